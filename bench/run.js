@@ -1,0 +1,21 @@
+// Runs every suite, or those named: npm run bench -- core
+import { cpus } from "node:os";
+
+const SUITES = ["core"];
+
+console.log(`Node ${process.version}, ${cpus().length} x ${cpus()[0]?.model}`);
+for (const suite of process.argv.length > 2 ? process.argv.slice(2) : SUITES) {
+  const { default: measurements } = await import(`./${suite}.js`);
+  console.log(`\n${suite}`);
+  for await (const { name, value, atMost, atLeast, detail = "", skipped } of measurements()) {
+    if (skipped) {
+      console.log(`  skipped: ${skipped}`);
+      continue;
+    }
+    const target = atMost !== undefined ? `at most ${atMost}` : atLeast !== undefined ? `at least ${atLeast}` : "";
+    const verdict = target && (value > atMost || value < atLeast ? "MISSED" : "met");
+    console.log(
+      `  ${name.padEnd(64)}${value.toFixed(1).padStart(9)}  ${target.padEnd(14)}${verdict.padEnd(8)}${detail}`,
+    );
+  }
+}

@@ -1,0 +1,36 @@
+// Bundles the source and its libraries into dist/, since loading many small files is most of a command's start-up.
+import fs from "node:fs";
+import { build } from "esbuild";
+
+fs.rmSync("dist", { recursive: true, force: true });
+const { metafile } = await build({
+  entryPoints: {
+    index: "src/index.ts",
+    cli: "src/cli/main.ts",
+    runner: "src/job/runner-main.ts",
+    "main-host": "src/job/main-host.ts",
+    "local-queue": "src/schedulers/local/queue-main.ts",
+  },
+  outdir: "dist",
+  bundle: true,
+  splitting: true,
+  format: "esm",
+  platform: "node",
+  target: "node20",
+  metafile: true,
+  // Bundled CommonJS libraries call require for Node's own modules.
+  banner: {
+    js: 'import { createRequire as __require0 } from "node:module"; const require = __require0(import.meta.url);',
+  },
+  logLevel: "warning",
+});
+
+const packages = new Set(
+  Object.keys(metafile.inputs).flatMap((path) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(path) ?? []),
+);
+const notices = [...packages].sort().map((folder) => {
+  const { name, license } = JSON.parse(fs.readFileSync(`${folder}/package.json`, "utf8"));
+  const file = fs.readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry));
+  return `== ${name} (${license}) ==\n\n${file ? fs.readFileSync(`${folder}/${file}`, "utf8") : ""}`;
+});
+fs.writeFileSync("dist/THIRD_PARTY_LICENSES.txt", notices.join("\n"));

@@ -1,0 +1,87 @@
+import { isRecord } from "../base/collections.js";
+import { DoraError } from "../base/errors.js";
+import { unlessDamaged } from "../base/files.js";
+import { callUser } from "../base/user-code.js";
+import { type Explorer, explore, importGrid } from "../grid/evaluate.js";
+import { findGridFile, gridNameOf, unknownGrid } from "../grid/files.js";
+import { matcherOf } from "../grid/patterns.js";
+import { storedConfig } from "../project/stored.js";
+import type { Workspace } from "../project/workspace.js";
+import type { Say, Wanted } from "../reconcile/pass.js";
+import { checkGridName } from "../store/store.js";
+import { checkKeys, type Leaf, leavesOf } from "../table/columns.js";
+import type { GridTable } from "./types.js";
+
+export type GridSource = string | { name: string; explorer: Explorer; table?: unknown };
+
+/** A grid whose file has run and been checked. Nothing has been done about it yet. */
+export interface OpenGrid {
+  name: string;
+  file: string;
+  wanted: Wanted[];
+  table: GridTable<Record<string, unknown>>;
+  leaves: Leaf[] | undefined;
+  /** The indices that the patterns leave. */
+  rows: number[];
+  selects: ((sig: string) => boolean) | undefined;
+}
+
+function checkTable(table: unknown): Pick<OpenGrid, "table" | "leaves"> {
+  if (!isRecord(table)) throw new DoraError("`table` must be an object, such as { columns: [...] }.");
+  checkKeys(table, ["columns", "processHistory", "processSheep"], "`table`");
+  for (const key of ["processHistory", "processSheep"]) {
+    if (!["undefined", "function"].includes(typeof table[key])) throw new DoraError(`table.${key} must be a function.`);
+  }
+  return { table, leaves: table.columns === undefined ? undefined : leavesOf(table.columns) };
+}
+
+function select(
+  project: Workspace,
+  wanted: readonly Wanted[],
+  patterns: readonly string[],
+): Pick<OpenGrid, "rows" | "selects"> {
+  if (patterns.length === 0) return { rows: wanted.map((_, row) => row), selects: undefined };
+  const matches = matcherOf(patterns, wanted.length);
+  const answers = wanted.map(({ xp }, row) =>
+    matches({ row, sig: xp.sig, name: project.name(xp.delta), config: xp.resolved.config }),
+  );
+  const bySig = new Map(wanted.map(({ xp }, row) => [xp.sig, answers[row]]));
+  const matchesDropped = (sig: string): boolean => {
+    const record = unlessDamaged(() => project.store.xp(sig).readRecord());
+    const config = record && storedConfig(record);
+    return !!config && matches({ row: undefined, sig, name: project.name(project.scheme.parse(record.delta)), config });
+  };
+  return {
+    rows: answers.flatMap((matched, row) => (matched ? row : [])),
+    selects: (sig) => bySig.get(sig) ?? matchesDropped(sig),
+  };
+}
+
+export async function openGrid(
+  project: Workspace,
+  source: GridSource,
+  options: { patterns?: readonly string[] | undefined; mayBeDeleted?: boolean | undefined; say: Say },
+): Promise<OpenGrid> {
+  const name = typeof source === "string" ? gridNameOf(project, source) : source.name;
+  checkGridName(name);
+  const found = typeof source === "string" ? findGridFile(project, name) : undefined;
+  const isDeleted = typeof source === "string" && !found;
+  if (isDeleted && !(options.mayBeDeleted && project.store.gridNames().includes(name)))
+    throw unknownGrid(project, name);
+  const file = found ?? name;
+  const { explorer, table = {} } = found
+    ? await importGrid(found)
+    : typeof source === "string"
+      ? { explorer: () => {} }
+      : source;
+  const layout = callUser(file, () => checkTable(table));
+  const wanted = await explore(project, explorer, file, options.say);
+  const { patterns = [] } = options;
+  const selection = select(project, wanted, patterns);
+  if (patterns.length > 0 && selection.rows.length === 0 && !isDeleted) {
+    throw new DoraError(
+      `No XP of grid ${name} matches ${patterns.join(" ")}. See their names with: dora grid ${name} --dry_run`,
+    );
+  }
+  return { name, file, wanted, ...layout, ...selection };
+}

@@ -1,0 +1,133 @@
+import { DoraError } from "../base/errors.js";
+import { count } from "../base/text.js";
+import type { Explorer } from "../grid/evaluate.js";
+import { checkRow } from "../grid/patterns.js";
+import type { Workspace } from "../project/workspace.js";
+import type { Say, Wanted } from "../reconcile/pass.js";
+import type { Rules } from "../reconcile/plan.js";
+import { type Reconciled, reconcile } from "../reconcile/reconcile.js";
+import { watchAndResume } from "../reconcile/resume.js";
+import { isActive } from "../reconcile/watch.js";
+import { checkKeys } from "../table/columns.js";
+import { Display } from "../table/display.js";
+import { describeFailures } from "../table/failures.js";
+import { GridView, type Trim } from "./grid-view.js";
+import { type OpenGrid, openGrid } from "./open-grid.js";
+import type { GridTable, Launcher, Registered, Sheep } from "./types.js";
+import { publicSheep, subjectOf } from "./views.js";
+
+export interface GridOptions {
+  rules?: Rules | undefined;
+  /** Limit what is shown and acted on, as on the command line. */
+  patterns?: readonly string[] | undefined;
+  dryRun?: boolean | undefined;
+  /** Wait until every job has ended. The default is to return once they are submitted. */
+  monitor?: boolean | undefined;
+  /** Minutes between tables while waiting. */
+  interval?: number | undefined;
+  /** Cut all metrics to the epochs of this row, or with "last" of the least advanced one. */
+  trim?: Trim;
+  gitSave?: boolean | undefined;
+  /** Print no table and no messages. */
+  silent?: boolean | undefined;
+  /** Ends the wait. The jobs go on. */
+  signal?: AbortSignal | undefined;
+}
+
+/** A grid with no file. Its name decides which earlier XPs count as dropped. */
+export interface InlineGrid<P = Registered> {
+  name: string;
+  explorer(launcher: Launcher<P>): unknown;
+  table?: GridTable<P>;
+}
+
+export interface GridResult<P = Registered> {
+  sheeps: Sheep<P>[];
+  submitted: string[];
+  cancelled: string[];
+}
+
+const PIPE_INTERVAL_MINUTES = 5;
+
+function announce({ submitted, cancelled, cleared }: Reconciled, dryRun: boolean | undefined, say: Say): void {
+  const deeds = [
+    [cancelled, "cancel", "cancelled"],
+    [cleared, "clear", "cleared"],
+    [submitted, "submit", "submitted"],
+  ] as const;
+  const parts = deeds
+    .filter(([sigs]) => sigs.length > 0)
+    .map(([sigs, would, did]) => `${dryRun ? would : did} ${count(sigs.length, "XP")}`);
+  const text = parts.join(", ");
+  if (dryRun) say(text ? `Dry run: would ${text}.` : "Dry run: nothing to do.");
+  else if (text) say(`${text[0]?.toUpperCase()}${text.slice(1)}.`);
+}
+
+/** One pass over a grid, then its table, live for as long as asked. */
+export async function driveGrid(
+  project: Workspace,
+  grid: OpenGrid,
+  options: GridOptions & { say: Say; onWatching?: () => void },
+): Promise<{ result: Reconciled; view: GridView }> {
+  const { rules = {}, dryRun, gitSave, trim } = options;
+  if (typeof trim === "number") checkRow(trim, grid.wanted.length);
+  const display = options.silent ? undefined : new Display(process.stdout);
+  const say: Say = (message) => {
+    display?.clear();
+    options.say(message);
+  };
+  const request = { grid: grid.name, wanted: grid.wanted, selects: grid.selects, rules, dryRun, gitSave, say };
+  const result = await reconcile(project, request);
+  announce(result, dryRun, say);
+  const view = new GridView(project, grid, result.sheeps, trim);
+  const snapshot = (): ReturnType<GridView["snapshot"]> => view.snapshot(`Grid ${grid.name}`);
+
+  if (options.monitor && !dryRun && !rules.cancel && result.problems.length === 0 && view.shown.some(isActive)) {
+    options.onWatching?.();
+    const every = 60_000 * (options.interval ?? (display?.isLive ? 0 : PIPE_INTERVAL_MINUTES));
+    display?.show(snapshot());
+    let shownAt = Date.now();
+    for await (const _ of watchAndResume(project, request, result, view.shown, options.signal)) {
+      if (Date.now() - shownAt < every || !view.shown.some(isActive)) continue;
+      display?.show(snapshot());
+      shownAt = Date.now();
+    }
+  }
+  if (display && grid.rows.length > 0) {
+    display.show(snapshot(), { final: true });
+    process.stdout.write(
+      describeFailures(view.failures())
+        .map((line) => `${line}\n`)
+        .join(""),
+    );
+  }
+  return { result, view };
+}
+
+const OPTIONS = ["rules", "patterns", "dryRun", "monitor", "interval", "trim", "gitSave", "silent", "signal"];
+const RULES = ["retry", "replace", "replaceDone", "update", "cancel", "clear", "acceptDrift"];
+
+export async function runGridIn(
+  project: Workspace,
+  source: string | { name: string; explorer: Explorer; table?: unknown },
+  options: GridOptions,
+): Promise<GridResult<Record<string, unknown>>> {
+  // A misspelt dryRun would submit for real.
+  checkKeys(options, OPTIONS, "runGrid");
+  checkKeys(options.rules ?? {}, RULES, "`rules`");
+  if (typeof source !== "string" && (typeof source?.name !== "string" || typeof source.explorer !== "function")) {
+    throw new DoraError("runGrid takes a grid's name, or { name, explorer }.");
+  }
+  const say: Say = (message) => void (options.silent || process.stderr.write(`${message}\n`));
+  const grid = await openGrid(project, source, {
+    patterns: options.patterns,
+    mayBeDeleted: options.rules?.cancel,
+    say,
+  });
+  const { result, view } = await driveGrid(project, grid, { ...options, say });
+  if (result.problems.length > 0) throw new DoraError(result.problems.join("\n"));
+  const sheeps = view.shown.map((sheep, at) =>
+    publicSheep(project, subjectOf((grid.wanted[grid.rows[at] as number] as Wanted).xp), sheep),
+  );
+  return { sheeps, submitted: result.submitted, cancelled: result.cancelled };
+}

@@ -1,0 +1,11 @@
+/** All that is needed to find one job again, whether or not its id was ever recorded. */
+export interface JobRef {
+  scheduler: string;
+  /** Which queue of that kind: a host for the local scheduler, a cluster for Slurm. */
+  site?: string | undefined;
+  /** Unique to one submission, and shared by the members of an array. */
+  name: string;
+  index: number;
+  id?: string | undefined;
+  submittedAt: number;
+}

@@ -1,0 +1,64 @@
+import { createRequire } from "node:module";
+import { homedir } from "node:os";
+import { join, relative } from "node:path";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { DoraError, messageOf } from "./errors.js";
+import { packageFile } from "./package-files.js";
+
+export const SCRIPT_EXTENSIONS = [".ts", ".mts", ".cts", ".js", ".mjs", ".cjs"];
+
+const require = createRequire(import.meta.url);
+
+/** Imports TypeScript or JavaScript with no build step. It may import dora-xp and commander without installing them. */
+export async function importUserModule(file: string, { cached = false } = {}): Promise<Record<string, unknown>> {
+  const { createJiti }: typeof import("jiti") = require("jiti");
+  const virtualModules = {
+    "dora-xp": await import(pathToFileURL(packageFile("dist/index.js")).href),
+    get commander(): unknown {
+      try {
+        return createRequire(file)("commander");
+      } catch {
+        return require("commander");
+      }
+    },
+  };
+  // The default cache is in /tmp, where other users of a login node could write code for us to run.
+  const fsCache = join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "dora-xp");
+  return createJiti(file, { fsCache, moduleCache: cached, virtualModules }).import(file);
+}
+
+export function shownPath(path: string): string {
+  const short = relative(process.cwd(), path);
+  return short.startsWith("..") ? path : short || ".";
+}
+
+/** "file:line" of the innermost frame that is the user's own code. */
+export function userLine(stack: string | undefined): string | undefined {
+  for (const [, place = "", line] of (stack ?? "").matchAll(
+    /^\s+at (?:.*? \(|async )?((?:file:\/\/)?\/.*?):(\d+):\d+\)?$/gm,
+  )) {
+    const path = place.startsWith("file:") ? fileURLToPath(place) : place;
+    if (!path.startsWith(packageFile("dist")) && !path.includes("/node_modules/")) return `${shownPath(path)}:${line}`;
+  }
+  return undefined;
+}
+
+/** One message, with the place, for whatever a project or grid file threw. */
+export function userCodeError(error: unknown, file: string, place?: string): DoraError {
+  let message = messageOf(error).replace(/\nRequire stack:[\s\S]*/, "");
+  const syntax = /^ParseError: (.*?)\s*\n\s*(\/.*?):(\d+):\d+/s.exec(message);
+  if (syntax) message = syntax[1] ?? message;
+  const thrownAt = syntax
+    ? `${shownPath(syntax[2] ?? file)}:${syntax[3]}`
+    : userLine((error as Error | undefined)?.stack);
+  return new DoraError(`${place ?? thrownAt ?? shownPath(file)}: ${message}`, { cause: error });
+}
+
+/** Calls a function that the user supplied. */
+export function callUser<T>(file: string, call: () => T): T {
+  try {
+    return call();
+  } catch (error) {
+    throw userCodeError(error, file);
+  }
+}

@@ -1,0 +1,175 @@
+import { createInterface } from "node:readline";
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { type OpenGrid, openGrid } from "../../api/open-grid.js";
+import { driveGrid } from "../../api/run-grid.js";
+import { DoraError } from "../../base/errors.js";
+import { count, shellWord } from "../../base/text.js";
+import { shownPath } from "../../base/user-code.js";
+import { listGrids } from "../../grid/files.js";
+import { checkRow } from "../../grid/patterns.js";
+import { remember, storeXp } from "../../project/stored.js";
+import type { Workspace } from "../../project/workspace.js";
+import { lookAt, storedTest } from "../../reconcile/observe.js";
+import type { Wanted } from "../../reconcile/pass.js";
+import { withLock } from "../../reconcile/reconcile.js";
+import {
+  failWith,
+  gitSaveOf,
+  INTERRUPTED_STATUS,
+  print,
+  printJson,
+  projectOf,
+  type RuleFlags,
+  rulesOf,
+  say,
+  untilInterrupted,
+  wholeNumber,
+  withRuleFlags,
+} from "../common.js";
+import { printLog, tailLog } from "../logs.js";
+
+interface Flags extends RuleFlags {
+  yes?: boolean;
+  dry_run?: boolean;
+  init?: boolean;
+  no_monitoring?: boolean;
+  json?: boolean;
+  interval?: number;
+  trim?: number;
+  trim_last?: boolean;
+  folder?: number;
+  log?: number;
+  tail?: number;
+}
+
+const EXAMPLES = `
+Examples:
+  dora grid                       list the grids
+  dora grid mygrid                schedule what is missing, cancel what was dropped, and watch
+  dora grid mygrid --dry_run      say what that would do
+  dora grid mygrid lr=0.1 -r      retry the failed XPs with lr=0.1
+  dora grid mygrid 2 5 -C         cancel rows 2 and 5`;
+
+function minutes(text: string): number {
+  if (!(Number(text) >= 0) || text.trim() === "")
+    throw new InvalidArgumentError("Give a number of minutes, such as 0.5.");
+  return Number(text);
+}
+
+export function define(program: Command): void {
+  const command = program
+    .command("grid")
+    .description("make the jobs match a grid file, and follow their metrics")
+    .argument("[grid]", "the grid's name: grids/a/b.ts is a.b")
+    .argument("[patterns...]", "limit the command to some XPs: bs=64, '!bs=64', or row numbers");
+  const changes = ["retry", "replace", "replace_done", "update", "cancel", "clear", "accept_drift"];
+  const instead = (flags: string, description: string): Option => {
+    const option = new Option(flags, description);
+    return option.conflicts([...changes, "init", "folder", "log", "tail"].filter((name) => name !== option.name()));
+  };
+  withRuleFlags(command)
+    .option("-y, --yes", "do not ask before --clear")
+    .option("--dry_run", "show the table and say what would be done, but change nothing")
+    .option("--no_monitoring", "show the table once and return")
+    .option("--json", "print one JSON document and return")
+    .option("-i, --interval <minutes>", "time between tables (default: live on a terminal, 5 in a pipe)", minutes)
+    .addOption(
+      new Option("-T, --trim <row>", "cut all metrics to the epochs of this row")
+        .argParser(wholeNumber(0))
+        .conflicts("trim_last"),
+    )
+    .option("-L, --trim_last", "cut all metrics to the epochs of the least advanced XP")
+    .addOption(instead("--init", "only make the XP folders"))
+    .addOption(instead("-f, --folder <row>", "only print the folder of this row").argParser(wholeNumber(0)))
+    .addOption(instead("-l, --log <row>", "only print the log of this row").argParser(wholeNumber(0)))
+    .addOption(instead("-t, --tail <row>", "only follow the log of this row").argParser(wholeNumber(0)))
+    .addHelpText("after", EXAMPLES)
+    .action(async (name: string | undefined, patterns: string[], flags: Flags) => {
+      const project = await projectOf(command);
+      if (name === undefined) return list(project, flags);
+      const grid = await openGrid(project, name, { patterns, mayBeDeleted: flags.cancel, say });
+      const row = flags.folder ?? flags.log ?? flags.tail;
+      if (row !== undefined) return showRow(project, grid, row, flags);
+      if (flags.init && !flags.dry_run) await makeFolders(project, grid);
+      if (flags.clear && !flags.yes && !flags.dry_run) await confirmClear(project, grid);
+      return drive(project, grid, flags);
+    });
+}
+
+function list(project: Workspace, flags: Flags): void {
+  const grids = listGrids(project);
+  if (flags.json) printJson({ grids });
+  else if (grids.length > 0) print(grids.join("\n"));
+  else
+    say(
+      `There are no grids in ${shownPath(project.gridsFolder)}. A grid is a file there that exports explorer(launcher).`,
+    );
+}
+
+const selectedXps = (grid: OpenGrid): Wanted["xp"][] => grid.rows.map((row) => (grid.wanted[row] as Wanted).xp);
+
+async function showRow(project: Workspace, grid: OpenGrid, row: number, flags: Flags): Promise<void> {
+  checkRow(row, grid.wanted.length);
+  const { xp } = grid.wanted[row] as Wanted;
+  if (flags.folder !== undefined) {
+    remember(project, [xp]);
+    return print(project.store.xp(xp.sig).path);
+  }
+  const sheep = await lookAt(project, xp.sig, xp);
+  return flags.log === undefined ? tailLog(project, sheep) : printLog(project, sheep);
+}
+
+async function makeFolders(project: Workspace, grid: OpenGrid): Promise<void> {
+  await withLock(project, say, async ({ lock }) => {
+    const isStored = storedTest(project, grid.rows.length);
+    const missing = selectedXps(grid).filter((xp) => !isStored(xp.sig));
+    for (const xp of missing) {
+      lock.confirm();
+      storeXp(project, xp);
+    }
+    say(`Made ${count(missing.length, "XP folder")}. Nothing was submitted or cancelled.`);
+  });
+}
+
+async function confirmClear(project: Workspace, grid: OpenGrid): Promise<void> {
+  const isStored = storedTest(project, grid.rows.length);
+  const doomed = selectedXps(grid).filter((xp) => isStored(xp.sig)).length;
+  if (doomed === 0) return;
+  process.stderr.write(`Delete the folders of ${count(doomed, "XP")}, checkpoints included? [y/N] `);
+  const lines = createInterface({ input: process.stdin });
+  const { value: answer } = await lines[Symbol.asyncIterator]().next();
+  lines.close();
+  if (!process.stdin.isTTY) say("");
+  if (!/^y(es)?$/i.test(String(answer).trim()))
+    throw new DoraError("Nothing was changed. Answer y, or pass --yes, to clear.");
+}
+
+async function drive(project: Workspace, grid: OpenGrid, flags: Flags): Promise<void> {
+  const controller = new AbortController();
+  const monitor = !flags.no_monitoring && !flags.json && !flags.dry_run && !flags.cancel && !flags.init;
+  const { result, view } = await driveGrid(project, flags.init ? { ...grid, selects: () => false } : grid, {
+    rules: rulesOf(flags),
+    dryRun: flags.dry_run || flags.init,
+    monitor,
+    interval: flags.interval,
+    trim: flags.trim_last ? "last" : flags.trim,
+    gitSave: gitSaveOf(flags),
+    silent: flags.json,
+    signal: controller.signal,
+    onWatching: () => untilInterrupted(controller),
+    say: flags.init ? () => {} : say,
+  });
+  if (flags.json) printJson({ xps: view.documents(), submitted: result.submitted, cancelled: result.cancelled });
+  failWith(result.problems);
+  const name = shellWord(grid.name);
+  const has = (state: string): boolean => view.shown.some((sheep) => sheep.state === state && !sheep.due);
+  if (controller.signal.reason === "SIGINT") {
+    say(`Stopped watching. The jobs keep running: watch them with \`dora grid ${name}\`, or cancel them with -C.`);
+    process.exitCode = INTERRUPTED_STATUS;
+    return;
+  }
+  if ((has("failed") || has("cancelled")) && !flags.json && !flags.cancel && !flags.retry) {
+    say(`Failed and cancelled XPs are left alone until you run: dora grid ${name} --retry`);
+  }
+  if (monitor && (has("failed") || has("unknown"))) process.exitCode = 1;
+}

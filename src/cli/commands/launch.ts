@@ -1,0 +1,131 @@
+import { type Command, Option } from "commander";
+import { Summaries, subjectOf, xpDocument } from "../../api/views.js";
+import type { Workspace } from "../../project/workspace.js";
+import { cancelOne } from "../../reconcile/cancel-one.js";
+import { type Reconciled, type Request, reconcile } from "../../reconcile/reconcile.js";
+import { watchAndResume } from "../../reconcile/resume.js";
+import { jobIdOf, type Sheep } from "../../reconcile/sheep.js";
+import { newJobName, submissionOf } from "../../reconcile/submit.js";
+import { isActive } from "../../reconcile/watch.js";
+import { type Resources, withResources } from "../../schedulers/resources.js";
+import {
+  experimentOf,
+  FROM_SIG,
+  failWith,
+  gitSaveOf,
+  INTERRUPTED_STATUS,
+  print,
+  printJson,
+  projectOf,
+  type RuleFlags,
+  rulesOf,
+  say,
+  untilInterrupted,
+  wholeNumber,
+  withRuleFlags,
+  XP_ARGUMENTS,
+} from "../common.js";
+import { describeState, followLog } from "../logs.js";
+
+interface Flags extends RuleFlags {
+  from_sig?: string;
+  gpus?: number;
+  partition?: string;
+  dev?: boolean;
+  comment?: string;
+  constraint?: string;
+  attach?: boolean;
+  no_tail?: boolean;
+  json?: boolean;
+  dry_run?: boolean;
+  print_script?: boolean;
+}
+
+const EXAMPLES = `
+Examples:
+  dora launch -g 8 lr=0.1           schedule an XP, or find its job, and follow the log
+  dora launch -f 3fa94c1e -r        retry a failed XP
+  dora launch lr=0.1 -C             cancel it`;
+
+export function define(program: Command): void {
+  const command = program
+    .command("launch")
+    .description("schedule one XP, unless it has a job already, and follow its log")
+    .argument(...XP_ARGUMENTS)
+    .option(...FROM_SIG)
+    .option("-g, --gpus <n>", "GPUs over all nodes", wholeNumber(0))
+    .option("-p, --partition <name>", "the partition")
+    .addOption(new Option("--dev", "the same as -p dev").conflicts("partition"))
+    .option("-c, --comment <text>", "a comment on the job")
+    .option("--constraint <features>", "features that the nodes must have");
+  withRuleFlags(command)
+    .addOption(
+      new Option("-a, --attach", "cancel the job if this command is interrupted").conflicts(["no_tail", "json"]),
+    )
+    .option("--no_tail", "return once the job is submitted")
+    .option("--json", "print the XP as JSON and return")
+    .option("--dry_run", "say what would be done, but change nothing")
+    .option("--print_script", "print the job's script, and submit nothing")
+    .addHelpText("after", EXAMPLES)
+    .action(async (args: string[], flags: Flags) => launch(await projectOf(command), args, flags));
+}
+
+async function printScript(project: Workspace, resources: Resources): Promise<void> {
+  const scheduler = await project.schedulers.get();
+  scheduler.review(resources).forEach(say);
+  print(
+    scheduler
+      .script({ ...submissionOf(project, scheduler, newJobName(), resources, project.folder), count: 1 })
+      .trimEnd(),
+  );
+}
+
+function announce(sheep: Sheep, { submitted, cancelled }: Reconciled, flags: Flags): void {
+  const { sig } = sheep;
+  const again = { completed: "-D", failed: "-r", cancelled: "-r" }[sheep.state as string];
+  if (flags.dry_run)
+    say(`Dry run: would ${submitted.length ? "submit" : cancelled.length ? "cancel" : "leave"} ${sig}.`);
+  else if (submitted.length > 0) say(`Submitted ${sig} as job ${jobIdOf(sheep)}.`);
+  else if (flags.cancel)
+    say(cancelled.length > 0 ? `Cancelled ${sig}.` : `${describeState(sheep)} There is no job to cancel.`);
+  else if (again) say(`${describeState(sheep)} Add ${again} to run it again.`);
+  else if (sheep.live) say(`${describeState(sheep)} Reusing its job ${jobIdOf(sheep)}.`);
+}
+
+async function launch(project: Workspace, args: string[], flags: Flags): Promise<void> {
+  const { gpus, comment, constraint } = flags;
+  const resources = withResources(project.resources, {
+    gpus,
+    comment,
+    constraint,
+    partition: flags.dev ? "dev" : flags.partition,
+  });
+  const xp = experimentOf(project, args, flags);
+  if (flags.print_script) return printScript(project, resources);
+  const request: Request = {
+    wanted: [{ xp, resources }],
+    rules: rulesOf(flags),
+    dryRun: flags.dry_run,
+    gitSave: gitSaveOf(flags),
+    say,
+  };
+  const result = await reconcile(project, request);
+  const sheep = result.sheeps[0] as Sheep;
+  if (result.problems.length === 0) announce(sheep, result, flags);
+  if (flags.json)
+    printJson({
+      ...xpDocument(project, subjectOf(xp), sheep, new Summaries(project).of(sheep)),
+      config: xp.resolved.config,
+    });
+  failWith(result.problems);
+  if (flags.json || flags.no_tail || flags.dry_run || flags.cancel) return;
+
+  const waits = isActive(sheep);
+  const signal = untilInterrupted(undefined, flags.attach ? ["SIGINT", "SIGTERM", "SIGHUP"] : ["SIGINT"]);
+  await followLog(project, sheep, watchAndResume(project, request, result, [sheep], signal));
+  failWith(result.problems);
+  if (signal.aborted && flags.attach) say(describeState(await cancelOne(project, sheep.sig, say)));
+  else if (waits) say(describeState(sheep, signal.aborted));
+  if (signal.aborted) process.exitCode = signal.reason === "closed" ? 0 : INTERRUPTED_STATUS;
+  else if (sheep.state !== "completed") process.exitCode = 1;
+}

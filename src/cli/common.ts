@@ -1,0 +1,99 @@
+import { type Command, InvalidArgumentError } from "commander";
+import { DoraError } from "../base/errors.js";
+import { strictJson } from "../config/json.js";
+import { findXp, revisit } from "../project/stored.js";
+import { loadWorkspace, type Workspace } from "../project/workspace.js";
+import { describeDrift } from "../reconcile/drift.js";
+import type { Rules } from "../reconcile/plan.js";
+import type { Experiment } from "../xp/experiment.js";
+
+export const say = (message: string): void => void process.stderr.write(`${message}\n`);
+export const print = (text: string): void => void process.stdout.write(`${text}\n`);
+export const printJson = (document: unknown): void => print(strictJson(document));
+
+export function projectOf(command: Command): Promise<Workspace> {
+  const options = command.optsWithGlobals<{ package?: string; main_module?: string; scheduler?: string }>();
+  return loadWorkspace(options.package, { mainModule: options.main_module, scheduler: options.scheduler });
+}
+
+export function wholeNumber(least: number): (text: string) => number {
+  return (text) => {
+    if (!/^\d+$/.test(text) || Number(text) < least)
+      throw new InvalidArgumentError(`Give a whole number from ${least}.`);
+    return Number(text);
+  };
+}
+
+export interface RuleFlags {
+  retry?: boolean;
+  replace?: boolean;
+  replace_done?: boolean;
+  update?: boolean;
+  cancel?: boolean;
+  clear?: boolean;
+  accept_drift?: boolean;
+  no_git_save?: boolean;
+}
+
+export const ACCEPT_DRIFT = ["--accept_drift", "go on with the same checkpoints although a default changed"] as const;
+export const FROM_SIG = ["-f, --from_sig <sig>", "start from the arguments of this XP"] as const;
+export const XP_ARGUMENTS = ["[args...]", "overrides such as lr=0.1, or flags after --"] as const;
+
+export function withRuleFlags(command: Command): Command {
+  return command
+    .option("-r, --retry", "schedule failed and cancelled XPs again")
+    .option("-R, --replace", "cancel pending and running jobs, and schedule new ones")
+    .option("-D, --replace_done", "schedule completed XPs again")
+    .option("-U, --update", "replace pending jobs whose resources changed")
+    .option("-C, --cancel", "cancel the jobs, and schedule nothing")
+    .option("--clear", "cancel the jobs, delete the XP folders with their checkpoints, and start again")
+    .option(...ACCEPT_DRIFT)
+    .option("--no_git_save", "run from the working tree, although the project sets gitSave");
+}
+
+export function rulesOf({ retry, replace, replace_done, update, cancel, clear, accept_drift }: RuleFlags): Rules {
+  return { retry, replace, replaceDone: replace_done, update, cancel, clear, acceptDrift: accept_drift };
+}
+
+export const gitSaveOf = (flags: RuleFlags): false | undefined => (flags.no_git_save ? false : undefined);
+
+/** The XP to run for `-f SIG ARGS`. `-f` must not quietly come to mean another XP than the one it names. */
+export function experimentOf(
+  project: Workspace,
+  args: readonly string[],
+  flags: { from_sig?: string; accept_drift?: boolean },
+): Experiment {
+  if (flags.from_sig === undefined) return project.experiment(args);
+  const stored = findXp(project, flags.from_sig);
+  const { xp: today, drift } = revisit(project, stored);
+  if (!today || (today.sig !== stored.sig && !flags.accept_drift)) {
+    const fix = today
+      ? `Restore the defaults, or pass --accept_drift to go on as ${today.sig}.`
+      : "Restore the defaults, or give the arguments.";
+    throw new DoraError(`The defaults changed under ${stored.sig}: ${drift.join("; ")}.\n${fix}`);
+  }
+  const xp = project.experiment([...stored.argv, ...args]);
+  if (xp.sig !== stored.sig && drift.length > 0)
+    say(
+      describeDrift([{ sig: stored.sig, drift }])
+        .split("\n", 2)
+        .join("\n"),
+    );
+  return xp;
+}
+
+export function failWith(problems: readonly string[]): void {
+  if (problems.length > 0) throw new DoraError(problems.join("\n"));
+}
+
+/** Aborts at Ctrl-C, or when nobody reads the output any more. Call it once only watching is left. */
+export function untilInterrupted(
+  controller = new AbortController(),
+  signals: NodeJS.Signals[] = ["SIGINT"],
+): AbortSignal {
+  for (const signal of signals) process.once(signal, () => controller.abort(signal));
+  process.stdout.once("error", () => controller.abort("closed"));
+  return controller.signal;
+}
+
+export const INTERRUPTED_STATUS = 130;

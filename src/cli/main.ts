@@ -1,0 +1,80 @@
+import fs from "node:fs";
+import { Command, CommanderError } from "commander";
+import { codeOf, DoraError, messageOf, UsageError } from "../base/errors.js";
+import { packageFile } from "../base/package-files.js";
+import { userCodeError, userLine } from "../base/user-code.js";
+
+type Loader = () => Promise<{ define(program: Command): void }>;
+
+const COMMANDS: Record<string, Loader> = {
+  grid: () => import("./commands/grid.js"),
+  run: () => import("./commands/run.js"),
+  launch: () => import("./commands/launch.js"),
+  info: () => import("./commands/info.js"),
+  init: () => import("./commands/init.js"),
+};
+
+const FILE_ADVICE: Record<string, string> = {
+  ENOSPC: "The disk is full. Free some space and run the command again.",
+  EDQUOT: "Your disk quota is used up. Free some space and run the command again.",
+  EROFS: "The disk is read-only. `dora info` and `dora grid --dry_run` still work.",
+  EACCES: "Check the permissions of that path, or set another `dir`.",
+};
+
+/** Long flags are declared with underscores, and taken with dashes too. */
+function withDeclaredSpelling(program: Command, args: readonly string[]): string[] {
+  const declared = new Set(
+    [program, ...program.commands].flatMap((command) => command.options.map((option) => option.long)),
+  );
+  const end = args.includes("--") ? args.indexOf("--") : args.length;
+  const respell = (flag: string): string => {
+    const spelling = `--${flag.slice(2).replaceAll("-", "_")}`;
+    return declared.has(spelling) ? spelling : flag;
+  };
+  return args.map((arg, at) => (at < end ? arg.replace(/^--[\w-]+/, respell) : arg));
+}
+
+async function run(args: readonly string[]): Promise<void> {
+  const program = new Command("dora")
+    .description("An experiment manager: grid searches as code, with one job and one folder for each experiment (XP).")
+    .version(JSON.parse(fs.readFileSync(packageFile("package.json"), "utf8")).version)
+    .option("-P, --package <dir>", "the project's folder (default: DORA_PACKAGE, or the nearest dora.config.ts)")
+    .option("-M, --main_module <file>", "another file to run as main (default: DORA_MAIN_MODULE)")
+    .option("--scheduler <name>", "where jobs go (default: DORA_SCHEDULER, the project's setting, or detected)")
+    .configureHelp({ showGlobalOptions: true })
+    .showHelpAfterError("Add --help for the usage. Flags for your own program go after --.")
+    .exitOverride();
+  const name = program.parseOptions([...args].filter((arg) => !/^(-V|--version)$/.test(arg))).operands[0] ?? "";
+  const loaders = Object.hasOwn(COMMANDS, name) ? [COMMANDS[name] as Loader] : Object.values(COMMANDS);
+  for (const load of loaders) (await load()).define(program);
+  await program.parseAsync(withDeclaredSpelling(program, args), { from: "user" });
+}
+
+function report(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+  const isSystemError = error instanceof Error && "syscall" in error;
+  const isUsers = error instanceof Error && userLine(error.stack) !== undefined;
+  if (error instanceof DoraError) console.error(`dora: ${error.message}`);
+  else if (isSystemError)
+    console.error(`dora: ${messageOf(error)}\n${FILE_ADVICE[codeOf(error) ?? ""] ?? ""}`.trimEnd());
+  else if (isUsers) console.error(`dora: ${userCodeError(error, "").message}`);
+  else console.error("dora: internal error. Please report it, with this trace:\n", error);
+  if (process.env.DORA_DEBUG) console.error(error);
+  return error instanceof UsageError ? 2 : 1;
+}
+
+// A closed pipe must not end a pass half-way, so writes to it are dropped.
+process.stderr.on("error", () => {});
+process.stdout.on("error", () => {});
+process.on("uncaughtException", (error) => process.exit(report(error)));
+
+try {
+  await run(process.argv.slice(2));
+} catch (error) {
+  process.exitCode = report(error);
+}
+// A timer or socket that a grid file left open must not keep the command alive.
+await Promise.all(
+  [process.stdout, process.stderr].map((stream) => new Promise((resolve) => stream.write("", resolve))),
+);
+process.exit();

@@ -1,0 +1,25 @@
+import type { Dict, Value } from "./value.js";
+
+/** How a `command` receives its config. */
+export type ArgsStyle = "flags" | "overrides" | "none";
+
+/** What a list of arguments means. */
+export interface Resolved {
+  config: Dict;
+  /** The config with nothing but the group choices applied. The delta is measured against it. */
+  defaults: Dict;
+  /** The options chosen for config groups, where they are not the default ones. */
+  choices?: Dict;
+  /** Dotted keys whose values come from the environment, and so may differ from one day to the next. */
+  volatile?: ReadonlySet<string>;
+}
+
+/** One kind of config: an object of defaults, a commander Command, ... */
+export interface ConfigSource {
+  /** Throws an ArgumentError that names the argument at fault. */
+  resolve(argv: readonly string[]): Resolved;
+  /** The arguments that set `key` to `value`. */
+  toArgs(key: string, value: Value): string[];
+  /** The arguments that hand the config to a command. */
+  commandArgs(resolved: Resolved, style: Exclude<ArgsStyle, "none">, argv: readonly string[]): string[];
+}

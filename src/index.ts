@@ -1,0 +1,45 @@
+// The public API. Every project file imports it, so the heavy parts load only when they are called.
+import type { Project } from "./api/project.js";
+import type { GridOptions, GridResult, InlineGrid } from "./api/run-grid.js";
+import type { Registered, Xp } from "./api/types.js";
+import { currentXp } from "./job/xp.js";
+import type { LoadOptions } from "./project/workspace.js";
+
+export type { Project } from "./api/project.js";
+export type { GridOptions, GridResult, InlineGrid } from "./api/run-grid.js";
+export type { ConfigOf, GridTable, Launcher, Register, Sheep, Xp } from "./api/types.js";
+export { DoraError } from "./base/errors.js";
+export { type Float, float } from "./config/value.js";
+export type { XpHandle } from "./grid/launcher.js";
+export { toAbsolutePath } from "./job/xp.js";
+export { defineProject, type ProjectDefinition } from "./project/definition.js";
+export type { Rules } from "./reconcile/plan.js";
+export type { State } from "./reconcile/sheep.js";
+export type { Resources } from "./schedulers/resources.js";
+export type { Metrics } from "./store/history.js";
+export type { Column } from "./table/columns.js";
+
+/** The XP of this job, or the one entered with `xp.enter()`. */
+export function getXp<P = Registered>(): Xp<P> {
+  return currentXp() as Xp<P>;
+}
+
+/** Loads the project in `folder`, or else the one that the command would find. */
+export async function loadProject<P = Registered>(folder?: string, options: LoadOptions = {}): Promise<Project<P>> {
+  const { openProject } = await import("./api/project.js");
+  return (await openProject(folder, options)) as unknown as Project<P>;
+}
+
+/** Does what `dora grid` does. It asks no question, so `rules.clear` deletes at once. */
+export async function runGrid<P>(
+  project: Project<P>,
+  grid: string | InlineGrid<P>,
+  options: GridOptions = {},
+): Promise<GridResult<P>> {
+  const [{ workspaceOf }, { runGridIn }] = await Promise.all([import("./api/project.js"), import("./api/run-grid.js")]);
+  return (await runGridIn(
+    workspaceOf(project),
+    grid as string | InlineGrid<Record<string, unknown>>,
+    options,
+  )) as GridResult<P>;
+}

@@ -1,0 +1,38 @@
+// The process of a project's `main`: main-host.js FILE, with the variables that any program gets.
+import fs from "node:fs";
+import { unlessDamaged } from "../base/files.js";
+import { importUserModule } from "../base/user-code.js";
+import { parsePlain } from "../config/json.js";
+import { XpFolder } from "../store/xp-folder.js";
+import { FileLink } from "./link.js";
+import { Stopping } from "./stopping.js";
+import { createXp, setProcessXp } from "./xp.js";
+
+const { env } = process;
+const file = process.argv[2] ?? "";
+const folder = new XpFolder(env.DORA_SIG ?? "", env.DORA_XP_FOLDER ?? "");
+const stopping = new Stopping(env);
+const xp = createXp(
+  {
+    sig: folder.sig,
+    folder: folder.path,
+    argv: unlessDamaged(() => folder.readRecord())?.argv ?? [],
+    cfg: parsePlain(fs.readFileSync(env.DORA_CONFIG ?? "", "utf8")),
+    link: new FileLink(folder.historyPath, env.RANK === "0" ? () => {} : undefined),
+  },
+  stopping,
+);
+setProcessXp(xp);
+
+try {
+  const { default: main } = await importUserModule(file, { cached: true });
+  if (typeof main !== "function") throw `${file} must export its function: export default function main(xp) { … }`;
+  await main(xp);
+  await stopping.saveIfRequested();
+} catch (error) {
+  // The frames of the loader and of this file say nothing about the failure.
+  if (error instanceof Error)
+    error.stack = error.stack?.replace(/\n\s+at .*(main-host\.js|[/]jiti[/]|node:internal).*/g, "") ?? "";
+  console.error(error);
+  process.exit(1);
+}

@@ -1,0 +1,31 @@
+// Every scheduled job starts here: runner.js DIR SCHEDULER NAME INDEX
+import { messageOf } from "../base/errors.js";
+import { openHost } from "../schedulers/registry.js";
+import { Store } from "../store/store.js";
+import { runJob } from "./run-job.js";
+import { Signals } from "./signals.js";
+import { runOwnTask } from "./tasks.js";
+
+async function main(): Promise<number> {
+  const [dir = "", scheduler = "", name = "", indexText] = process.argv.slice(2);
+  const index = Number(indexText);
+  const store = new Store(dir);
+  const member = store.readBatch(name)?.members[index];
+  if (!member) throw new Error(`${store.batchFolder(name)} lists no job ${indexText}. Can this node see that folder?`);
+  const xp = store.xp(member.sig);
+  const files = xp.attempt(member.attempt);
+  const spec = files.readSpec();
+  if (spec?.job.name !== name) throw new Error(`this attempt of ${xp.sig} was cleared or superseded, so nothing runs.`);
+  const signals = new Signals(spec.warning.signal);
+  const job = { xp, files, spec, signals, host: await openHost(store, scheduler, name, index) };
+  const restarts = process.env.DORA_JOB_TASK;
+  const rank = restarts === undefined ? undefined : job.host.ownRank?.();
+  return rank ? runOwnTask(job, rank, Number(restarts)) : (await runJob(job)).status;
+}
+
+try {
+  process.exit(await main());
+} catch (error) {
+  console.error(`dora: ${messageOf(error)}`);
+  process.exit(1);
+}

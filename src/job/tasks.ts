@@ -1,0 +1,79 @@
+import { spawn } from "node:child_process";
+import { createInterface } from "node:readline";
+import { packageFile } from "../base/package-files.js";
+import type { Rank } from "../schedulers/scheduler.js";
+import type { RankReport } from "../store/attempts.js";
+import { exitStatus, hasFailed, type JobContext, RankProcess } from "./rank.js";
+
+export interface TaskResults {
+  /** In the order in which the programs ended. */
+  reports: RankReport[];
+  /** Why some ranks did not report, or what the launcher knows of their end. */
+  trouble?: string | undefined;
+  complete: boolean;
+}
+
+async function runHere(job: JobContext, ranks: readonly Rank[], restarts: number): Promise<TaskResults> {
+  const reports: RankReport[] = [];
+  const onExit = (report: RankReport): void => {
+    reports.push(report);
+    if (hasFailed(report)) for (const other of processes) other.end("SIGTERM");
+  };
+  const processes = ranks.map((rank) => new RankProcess(job, rank, restarts, onExit));
+  await Promise.all(processes.map(({ ended }) => ended));
+  return { reports, complete: true };
+}
+
+/** Tasks also print their report, since a file written on another node can take a minute to show here. */
+const REPORT_LINE = "dora-rank-report ";
+
+async function runThrough(
+  job: JobContext,
+  launcher: string[],
+  env: Record<string, string>,
+  restarts: number,
+): Promise<TaskResults> {
+  const [file = "", ...args] = [...launcher, process.execPath, packageFile("dist/runner.js"), ...process.argv.slice(2)];
+  const child = spawn(file, args, {
+    env: { ...process.env, ...env, DORA_JOB_TASK: String(restarts) },
+    stdio: ["ignore", "pipe", "pipe"],
+  });
+  const reports: RankReport[] = [];
+  let worldSize = Number.POSITIVE_INFINITY;
+  let output = "";
+  const note = (text: string): void => {
+    output = (output + text).slice(-20_000);
+    process.stderr.write(text);
+  };
+  createInterface(child.stdout).on("line", (line) => {
+    const at = line.indexOf(REPORT_LINE);
+    if (at < 0) return note(`${line}\n`);
+    const message: RankReport & { worldSize: number } = JSON.parse(line.slice(at + REPORT_LINE.length));
+    worldSize = message.worldSize;
+    reports.push(message);
+  });
+  child.stderr.on("data", (chunk: Buffer) => note(chunk.toString()));
+  child.on("error", (error) => note(`${error.message}\n`));
+  job.onRevoked = () => child.kill("SIGTERM");
+  const status = await new Promise((resolve) => child.on("close", (code, signal) => resolve(signal ?? `exit ${code}`)));
+  const complete = reports.length >= worldSize;
+  return {
+    reports,
+    complete,
+    trouble: job.host.explain?.(output) ?? (complete ? undefined : `${file} ended with ${status}`),
+  };
+}
+
+export async function runTasks(job: JobContext, restarts: number): Promise<TaskResults> {
+  const tasks = await job.host.tasks();
+  return "ranks" in tasks ? runHere(job, tasks.ranks, restarts) : runThrough(job, tasks.launcher, tasks.env, restarts);
+}
+
+/** The other side of `runThrough`. Returns the task's exit status. */
+export async function runOwnTask(job: JobContext, rank: Rank, restarts: number): Promise<number> {
+  const tell = (report: RankReport): void =>
+    console.log(REPORT_LINE + JSON.stringify({ ...report, worldSize: rank.worldSize }));
+  const report = await new RankProcess(job, rank, restarts, tell).ended;
+  // A failure makes the launcher end the other ranks, which must not happen while they save.
+  return report.interrupted ? 0 : exitStatus(report);
+}

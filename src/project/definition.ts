@@ -1,0 +1,64 @@
+import type { Command } from "commander";
+import type { ArgsStyle } from "../config/source.js";
+import type { Float } from "../config/value.js";
+import type { LocalSettings } from "../schedulers/local/machine.js";
+import type { Resources } from "../schedulers/resources.js";
+import type { Metrics } from "../store/history.js";
+import type { SchemeName } from "../xp/signature.js";
+
+/** The config of a project whose keys TypeScript cannot see. */
+export type UntypedConfig = Record<string, unknown>;
+
+/** Defaults as a program receives them. A default of null or [] says nothing about what may replace it. */
+type Received<T> = T extends Float
+  ? number
+  : T extends readonly never[]
+    ? unknown[]
+    : T extends object
+      ? { -readonly [K in keyof T]: [T[K]] extends [null] ? unknown : Received<T[K]> }
+      : T extends boolean
+        ? boolean
+        : T;
+
+/** What `config` resolves to. A Command with typed options, as from @commander-js/extra-typings, keeps their types. */
+export type ConfigFrom<Source> = Source extends string
+  ? UntypedConfig
+  : Source extends { parseOptions: unknown; opts(): infer Options }
+    ? unknown extends Options
+      ? UntypedConfig
+      : Options
+    : Received<Source>;
+
+export interface ProjectDefinition<Source = object | string | Command> {
+  /** An object of defaults, a commander Command, or the path of a YAML file. */
+  config: Source;
+  /** A TypeScript or JavaScript file whose default export takes the XP. */
+  main?: string;
+  /** Instead of `main`: any program. */
+  command?: readonly string[];
+  /** How `command` gets the config. The default is "flags". */
+  args?: ArgsStyle | ((cfg: NoInfer<ConfigFrom<Source>>) => readonly string[]);
+  /** Patterns of dotted keys that are left out of the signature. */
+  exclude?: readonly string[];
+  dir?: string;
+  grids?: string;
+  gitSave?: boolean;
+  signature?: SchemeName;
+  scheduler?: string;
+  /** Default resources, for every scheduler. */
+  slurm?: Resources;
+  local?: LocalSettings;
+  /** Words one key of an XP's name. Return "" to hide it, or undefined for the usual wording. */
+  namePart?(key: string, value: unknown): string | undefined;
+  /** Turns one key of a launcher's object into arguments. Return undefined for the usual ones. */
+  toArgs?(key: string, value: unknown): readonly string[] | undefined;
+  /** Reads an XP's metrics from the program's own files, with one object for each epoch. */
+  readHistory?(xp: { sig: string; folder: string }): readonly Metrics[];
+}
+
+/** Gives the project its types. A plain object works too. */
+export function defineProject<Source extends object | string>(
+  definition: ProjectDefinition<Source>,
+): ProjectDefinition<Source> {
+  return definition;
+}

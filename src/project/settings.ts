@@ -1,0 +1,67 @@
+import { isRecord, isStringList } from "../base/collections.js";
+import { DoraError } from "../base/errors.js";
+import { suggestOrList } from "../base/text.js";
+import type { ProjectDefinition } from "./definition.js";
+
+export type Settings = ProjectDefinition<object | string>;
+
+type Rule = [expected: string, accepts: (value: unknown) => boolean];
+
+const PATH: Rule = ["a path", (value) => typeof value === "string" && value !== ""];
+const FUNCTION: Rule = ["a function", (value) => typeof value === "function"];
+
+const RULES: Record<keyof Settings, Rule> = {
+  config: [
+    "an object of defaults, a commander Command or a path",
+    (value) => isRecord(value) || typeof value === "string",
+  ],
+  main: PATH,
+  command: ['a list of words, such as ["python", "train.py"]', (value) => isStringList(value) && value.length > 0],
+  args: [
+    '"flags", "overrides", "none" or a function',
+    (value) => typeof value === "function" || ["flags", "overrides", "none"].includes(value as string),
+  ],
+  exclude: ["a list of key patterns", isStringList],
+  dir: PATH,
+  grids: PATH,
+  gitSave: ["true or false", (value) => typeof value === "boolean"],
+  signature: ['"default" or "python-dora"', (value) => value === "default" || value === "python-dora"],
+  scheduler: ["the name of a scheduler", (value) => typeof value === "string"],
+  slurm: ["an object of resources", isRecord],
+  local: ["an object such as { jobs: 2 }", isRecord],
+  namePart: FUNCTION,
+  toArgs: FUNCTION,
+  readHistory: FUNCTION,
+};
+
+const LOCAL_RULES: Record<string, Rule> = {
+  jobs: ["a whole number from 1", (value) => Number.isSafeInteger(value) && (value as number) >= 1],
+  gpus: [
+    "a list of devices, such as [0, 1]",
+    (value) =>
+      Array.isArray(value) &&
+      value.every((item) => /^[\w/-]+$/.test(String(item))) &&
+      new Set(value).size === value.length,
+  ],
+};
+
+function check(settings: Record<string, unknown>, rules: Record<string, Rule>, prefix = ""): void {
+  for (const [key, value] of Object.entries(settings)) {
+    const rule = Object.hasOwn(rules, key) ? rules[key] : undefined;
+    if (!rule) throw new DoraError(`There is no setting "${prefix}${key}".${suggestOrList(key, Object.keys(rules))}`);
+    if (value !== undefined && !rule[1](value))
+      throw new DoraError(`The setting "${prefix}${key}" must be ${rule[0]}.`);
+  }
+}
+
+export function checkSettings(settings: unknown): Settings {
+  if (!isRecord(settings) || settings.config === undefined) {
+    throw new DoraError("It must export a project with a config: export default defineProject({ config, main })");
+  }
+  check(settings, RULES);
+  check((settings.local ?? {}) as Record<string, unknown>, LOCAL_RULES, "local.");
+  if ((settings.main === undefined) === (settings.command === undefined)) {
+    throw new DoraError("A project needs either `main` or `command`, and not both.");
+  }
+  return settings as unknown as Settings;
+}

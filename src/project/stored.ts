@@ -1,0 +1,113 @@
+import { DoraError, UsageError } from "../base/errors.js";
+import { bestEffort, DamagedFileError, orDamaged, unlessDamaged } from "../base/files.js";
+import { didYouMean, shortList } from "../base/text.js";
+import { numericJson, parseValue } from "../config/json.js";
+import { formatLiteral } from "../config/literal.js";
+import { type Dict, isDict } from "../config/value.js";
+import type { XpRecord } from "../store/xp-folder.js";
+import { driftOf } from "../xp/drift.js";
+import type { Experiment } from "../xp/experiment.js";
+import type { Workspace } from "./workspace.js";
+
+/** An XP known by its signature. */
+export interface StoredXp {
+  sig: string;
+  argv: readonly string[];
+  record: XpRecord | undefined;
+}
+
+export function recordOf(xp: Experiment): XpRecord {
+  return { argv: xp.argv, delta: xp.deltaText, config: numericJson(xp.resolved.config) };
+}
+
+export function storeXp(project: Workspace, xp: Experiment): void {
+  project.store.prepare(project.schemeName);
+  project.store.xp(xp.sig).writeRecord(recordOf(xp));
+}
+
+/** Lets `-f` find signatures that were shown, without making a folder for each. */
+export function remember({ store }: Workspace, xps: readonly Experiment[]): void {
+  if (xps.length === 0) return;
+  bestEffort(() => {
+    store.ignoreInGit();
+    store.known.add(xps);
+  });
+}
+
+export function storedConfig(record: XpRecord): Dict | undefined {
+  try {
+    const config = parseValue(record.config);
+    return isDict(config) ? config : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Finds an XP by its signature, or by a prefix that only one has. */
+export function findXp({ store }: Workspace, text: string): StoredXp {
+  const prefix = text.toLowerCase();
+  if (!/^[0-9a-f]+$/.test(prefix)) throw new UsageError(`"${text}" is not a signature, which has hex digits only.`);
+  const exact = prefix.length >= 8 ? unlessDamaged(() => store.xp(prefix).readRecord()) : undefined;
+  if (exact) return { sig: prefix, argv: exact.argv, record: exact };
+  const [folders, known] = [store.sigs(), store.known.find(prefix)];
+  const sigs = [...new Set([...folders.filter((sig) => sig.startsWith(prefix)), ...known.keys()])];
+  if (sigs.length > 1)
+    throw new DoraError(`The prefix ${text} is ambiguous: ${shortList(sigs.sort())}. Give more digits.`);
+  const [sig] = sigs;
+  const read = sig === undefined ? undefined : orDamaged(() => store.xp(sig).readRecord());
+  const record = read instanceof DamagedFileError ? undefined : read;
+  const argv = record?.argv ?? known.get(sig ?? "");
+  if (sig && argv) return { sig, argv, record };
+  if (read instanceof DamagedFileError)
+    throw new DoraError(`${read.message} Give the XP's arguments instead of its signature.`);
+  throw new DoraError(`No XP has the signature ${text}. Looked in ${store.dir}.${didYouMean(prefix, folders)}`);
+}
+
+/** How today's XP differs from the one stored under its signature. Throws if they are two different XPs. */
+export function driftFrom(project: Workspace, record: XpRecord, xp: Experiment): string[] {
+  if (record.delta !== xp.deltaText) throw collision(xp.sig, record.argv, xp.argv);
+  return configDrift(project, record, xp);
+}
+
+function configDrift(project: Workspace, record: XpRecord, xp: Experiment): string[] {
+  if (record.config === numericJson(xp.resolved.config)) return [];
+  const stored = storedConfig(record);
+  return stored ? driftOf(stored, xp.resolved, project.isExcluded) : ["its stored config is unreadable"];
+}
+
+export function collision(sig: string, one: readonly string[], other: readonly string[]): DoraError {
+  return new DoraError(
+    `Two different XPs have the signature ${sig}: [${one.join(" ")}] and [${other.join(" ")}]. ` +
+      "Add a key to one of them, such as +salt=1.",
+  );
+}
+
+/** Resolves stored arguments under today's defaults, where they may mean another XP or nothing at all. */
+export function revisit(project: Workspace, { sig, argv, record }: StoredXp): { xp?: Experiment; drift: string[] } {
+  let xp: Experiment;
+  try {
+    xp = project.experiment(argv);
+  } catch (error) {
+    if (!(error instanceof DoraError)) throw error;
+    return { drift: [`its arguments no longer fit the config (${error.message})`] };
+  }
+  const drift = record ? configDrift(project, record, xp) : [];
+  if (xp.sig === sig) return { xp, drift };
+  return { xp, drift: [...drift, ...movedKeys(project, record, xp), `its arguments now give the signature ${xp.sig}`] };
+}
+
+/** The keys that entered or left the delta, as when a default changes to the value that the XP had set. */
+function movedKeys(project: Workspace, record: XpRecord | undefined, xp: Experiment): string[] {
+  if (!record) return [];
+  const before = new Map(project.scheme.parse(record.delta).map((change) => [change.path.join("."), change]));
+  const after = new Map(xp.delta.map((change) => [change.path.join("."), change]));
+  const left = [...before].filter(([key]) => !after.has(key));
+  const entered = [...after].filter(([key]) => !before.has(key));
+  return [
+    ...left.map(
+      ([key, { value }]) =>
+        `${key}=${formatLiteral(value)} is now ${project.isExcluded(key) ? "excluded" : "the default"}`,
+    ),
+    ...entered.map(([key, { value }]) => `${key}=${formatLiteral(value)} is no longer the default`),
+  ];
+}

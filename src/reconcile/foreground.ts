@@ -1,0 +1,106 @@
+import { DoraError } from "../base/errors.js";
+import { bestEffort } from "../base/files.js";
+import { TREE_VARIABLE } from "../base/processes.js";
+import { runJob } from "../job/run-job.js";
+import { Signals } from "../job/signals.js";
+import { storeXp } from "../project/stored.js";
+import type { Workspace } from "../project/workspace.js";
+import { LocalHost } from "../schedulers/local/host.js";
+import type { LocalScheduler } from "../schedulers/local/scheduler.js";
+import { treeToken } from "../schedulers/local/spool.js";
+import { codeFor } from "../snapshot/code.js";
+import type { AttemptFiles, Spec } from "../store/attempts.js";
+import type { Experiment } from "../xp/experiment.js";
+import { clearSheep } from "./apply.js";
+import { describeDrift } from "./drift.js";
+import { lookAt } from "./observe.js";
+import type { Say } from "./pass.js";
+import { withLock } from "./reconcile.js";
+import { jobIdOf, type Sheep } from "./sheep.js";
+import { newJobName, recordIntent } from "./submit.js";
+
+export interface RunOptions {
+  clear?: boolean | undefined;
+  acceptDrift?: boolean | undefined;
+  gitSave?: boolean | undefined;
+  /** The number of ranks, or "gpus" for one on each GPU. */
+  workers: number | "gpus";
+  say: Say;
+}
+
+function refuseIfBusy(sheep: Sheep, { clear, acceptDrift }: RunOptions): void {
+  const { sig } = sheep;
+  if (sheep.live) {
+    const state = sheep.state === "cancelled" ? "stopping" : sheep.status?.state;
+    throw new DoraError(
+      `${sig} already has a job (${jobIdOf(sheep)}, ${state}). Follow it with \`dora info -f ${sig} -t\`, or cancel it with -C.`,
+    );
+  }
+  if (sheep.state === "unknown") {
+    throw new DoraError(
+      `${sig} may have a live job (${sheep.reason}). If you are sure it has none: dora launch -f ${sig} --replace`,
+    );
+  }
+  if (sheep.drift.length > 0 && !clear && !acceptDrift) throw new DoraError(describeDrift([sheep]));
+}
+
+/** Runs an XP in this process as an attempt like any other, so that no command starts a second one meanwhile. */
+export async function runInForeground(
+  project: Workspace,
+  xp: Experiment,
+  options: RunOptions,
+): Promise<{ status: number; interrupted: boolean }> {
+  const { say } = options;
+  const local = (await project.schedulers.get("local")) as LocalScheduler;
+  const program = project.program(xp);
+  const code = await codeFor(project, options.gitSave ?? false, say);
+  const devices = options.workers === 1 ? [] : local.machine.devices;
+  const workers = options.workers === "gpus" ? devices.length : options.workers;
+  if (workers === 0)
+    throw new DoraError("-d runs one rank on each GPU, and none was found. Give the number with --ddp_workers.");
+
+  const { sheep, spool, ticket } = await withLock(project, say, async (pass) => {
+    const sheep = await lookAt(project, xp.sig, xp);
+    refuseIfBusy(sheep, options);
+    if (options.clear) clearSheep(pass, sheep);
+    storeXp(project, xp);
+    const { spool, ticket } = local.enterForeground(newJobName(), devices.slice(0, workers));
+    const job = {
+      scheduler: local.name,
+      site: spool.host,
+      name: ticket.name,
+      index: 0,
+      id: ticket.id,
+      submittedAt: Date.now(),
+    };
+    if (recordIntent(pass, { xp, sheep, program, resources: {}, origin: "run", forced: false }, job, code))
+      return { sheep, spool, ticket };
+    spool.removeRunning(ticket);
+    throw new DoraError(`A job of ${xp.sig} has just started. Follow it with \`dora info -f ${xp.sig} -t\`.`);
+  });
+
+  const files = sheep.files as AttemptFiles;
+  const spec = files.readSpec() as Spec;
+  const signals = new Signals(spec.warning.signal);
+  const host = new LocalHost(spool, ticket, workers);
+  const outerTree = process.env[TREE_VARIABLE];
+  process.env[TREE_VARIABLE] = [outerTree, treeToken(ticket)].filter(Boolean).join(",");
+  const tending = setInterval(() => {
+    bestEffort(() => spool.beat());
+    if (host.isCancelRequested()) signals.raise("terminate", "SIGTERM");
+  }, 1000);
+  say(`Running ${xp.sig} in ${sheep.folder.path}`);
+  try {
+    const { status, report } = await runJob({ xp: sheep.folder, files, spec, host, signals, foreground: true });
+    if (report?.state === "cancelled") say(`${xp.sig} was interrupted.`);
+    else if (report && status !== 0)
+      say(`${xp.sig} failed (${report.reason}). Its log is ${files.logPath(report.rank)}`);
+    return { status, interrupted: signals.received !== undefined };
+  } finally {
+    clearInterval(tending);
+    signals.close();
+    bestEffort(() => spool.removeRunning(ticket));
+    if (outerTree === undefined) delete process.env[TREE_VARIABLE];
+    else process.env[TREE_VARIABLE] = outerTree;
+  }
+}

@@ -1,0 +1,105 @@
+import fs from "node:fs";
+import { groupBy } from "../base/collections.js";
+import { messageOf } from "../base/errors.js";
+import { bestEffort, DamagedFileError, orDamaged, unlessDamaged } from "../base/files.js";
+import type { JobRef } from "../base/job-ref.js";
+import { driftFrom, revisit } from "../project/stored.js";
+import type { Workspace } from "../project/workspace.js";
+import type { JobStatus } from "../schedulers/scheduler.js";
+import type { XpRecord } from "../store/xp-folder.js";
+import type { Experiment } from "../xp/experiment.js";
+import { isSettled, judge, type Sheep, verdictOf } from "./sheep.js";
+
+export function rejudge(sheep: Sheep): void {
+  const { state, reason, live, due } = judge(sheep);
+  sheep.state = state;
+  sheep.reason = reason;
+  sheep.live = live;
+  sheep.due = due;
+}
+
+/** Reads the latest attempt from disk. What the scheduler last said is kept, if it is still the same job. */
+export function rereadJob(sheep: Sheep): void {
+  const previous = sheep.job;
+  if (!sheep.damaged?.endsWith("/xp.json")) sheep.damaged = undefined;
+  const read = <T>(operation: () => T): T | undefined => {
+    const result = orDamaged(operation);
+    if (!(result instanceof DamagedFileError)) return result;
+    sheep.damaged ??= result.path;
+    return undefined;
+  };
+  const files = sheep.folder.attempts().at(-1);
+  sheep.files = files;
+  sheep.attempt = read(() => files?.read());
+  sheep.job = sheep.attempt?.job ?? unlessDamaged(() => files?.readSpec())?.job;
+  sheep.report = read(() => files?.readReport());
+  sheep.verdict = undefined;
+  if (sheep.job && !isSettled(sheep)) sheep.verdict = files?.readVerdict(sheep.job.name);
+  if (sheep.job?.name !== previous?.name) sheep.status = undefined;
+  rejudge(sheep);
+}
+
+/** Reads an XP from disk. Without `xp`, drift is measured by resolving its stored arguments again. */
+export function readSheep(project: Workspace, sig: string, xp: Experiment | undefined, stored: boolean): Sheep {
+  const sheep: Sheep = { sig, folder: project.store.xp(sig), stored, drift: [], state: "new", live: false, due: true };
+  if (!stored) return sheep;
+  const record: XpRecord | DamagedFileError | undefined = orDamaged(() => sheep.folder.readRecord());
+  if (record instanceof DamagedFileError) sheep.damaged = record.path;
+  else if (record)
+    sheep.drift = xp ? driftFrom(project, record, xp) : revisit(project, { sig, argv: record.argv, record }).drift;
+  rereadJob(sheep);
+  return sheep;
+}
+
+/** Tells which XPs have a folder: by one listing for many, since most of a new grid have none. */
+export function storedTest({ store }: Workspace, count: number): (sig: string) => boolean {
+  if (count < 20) return (sig) => fs.existsSync(store.xp(sig).path);
+  const sigs = new Set(store.sigs());
+  return (sig) => sigs.has(sig);
+}
+
+/** Asks each scheduler once about its unsettled jobs. A passive look writes nothing and restarts nothing. */
+export async function askSchedulers(
+  project: Workspace,
+  sheeps: readonly Sheep[],
+  { passive = false } = {},
+): Promise<void> {
+  const unsettled = sheeps.filter((sheep) => !isSettled(sheep));
+  for (const [name, group] of groupBy(unsettled, (sheep) => sheep.job?.scheduler)) {
+    const jobs = group.map((sheep) => ({ ...(sheep.job as JobRef), id: sheep.job?.id ?? sheep.report?.jobId }));
+    let statuses: JobStatus[];
+    try {
+      const scheduler = await project.schedulers.get(name);
+      statuses = await scheduler.query(jobs);
+      if (!passive) bestEffort(() => scheduler.revive?.(jobs));
+    } catch (error) {
+      statuses = jobs.map(() => ({ state: "unknown", reason: messageOf(error) }));
+    }
+    group.forEach((sheep, index) => void takeStatus(project, sheep, statuses[index], passive));
+  }
+}
+
+/** One XP, with the present state of its job. */
+export async function lookAt(project: Workspace, sig: string, xp: Experiment | undefined): Promise<Sheep> {
+  const sheep = readSheep(project, sig, xp, storedTest(project, 1)(sig));
+  await askSchedulers(project, [sheep]);
+  return sheep;
+}
+
+function takeStatus({ store }: Workspace, sheep: Sheep, status: JobStatus | undefined, passive: boolean): void {
+  sheep.status = status;
+  rejudge(sheep);
+  if (sheep.live || status?.state === "unknown") return;
+  // The job may have written its report between the first look and the scheduler's answer.
+  const askedWithId = sheep.job?.id !== undefined;
+  const hadReport = sheep.report !== undefined;
+  rereadJob(sheep);
+  const { job, files } = sheep;
+  if (!job || !files || isSettled(sheep) || sheep.status === undefined) return;
+  // "Not there" proves nothing about a job that was still being submitted when it was asked about.
+  if (status?.state === "gone" && !askedWithId && !hadReport) return;
+  const verdict = verdictOf(sheep, fs.existsSync(store.batchLog(job.name, job.index)));
+  sheep.verdict = verdict;
+  rejudge(sheep);
+  if (verdict && !passive && !sheep.damaged) bestEffort(() => files.writeVerdict(verdict));
+}

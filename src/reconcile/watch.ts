@@ -1,0 +1,58 @@
+import { sleep } from "../base/processes.js";
+import type { Workspace } from "../project/workspace.js";
+import { askSchedulers, rereadJob } from "./observe.js";
+import { isSettled, type Sheep } from "./sheep.js";
+import { isHeld } from "./submit.js";
+
+const TICK_MS = 300;
+const FIRST_PAUSE_MS = 1500;
+const PAUSE_WHEN_DOWN_MS = 60_000;
+const FULL_LOOK_MS = 30_000;
+
+/** The scheduler gave no answer for this sheep. */
+export const isStale = (sheep: Sheep): boolean => !isSettled(sheep) && sheep.status?.state === "unknown";
+
+/** Whether there is anything left to wait for. */
+export function isActive(sheep: Sheep): boolean {
+  return sheep.live || isStale(sheep) || isHeld(sheep) || (!isSettled(sheep) && sheep.status === undefined);
+}
+
+/**
+ * Keeps sheeps up to date until none is active, yielding after each look.
+ * Files are read often, since jobs report their own end. The scheduler is asked at growing pauses.
+ */
+export async function* watch(project: Workspace, sheeps: readonly Sheep[], signal?: AbortSignal): AsyncGenerator<void> {
+  let pause = FIRST_PAUSE_MS;
+  let askedAt = Date.now();
+  let lookedAtAll = Date.now();
+  let cost = 0;
+  while (sheeps.some(isActive) && !signal?.aborted) {
+    await sleep(Math.min(3000, Math.max(TICK_MS, 5 * cost)));
+    const began = Date.now();
+    // Another command may have retried an XP that had ended.
+    const looksAtAll = began - lookedAtAll > FULL_LOOK_MS;
+    if (looksAtAll) lookedAtAll = began;
+    const watched = looksAtAll ? sheeps : sheeps.filter(isActive);
+    watched.forEach(rereadJob);
+    cost = Date.now() - began;
+    const unsettled = watched.filter((sheep) => !isSettled(sheep));
+    const names = [...new Set(unsettled.map((sheep) => sheep.job?.scheduler))];
+    const limits = await Promise.all(
+      names.map((name) =>
+        project.schedulers.get(name).then(
+          (it) => it.maxPauseMs,
+          () => PAUSE_WHEN_DOWN_MS,
+        ),
+      ),
+    );
+    const longest = Math.max(0, ...limits);
+    const limit = longest > 0 && unsettled.some(isStale) ? PAUSE_WHEN_DOWN_MS : longest;
+    const hasNews = unsettled.some((sheep) => sheep.status === undefined);
+    if (hasNews || began - askedAt >= Math.min(pause, limit)) {
+      await askSchedulers(project, unsettled);
+      askedAt = Date.now();
+      pause = Math.min(pause * 1.5, Math.max(limit, FIRST_PAUSE_MS));
+    }
+    yield;
+  }
+}

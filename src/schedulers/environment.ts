@@ -1,0 +1,10 @@
+import { TREE_VARIABLE } from "../base/processes.js";
+
+const OF_A_JOB =
+  /^(DORA_(SIG|XP_FOLDER|CONFIG|HISTORY|PROJECT_FOLDER|STOP_FILE|NO_REQUEUE_FILE|RESTARTS|JOB_.*)|(LOCAL_)?(RANK|WORLD_SIZE)|MASTER_(ADDR|PORT))$/;
+
+/** This process's variables, less those that describe the job it may be running in. */
+export function submitterEnvironment(): Record<string, string> {
+  const kept = Object.entries(process.env).filter(([name]) => !OF_A_JOB.test(name) && name !== TREE_VARIABLE);
+  return Object.fromEntries(kept) as Record<string, string>;
+}

@@ -1,0 +1,47 @@
+import { createServer } from "node:net";
+import type { JobHost, Rank, StopCause } from "../scheduler.js";
+import type { Spool, Ticket } from "./spool.js";
+
+function freePort(): Promise<number> {
+  return new Promise((resolve, reject) => {
+    const server = createServer().on("error", reject);
+    server.listen(0, "127.0.0.1", () => {
+      const { port } = server.address() as { port: number };
+      server.close(() => resolve(port));
+    });
+  });
+}
+
+/** The inside of a local job. All its ranks run under one runner. */
+export class LocalHost implements JobHost {
+  readonly signalsReachProgram = false;
+  readonly hasFollowUp = false;
+  readonly id: string;
+
+  constructor(
+    private readonly spool: Spool,
+    private readonly ticket: Ticket,
+    private readonly worldSize: number,
+  ) {
+    this.id = ticket.id;
+  }
+
+  async tasks(): Promise<{ ranks: Rank[] }> {
+    const { worldSize } = this;
+    const shared = { worldSize, localWorldSize: worldSize, masterAddr: "127.0.0.1", masterPort: await freePort() };
+    return { ranks: Array.from({ length: worldSize }, (_, rank) => ({ ...shared, rank, localRank: rank })) };
+  }
+
+  isCancelRequested(): boolean {
+    return this.spool.requests().some(({ file, request }) => file === this.ticket.file && request === "cancel");
+  }
+
+  async stopCause(signal: "warning" | "terminate"): Promise<StopCause> {
+    if (this.isCancelRequested()) return "cancelled";
+    return signal === "warning" ? "timeout" : "unknown";
+  }
+
+  async requeue(): Promise<void> {
+    this.spool.request(this.ticket, "requeue");
+  }
+}

@@ -1,0 +1,5 @@
+import { serve } from "./queue.js";
+import { Spool } from "./spool.js";
+
+await serve(new Spool(process.argv[2] ?? ""));
+process.exit(0);

@@ -1,0 +1,153 @@
+import { isRecord, isStringList } from "../base/collections.js";
+import { UsageError } from "../base/errors.js";
+import { camelCase, suggestOrList } from "../base/text.js";
+
+/** Native options by long name. `true` gives a bare flag. */
+export type NativeOptions = Record<string, string | number | boolean>;
+
+/** What a job asks of the scheduler. Nothing is requested unless it is set. */
+export interface Resources {
+  /** GPUs over all nodes. There is one task for each, unless `oneTaskPerNode` is set. */
+  gpus?: number;
+  /** GPUs in one node of the cluster. The default is 8. */
+  nodeGpus?: number;
+  nodes?: number;
+  oneTaskPerNode?: boolean;
+  cpusPerGpu?: number;
+  cpusPerTask?: number;
+  /** Gigabytes for each GPU. */
+  memPerGpu?: number;
+  /** Memory for each node: gigabytes, or text such as "500M". It wins over `memPerGpu`. */
+  mem?: number | string;
+  /** Minutes, or Slurm's spellings such as "2:30:00" and "1-12". */
+  time?: number | string;
+  partition?: string;
+  constraint?: string;
+  /** Nodes to avoid. */
+  exclude?: string;
+  qos?: string;
+  account?: string;
+  cluster?: string;
+  comment?: string;
+  mailUser?: string;
+  mailType?: string;
+  /** Whether GPUs are requested with --gres (the default) or --gpus-per-node. */
+  gpuSyntax?: "gres" | "gpus-per-node";
+  /** Shell lines that run before the program. */
+  setup?: readonly string[];
+  /** Words put before the program's command, to run it in a container. */
+  prefix?: readonly string[];
+  sbatch?: NativeOptions;
+  srun?: NativeOptions;
+  /** How many times a job is requeued at its time limit. The default is 20. */
+  maxNumTimeout?: number;
+  /** How many members of an array run at once. The default is 256. */
+  arrayParallelism?: number;
+  /** Follow-up jobs, for sites that forbid requeueing. */
+  dependents?: number;
+  /** The signal that warns of a time limit or preemption. The default is "USR2". */
+  warnSignal?: string;
+  /** How long before the time limit the warning comes. The default is 90, or half of a shorter limit. */
+  warnSeconds?: number;
+}
+
+/** As Resources, where null takes back an earlier request. */
+export type ResourceChanges = { [K in keyof Resources]?: Resources[K] | null | undefined };
+
+type Rule = [expected: string, accepts: (value: unknown) => boolean];
+
+const whole = (least: number): Rule => [
+  `a whole number from ${least}`,
+  (value) => Number.isSafeInteger(value) && (value as number) >= least,
+];
+const isAmount = (value: unknown): boolean => typeof value === "number" && Number.isFinite(value) && value >= 0;
+const TEXT: Rule = ["text", (value) => typeof value === "string" && !value.includes("\0")];
+const WORDS: Rule = ["a list of strings", isStringList];
+const NATIVE: Rule = [
+  'an object of long options, such as { "gres-flags": "enforce-binding", exclusive: true }',
+  (value) =>
+    isRecord(value) &&
+    Object.entries(value).every(
+      ([name, item]) => /^[a-z][\w-]*$/i.test(name) && ["string", "number", "boolean"].includes(typeof item),
+    ),
+];
+
+const RULES: Record<keyof Resources, Rule> = {
+  gpus: whole(0),
+  nodeGpus: whole(1),
+  nodes: whole(1),
+  oneTaskPerNode: ["true or false", (value) => typeof value === "boolean"],
+  cpusPerGpu: whole(0),
+  cpusPerTask: whole(1),
+  memPerGpu: ["a number of gigabytes", isAmount],
+  mem: [
+    'a number of gigabytes, or text such as "500M"',
+    (value) => isAmount(value) || /^\d+(\.\d+)?[KMGT]B?$/i.test(String(value)),
+  ],
+  time: ['minutes, or text such as "2:30:00" or "1-12"', (value) => minutesOf(value) !== undefined],
+  partition: TEXT,
+  constraint: TEXT,
+  exclude: TEXT,
+  qos: TEXT,
+  account: TEXT,
+  cluster: ["the name of one cluster", (value) => typeof value === "string" && /^[\w.-]+$/.test(value)],
+  comment: TEXT,
+  mailUser: TEXT,
+  mailType: TEXT,
+  gpuSyntax: ['"gres" or "gpus-per-node"', (value) => value === "gres" || value === "gpus-per-node"],
+  setup: WORDS,
+  prefix: WORDS,
+  sbatch: NATIVE,
+  srun: NATIVE,
+  maxNumTimeout: whole(0),
+  arrayParallelism: whole(1),
+  dependents: whole(0),
+  warnSignal: ["USR2, USR1, HUP, URG or XCPU", (value) => /^(SIG)?(USR[12]|HUP|URG|XCPU)$/.test(String(value))],
+  warnSeconds: whole(1),
+};
+
+/** Reads minutes, M:S, H:M:S, D-H, D-H:M or D-H:M:S. No limit is Infinity. */
+export function minutesOf(time: unknown): number | undefined {
+  if (typeof time === "number") return time > 0 ? time : time === 0 ? Number.POSITIVE_INFINITY : undefined;
+  if (typeof time !== "string") return undefined;
+  if (/^(unlimited|infinite)$/i.test(time)) return Number.POSITIVE_INFINITY;
+  const match = /^(?:(\d+)-)?(\d+(?::\d+){0,2})$/.exec(time);
+  if (!match) return undefined;
+  const parts = (match[2] ?? "").split(":").map(Number);
+  const [hours = 0, minutes = 0, seconds = 0] = match[1] !== undefined || parts.length === 3 ? parts : [0, ...parts];
+  return minutesOf(Number(match[1] ?? 0) * 1440 + hours * 60 + minutes + seconds / 60);
+}
+
+/** Checks `changes` and applies them. Keys come out sorted, so that equal resources have equal JSON. */
+export function withResources(base: Resources, changes: unknown): Resources {
+  if (!isRecord(changes)) throw new UsageError("Resources must be an object, such as { gpus: 8 }.");
+  const result: Record<string, unknown> = { ...base };
+  for (const [name, value] of Object.entries(changes)) {
+    const key = camelCase(name) as keyof Resources;
+    if (!Object.hasOwn(RULES, key)) {
+      throw new UsageError(`There is no resource "${name}".${suggestOrList(key, Object.keys(RULES))}`);
+    }
+    const [expected, accepts] = RULES[key];
+    if (value === undefined) continue;
+    if (value === null || value === "") delete result[key];
+    else if (!accepts(value)) throw new UsageError(`The resource "${name}" must be ${expected}, not ${show(value)}.`);
+    else result[key] = isRecord(value) ? sorted({ ...(base[key] as NativeOptions), ...value }) : structuredClone(value);
+  }
+  return sorted(result);
+}
+
+const show = (value: unknown): string =>
+  typeof value === "object" || typeof value === "string" ? JSON.stringify(value) : String(value);
+const sorted = (object: object): object =>
+  Object.fromEntries(Object.entries(object).sort(([a], [b]) => (a < b ? -1 : 1)));
+
+export function warningOf(resources: Resources): { signal: NodeJS.Signals; seconds: number } {
+  const half = Math.ceil(((minutesOf(resources.time) ?? Number.POSITIVE_INFINITY) * 60) / 2);
+  return {
+    signal: `SIG${(resources.warnSignal ?? "USR2").replace(/^SIG/, "")}` as NodeJS.Signals,
+    seconds: resources.warnSeconds ?? Math.min(90, half),
+  };
+}
+
+export const DEFAULT_MAX_NUM_TIMEOUT = 20;
+export const DEFAULT_ARRAY_PARALLELISM = 256;

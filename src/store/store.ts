@@ -1,0 +1,173 @@
+import fs from "node:fs";
+import { join } from "node:path";
+import { isStringList } from "../base/collections.js";
+import { DoraError, UsageError } from "../base/errors.js";
+import {
+  bestEffort,
+  createFile,
+  type DamagedFileError,
+  ifPresent,
+  listFolder,
+  orDamaged,
+  readState,
+  readText,
+  removeFile,
+  replaceFile,
+  stateText,
+  uniqueToken,
+  unlessDamaged,
+} from "../base/files.js";
+import type { SchemeName } from "../xp/signature.js";
+import { KnownSignatures } from "./known-signatures.js";
+import { XpFolder } from "./xp-folder.js";
+
+export interface Membership {
+  sigs: string[];
+  /** No longer listed, but perhaps still running: a later pass cancels them. */
+  dropped: string[];
+}
+
+/** The XPs of one submission, by their index in its array. */
+export interface Batch {
+  members: { sig: string; attempt: number }[];
+}
+
+const isSig = (text: string): boolean => /^[0-9a-f]{8,}$/.test(text);
+
+export function checkGridName(name: string): void {
+  if (!/^[\p{L}\p{M}\p{N}_][\p{L}\p{M}\p{N}_.+=@ -]{0,199}$/u.test(name) || name.includes("..")) {
+    throw new UsageError(`"${name}" cannot name a grid. Use letters, digits, - and _, with a dot between folders.`);
+  }
+}
+
+/** The project's `dir`. This folder of the source is the only code that knows its layout. */
+export class Store {
+  private prepared = false;
+
+  constructor(readonly dir: string) {}
+
+  private own(...parts: string[]): string {
+    return join(this.dir, ".dora", ...parts);
+  }
+
+  get lockFolder(): string {
+    return this.own("lock");
+  }
+
+  get clonesFolder(): string {
+    return this.own("clones");
+  }
+
+  schedulerFolder(scheduler: string): string {
+    return this.own("schedulers", scheduler);
+  }
+
+  get known(): KnownSignatures {
+    return new KnownSignatures(this.own("known"));
+  }
+
+  private recordedScheme(): string | undefined {
+    const read = (): { signature: string } | undefined =>
+      readState(this.own("store.json"), (data) => typeof data.signature === "string");
+    return unlessDamaged(read)?.signature;
+  }
+
+  /** Refuses a folder whose XPs were named under the other scheme, since every one of them would run again. */
+  checkScheme(scheme: SchemeName): void {
+    const recorded = this.recordedScheme();
+    this.prepared = recorded !== undefined;
+    const [sig] = recorded ? [] : this.sigs();
+    const found = recorded ?? (sig && (sig.length === 8 ? "python-dora" : "default"));
+    if (found && found !== scheme) {
+      throw new DoraError(
+        `${this.dir} holds XPs with "${found}" signatures, and the project asks for "${scheme}". ` +
+          `Set signature: "${found}" in the project file, or choose another dir.`,
+      );
+    }
+  }
+
+  /** Keeps the folder out of git, unless the user has files of their own in it. */
+  ignoreInGit(): void {
+    const ours = [".dora", "xps", "grids", "by_id", "codes", "arrays", "orphans"];
+    const entries = listFolder(this.dir);
+    if (entries.includes(".gitignore")) return;
+    if (entries.every((name) => ours.includes(name))) createFile(join(this.dir, ".gitignore"), "*\n");
+    else for (const name of [".dora", "xps"]) createFile(join(this.dir, name, ".gitignore"), "*\n");
+  }
+
+  /** Call before the first XP is written. */
+  prepare(scheme: SchemeName): void {
+    if (this.prepared) return;
+    this.ignoreInGit();
+    replaceFile(this.own("store.json"), stateText({ signature: scheme }));
+    this.prepared = true;
+  }
+
+  xp(sig: string): XpFolder {
+    if (!isSig(sig)) throw new DoraError(`"${sig}" is not a signature.`);
+    return new XpFolder(sig, `${this.dir}/xps/${sig}`);
+  }
+
+  sigs(): string[] {
+    return listFolder(join(this.dir, "xps")).filter(isSig);
+  }
+
+  /** The folder leaves in one step, so a crash cannot leave half of the checkpoints to resume from. */
+  discardXp(sig: string): void {
+    fs.mkdirSync(this.own("trash"), { recursive: true });
+    ifPresent(() => fs.renameSync(this.xp(sig).path, this.own("trash", `${sig}-${uniqueToken()}`)));
+  }
+
+  emptyTrash(): void {
+    for (const name of listFolder(this.own("trash"))) {
+      bestEffort(() => fs.rmSync(this.own("trash", name), { recursive: true, force: true }));
+    }
+  }
+
+  /** The config for the command that `dora info` shows, kept apart so that showing it makes no XP folder. */
+  debugConfigPath(sig: string): string {
+    return this.own("debug", `${sig}.json`);
+  }
+
+  writeDebugConfig(sig: string, text: string): void {
+    if (readText(this.debugConfigPath(sig)) !== text) replaceFile(this.debugConfigPath(sig), text);
+  }
+
+  private gridPath(name: string): string {
+    checkGridName(name);
+    return this.own("grids", `${name}.json`);
+  }
+
+  gridNames(): string[] {
+    return listFolder(this.own("grids")).flatMap((file) => (file.endsWith(".json") ? file.slice(0, -5) : []));
+  }
+
+  readGrid(name: string): Membership | DamagedFileError | undefined {
+    const isSigList = (list: unknown): boolean => isStringList(list) && list.every(isSig);
+    return orDamaged(() =>
+      readState<Membership>(this.gridPath(name), (data) => isSigList(data.sigs) && isSigList(data.dropped)),
+    );
+  }
+
+  writeGrid(name: string, membership: Membership): void {
+    if (membership.sigs.length + membership.dropped.length === 0) removeFile(this.gridPath(name));
+    else replaceFile(this.gridPath(name), stateText(membership));
+  }
+
+  /** Also takes the scheduler's own output for each member, as INDEX.log. */
+  batchFolder(name: string): string {
+    return this.own("batches", name.replace(/[^\w-]/g, "_"));
+  }
+
+  batchLog(name: string, index: number): string {
+    return join(this.batchFolder(name), `${index}.log`);
+  }
+
+  readBatch(name: string): Batch | undefined {
+    return readState(join(this.batchFolder(name), "batch.json"), (data) => Array.isArray(data.members));
+  }
+
+  writeBatch(name: string, batch: Batch): void {
+    replaceFile(join(this.batchFolder(name), "batch.json"), stateText(batch));
+  }
+}

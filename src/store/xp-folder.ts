@@ -1,0 +1,59 @@
+import fs from "node:fs";
+import { isStringList } from "../base/collections.js";
+import { readState, replaceFile, stateText } from "../base/files.js";
+import { AttemptFiles } from "./attempts.js";
+
+export interface XpRecord {
+  argv: readonly string[];
+  /** The text that the signature was hashed from. */
+  delta: string;
+  /** The resolved config as JSON text, since JSON.parse would lose floats and long integers. */
+  config: string;
+}
+
+/** One XP on disk. The folder is the program's; only `.dora/` in it is ours. */
+export class XpFolder {
+  constructor(
+    readonly sig: string,
+    readonly path: string,
+  ) {}
+
+  get historyPath(): string {
+    return `${this.path}/.dora/history.jsonl`;
+  }
+
+  get codePath(): string {
+    return `${this.path}/code`;
+  }
+
+  private get attemptsPath(): string {
+    return `${this.path}/.dora/attempts`;
+  }
+
+  readRecord(): XpRecord | undefined {
+    return readState(
+      `${this.path}/.dora/xp.json`,
+      (data) => isStringList(data.argv) && typeof data.delta === "string" && typeof data.config === "string",
+    );
+  }
+
+  writeRecord(record: XpRecord): void {
+    replaceFile(`${this.path}/.dora/xp.json`, stateText(record));
+  }
+
+  /** Points `code/` at a clone, or takes the link away. Anything else of that name is the program's, and stays. */
+  linkCode(clone: string | undefined): void {
+    const existing = fs.lstatSync(this.codePath, { throwIfNoEntry: false });
+    if (existing && !(existing.isSymbolicLink() && /\/(clones|codes)\//.test(fs.readlinkSync(this.codePath)))) return;
+    if (existing) fs.unlinkSync(this.codePath);
+    if (clone) fs.symlinkSync(clone, this.codePath);
+  }
+
+  attempts(): AttemptFiles[] {
+    return AttemptFiles.list(this.attemptsPath);
+  }
+
+  attempt(number: number): AttemptFiles {
+    return new AttemptFiles(this.attemptsPath, number);
+  }
+}

@@ -1,0 +1,114 @@
+import { formatLocale } from "d3-format";
+import { isRecord } from "../base/collections.js";
+import { DoraError } from "../base/errors.js";
+import { suggestOrList } from "../base/text.js";
+import { strictJson } from "../config/json.js";
+
+export type Align = "left" | "right";
+
+export interface MetricColumn {
+  /** The metric's name. Inside a group, it is looked up under the group's name first. */
+  key: string;
+  title?: string;
+  /** A number format such as ".3f", ".1%" or ".2e", or a function. */
+  format?: string | ((value: number) => string);
+  align?: Align;
+}
+
+export interface ColumnGroup {
+  group: string;
+  columns: readonly Column[];
+  /** These two apply to the columns that do not set their own. */
+  format?: MetricColumn["format"];
+  align?: Align;
+}
+
+export type Column = string | MetricColumn | ColumnGroup;
+
+export interface Leaf {
+  group: string;
+  title: string;
+  align: Align;
+  text(values: ReadonlyMap<string, unknown>): string;
+}
+
+const numbers = formatLocale({ decimal: ".", thousands: ",", grouping: [3], currency: ["$", ""], minus: "-" });
+
+function usualNumber(value: number): string {
+  const size = Math.abs(value);
+  if (Number.isSafeInteger(value) || !Number.isFinite(value)) return String(value);
+  if (size < 1e-3 || size >= 1e7) return value.toExponential(2);
+  return value.toFixed(size >= 1000 ? 1 : size >= 10 ? 2 : 4);
+}
+
+function cellText(value: unknown, format: (value: number) => string): string {
+  if (value === undefined || value === null) return "";
+  if (typeof value === "number") return Number.isFinite(value) ? String(format(value)) : String(value);
+  return typeof value === "string" ? value : strictJson(value);
+}
+
+function formatterOf(format: unknown): (value: number) => string {
+  if (format === undefined) return usualNumber;
+  if (typeof format === "function") return format as (value: number) => string;
+  try {
+    return numbers.format(format as string);
+  } catch {
+    throw new DoraError(`"${format}" is not a number format. Use one such as ".3f", ".1%" or ".2e".`);
+  }
+}
+
+export function checkKeys(object: object, known: readonly string[], what: string): void {
+  const unknown = Object.keys(object).find((key) => !known.includes(key));
+  if (unknown !== undefined)
+    throw new DoraError(`${what} has no setting "${unknown}".${suggestOrList(unknown, known)}`);
+}
+
+/** Checks a grid's columns and flattens their groups. */
+export function leavesOf(
+  columns: unknown,
+  groups: string[] = [],
+  inherited: Pick<ColumnGroup, "format" | "align"> = {},
+): Leaf[] {
+  if (!Array.isArray(columns)) throw new DoraError("`columns` must be a list.");
+  return columns.flatMap((item: unknown): Leaf | Leaf[] => {
+    const column = typeof item === "string" ? { key: item } : item;
+    if (!isRecord(column) || typeof (column.key ?? column.group) !== "string") {
+      throw new DoraError("A column is a metric's name, { key, format } or { group, columns }.");
+    }
+    checkKeys(
+      column,
+      ["format", "align", ...("group" in column ? ["group", "columns"] : ["key", "title"])],
+      "A column",
+    );
+    const { format, align = "right", key, title = key } = { ...inherited, ...column } as MetricColumn;
+    if (align !== "left" && align !== "right")
+      throw new DoraError(`A column's align is "left" or "right", not "${align}".`);
+    if ("group" in column) return leavesOf(column.columns, [...groups, String(column.group)], { format, align });
+    const formatter = formatterOf(format);
+    const path = [...groups, key].join(".");
+    return {
+      group: groups.join("."),
+      title,
+      align,
+      text: (values) => cellText(values.get(path) ?? values.get(key), formatter),
+    };
+  });
+}
+
+/** A column for every metric that is a single value, grouped by the first part of its name. */
+export function foundLeaves(rows: readonly ReadonlyMap<string, unknown>[]): Leaf[] {
+  const groups = new Map<string, Set<string>>();
+  for (const values of rows) {
+    for (const [key, value] of values) {
+      if (key === "epoch" || Array.isArray(value)) continue;
+      const group = key.slice(0, Math.max(0, key.indexOf(".")));
+      groups.set(group, (groups.get(group) ?? new Set()).add(key));
+    }
+  }
+  return [...groups].flatMap(([group, keys]) =>
+    Array.from(keys, (key): Leaf => {
+      const title = group ? key.slice(group.length + 1) : key;
+      return { group, title, align: "right", text: (values) => cellText(values.get(key), usualNumber) };
+    }),
+  );
+}

@@ -1,0 +1,43 @@
+import { createRequire } from "node:module";
+import type { Align } from "./columns.js";
+import { widthOf } from "./style.js";
+
+export interface Sheet {
+  widths: number[];
+  aligns: Align[];
+  /** No cell is wider than its column. */
+  rows: string[][];
+}
+
+/** cli-table3 takes over half a second for 1,000 rows. Longer tables are padded directly, to the same text. */
+const MAX_ROWS_FOR_LIBRARY = 100;
+const GAP = "  ";
+
+export function drawByPadding({ widths, aligns, rows }: Sheet): string[] {
+  const pad = (cell: string, column: number): string => {
+    const space = " ".repeat(Math.max(0, (widths[column] ?? 0) - widthOf(cell)));
+    return aligns[column] === "right" ? space + cell : cell + space;
+  };
+  return rows.map((cells) => cells.map(pad).join(GAP).trimEnd());
+}
+
+export function drawWithLibrary({ widths, aligns, rows }: Sheet): string[] {
+  const Table: typeof import("cli-table3") = createRequire(import.meta.url)("cli-table3");
+  const borders = ["top", "bottom"].flatMap((side) => [side, `${side}-mid`, `${side}-left`, `${side}-right`]);
+  const none = [...borders, "left", "left-mid", "mid", "mid-mid", "right", "right-mid"].map((name) => [name, ""]);
+  const table = new Table({
+    chars: { ...Object.fromEntries(none), middle: GAP },
+    style: { "padding-left": 0, "padding-right": 0, head: [], border: [] },
+    colWidths: widths,
+    colAligns: aligns,
+  });
+  table.push(...rows);
+  return table
+    .toString()
+    .split("\n")
+    .map((line) => line.trimEnd());
+}
+
+export function draw(sheet: Sheet): string[] {
+  return sheet.rows.length > MAX_ROWS_FOR_LIBRARY ? drawByPadding(sheet) : drawWithLibrary(sheet);
+}

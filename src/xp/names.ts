@@ -1,0 +1,33 @@
+import { formatLiteral } from "../config/literal.js";
+import type { Change, Delta } from "./delta.js";
+
+/** model.encoder.depth becomes mod.enc.depth. */
+export function shortKey(path: readonly string[]): string {
+  return path.map((part, index) => (index < path.length - 1 ? part.slice(0, 3) : part)).join(".");
+}
+
+export function namePart({ kind, path, value }: Change): string {
+  const key = shortKey(path);
+  if (kind === "deleted") return `~${key}`;
+  if (value === true) return key;
+  return `${key}=${kind === "choice" && typeof value === "string" ? value : formatLiteral(value)}`;
+}
+
+export interface Names {
+  /** What all the XPs have in common. */
+  base: string;
+  names: string[];
+}
+
+/** Names XPs by what tells them apart. `part` words one change, or hides it by giving nothing. */
+export function nameAll(deltas: readonly Delta[], part: (change: Change) => string | undefined): Names {
+  const [first = []] = deltas;
+  const matches = (a: Change, b: Change): boolean =>
+    a.kind === b.kind && a.path.join(".") === b.path.join(".") && formatLiteral(a.value) === formatLiteral(b.value);
+  const common = first.filter((change) => deltas.every((delta) => delta.some((other) => matches(change, other))));
+  const join = (changes: Delta): string => changes.map(part).filter(Boolean).join(" ");
+  return {
+    base: join(common),
+    names: deltas.map((delta) => join(delta.filter((change) => !common.some((other) => matches(change, other))))),
+  };
+}
