@@ -7,6 +7,8 @@ import { fileURLToPath } from "node:url";
 export const ROOT = fileURLToPath(new URL("..", import.meta.url));
 export const DORA = [process.execPath, join(ROOT, "bin/dora.js")];
 
+export const VENV = process.env.DORA_TEST_VENV ?? join(ROOT, ".venv");
+
 // Variables such as NODE_EXTRA_CA_CERTS slow every start of Node, which would flatter the ratios.
 export const ENV = { PATH: process.env.PATH, HOME: process.env.HOME, DORA_SCHEDULER: "local" };
 

@@ -1,11 +1,12 @@
 // Runs every suite, or those named: npm run bench -- core
+import fs from "node:fs";
 import { cpus } from "node:os";
 
-const SUITES = ["core"];
+const SUITES = fs.readdirSync(new URL("suites", import.meta.url)).map((file) => file.replace(/\.js$/, ""));
 
 console.log(`Node ${process.version}, ${cpus().length} x ${cpus()[0]?.model}`);
 for (const suite of process.argv.length > 2 ? process.argv.slice(2) : SUITES) {
-  const { default: measurements } = await import(`./${suite}.js`);
+  const { default: measurements } = await import(`./suites/${suite}.js`);
   console.log(`\n${suite}`);
   for await (const { name, value, atMost, atLeast, detail = "", skipped } of measurements()) {
     if (skipped) {

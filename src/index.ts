@@ -6,6 +6,7 @@ import { currentXp } from "./job/xp.js";
 import type { LoadOptions } from "./project/workspace.js";
 
 export type { Project } from "./api/project.js";
+export * from "./api/results.js";
 export type { GridOptions, GridResult, InlineGrid } from "./api/run-grid.js";
 export type { ConfigOf, GridTable, Launcher, Register, Sheep, Xp } from "./api/types.js";
 export { DoraError } from "./base/errors.js";

@@ -1,6 +1,7 @@
 import { DoraError } from "../base/errors.js";
 import type { Params } from "../grid/params.js";
-import { type LoadOptions, loadWorkspace, type Workspace } from "../project/workspace.js";
+import { loadWorkspace } from "../project/load.js";
+import type { LoadOptions, Workspace } from "../project/workspace.js";
 import { lookAt } from "../reconcile/observe.js";
 import type { Names } from "../xp/names.js";
 import type { ConfigOf, Registered, Sheep, Xp } from "./types.js";

@@ -15,7 +15,7 @@ export interface Register {}
 export type Registered = Register extends { project: infer P } ? P : UntypedConfig;
 
 /** The config of a project, given `typeof project`. The type of a config stands for itself. */
-export type ConfigOf<P = Registered> = P extends { config: infer Source }
+export type ConfigOf<P = Registered> = P extends { config?: infer Source }
   ? keyof P & ("main" | "command") extends never
     ? P
     : ConfigFrom<Source>

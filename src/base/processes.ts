@@ -1,6 +1,6 @@
 import fs from "node:fs";
 import { createRequire } from "node:module";
-import { hostname } from "node:os";
+import { hostname, userInfo } from "node:os";
 import { codeOf } from "./errors.js";
 
 /** Names one process for good: a pid alone is reused, and means nothing on another host. */
@@ -68,6 +68,10 @@ function thisMachine(): NonNullable<typeof machine> {
   };
   return machine;
 }
+
+/** Containers often run under a user id that has no name. */
+export const userName = (): string =>
+  quietly(() => userInfo().username) || process.env.USER || String(process.getuid?.());
 
 export function identify(pid = process.pid): ProcessId {
   return { ...thisMachine(), pid, started: rowOf(pid)?.started ?? "" };

@@ -56,6 +56,7 @@ export function globToRegExp(pattern: string): RegExp {
 
 /** Makes text from a job or a config safe to print on one line of a terminal. */
 export function printable(text: string): string {
+  if (!/\p{Cc}/u.test(text)) return text;
   return text.replace(/\p{Cc}/gu, (char) =>
     char === "\t" ? " " : JSON.stringify(char).slice(1, -1).replace(char, "?"),
   );

@@ -1,8 +1,9 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { DoraError } from "../base/errors.js";
 import { strictJson } from "../config/json.js";
+import { loadWorkspace } from "../project/load.js";
 import { findXp, revisit } from "../project/stored.js";
-import { loadWorkspace, type Workspace } from "../project/workspace.js";
+import type { Workspace } from "../project/workspace.js";
 import { describeDrift } from "../reconcile/drift.js";
 import type { Rules } from "../reconcile/plan.js";
 import type { Experiment } from "../xp/experiment.js";

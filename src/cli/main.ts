@@ -11,6 +11,9 @@ const COMMANDS: Record<string, Loader> = {
   run: () => import("./commands/run.js"),
   launch: () => import("./commands/launch.js"),
   info: () => import("./commands/info.js"),
+  query: () => import("./commands/query.js"),
+  diff: () => import("./commands/diff.js"),
+  ui: () => import("./commands/ui.js"),
   init: () => import("./commands/init.js"),
 };
 

@@ -48,8 +48,8 @@ export function formatOverride(key: string, value: Value): string {
 
 /** A copy of `root` with `value` at `path`, or without that key if `value` is undefined. */
 export function withValue(root: Value | undefined, path: readonly string[], value: Value | undefined): Value {
-  const [key = "", ...rest] = path;
-  const child = rest.length ? withValue(childOf(root, key), rest, value) : value;
+  const key = path[0] ?? "";
+  const child = path.length > 1 ? withValue(childOf(root, key), path.slice(1), value) : value;
   if (isList(root)) return child === undefined ? root.toSpliced(Number(key), 1) : root.with(Number(key), child);
   const copy = new Map(isDict(root) ? root : undefined);
   if (child === undefined) copy.delete(key);

@@ -12,12 +12,16 @@ export interface Resolved {
   choices?: Dict;
   /** Dotted keys whose values come from the environment, and so may differ from one day to the next. */
   volatile?: ReadonlySet<string>;
+  /** The delta that Python Dora would hash, before exclusion, for a source that knows it better than a comparison. */
+  pythonDelta?: () => readonly (readonly [key: string, value: Value])[];
 }
 
 /** One kind of config: an object of defaults, a commander Command, ... */
 export interface ConfigSource {
   /** Throws an ArgumentError that names the argument at fault. */
   resolve(argv: readonly string[]): Resolved;
+  /** For a source that pays for each question: these lists are about to be resolved. It never throws for a bad one. */
+  prefetch?(argvs: readonly (readonly string[])[]): void;
   /** The arguments that set `key` to `value`. */
   toArgs(key: string, value: Value): string[];
   /** The arguments that hand the config to a command. */

@@ -115,6 +115,7 @@ export function canonicalText(value: Value): string {
 export function sameValue(a: Value, b: Value): boolean {
   if (a === b) return true;
   if (typeof a === "string" || typeof b === "string") return false;
+  if (typeof a === "number" && typeof b === "number") return Object.is(a, b);
   return canonicalText(a) === canonicalText(b);
 }
 

@@ -138,7 +138,7 @@ export class Herd {
     const extended = (callee: (...args: never[]) => unknown, params: () => unknown): Binding =>
       this.guard(callee, () => ({ argv: project.toArgv(params()), site: callSite(callee), parent: bound }));
     const launch = (...params: unknown[]): XpHandle =>
-      this.guard(launch, () => this.add([...argvOf(bound), ...project.toArgv(params)], resources), bound);
+      this.guard(launch, () => this.add(project.toArgv(params, argvOf(bound)), resources), bound);
     const bind = (...params: unknown[]): typeof launcher =>
       this.launcher(
         extended(bind, () => params),

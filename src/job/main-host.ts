@@ -1,4 +1,4 @@
-// The process of a project's `main`: main-host.js FILE, with the variables that any program gets.
+// The process of a project's `main`: main-host.js FILE [PROJECT_FILE], with the variables that any program gets.
 import fs from "node:fs";
 import { unlessDamaged } from "../base/files.js";
 import { importUserModule } from "../base/user-code.js";
@@ -9,7 +9,7 @@ import { Stopping } from "./stopping.js";
 import { createXp, setProcessXp } from "./xp.js";
 
 const { env } = process;
-const file = process.argv[2] ?? "";
+const [file = "", seeding] = process.argv.slice(2);
 const folder = new XpFolder(env.DORA_SIG ?? "", env.DORA_XP_FOLDER ?? "");
 const stopping = new Stopping(env);
 const xp = createXp(
@@ -24,9 +24,15 @@ const xp = createXp(
 );
 setProcessXp(xp);
 
+async function seed(projectFile: string): Promise<void> {
+  const exports = await importUserModule(projectFile, { cached: true });
+  await ((exports.default ?? exports) as { seed(seed: unknown): unknown }).seed((xp.cfg as { seed: unknown }).seed);
+}
+
 try {
   const { default: main } = await importUserModule(file, { cached: true });
   if (typeof main !== "function") throw `${file} must export its function: export default function main(xp) { … }`;
+  if (seeding) await seed(seeding);
   await main(xp);
   await stopping.saveIfRequested();
 } catch (error) {

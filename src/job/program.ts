@@ -13,7 +13,21 @@ export const SINGLE_RANK: Rank = {
 };
 
 export function programCommand(program: Spec["program"]): readonly string[] {
-  return "main" in program ? [process.execPath, packageFile("dist/main-host.js"), program.main] : program.command;
+  if ("command" in program) return program.command;
+  return [
+    process.execPath,
+    packageFile("dist/main-host.js"),
+    program.main,
+    ...(program.seeding ? [program.seeding] : []),
+  ];
+}
+
+/** What a program needs to start from the right code. */
+export function codeEnvironment({
+  program,
+  projectFolder,
+}: Pick<Spec, "program" | "projectFolder" | "clone">): Record<string, string> {
+  return { DORA_PROJECT_FOLDER: projectFolder, ...("command" in program && program.env) };
 }
 
 /** The variables of the contract with a program. */

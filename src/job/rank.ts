@@ -7,7 +7,7 @@ import { identify, ProcessTree, sleep, TREE_VARIABLE } from "../base/processes.j
 import type { JobHost, Rank } from "../schedulers/scheduler.js";
 import type { AttemptFiles, RankReport, Spec } from "../store/attempts.js";
 import type { XpFolder } from "../store/xp-folder.js";
-import { programCommand, programEnvironment } from "./program.js";
+import { codeEnvironment, programCommand, programEnvironment } from "./program.js";
 import type { Interruption, Signals } from "./signals.js";
 
 const KILL_AFTER_MS = 5000;
@@ -87,7 +87,7 @@ export class RankProcess {
       ...process.env,
       ...programEnvironment(xp, files.configPath, this.rank),
       PWD: spec.cwd,
-      DORA_PROJECT_FOLDER: spec.projectFolder,
+      ...codeEnvironment(spec),
       DORA_STOP_FILE: files.stopPath,
       DORA_NO_REQUEUE_FILE: files.declinePath,
       DORA_RESTARTS: String(this.restarts),

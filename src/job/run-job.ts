@@ -1,7 +1,7 @@
 import { hostname } from "node:os";
 import { messageOf } from "../base/errors.js";
 import { bestEffort, readText, removeFile, replaceFile, unlessDamaged } from "../base/files.js";
-import { sleep } from "../base/processes.js";
+import { sleep, userName } from "../base/processes.js";
 import type { StopCause } from "../schedulers/scheduler.js";
 import { isEnding, type Report } from "../store/attempts.js";
 import { openHistory } from "../store/history.js";
@@ -30,6 +30,8 @@ function enter(job: JobContext): (Required<Pick<Report, "restarts" | "timeouts">
     state: "running",
     jobId: host.id,
     host: hostname(),
+    pid: process.pid,
+    user: userName(),
     startedAt: Date.now(),
     restarts: 0,
     timeouts: 0,

@@ -31,16 +31,22 @@ export type ConfigFrom<Source> = Source extends string
 
 export interface ProjectDefinition<Source = object | string | Command> {
   /** An object of defaults, a commander Command, or the path of a YAML file. */
-  config: Source;
+  config?: Source;
   /** A TypeScript or JavaScript file whose default export takes the XP. */
   main?: string;
   /** Instead of `main`: any program. */
   command?: readonly string[];
+  /** Instead of `config` and `main`: the module whose `main` is decorated for Python Dora, such as "myproj.train". */
+  python?: string;
+  /** The Python to run. DORA_PYTHON wins over it. The default is that of the active environment. */
+  interpreter?: string;
   /** How `command` gets the config. The default is "flags". */
   args?: ArgsStyle | ((cfg: NoInfer<ConfigFrom<Source>>) => readonly string[]);
   /** Patterns of dotted keys that are left out of the signature. */
   exclude?: readonly string[];
   dir?: string;
+  /** A folder where a team's signatures and arguments are kept, so that `-f` finds everyone's. */
+  shared?: string;
   grids?: string;
   gitSave?: boolean;
   signature?: SchemeName;
@@ -48,6 +54,10 @@ export interface ProjectDefinition<Source = object | string | Command> {
   /** Default resources, for every scheduler. */
   slurm?: Resources;
   local?: LocalSettings;
+  /** Functions for a YAML config's interpolations, as in `${name:a,b}`. */
+  resolvers?: Record<string, (...args: never[]) => unknown>;
+  /** Called before `main` with the config's `seed`. */
+  seed?(seed: NoInfer<ConfigFrom<Source>> extends { seed: infer Seed } ? Seed : never): unknown;
   /** Words one key of an XP's name. Return "" to hide it, or undefined for the usual wording. */
   namePart?(key: string, value: unknown): string | undefined;
   /** Turns one key of a launcher's object into arguments. Return undefined for the usual ones. */

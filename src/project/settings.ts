@@ -17,18 +17,26 @@ const RULES: Record<keyof Settings, Rule> = {
   ],
   main: PATH,
   command: ['a list of words, such as ["python", "train.py"]', (value) => isStringList(value) && value.length > 0],
+  python: [
+    'a module, such as "myproj.train"',
+    (value) => typeof value === "string" && /^[\p{L}\p{N}_.]+$/u.test(value),
+  ],
+  interpreter: PATH,
   args: [
     '"flags", "overrides", "none" or a function',
     (value) => typeof value === "function" || ["flags", "overrides", "none"].includes(value as string),
   ],
   exclude: ["a list of key patterns", isStringList],
   dir: PATH,
+  shared: PATH,
   grids: PATH,
   gitSave: ["true or false", (value) => typeof value === "boolean"],
   signature: ['"default" or "python-dora"', (value) => value === "default" || value === "python-dora"],
   scheduler: ["the name of a scheduler", (value) => typeof value === "string"],
   slurm: ["an object of resources", isRecord],
   local: ["an object such as { jobs: 2 }", isRecord],
+  resolvers: ["an object of functions", (value) => isRecord(value) && Object.values(value).every(FUNCTION[1])],
+  seed: FUNCTION,
   namePart: FUNCTION,
   toArgs: FUNCTION,
   readHistory: FUNCTION,
@@ -55,13 +63,17 @@ function check(settings: Record<string, unknown>, rules: Record<string, Rule>, p
 }
 
 export function checkSettings(settings: unknown): Settings {
-  if (!isRecord(settings) || settings.config === undefined) {
+  if (!isRecord(settings) || (settings.config ?? settings.python) === undefined) {
     throw new DoraError("It must export a project with a config: export default defineProject({ config, main })");
   }
   check(settings, RULES);
   check((settings.local ?? {}) as Record<string, unknown>, LOCAL_RULES, "local.");
-  if ((settings.main === undefined) === (settings.command === undefined)) {
-    throw new DoraError("A project needs either `main` or `command`, and not both.");
+  if ([settings.main, settings.command, settings.python].filter((program) => program !== undefined).length !== 1) {
+    throw new DoraError("A project needs exactly one of `main`, `command` and `python`.");
   }
+  if (settings.python && settings.config)
+    throw new DoraError("With `python`, the decorator gives the config. Remove `config`.");
+  if (settings.seed && !settings.main)
+    throw new DoraError("`seed` runs before a `main`. Seed any other program in its own code.");
   return settings as unknown as Settings;
 }

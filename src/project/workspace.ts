@@ -1,11 +1,9 @@
 import { dirname, resolve } from "node:path";
 import { isStringList } from "../base/collections.js";
 import { DoraError, UsageError } from "../base/errors.js";
-import { camelCase } from "../base/text.js";
-import { callUser, importUserModule, shownPath, userCodeError } from "../base/user-code.js";
-import { objectSource } from "../config/object-source.js";
+import { callUser, shownPath } from "../base/user-code.js";
 import type { ConfigSource } from "../config/source.js";
-import { type Dict, isPlainObject, toPlain, toPlainObject, toValue } from "../config/value.js";
+import { isPlainObject, toPlain, toPlainObject, toValue } from "../config/value.js";
 import { Schedulers } from "../schedulers/registry.js";
 import { type Resources, withResources } from "../schedulers/resources.js";
 import type { Spec } from "../store/attempts.js";
@@ -13,15 +11,27 @@ import { Store } from "../store/store.js";
 import { type Change, type Delta, type Exclusion, exclusion } from "../xp/delta.js";
 import type { Experiment } from "../xp/experiment.js";
 import { type Names, nameAll, namePart } from "../xp/names.js";
+import { pythonDoraScheme } from "../xp/python-dora.js";
 import { defaultScheme, type Scheme, type SchemeName } from "../xp/signature.js";
-import { findProjectFile, findScript, isFile } from "./find.js";
-import { checkSettings, type Settings } from "./settings.js";
+import { findScript, isFile } from "./find.js";
+import type { Settings } from "./settings.js";
 
 export interface LoadOptions {
   /** Another file to run as `main`. The default is DORA_MAIN_MODULE. */
   mainModule?: string | undefined;
   /** Wins over DORA_SCHEDULER and the project's setting. */
   scheduler?: string | undefined;
+}
+
+/** A project's settings, with all that its config adds to them, and that config ready for use. */
+export interface OpenedProject {
+  /** The file that errors about the settings point at. */
+  file: string;
+  folder: string;
+  settings: Settings;
+  source: ConfigSource;
+  /** For a project that is started in a way of its own, and not through `main` or `command`. */
+  program?(xp: Experiment): Spec["program"];
 }
 
 /** A loaded project: its settings, its config and its store. */
@@ -34,14 +44,21 @@ export class Workspace {
   readonly schemeName: SchemeName;
   private readonly mainModule: string | undefined;
 
+  readonly file: string;
+  readonly settings: Settings;
+  readonly source: ConfigSource;
+  readonly scheme: Scheme;
+
   constructor(
-    readonly file: string,
-    readonly settings: Settings,
-    readonly source: ConfigSource,
-    readonly scheme: Scheme,
+    private readonly opened: OpenedProject,
     options: LoadOptions,
   ) {
-    this.folder = dirname(file);
+    const { file, settings } = opened;
+    this.file = file;
+    this.settings = settings;
+    this.source = opened.source;
+    this.scheme = settings.signature === "python-dora" ? pythonDoraScheme : defaultScheme;
+    this.folder = opened.folder;
     this.store = new Store(resolve(this.folder, settings.dir ?? "outputs"));
     this.schedulers = new Schedulers(this.store, settings.local ?? {}, {
       option: options.scheduler,
@@ -50,7 +67,7 @@ export class Workspace {
     this.resources = callUser(file, () => withResources({}, settings.slurm ?? {}));
     this.isExcluded = exclusion(settings.exclude ?? []);
     this.schemeName = settings.signature ?? "default";
-    this.mainModule = options.mainModule ?? (process.env.DORA_MAIN_MODULE || undefined);
+    this.mainModule = opened.program ? undefined : options.mainModule;
   }
 
   get gridsFolder(): string {
@@ -63,20 +80,22 @@ export class Workspace {
     return { sig, delta, deltaText, argv, resolved };
   }
 
-  /** Objects, raw arguments and lists of both, as arguments. */
-  toArgv(params: unknown): string[] {
-    if (typeof params === "string") return [params];
-    if (params === undefined || params === null) return [];
-    if (Array.isArray(params)) return params.flatMap((item) => this.toArgv(item));
-    if (!isPlainObject(params))
+  /** Objects, raw arguments and lists of both, as arguments. They are added to `argv`. */
+  toArgv(params: unknown, argv: string[] = []): string[] {
+    if (typeof params === "string") argv.push(params);
+    else if (Array.isArray(params)) for (const item of params) this.toArgv(item, argv);
+    else if (isPlainObject(params)) {
+      for (const key in params) {
+        const custom = this.settings.toArgs?.(key, params[key]);
+        if (custom !== undefined && !isStringList(custom)) {
+          throw new DoraError("The project's toArgs must return a list of strings, or undefined.");
+        }
+        argv.push(...(custom ?? this.source.toArgs(key, toValue(params[key], `The value of ${key}`))));
+      }
+    } else if (params !== undefined && params !== null) {
       throw new UsageError(`Parameters are objects, strings or lists of them, not ${String(params)}.`);
-    return Object.entries(params).flatMap(([key, value]) => {
-      const custom = this.settings.toArgs?.(key, value);
-      if (custom === undefined) return this.source.toArgs(key, toValue(value, `The value of ${key}`));
-      if (!isStringList(custom))
-        throw new DoraError("The project's toArgs must return a list of strings, or undefined.");
-      return custom;
-    });
+    }
+    return argv;
   }
 
   private readonly namePart = (change: Change): string => {
@@ -108,8 +127,12 @@ export class Workspace {
   }
 
   program(xp: Experiment): Spec["program"] {
+    if (this.opened.program) return this.opened.program(xp);
     const main = this.mainFile();
-    if (main) return { main };
+    if (this.settings.seed && (xp.resolved.config.get("seed") ?? null) === null) {
+      throw new DoraError('The project has a seeding function, and the config has no "seed". Add one to the defaults.');
+    }
+    if (main) return { main, seeding: this.settings.seed && this.file };
     const { command = [], args = "flags" } = this.settings;
     if (typeof args !== "function") {
       return {
@@ -120,35 +143,4 @@ export class Workspace {
     if (!isStringList(words)) throw new DoraError("The project's args function must return a list of strings.");
     return { command: [...command, ...words] };
   }
-}
-
-async function openConfig(settings: Settings): Promise<{ source: ConfigSource; settings: Settings }> {
-  const { config } = settings;
-  if (typeof config === "string")
-    throw new DoraError("This release reads no YAML configs. Give `config` as an object.");
-  if (isPlainObject(config)) return { settings, source: objectSource(toValue(config, "config") as Dict) };
-  const { CommanderSource, isCommand } = await import("../config/commander-source.js");
-  if (!isCommand(config)) throw new DoraError("`config` must be a plain object, a commander Command or a path.");
-  // Commander's keys are camelCase, and people exclude by the flag's name.
-  const exclude = settings.exclude?.flatMap((pattern) => [
-    pattern,
-    camelCase(pattern.replace(/^--/, "")).replace(/[_-]\*/g, "[A-Z]*"),
-  ]);
-  return { settings: { ...settings, exclude: exclude ?? [] }, source: new CommanderSource(config) };
-}
-
-export async function loadWorkspace(location: string | undefined, options: LoadOptions = {}): Promise<Workspace> {
-  const file = findProjectFile(location ?? (process.env.DORA_PACKAGE || undefined));
-  let opened: Awaited<ReturnType<typeof openConfig>>;
-  try {
-    const exports = await importUserModule(file);
-    opened = await openConfig(checkSettings(exports.default ?? exports));
-  } catch (error) {
-    throw userCodeError(error, file);
-  }
-  if (opened.settings.signature === "python-dora")
-    throw new DoraError('This release has only the "default" signature.');
-  const workspace = new Workspace(file, opened.settings, opened.source, defaultScheme, options);
-  workspace.store.checkScheme(workspace.schemeName);
-  return workspace;
 }

@@ -7,6 +7,7 @@ export interface Code {
   /** The project's folder, or its counterpart in a clone. */
   folder: string;
   commit?: string;
+  clone?: Spec["clone"];
   /** Points the program's paths at this code. */
   relocate(program: Spec["program"]): Spec["program"];
   link(xp: XpFolder): void;

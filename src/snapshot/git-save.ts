@@ -132,11 +132,13 @@ export async function cloneOfHead(project: Workspace, say: (message: string) => 
   return {
     folder,
     commit,
+    clone: { original: root, root: tree },
     link: (xp) => xp.linkCode(tree),
     relocate: (program) =>
       "main" in program
-        ? { main: moved(program.main) }
+        ? { main: moved(program.main), seeding: program.seeding && moved(program.seeding) }
         : {
+            ...program,
             command: program.command.map((word, index) =>
               index < ownWords ? moved(index === 0 ? kept(word) : word) : word,
             ),

@@ -14,6 +14,11 @@ export interface Attempt {
   cancelled?: CancelCause | undefined;
 }
 
+export type Program =
+  | { command: readonly string[]; env?: Record<string, string> | undefined }
+  /** `seeding` is the project file, if it has a seeding function. */
+  | { main: string; seeding?: string | undefined };
+
 /** What the job runs. It is fixed at submission, so that later edits of the project cannot change it. */
 export interface Spec {
   /** A second copy, which still finds the job if the attempt's own file is damaged. */
@@ -21,11 +26,13 @@ export interface Spec {
   argv: readonly string[];
   /** The resolved config, as JSON text. */
   config: string;
-  program: { command: readonly string[] } | { main: string };
+  program: Program;
   prefix: readonly string[];
   cwd: string;
   /** The project's folder in the user's own tree. It differs from `cwd` under git_save. */
   projectFolder: string;
+  /** Under git_save: the root of the user's repository, and of its clone. */
+  clone?: { original: string; root: string } | undefined;
   maxNumTimeout: number;
   warning: { signal: NodeJS.Signals; seconds: number };
   /** The attempt before this one was replaced by force, and may still be running. */
@@ -47,6 +54,9 @@ export interface Report {
   restarts?: number;
   timeouts?: number;
   host?: string;
+  /** The runner's. */
+  pid?: number;
+  user?: string;
   startedAt?: number;
   endedAt?: number | undefined;
 }

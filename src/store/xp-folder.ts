@@ -9,6 +9,12 @@ export interface XpRecord {
   delta: string;
   /** The resolved config as JSON text, since JSON.parse would lose floats and long integers. */
   config: string;
+  /** Absent for the project's main program. */
+  task?: string | undefined;
+  /** The signatures of the steps that it waits for. */
+  parents?: readonly string[] | undefined;
+  /** Labels from the grids. They are no part of the signature. */
+  tags?: Record<string, string | number | boolean> | undefined;
 }
 
 /** One XP on disk. The folder is the program's; only `.dora/` in it is ours. */

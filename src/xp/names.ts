@@ -1,8 +1,10 @@
 import { formatLiteral } from "../config/literal.js";
+import { sameValue } from "../config/value.js";
 import type { Change, Delta } from "./delta.js";
 
 /** model.encoder.depth becomes mod.enc.depth. */
 export function shortKey(path: readonly string[]): string {
+  if (path.length === 1) return String(path[0]);
   return path.map((part, index) => (index < path.length - 1 ? part.slice(0, 3) : part)).join(".");
 }
 
@@ -23,7 +25,10 @@ export interface Names {
 export function nameAll(deltas: readonly Delta[], part: (change: Change) => string | undefined): Names {
   const [first = []] = deltas;
   const matches = (a: Change, b: Change): boolean =>
-    a.kind === b.kind && a.path.join(".") === b.path.join(".") && formatLiteral(a.value) === formatLiteral(b.value);
+    a.kind === b.kind &&
+    a.path.length === b.path.length &&
+    a.path.every((key, at) => key === b.path[at]) &&
+    sameValue(a.value, b.value);
   const common = first.filter((change) => deltas.every((delta) => delta.some((other) => matches(change, other))));
   const join = (changes: Delta): string => changes.map(part).filter(Boolean).join(" ");
   return {

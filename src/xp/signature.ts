@@ -1,4 +1,5 @@
 import objectHash from "object-hash";
+import { sha1 } from "../base/hash.js";
 import { parseValue } from "../config/json.js";
 import type { Resolved } from "../config/source.js";
 import { canonicalText } from "../config/value.js";
@@ -26,6 +27,15 @@ function line({ kind, path, value }: Change): string {
   return `${kind === "choice" ? "@" : ""}${key}=${canonicalText(value)}`;
 }
 
+/** The value of `objectHash(text)`. Feeding one call of the hash is three times faster than its streaming. */
+function digest(text: string): string {
+  let serialised = "";
+  objectHash.writeToStream(text, {
+    write: (piece: string) => (serialised += piece),
+  } as unknown as NodeJS.WritableStream);
+  return sha1(serialised);
+}
+
 function parseLine(text: string): Change {
   const [, mark, path = "[]", value = "null"] = /^([~@]?)(\[(?:"(?:[^"\\]|\\.)*",?)*\])(?:=(.*))?$/s.exec(text) ?? [];
   return {
@@ -39,7 +49,7 @@ export const defaultScheme: Scheme = {
   identify(resolved, isExcluded) {
     const delta = deltaOf(resolved, isExcluded);
     const deltaText = delta.map(line).sort().join("\n");
-    return { delta, deltaText, sig: objectHash(deltaText, { algorithm: "sha1", encoding: "hex" }).slice(0, 12) };
+    return { delta, deltaText, sig: digest(deltaText).slice(0, 12) };
   },
   parse: (deltaText) => deltaText.split("\n").filter(Boolean).map(parseLine),
 };

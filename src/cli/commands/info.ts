@@ -5,7 +5,7 @@ import { DoraError, UsageError } from "../../base/errors.js";
 import { bestEffort, unlessDamaged } from "../../base/files.js";
 import { printable, shellLine, shellWord } from "../../base/text.js";
 import { numericJson, strictJson } from "../../config/json.js";
-import { programCommand, programEnvironment, SINGLE_RANK } from "../../job/program.js";
+import { codeEnvironment, programCommand, programEnvironment, SINGLE_RANK } from "../../job/program.js";
 import { findXp, remember } from "../../project/stored.js";
 import type { Workspace } from "../../project/workspace.js";
 import { describeDrift } from "../../reconcile/drift.js";
@@ -76,10 +76,14 @@ function findSubject(project: Workspace, args: string[], flags: Flags): Subject 
 function debugCommand(project: Workspace, { today, sig }: Subject, sheep: Sheep): string | undefined {
   if (!today || sheep.drift.length > 0) return undefined;
   bestEffort(() => project.store.writeDebugConfig(sig, numericJson(today.resolved.config)));
-  const variables = Object.entries(programEnvironment(sheep.folder, project.store.debugConfigPath(sig), SINGLE_RANK));
+  const program = project.program(today);
+  const variables = Object.entries({
+    ...programEnvironment(sheep.folder, project.store.debugConfigPath(sig), SINGLE_RANK),
+    ...codeEnvironment({ program, projectFolder: project.folder }),
+  });
   const steps = [["cd", project.folder], ...(sheep.stored ? [] : [["mkdir", "-p", dirname(sheep.folder.historyPath)]])];
   const assignments = variables.map(([name, value]) => `${name}=${shellWord(value)}`).join(" ");
-  return [...steps.map(shellLine), `${assignments} ${shellLine(programCommand(project.program(today)))}`].join(" && ");
+  return [...steps.map(shellLine), `${assignments} ${shellLine(programCommand(program))}`].join(" && ");
 }
 
 function describe(project: Workspace, subject: Subject, sheep: Sheep): string {

@@ -1,5 +1,5 @@
 import fs from "node:fs";
-import { againstNode, DORA, run, scratchProject, usage } from "./measure.js";
+import { againstNode, DORA, run, scratchProject, usage } from "../measure.js";
 
 export default function* core() {
   const cwd = scratchProject({
