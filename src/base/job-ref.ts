@@ -7,5 +7,9 @@ export interface JobRef {
   name: string;
   index: number;
   id?: string | undefined;
+  /** The ids of the jobs that are queued to take over from this one. */
+  followUps?: readonly string[] | undefined;
+  /** For a job that another tool submitted: a regular expression for its real name, since ids are reused. */
+  foreignName?: string | undefined;
   submittedAt: number;
 }

@@ -14,6 +14,7 @@ const COMMANDS: Record<string, Loader> = {
   query: () => import("./commands/query.js"),
   diff: () => import("./commands/diff.js"),
   ui: () => import("./commands/ui.js"),
+  doctor: () => import("./commands/doctor.js"),
   init: () => import("./commands/init.js"),
 };
 

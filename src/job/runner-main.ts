@@ -1,4 +1,4 @@
-// Every scheduled job starts here: runner.js DIR SCHEDULER NAME INDEX
+// Every scheduled job starts here: runner.js DIR SCHEDULER NAME INDEX [WORDS FOR THE HOST]
 import { messageOf } from "../base/errors.js";
 import { openHost } from "../schedulers/registry.js";
 import { Store } from "../store/store.js";
@@ -7,7 +7,7 @@ import { Signals } from "./signals.js";
 import { runOwnTask } from "./tasks.js";
 
 async function main(): Promise<number> {
-  const [dir = "", scheduler = "", name = "", indexText] = process.argv.slice(2);
+  const [dir = "", scheduler = "", name = "", indexText, ...words] = process.argv.slice(2);
   const index = Number(indexText);
   const store = new Store(dir);
   const member = store.readBatch(name)?.members[index];
@@ -17,7 +17,7 @@ async function main(): Promise<number> {
   const spec = files.readSpec();
   if (spec?.job.name !== name) throw new Error(`this attempt of ${xp.sig} was cleared or superseded, so nothing runs.`);
   const signals = new Signals(spec.warning.signal);
-  const job = { xp, files, spec, signals, host: await openHost(store, scheduler, name, index) };
+  const job = { xp, files, spec, signals, host: await openHost(store, scheduler, name, index, words) };
   const restarts = process.env.DORA_JOB_TASK;
   const rank = restarts === undefined ? undefined : job.host.ownRank?.();
   return rank ? runOwnTask(job, rank, Number(restarts)) : (await runJob(job)).status;

@@ -20,7 +20,7 @@ export function rejudge(sheep: Sheep): void {
 
 /** Reads the latest attempt from disk. What the scheduler last said is kept, if it is still the same job. */
 export function rereadJob(sheep: Sheep): void {
-  const previous = sheep.job;
+  const { job: previous, report: before } = sheep;
   if (!sheep.damaged?.endsWith("/xp.json")) sheep.damaged = undefined;
   const read = <T>(operation: () => T): T | undefined => {
     const result = orDamaged(operation);
@@ -36,6 +36,9 @@ export function rereadJob(sheep: Sheep): void {
   sheep.verdict = undefined;
   if (sheep.job && !isSettled(sheep)) sheep.verdict = files?.readVerdict(sheep.job.name);
   if (sheep.job?.name !== previous?.name) sheep.status = undefined;
+  // A job that reports a start is running, whatever the scheduler said some seconds ago.
+  const hasJustStarted = sheep.report?.state === "running" && sheep.report.startedAt !== before?.startedAt;
+  if (hasJustStarted && sheep.status?.state === "pending") sheep.status = { state: "running", id: sheep.status.id };
   rejudge(sheep);
 }
 

@@ -70,6 +70,8 @@ export function judge(evidence: Evidence): Condition {
   return is(status?.state as State, waitsAgain ? `requeued: ${report.reason}` : status?.reason);
 }
 
+const NEVER_STARTED = "ended before its program started";
+
 /** The end of a job that left its scheduler with no final report. None, if it was never submitted. */
 export function verdictOf({ job, report, status }: Evidence, hasLog: boolean): Verdict | undefined {
   if (!job || !status) return undefined;
@@ -78,11 +80,11 @@ export function verdictOf({ job, report, status }: Evidence, hasLog: boolean): V
   if (isEnding(status.state)) {
     // The scheduler's exit status is the runner's, so the report knows better unless a cause is named.
     const isVague = status.state === "failed" && (!status.reason || /^(exit|signal) /.test(status.reason));
-    const reason = isVague ? (ownReason ?? status.reason) : status.reason;
+    const reason = isVague ? (ownReason ?? (report ? (status.reason ?? "killed") : NEVER_STARTED)) : status.reason;
     return { name, state: status.state, reason };
   }
   if (status.state !== "gone") return undefined;
   if (report) return { name, state: "failed", reason: ownReason ?? "killed, or its machine went down" };
-  if (hasLog) return { name, state: "failed", reason: "ended before its program started" };
+  if (hasLog) return { name, state: "failed", reason: NEVER_STARTED };
   return job.id === undefined ? undefined : { name, state: "cancelled", reason: "left the queue before it started" };
 }

@@ -60,7 +60,7 @@ export function recordReceipt(sheep: Sheep, receipt: Receipt): void {
   const { files, attempt } = sheep;
   if (!files || !attempt) return;
   if ("id" in receipt) {
-    sheep.job = { ...attempt.job, id: receipt.id };
+    sheep.job = { ...attempt.job, ...receipt };
     sheep.attempt = { ...attempt, job: sheep.job };
     sheep.status = { state: "pending", id: receipt.id };
     files.update(sheep.attempt);
@@ -84,7 +84,7 @@ export function submissionOf(
   cwd: string,
 ): Omit<Submission, "count"> {
   const command = [process.execPath, packageFile("dist/runner.js"), project.store.dir, scheduler.name, name];
-  return { name, resources, command, cwd, logFolder: project.store.batchFolder(name) };
+  return { name, resources, command, cwd, logFolder: project.store.batchFolder(name), after: [] };
 }
 
 const NOT_TRIED: Receipt = { problem: "held", message: "" };

@@ -1,3 +1,5 @@
+import fs from "node:fs";
+import { delimiter, join } from "node:path";
 import { TREE_VARIABLE } from "../base/processes.js";
 
 const OF_A_JOB =
@@ -7,4 +9,9 @@ const OF_A_JOB =
 export function submitterEnvironment(): Record<string, string> {
   const kept = Object.entries(process.env).filter(([name]) => !OF_A_JOB.test(name) && name !== TREE_VARIABLE);
   return Object.fromEntries(kept) as Record<string, string>;
+}
+
+export function findOnPath(command: string): string | undefined {
+  const folders = (process.env.PATH ?? "").split(delimiter).filter(Boolean);
+  return folders.map((folder) => join(folder, command)).find((path) => fs.existsSync(path));
 }

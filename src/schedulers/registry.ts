@@ -3,19 +3,25 @@ import { suggestOrList } from "../base/text.js";
 import type { Store } from "../store/store.js";
 import type { LocalSettings } from "./local/machine.js";
 import type { JobHost, Scheduler } from "./scheduler.js";
+import { detectSlurm } from "./slurm/site.js";
 
 interface Backend {
   /** Why this scheduler suits the machine, if it does. */
   detect(): string | undefined;
   open(folder: string, local: LocalSettings): Promise<Scheduler>;
-  /** Called inside the job with the given name and index. */
-  host(folder: string, name: string, index: number): Promise<JobHost>;
+  /** Called inside the job with the given name and index. `words` are what its script put after the index. */
+  host(folder: string, name: string, index: number, words: readonly string[]): Promise<JobHost>;
 }
 
 // In order of detection. Each is loaded only when it is used.
 const BACKENDS: Record<string, Backend> = {
+  slurm: {
+    detect: detectSlurm,
+    open: async () => new (await import("./slurm/scheduler.js")).SlurmScheduler(),
+    host: async (_folder, _name, _index, srun) => new (await import("./slurm/host.js")).SlurmHost(srun),
+  },
   local: {
-    detect: () => "no cluster was found",
+    detect: () => undefined,
     open: async (folder, local) => new (await import("./local/scheduler.js")).LocalScheduler(folder, local),
     async host(folder, name, index) {
       const [{ LocalHost }, { Spool, ticketOf }] = await Promise.all([
@@ -30,17 +36,36 @@ const BACKENDS: Record<string, Backend> = {
 
 function backendOf(name: string): Backend {
   const backend = Object.hasOwn(BACKENDS, name) ? BACKENDS[name] : undefined;
-  if (!backend)
-    throw new UsageError(`This release has no scheduler "${name}".${suggestOrList(name, Object.keys(BACKENDS))}`);
+  if (!backend) throw new UsageError(`There is no scheduler "${name}".${suggestOrList(name, Object.keys(BACKENDS))}`);
   return backend;
 }
 
-export function openHost(store: Store, scheduler: string, name: string, index: number): Promise<JobHost> {
-  return backendOf(scheduler).host(store.schedulerFolder(scheduler), name, index);
+export function openHost(
+  store: Store,
+  scheduler: string,
+  name: string,
+  index: number,
+  words: readonly string[],
+): Promise<JobHost> {
+  return backendOf(scheduler).host(store.schedulerFolder(scheduler), name, index, words);
+}
+
+interface Choice {
+  name: string;
+  why: string;
+}
+
+function detect(): Choice {
+  for (const [name, backend] of Object.entries(BACKENDS)) {
+    const why = backend.detect();
+    if (why) return { name, why };
+  }
+  return { name: "local", why: "no cluster was found" };
 }
 
 /** A project's schedulers. New jobs go to the chosen one; a stored job is asked about where it was submitted. */
 export class Schedulers {
+  private detected: Choice | undefined;
   private readonly opened = new Map<string, Promise<Scheduler>>();
 
   constructor(
@@ -51,15 +76,15 @@ export class Schedulers {
     if (asked.option !== undefined) backendOf(asked.option);
   }
 
-  choice(): { name: string; why: string } {
+  choice(): Choice {
     const sources = [
       [this.asked.option, "--scheduler names it"],
       [process.env.DORA_SCHEDULER, "DORA_SCHEDULER names it"],
       [this.asked.project, "the project names it"],
     ] as const;
     for (const [name, why] of sources) if (name) return { name, why };
-    const detected = Object.entries(BACKENDS).map(([name, backend]) => ({ name, why: backend.detect() ?? "" }));
-    return detected.find(({ why }) => why) ?? { name: "local", why: "" };
+    this.detected ??= detect();
+    return this.detected;
   }
 
   get(name = this.choice().name): Promise<Scheduler> {

@@ -11,14 +11,29 @@ export interface Submission {
   cwd: string;
   /** An existing folder, for the scheduler's own output of each job as INDEX.log. */
   logFolder: string;
+  /** Jobs of this scheduler and site that must end first. The runner checks that they succeeded. */
+  after: readonly JobRef[];
+}
+
+/** One line of `dora doctor`. It has a `fix` if something is wrong. */
+export interface Finding {
+  topic: string;
+  text: string;
+  fix?: string | undefined;
+  /** Jobs still run. */
+  harmless?: boolean;
 }
 
 /** "held" may succeed later, "rejected" will not, and "unsure" means that the job may exist. */
-export type Receipt = { id: string } | { problem: "held" | "rejected" | "unsure"; message: string };
+export type Receipt =
+  (Pick<JobRef, "followUps"> & { id: string }) | { problem: "held" | "rejected" | "unsure"; message: string };
 
-/** "gone" means that the scheduler answered, and has no such job. "unknown" means that there was no usable answer. */
+/**
+ * "gone" means that the scheduler answered, and has no such job. "unknown" means that there was no usable answer.
+ * "blocked" means that it gave the job up, because one that it waited for did not succeed.
+ */
 export interface JobStatus {
-  state: "pending" | "running" | "completed" | "failed" | "cancelled" | "gone" | "unknown";
+  state: "pending" | "running" | "completed" | "failed" | "cancelled" | "blocked" | "gone" | "unknown";
   reason?: string | undefined;
   id?: string | undefined;
 }
@@ -41,6 +56,7 @@ export interface Scheduler {
   cancel(jobs: readonly JobRef[]): Promise<void>;
   /** Sends a running job the signal that warns of its end. */
   warn(job: JobRef, signal: NodeJS.Signals): Promise<void>;
+  diagnose(): Promise<Finding[]>;
   /** Restarts whatever should be serving these jobs, for a scheduler with no daemon of its own. */
   revive?(jobs: readonly JobRef[]): void;
 }

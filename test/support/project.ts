@@ -53,6 +53,7 @@ export class TestProject {
   root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "dora-test-")));
   folder = join(this.root, "project");
   env = { PATH: process.env.PATH, HOME: process.env.HOME, DORA_SCHEDULER: "local", CUDA_VISIBLE_DEVICES: "" };
+  beforeRemoval = [];
   private started = [];
 
   path(name) {
@@ -160,6 +161,7 @@ export class TestProject {
 
   async remove() {
     for (const child of this.started) child.kill("SIGKILL");
+    for (const step of this.beforeRemoval) await step();
     await until(() => {
       const pids = this.processes();
       for (const pid of pids) {

@@ -21,6 +21,7 @@ interface Flags {
   rank?: number;
   metrics?: boolean;
   cancel?: boolean;
+  interrupt?: "preempt" | "timeout";
   json?: boolean;
 }
 
@@ -42,6 +43,11 @@ export function define(program: Command): void {
     .option("--rank <n>", "the rank whose log -l and -t show (default: 0)", wholeNumber(0))
     .option("-m, --metrics", "print the metrics of every epoch")
     .option("-C, --cancel", "cancel the job")
+    .addOption(
+      new Option("--interrupt <cause>", "warn the job as its scheduler would, to test its checkpoints")
+        .choices(["preempt", "timeout"])
+        .conflicts("cancel"),
+    )
     .option("--json", "print the XP as JSON")
     .addHelpText("after", EXAMPLES)
     .action(async (args: string[], flags: Flags) => info(await projectOf(command), args, flags));
@@ -113,6 +119,10 @@ async function info(project: Workspace, args: string[], flags: Flags): Promise<v
   const { sig, today } = subject;
   if (flags.cancel) await (await import("../../reconcile/cancel-one.js")).cancelOne(project, sig, say);
   const sheep = await lookAt(project, sig, today);
+  if (flags.interrupt) {
+    await (await import("../../reconcile/interrupt.js")).interruptJob(project, sheep, flags.interrupt);
+    say(`Warned job ${jobIdOf(sheep)} of a ${flags.interrupt === "preempt" ? "preemption" : "time-out"}.`);
+  }
   if (today && !sheep.stored) remember(project, [today]);
   if (sheep.drift.length > 0) say(describeDrift([sheep]));
   if (flags.json) {

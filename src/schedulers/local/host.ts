@@ -1,16 +1,6 @@
-import { createServer } from "node:net";
+import { freePort } from "../../base/ports.js";
 import type { JobHost, Rank, StopCause } from "../scheduler.js";
 import type { Spool, Ticket } from "./spool.js";
-
-function freePort(): Promise<number> {
-  return new Promise((resolve, reject) => {
-    const server = createServer().on("error", reject);
-    server.listen(0, "127.0.0.1", () => {
-      const { port } = server.address() as { port: number };
-      server.close(() => resolve(port));
-    });
-  });
-}
 
 /** The inside of a local job. All its ranks run under one runner. */
 export class LocalHost implements JobHost {

@@ -99,6 +99,7 @@ class Queue {
   private startWhatFits(pending: readonly Ticket[]): void {
     const newest = pending.at(-1);
     const slots = (newest && this.launchOf(newest)?.slots) ?? 1;
+    const queued = new Set([...pending, ...Array.from(this.jobs.values(), (job) => job.ticket)].map(treeToken));
     for (const ticket of pending) {
       const launch = this.launchOf(ticket);
       if (!launch) {
@@ -106,6 +107,7 @@ class Queue {
         continue;
       }
       if (this.jobs.size >= slots) return;
+      if (launch.after.some((token) => queued.has(token))) continue;
       const jobs = [...this.jobs.values()];
       if (jobs.filter((job) => job.ticket.name === ticket.name).length >= launch.parallelism) continue;
       const busy = new Set(jobs.flatMap((job) => job.running?.devices ?? []));

@@ -10,7 +10,7 @@ import { identify, liveness, TREE_VARIABLE } from "../../base/processes.js";
 import { count, shellLine } from "../../base/text.js";
 import { submitterEnvironment } from "../environment.js";
 import { DEFAULT_ARRAY_PARALLELISM, type Resources } from "../resources.js";
-import type { JobStatus, Receipt, Scheduler, Submission } from "../scheduler.js";
+import type { Finding, JobStatus, Receipt, Scheduler, Submission } from "../scheduler.js";
 import { describeMachine, type LocalSettings, type Machine } from "./machine.js";
 import { Spool, type Ticket, ticketOf, treeToken } from "./spool.js";
 
@@ -81,6 +81,7 @@ export class LocalScheduler implements Scheduler {
       count: submission.count,
       logFolder,
       gpus,
+      after: submission.after.map(treeToken),
     };
     spool.enqueue(name, launch, tickets);
     this.startQueue(spool);
@@ -166,6 +167,16 @@ export class LocalScheduler implements Scheduler {
     const running = [...this.locate(jobs).values()];
     for (const { spool, ticket } of running) spool.request(ticket, "cancel");
     if (running.some(({ spool }) => spool.host === hostname())) this.startQueue(new Spool(this.root));
+  }
+
+  async diagnose(): Promise<Finding[]> {
+    const { slots, devices } = this.machine;
+    return [
+      {
+        topic: "Queue",
+        text: `${count(slots, "job")} at once, on ${count(devices.length, "GPU")}; no limit on arrays`,
+      },
+    ];
   }
 
   async warn(job: JobRef, signal: NodeJS.Signals): Promise<void> {

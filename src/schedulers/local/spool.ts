@@ -28,6 +28,8 @@ export interface Launch {
   /** The limit on jobs at once, over the whole queue and within this submission. */
   slots: number;
   parallelism: number;
+  /** The jobs that must have left the queue first, as NAME.INDEX. */
+  after: string[];
 }
 
 export interface Running {
