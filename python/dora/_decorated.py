@@ -1,0 +1,179 @@
+"""The decorated main of a project."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from abc import ABC, abstractmethod
+from dataclasses import asdict
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any, Callable, Sequence
+
+from . import distrib
+from ._errors import DoraError
+from ._stopping import stopping
+from ._tool import tool
+from ._values import plain
+from .conf import DoraConfig
+from .xp import XP, _in_job, _job_xp
+
+# Set by the process that a job starts. A main that its children run has other arguments, so it is another XP.
+_TAKEN = "DORA_MAIN_PID"
+
+
+class DecoratedMain(ABC):
+    """A main function that knows its XPs. Calling it runs the one that the command line describes."""
+
+    def __init__(self, main: Callable[..., Any]) -> None:
+        self.main = main
+        self.__doc__ = main.__doc__
+        module = sys.modules.get(main.__module__)
+        self._file = Path(getattr(module, "__file__", None) or "train.py").absolute()
+        self._module: str = getattr(getattr(module, "__spec__", None), "name", None) or self._script_name()
+        self.package, _, self.main_module = self._module.rpartition(".")
+        self.name = self.package
+        depth = self._module.count(".") + (self._file.stem == "__init__")
+        self._root = self._file.parents[min(depth, len(self._file.parents) - 1)]
+
+    def _script_name(self) -> str:
+        packages: list[str] = []
+        for folder in self._file.parents:
+            if not (folder / "__init__.py").exists():
+                break
+            packages.insert(0, folder.name)
+        return ".".join([*packages, self._file.stem])
+
+    @cached_property
+    def dora(self) -> DoraConfig:
+        """The project's settings. Changes made while the module is imported count."""
+        config = self._declared_config()
+        config.dir = self._project_folder / config.dir
+        config.shared = config.shared and self._project_folder / config.shared
+        return config
+
+    @cached_property
+    def _project_folder(self) -> Path:
+        if os.environ.get("DORA_PROJECT_FOLDER"):
+            return Path(os.environ["DORA_PROJECT_FOLDER"])
+        return self._root.parent if self._root.name == "src" else self._root
+
+    def __call__(self) -> Any:
+        argv = sys.argv[1:]
+        own = str(os.getpid())
+        if _in_job() and os.environ.setdefault(_TAKEN, own) == own:
+            self.dora.dir = Path(os.environ["DORA_XP_FOLDER"]).parent.parent
+            self.dora.exclude += json.loads(os.environ.get("DORA_EXCLUDE", "[]"))
+            xp = _job_xp(self._job_config(argv), argv, self.dora)
+        else:
+            xp = self.get_xp(argv)
+            if distrib.is_master():
+                self._call("start", argv=argv)
+            xp.folder.mkdir(parents=True, exist_ok=True)
+        with xp.enter(stack=True):
+            result = self._run(xp)
+            xp.link._finish()
+            stopping.save_if_requested()
+        return result
+
+    def get_xp(self, argv: Sequence[str]) -> XP:
+        """The XP for these arguments, whether or not it ever ran."""
+        if isinstance(argv, str):
+            raise TypeError(f"get_xp takes a list of arguments, such as [{argv!r}].")
+        return self._xp_of(self._call("identify", argv=list(argv)))
+
+    get_xp_from_argv = get_xp
+
+    def get_xp_from_sig(self, sig: str) -> XP:
+        """A stored XP. A unique prefix will do."""
+        found = self._call("find", sig=sig)
+        if found["drift"]:
+            print(f"dora: The defaults changed under {found['sig']}: {'; '.join(found['drift'])}.", file=sys.stderr)
+        xp = self._xp_of(found)
+        if found["drift"]:
+            self._restore(xp.cfg, json.loads(found["config"]))
+        return xp
+
+    def get_argv_from_sig(self, sig: str) -> list[str]:
+        return list(self._call("find", sig=sig)["argv"])
+
+    def init_xp(self, xp: XP) -> XP:
+        """Makes the XP's folder, and stores its arguments so that its signature can be looked up."""
+        self._call("store", sig=xp.sig, argv=xp.argv)
+        return xp
+
+    def get_name(self, xp: XP) -> str:
+        return self.get_names([xp])[1]
+
+    def get_names(self, xps: Sequence[XP]) -> tuple[list[str], str]:
+        """Short names, and what the XPs have in common."""
+        reply = self._call("names", xps=[{"sig": xp.sig, "argv": xp.argv} for xp in xps])
+        return reply["names"], reply["base"]
+
+    def get_xp_history(self, xp: XP) -> list[dict[str, Any]]:
+        return xp.link.load()
+
+    def _xp_of(self, found: dict[str, Any]) -> XP:
+        sig, argv, folder = found["sig"], found["argv"], Path(found["folder"])
+        return XP(
+            sig=sig,
+            folder=folder,
+            cfg=self._config(argv),
+            argv=argv,
+            dora=DoraConfig(**{**vars(self.dora), "dir": folder.parent.parent}),
+            delta=json.loads(found["delta"]),
+            before_writing=partial(self._call, "store", sig=sig, argv=argv),
+        )
+
+    def _call(self, name: str, **details: Any) -> Any:
+        project = {"folder": str(self._project_folder), "module": self._module, "description": self._description()}
+        return tool.call({"call": name, **project, **details}, self._answer)
+
+    def _description(self) -> dict[str, Any]:
+        # A Hydra main that never looked at its settings leaves them to the YAML.
+        settings = plain(asdict(self.dora)) if "dora" in vars(self) else {}
+        return {"file": str(self._file), "root": str(self._root), "settings": settings, **self._describe()}
+
+    def _answer(self, question: dict[str, Any]) -> dict[str, Any]:
+        answers = []
+        for argv in question["argvs"]:
+            try:
+                answers.append(self._resolve(argv))
+            except (DoraError, ValueError) as error:
+                answers.append({"error": str(error)})
+        return {"answers": answers}
+
+    def __reduce__(self) -> str:
+        # Pickled by name, as a function is, so that it can be handed to another process.
+        return self.main.__name__
+
+    @abstractmethod
+    def _declared_config(self) -> DoraConfig: ...
+
+    @abstractmethod
+    def _describe(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _resolve(self, argv: Sequence[str]) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _config(self, argv: Sequence[str]) -> Any: ...
+
+    @abstractmethod
+    def _job_config(self, argv: Sequence[str]) -> Any: ...
+
+    @abstractmethod
+    def _restore(self, cfg: Any, stored: dict[str, Any]) -> None:
+        """Puts back the values that the XP was stored with."""
+
+    @abstractmethod
+    def _run(self, xp: XP) -> Any: ...
+
+
+def changed_config_error(differences: Sequence[str]) -> DoraError:
+    sig = os.environ["DORA_SIG"]
+    return DoraError(
+        f"The config of {sig} is not the one it was submitted with: {'; '.join(differences)}. "
+        "Nothing ran. Restore the defaults, exclude these keys, or submit it again with --retry --accept_drift."
+    )

@@ -1,0 +1,68 @@
+"""A composed OmegaConf tree as plain values."""
+
+from __future__ import annotations
+
+import re
+from typing import Any, Callable, Iterator
+
+from ._values import plain
+
+_REFERENCE = re.compile(r"(?:\$\{|oc\.select:)\s*(\.*)([\w\[\]-][\w.\[\]-]*)\s*(:?)")
+
+
+def written(node: Any) -> Any:
+    """With its interpolations as text."""
+    from omegaconf import OmegaConf
+
+    return plain(OmegaConf.to_container(node, resolve=False))
+
+
+def resolved(node: Any) -> Any:
+    """With its interpolations resolved. One that only a running job can resolve stays text."""
+    from omegaconf import OmegaConf
+
+    raw: Any = OmegaConf.to_container(node, resolve=False)
+
+    def child(key: Any) -> Any:
+        try:
+            value = node[key]
+        except Exception:
+            return raw[key]
+        return resolved(value) if OmegaConf.is_config(value) else value
+
+    return plain({key: child(key) for key in raw} if isinstance(raw, dict) else [child(at) for at in range(len(raw))])
+
+
+def leaves(tree: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """A list counts as one value."""
+    for key, value in tree.items():
+        if isinstance(value, dict) and value:
+            yield from leaves(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def is_within(key: str, branch: str) -> bool:
+    return key == branch or key.startswith(branch + ".")
+
+
+def keys_using(tree: Any, is_wanted: Callable[[str], bool]) -> set[str]:
+    """The keys of a written tree that call a wanted resolver, or refer to a key that does."""
+    found: set[str] = set()
+    targets: dict[str, list[str]] = {}
+    for key, value in leaves(tree):
+        for dots, name, is_call in _REFERENCE.findall(str(value)):
+            if not is_call:
+                base = key.split(".")[: -len(dots)] if dots else []
+                targets.setdefault(key, []).append(".".join([*base, name.split("[")[0]]))
+            elif is_wanted(name):
+                found.add(key)
+    while True:
+        more = {
+            key
+            for key, names in targets.items()
+            if key not in found and any(is_within(one, name) or is_within(name, one) for name in names for one in found)
+        }
+        if not more:
+            return found
+        found |= more

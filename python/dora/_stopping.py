@@ -1,0 +1,70 @@
+"""A program's side of a warning. The job's runner sends it, and does the requeueing."""
+
+from __future__ import annotations
+
+import os
+import signal
+import threading
+import time
+from pathlib import Path
+from typing import Callable
+
+
+class Stopping:
+    """Until the program asks to be told, no handler is installed: the signal ends it, and it resumes later."""
+
+    def __init__(self) -> None:
+        self._callbacks: list[Callable[[], object]] = []
+        self._listener: int | None = None
+        self._requested = False
+        self._looked_at = 0.0
+
+    def _listen(self) -> None:
+        is_main_thread = threading.current_thread() is threading.main_thread()
+        if self._listener or "DORA_STOP_FILE" not in os.environ or not is_main_thread:
+            return
+        self._listener = os.getpid()
+        for number in (warning_signal(), signal.SIGTERM):
+            signal.signal(number, self._handle)
+
+    def _handle(self, number: int, _frame: object) -> None:
+        if os.getpid() == self._listener:
+            self._requested = True
+            self.save_if_requested()
+        elif number == signal.SIGTERM:
+            # A forked worker inherits the handler. It must neither save nor outlive its pool.
+            signal.signal(number, signal.SIG_DFL)
+            os.kill(os.getpid(), number)
+
+    @property
+    def should_stop(self) -> bool:
+        self._listen()
+        if not self._requested and time.monotonic() - self._looked_at >= 0.1:
+            self._looked_at = time.monotonic()
+            self._requested |= os.path.exists(os.environ.get("DORA_STOP_FILE", ""))
+        return self._requested
+
+    def on_checkpoint(self, callback: Callable[[], object]) -> None:
+        self._callbacks.append(callback)
+        self._listen()
+
+    def decline_requeue(self) -> None:
+        if os.environ.get("DORA_NO_REQUEUE_FILE"):
+            Path(os.environ["DORA_NO_REQUEUE_FILE"]).touch()
+
+    def save_if_requested(self) -> None:
+        """Runs the callbacks once and ends the process. A program with no callback ends by returning."""
+        if not self._callbacks or not self.should_stop:
+            return
+        callbacks, self._callbacks = self._callbacks, []
+        for callback in callbacks:
+            if callback() is False:
+                self.decline_requeue()
+        raise SystemExit(0)
+
+
+def warning_signal() -> signal.Signals:
+    return signal.Signals[os.environ.get("DORA_JOB_WARNING", "SIGUSR2")]
+
+
+stopping = Stopping()
