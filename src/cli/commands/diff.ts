@@ -1,3 +1,47 @@
 import type { Command } from "commander";
+import { openResults } from "../../api/open-results.js";
+import { DoraError } from "../../base/errors.js";
+import { compareXps } from "../../results/compare.js";
+import { sectionOf } from "../../results/fields.js";
+import { cellText } from "../../results/format.js";
+import type { Table } from "../../results/tabulate.js";
+import { projectOf, say } from "../common.js";
+import { type FormatFlags, formatOf, printTable, withFormatFlags } from "../table-flags.js";
 
-export function define(_program: Command): void {}
+export function define(program: Command): void {
+  const command = program
+    .command("diff")
+    .description("show how XPs differ in config, commit and last metrics")
+    .argument("<sig>", "a signature, or a unique prefix")
+    .argument("<others...>", "those to compare it with")
+    .option("--dir <folder>", "read this folder of XPs, with no project");
+  withFormatFlags(command).action(async (sig: string, others: string[], flags: FormatFlags & { dir?: string }) => {
+    const { xps, problems } = await openResults(flags.dir ?? (await projectOf(command)), { sigs: [sig, ...others] });
+    if (problems.length > 0) throw new DoraError(problems.join("\n"));
+    const absent = [sig, ...others].find((prefix) => !xps.some((xp) => xp.sig.startsWith(prefix.toLowerCase())));
+    if (absent) throw new DoraError(`The folder of ${absent} holds no stored config. Run the XP first.`);
+    const table = compareXps(xps);
+    await printTable(["json", "csv"].includes(formatOf(flags)) ? table : spelledOut(table), flags);
+    if (table.rows.length === 0) say("There is no difference.");
+  });
+}
+
+/** Shows each difference as one: 1 and "1", null and no value, and numbers that would round to the same. */
+function spelledOut({ columns, rows, notes }: Table): Table {
+  const sigs = columns.slice(1);
+  const spell = (row: Table["rows"][number]): Table["rows"][number] => {
+    const values = sigs.map((sig) => row[sig]);
+    const isMixed = values.some((value) => value !== undefined && value !== null && typeof value !== "string");
+    const textsWith = (digits?: number): string[] =>
+      values.map((value) => {
+        if (value === undefined) return "(absent)";
+        if (typeof value === "string" && (isMixed || value !== value.trim() || /^(null)?$/.test(value)))
+          return JSON.stringify(value);
+        return value === null ? "null" : cellText(value, digits);
+      });
+    const [short, full] = [textsWith(4), textsWith()];
+    const isShort = sectionOf(String(row.field)) === "metric" && new Set(short).size === new Set(full).size;
+    return { field: row.field, ...Object.fromEntries(sigs.map((sig, at) => [sig, (isShort ? short : full)[at]])) };
+  };
+  return { columns, rows: rows.map(spell), notes };
+}

@@ -1,3 +1,94 @@
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
+import { narrow, openResults } from "../../api/open-results.js";
+import { count } from "../../base/text.js";
+import { ATTEMPT_FIELDS } from "../../results/attempts.js";
+import { quoteField } from "../../results/expression.js";
+import type { Selection } from "../../results/selection.js";
+import { isGrouped, listOf, type Table, type TableOptions } from "../../results/tabulate.js";
+import { projectOf, say, wholeNumber } from "../common.js";
+import { collect, type FormatFlags, formatOf, printTable, withFormatFlags } from "../table-flags.js";
 
-export function define(_program: Command): void {}
+interface Flags extends FormatFlags {
+  grid?: string;
+  dir?: string;
+  fields?: boolean;
+  diff?: boolean;
+  attempts?: boolean;
+  columns?: string[];
+  sort?: string[];
+  limit?: number;
+  per?: string[];
+  group_by?: string[];
+  agg?: string[];
+  skip_nan?: boolean;
+}
+
+const EXAMPLES = `
+A metric alone is its last value. Functions see its whole curve: min, max, mean, median, std, sum, count,
+first, last, argmin, argmax, at(metric, step) and curve.
+
+Examples:
+  dora query --fields
+  dora query "info.state == 'completed' & config.model.depth < 4"
+  dora query --grid mygrid --columns '...,min(valid.loss)' --sort 'min(valid.loss)' --limit 5
+  dora query --group-by config.lr --columns valid.loss --agg mean,std --format latex
+
+For each depth, the learning rate with the best mean validation loss, and its mean test loss:
+  dora query --group-by config.model.depth,config.lr --agg 'mean(valid.loss),mean(test.loss)' \\
+    --sort 'mean(valid.loss)' --limit 1 --per config.model.depth`;
+
+export function define(program: Command): void {
+  const shaping = ["columns", "sort", "limit", "per", "group_by", "agg", "fields", "diff", "attempts"];
+  const instead = (flag: string, description: string): Option =>
+    new Option(`--${flag}`, description).conflicts(shaping.filter((name) => name !== flag));
+  const command = program
+    .command("query")
+    .description("filter, sort and aggregate the results of stored XPs")
+    .argument("[filter]", 'such as "config.lr < 0.1 & min(valid.loss) < 0.5" (default: all XPs)')
+    .option("-g, --grid <name>", "only the XPs of this grid")
+    .option("--dir <folder>", "read this folder of XPs, with no project")
+    .option("-c, --columns <list>", "what to show; ... is the default: sig and the config keys that differ", collect)
+    .option("-s, --sort <list>", "what to sort by; a minus sign in front puts the greatest first", collect)
+    .option("-n, --limit <rows>", "show only the first rows", wholeNumber(0))
+    .option("--per <list>", "apply --limit to each value of these", collect)
+    .option("--group_by <list>", "one row for each combination of these values", collect)
+    .option("--agg <list>", "mean, std, min, max, median, sum or count of each column, or as in mean(x)", collect)
+    .option("--skip_nan", "aggregates leave NaN out, instead of becoming NaN")
+    .addOption(instead("fields", "only list the fields, with their types"))
+    .addOption(instead("diff", "only list the config keys that differ"))
+    .addOption(instead("attempts", "only list every attempt, with its host, times, job and commit"));
+  withFormatFlags(command)
+    .option("--digits <n>", "significant digits of metrics, except in JSON and CSV (default: 4)", wholeNumber(1))
+    .addHelpText("after", EXAMPLES)
+    .action(async (filter: string | undefined, flags: Flags) => {
+      const all = await openResults(flags.dir ?? (await projectOf(command)), { grid: flags.grid });
+      const { columns, sort, limit, per, group_by: groupBy, agg, skip_nan: skipNan } = flags;
+      const options = { columns, sort, limit, per, groupBy, agg, skipNan };
+      const selection = await narrow(all, filter ?? "", options);
+      await printTable((await listing(selection, flags)) ?? selection.table(eased(selection, options, flags)), flags);
+      for (const problem of all.problems) say(problem);
+      if (all.xps.length === 0) say(`No XP${flags.grid ? " of this grid" : ""} is stored yet.`);
+      else if (selection.xps.length === 0) say(`The filter matches none of ${count(all.xps.length, "XP")}.`);
+    });
+}
+
+async function listing(selection: Selection, flags: Flags): Promise<Table | undefined> {
+  const table = (columns: string[], rows: object[]): Table => ({ columns, rows: rows as Table["rows"], notes: [] });
+  if (flags.fields) return table(["field", "type"], selection.fields());
+  if (flags.diff) {
+    const keys = selection.differingKeys().map((field) => ({ field }));
+    return table(["field"], keys);
+  }
+  if (!flags.attempts) return undefined;
+  await selection.askSchedulers();
+  const attempts = selection.xps.flatMap((xp) => xp.attempts().map((attempt) => ({ sig: xp.sig, ...attempt })));
+  return table(["sig", ...ATTEMPT_FIELDS], attempts);
+}
+
+/** Puts XPs that have no order of their own in that of their configs, and shows a reader what they were sorted by. */
+function eased(selection: Selection, options: TableOptions, flags: Flags): TableOptions {
+  if (isGrouped(options)) return options;
+  if (!flags.sort) return flags.grid ? options : { ...options, sort: selection.differingKeys().map(quoteField) };
+  if (flags.columns || formatOf(flags) !== "table") return options;
+  return { ...options, columns: ["...", ...listOf(flags.sort).map((text) => text.replace(/^-/, ""))] };
+}

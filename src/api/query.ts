@@ -1,0 +1,31 @@
+import { UsageError } from "../base/errors.js";
+import { loadWorkspace } from "../project/load.js";
+import type { Selection } from "../results/selection.js";
+import type { Table } from "../results/tabulate.js";
+import { checkKeys } from "../table/columns.js";
+import { narrow, openResults } from "./open-results.js";
+import { workspaceOf } from "./project.js";
+import type { QueryOptions, ResultsOptions } from "./results.js";
+
+const SOURCE = ["project", "dir", "grid", "sigs"];
+const TABLE = ["columns", "groupBy", "agg", "sort", "limit", "per", "skipNan", "functions"];
+
+async function open({ project, dir, grid, sigs }: ResultsOptions): Promise<Selection> {
+  if (project && dir !== undefined) throw new UsageError("Give either a project or a dir, not both.");
+  return openResults(dir ?? (project ? workspaceOf(project) : await loadWorkspace(undefined)), { grid, sigs });
+}
+
+export async function readWithStates(options: ResultsOptions): Promise<Selection> {
+  checkKeys(options, SOURCE, "readResults");
+  const selection = await open(options);
+  await selection.askSchedulers();
+  return selection;
+}
+
+export async function runQuery(filter: string, options: QueryOptions): Promise<Table> {
+  if (typeof filter !== "string") throw new UsageError('query takes a filter first. Give "" for all XPs.');
+  checkKeys(options, [...SOURCE, ...TABLE], "query");
+  const selection = await narrow(await open(options), filter, options);
+  const table = selection.table(options);
+  return { ...table, notes: [...selection.problems, ...table.notes] };
+}

@@ -1,0 +1,93 @@
+import { unlessDamaged } from "../base/files.js";
+import {
+  type Condition,
+  type Evidence,
+  isSettled,
+  jobIdOf,
+  judge,
+  type Sheep,
+  type State,
+} from "../reconcile/sheep.js";
+import type { AttemptFiles } from "../store/attempts.js";
+
+/** One submission of an XP. What it never came to is null. */
+export interface AttemptInfo {
+  attempt: number;
+  state: State;
+  reason: string | null;
+  host: string | null;
+  /** The process that started the program and waited for it. */
+  pid: number | null;
+  user: string | null;
+  /** The program's command line, or the file of a `main` with the XP's arguments. */
+  command: string[] | null;
+  /** Times are ISO 8601, in UTC. */
+  submittedAt: string | null;
+  startedAt: string | null;
+  endedAt: string | null;
+  /** From start to end, in seconds. */
+  duration: number | null;
+  scheduler: string | null;
+  jobId: string | null;
+  commit: string | null;
+  restarts: number;
+}
+
+const timeOf = (ms: number | undefined): string | null => (ms === undefined ? null : new Date(ms).toJSON());
+
+/** A job's own "running" may have outlived it, so it is only ever given as a reason. */
+export function reasonOf(evidence: Evidence, { state, reason }: Condition): string | null {
+  if (reason !== undefined || state !== "unknown" || isSettled(evidence) || evidence.status) return reason ?? null;
+  return evidence.report ? `last reported ${evidence.report.state}` : "submitted";
+}
+
+function evidenceOf(files: AttemptFiles): Evidence {
+  const attempt = unlessDamaged(() => files.read());
+  const job = attempt?.job ?? unlessDamaged(() => files.readSpec())?.job;
+  return { job, attempt, report: unlessDamaged(() => files.readReport()), verdict: job && files.readVerdict(job.name) };
+}
+
+/** The latest attempt is described by `sheep`, which may have its scheduler's answer. */
+export function describeAttempt(files: AttemptFiles, sheep: Sheep): AttemptInfo {
+  const evidence = files.number === sheep.files?.number ? sheep : evidenceOf(files);
+  const condition = judge(evidence);
+  const { job, attempt, report } = evidence;
+  const spec = unlessDamaged(() => files.readSpec());
+  const { startedAt, endedAt } = report ?? {};
+  const command = spec && ("command" in spec.program ? spec.program.command : [spec.program.main, ...spec.argv]);
+  return {
+    attempt: files.number,
+    state: condition.state,
+    reason: reasonOf(evidence, condition),
+    host: report?.host ?? null,
+    pid: report?.pid ?? null,
+    user: report?.user ?? null,
+    command: command ? [...command] : null,
+    submittedAt: timeOf(job?.submittedAt),
+    startedAt: timeOf(startedAt),
+    endedAt: timeOf(endedAt),
+    duration: startedAt === undefined || endedAt === undefined ? null : (endedAt - startedAt) / 1000,
+    scheduler: job?.scheduler ?? null,
+    jobId: jobIdOf(evidence) ?? null,
+    commit: attempt?.commit ?? null,
+    restarts: report?.restarts ?? 0,
+  };
+}
+
+export const ATTEMPT_FIELDS = [
+  "attempt",
+  "state",
+  "reason",
+  "host",
+  "pid",
+  "user",
+  "command",
+  "submittedAt",
+  "startedAt",
+  "endedAt",
+  "duration",
+  "scheduler",
+  "jobId",
+  "commit",
+  "restarts",
+] as const satisfies (keyof AttemptInfo)[];

@@ -1,0 +1,141 @@
+import { UsageError } from "../base/errors.js";
+import { count, globToRegExp, suggestOrList } from "../base/text.js";
+import type { Expression } from "./expression.js";
+import type { Fields } from "./fields.js";
+import { bestStep, isMissing, numberOf, REDUCERS, type Reducer, reduce } from "./statistics.js";
+import { areEqual, holds, isNumeric } from "./values.js";
+
+export type Evaluator<Subject> = (subject: Subject) => unknown;
+export type Functions = Readonly<Record<string, Reducer>>;
+
+/** What the names in an expression mean: one thing for an XP, another for a group. */
+export interface Scope<Subject> {
+  /** Gives undefined for the nodes that mean the same everywhere. */
+  special(node: Expression): Evaluator<Subject> | undefined;
+  functionNames: readonly string[];
+}
+
+type Operation = (a: unknown, b: unknown) => unknown;
+
+function ordering(test: (a: number, b: number) => boolean): Operation {
+  return (a, b) =>
+    ((isNumeric(a) && isNumeric(b)) || (typeof a === "string" && typeof b === "string")) &&
+    test(a as number, b as number);
+}
+
+/** It works step by step on curves, and gives null where a number is missing. */
+function arithmetic(operate: (a: number, b: number) => number): Operation {
+  const apply: Operation = (a, b) => {
+    if (Array.isArray(a)) return a.map((item, step) => apply(item, Array.isArray(b) ? b[step] : b));
+    if (Array.isArray(b)) return b.map((item) => apply(a, item));
+    const [x, y] = [numberOf(a), numberOf(b)];
+    return x === undefined || y === undefined ? null : operate(x, y);
+  };
+  return apply;
+}
+
+function isIn(item: unknown, whole: unknown): boolean {
+  if (Array.isArray(whole)) return whole.some((other) => areEqual(item, other));
+  return typeof whole === "string" && typeof item === "string" ? whole.includes(item) : areEqual(item, whole);
+}
+
+const times = arithmetic((a, b) => a * b);
+const absolute = arithmetic(Math.abs);
+
+const OPERATORS: Record<string, Operation> = {
+  "==": areEqual,
+  "!=": (a, b) => !areEqual(a, b),
+  "<": ordering((a, b) => a < b),
+  "<=": ordering((a, b) => a <= b),
+  ">": ordering((a, b) => a > b),
+  ">=": ordering((a, b) => a >= b),
+  in: isIn,
+  "+": arithmetic((a, b) => a + b),
+  "-": arithmetic((a, b) => a - b),
+  "*": times,
+  "/": arithmetic((a, b) => a / b),
+  "%": arithmetic((a, b) => a % b),
+  "!": (a) => !holds(a),
+  negate: (a) => (typeof a === "bigint" ? -a : times(a, -1)),
+};
+
+const VALUE_FUNCTIONS: Record<string, Operation> = {
+  abs: (a) => absolute(a, 0),
+  has: (a) => !isMissing(a),
+  isnan: (a) => Number.isNaN(a),
+  matches: (a, pattern) => typeof a === "string" && globToRegExp(String(pattern)).test(a),
+};
+
+export const ownEntry = <T>(table: Readonly<Record<string, T>>, name: string): T | undefined =>
+  Object.hasOwn(table, name) ? table[name] : undefined;
+
+export function checkArity(name: string, args: readonly unknown[], arity: number): void {
+  if (args.length !== arity) throw new UsageError(`${name}() takes ${count(arity, "argument")}, not ${args.length}.`);
+}
+
+export function compile<Subject>(node: Expression, scope: Scope<Subject>): Evaluator<Subject> {
+  const special = scope.special(node);
+  if (special) return special;
+  if (node.kind === "literal") return () => node.value;
+  if (node.kind === "field") throw new UsageError(`${node.name} cannot be used here.`);
+  const parts = (): Evaluator<Subject>[] =>
+    (node.kind === "list" ? node.items : node.args).map((part) => compile(part, scope));
+  if (node.kind === "list") {
+    const items = parts();
+    return (subject) => items.map((item) => item(subject));
+  }
+  const { name } = node;
+  const named = ownEntry(VALUE_FUNCTIONS, name);
+  const operation = named ?? ownEntry(OPERATORS, name);
+  if (!operation && name !== "&" && name !== "|") {
+    const names = [...scope.functionNames, ...Object.keys(VALUE_FUNCTIONS)];
+    throw new UsageError(`There is no function "${name}".${suggestOrList(name, names)}`);
+  }
+  if (named) checkArity(name, node.args, named.length);
+  const [a = () => null, b = () => null] = parts();
+  if (operation) return (subject) => operation(a(subject), b(subject));
+  // The right side is often a metric, whose file then stays closed.
+  if (name === "&") return (subject) => holds(a(subject)) && holds(b(subject));
+  return (subject) => holds(a(subject)) || holds(b(subject));
+}
+
+type CurveFunction = (curve: readonly unknown[], step: unknown) => unknown;
+
+const at: CurveFunction = (curve, step) => (typeof step === "number" ? (curve.at(step) ?? null) : null);
+
+const CURVE_FUNCTIONS: Record<string, CurveFunction> = {
+  curve: (curve) => (curve.length > 0 ? curve : null),
+  first: (curve) => curve.find((value) => !isMissing(value)),
+  last: (curve) => curve.findLast((value) => !isMissing(value)),
+  count: (curve) => curve.filter((value) => !isMissing(value)).length,
+  min: (curve) => at(curve, bestStep(curve, 1)),
+  max: (curve) => at(curve, bestStep(curve, -1)),
+  argmin: (curve) => bestStep(curve, 1),
+  argmax: (curve) => bestStep(curve, -1),
+  at,
+};
+
+/** For one XP, a bare metric is its last value, and a function of it sees its whole curve. */
+export function compileForXp(expression: Expression, functions: Functions = {}): Evaluator<Fields> {
+  const scopeWith = (read: (xp: Fields, name: string) => unknown): Scope<Fields> => ({
+    functionNames: Object.keys({ ...CURVE_FUNCTIONS, ...REDUCERS, ...functions }),
+    special(node) {
+      if (node.kind === "field") return (xp) => read(xp, node.name);
+      if (node.kind !== "call") return undefined;
+      const { name, args } = node;
+      const builtIn = ownEntry(functions, name) ? undefined : ownEntry(CURVE_FUNCTIONS, name);
+      const reducer = ownEntry(functions, name) ?? ownEntry(REDUCERS, name);
+      const apply: CurveFunction | undefined = builtIn ?? (reducer && ((curve) => reduce(reducer, curve)));
+      if (!apply) return undefined;
+      checkArity(name, args, apply.length);
+      const [curve, step] = args.map((arg, position) => compile(arg, position === 0 ? curves : lastValues));
+      return (xp) => {
+        const value = curve?.(xp);
+        return apply(Array.isArray(value) ? value : isMissing(value) ? [] : [value], step?.(xp));
+      };
+    },
+  });
+  const lastValues = scopeWith((xp, name) => xp.get(name));
+  const curves = scopeWith((xp, name) => xp.curve(name) ?? xp.get(name));
+  return compile(expression, lastValues);
+}

@@ -1,0 +1,84 @@
+import { DoraError, UsageError } from "../base/errors.js";
+import { didYouMean, shortList } from "../base/text.js";
+import { askSchedulers } from "../reconcile/observe.js";
+import { readEntries } from "../store/query-index.js";
+import type { Store } from "../store/store.js";
+import { Configs } from "./configs.js";
+import { SECTIONS } from "./fields.js";
+import { CurveCache } from "./metrics.js";
+import { type Source, StoredXp } from "./stored-xp.js";
+import { filterXps, type Table, type TableOptions, tabulate } from "./tabulate.js";
+import type { FieldInfo, Results } from "./types.js";
+import { typeOf } from "./values.js";
+
+/** The signatures that these prefixes stand for. */
+export function completeSigs(store: Store, prefixes: readonly string[]): string[] {
+  const sigs = store.sigs();
+  const whole = new Set(sigs);
+  return prefixes.map((text) => {
+    const prefix = String(text).toLowerCase();
+    if (!/^[0-9a-f]+$/.test(prefix)) throw new UsageError(`"${text}" is not a signature, which has hex digits only.`);
+    const found = whole.has(prefix) ? [prefix] : sigs.filter((sig) => sig.startsWith(prefix));
+    if (found.length > 1)
+      throw new DoraError(`The prefix ${text} is ambiguous: ${shortList(found.sort())}. Give more digits.`);
+    if (!found[0]) throw new DoraError(`No XP in ${store.dir} has the signature ${text}.${didYouMean(prefix, sigs)}`);
+    return found[0];
+  });
+}
+
+/** XPs as they were when they were read. Read them again to see later changes. */
+export class Selection implements Results {
+  private constructor(
+    readonly xps: readonly StoredXp[],
+    readonly problems: readonly string[],
+    private readonly source: Source,
+    /** The XPs before any filter. */
+    private readonly all: readonly StoredXp[],
+  ) {}
+
+  /** The XPs among `sigs` that are stored, in that order. */
+  static read(from: Pick<Source, "store" | "project" | "history">, sigs: readonly string[]): Selection {
+    const { shapes, entries, problems } = readEntries(from.store, sigs);
+    const source = { ...from, configs: new Configs(shapes), curves: new CurveCache() };
+    const xps = entries.map((entry) => new StoredXp(entry, source));
+    return new Selection(xps, problems, source, xps);
+  }
+
+  /** Until this is done, and with no project, a job that has not reported its end is "unknown". It changes nothing. */
+  async askSchedulers(): Promise<void> {
+    const { project } = this.source;
+    if (!project) return;
+    const unasked = this.xps.filter((xp) => !xp.sheep.status);
+    const sheeps = unasked.map((xp) => xp.sheep);
+    await askSchedulers(project, sheeps, { passive: true });
+    for (const xp of unasked) xp.forgetAttempt();
+  }
+
+  filter(test: string | ((xp: StoredXp) => unknown), options: Pick<TableOptions, "functions"> = {}): Selection {
+    const xps = typeof test === "string" ? filterXps(this.xps, test, options, this.all) : this.xps.filter(test);
+    return new Selection(xps, this.problems, this.source, this.all);
+  }
+
+  fields(): FieldInfo[] {
+    return SECTIONS.flatMap((section) => {
+      const types = new Map<string, Set<string>>();
+      for (const xp of this.xps) {
+        for (const field of xp.names(section)) {
+          const type = section === "metric" || section === "artifact" ? section : typeOf(xp.get(field));
+          types.set(field, (types.get(field) ?? new Set<string>()).add(type));
+        }
+      }
+      const nullLast = (a: string, b: string): number =>
+        Number(a === "null") - Number(b === "null") || (a < b ? -1 : 1);
+      return Array.from(types, ([field, found]) => ({ field, type: [...found].sort(nullLast).join("|") }));
+    });
+  }
+
+  differingKeys(): string[] {
+    return this.source.configs.differing(this.xps.map((xp) => xp.entry)).map((key) => `config.${key}`);
+  }
+
+  table(options: TableOptions = {}): Table {
+    return tabulate(this.xps, options, () => ["sig", ...this.differingKeys()], this.all);
+  }
+}

@@ -1,0 +1,178 @@
+import { DoraError } from "../base/errors.js";
+import { unlessDamaged } from "../base/files.js";
+import { parsePlain } from "../config/json.js";
+import type { Workspace } from "../project/workspace.js";
+import { rereadJob } from "../reconcile/observe.js";
+import type { Sheep } from "../reconcile/sheep.js";
+import { type Artifact, findArtifact, listArtifacts } from "../store/artifacts.js";
+import type { Metrics } from "../store/history.js";
+import type { Entry } from "../store/query-index.js";
+import type { Store } from "../store/store.js";
+import type { XpFolder, XpRecord } from "../store/xp-folder.js";
+import { ATTEMPT_FIELDS, type AttemptInfo, describeAttempt, reasonOf } from "./attempts.js";
+import type { Configs } from "./configs.js";
+import { ownEntry } from "./evaluate.js";
+import { type Fields, type Section, sectionOf } from "./fields.js";
+import { type CurveCache, XpMetrics } from "./metrics.js";
+import type { ResultXp } from "./types.js";
+
+/** What the XPs of one reading share. */
+export interface Source {
+  store: Store;
+  project: Workspace | undefined;
+  configs: Configs;
+  curves: CurveCache;
+  history(folder: XpFolder): Metrics[];
+}
+
+const INFO: Record<string, (xp: StoredXp) => unknown> = {
+  name: (xp) => xp.name,
+  argv: (xp) => xp.argv,
+  folder: (xp) => xp.folder,
+  task: (xp) => xp.entry.task,
+  parents: (xp) => xp.record.parents ?? [],
+  epochs: (xp) => xp.metrics.epochs,
+  ...Object.fromEntries(ATTEMPT_FIELDS.map((key) => [key, (xp: StoredXp) => xp.latestAttempt?.[key]])),
+  state: (xp) => xp.sheep.state,
+  reason: (xp) => reasonOf(xp.sheep, xp.sheep),
+};
+
+/** Keys may hold dots themselves, so every way to cut the path is tried. */
+function descend(value: unknown, path: string): unknown {
+  if (typeof value !== "object" || value === null) return undefined;
+  for (const [key, child] of Object.entries(value)) {
+    const found =
+      key === path ? child : path.startsWith(`${key}.`) ? descend(child, path.slice(key.length + 1)) : undefined;
+    if (found !== undefined) return found;
+  }
+  return undefined;
+}
+
+/** An XP on disk. Only its entry of the index is in memory at first; all else is read when it is asked for. */
+export class StoredXp implements Fields, ResultXp {
+  readonly sig: string;
+  private loaded: {
+    record?: XpRecord;
+    sheep?: Sheep;
+    attempt?: AttemptInfo | undefined;
+    metrics?: XpMetrics;
+    artifacts?: Artifact[];
+  } = {};
+
+  constructor(
+    readonly entry: Entry,
+    private readonly source: Source,
+  ) {
+    this.sig = entry.sig;
+  }
+
+  private get files(): XpFolder {
+    return this.source.store.xp(this.sig);
+  }
+
+  get folder(): string {
+    return this.files.path;
+  }
+
+  get record(): XpRecord {
+    const record = this.loaded.record ?? unlessDamaged(() => this.files.readRecord());
+    if (!record) throw new DoraError(`The XP ${this.sig} was deleted while it was being read. Try again.`);
+    this.loaded.record = record;
+    return record;
+  }
+
+  get argv(): readonly string[] {
+    return this.record.argv;
+  }
+
+  get name(): string {
+    const { project } = this.source;
+    return project ? project.name(project.scheme.parse(this.record.delta)) : this.argv.join(" ");
+  }
+
+  get config(): Record<string, unknown> {
+    return parsePlain(this.record.config) as Record<string, unknown>;
+  }
+
+  /** As the files tell it, until `Selection.askSchedulers` adds the scheduler's answer. */
+  get sheep(): Sheep {
+    if (!this.loaded.sheep) {
+      const { sig, files: folder } = this;
+      this.loaded.sheep = { sig, folder, stored: true, drift: [], state: "new", live: false, due: true };
+      rereadJob(this.loaded.sheep);
+    }
+    return this.loaded.sheep;
+  }
+
+  /** Call after the sheep has changed. */
+  forgetAttempt(): void {
+    this.loaded.attempt = undefined;
+  }
+
+  get latestAttempt(): AttemptInfo | undefined {
+    const { sheep } = this;
+    this.loaded.attempt ??= sheep.files && describeAttempt(sheep.files, sheep);
+    return this.loaded.attempt;
+  }
+
+  attempts(): AttemptInfo[] {
+    return this.files.attempts().map((files) => describeAttempt(files, this.sheep));
+  }
+
+  get metrics(): XpMetrics {
+    this.loaded.metrics ??= new XpMetrics(this.files, () => this.source.history(this.files), this.source.curves);
+    return this.loaded.metrics;
+  }
+
+  history(): Metrics[] {
+    return this.metrics.history();
+  }
+
+  stream(name: string): Metrics[] {
+    return this.metrics.stream(name);
+  }
+
+  artifacts(): Artifact[] {
+    this.loaded.artifacts ??= listArtifacts(this.folder);
+    return this.loaded.artifacts;
+  }
+
+  private configValue(key: string): unknown {
+    const { configs } = this.source;
+    const leaf = configs.leaf(this.entry, key);
+    return leaf === undefined && configs.isNearLeaf(this.entry, key) ? descend(this.config, key) : leaf;
+  }
+
+  private artifactPath(key: string): string | undefined {
+    const [type = "", ...name] = key.split(".");
+    return (findArtifact(this.artifacts(), name.join("."), type) ?? findArtifact(this.artifacts(), key))?.path;
+  }
+
+  get(field: string): unknown {
+    const section = sectionOf(field);
+    const key = field.slice(section.length + 1);
+    if (section === "sig") return this.sig;
+    if (section === "config") return this.configValue(key);
+    if (section === "tag") return ownEntry(this.entry.tags ?? {}, key);
+    if (section === "artifact") return this.artifactPath(key);
+    if (section === "metric") return this.metrics.last(field);
+    const read = ownEntry(INFO, key);
+    return read && (read(this) ?? null);
+  }
+
+  curve(field: string): readonly unknown[] | undefined {
+    return sectionOf(field) === "metric" ? this.metrics.curve(field) : undefined;
+  }
+
+  names(section: Section): string[] {
+    if (section === "sig") return ["sig"];
+    if (section === "metric") return this.metrics.names();
+    const keys = {
+      config: () => this.source.configs.keys(this.entry),
+      tag: () => Object.keys(this.entry.tags ?? {}),
+      info: () => Object.keys(INFO),
+      artifact: () => this.artifacts().map(({ type, name }) => `${type}.${name}`),
+    };
+    return keys[section]().map((key) => `${section}.${key}`);
+  }
+}
