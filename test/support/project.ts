@@ -54,6 +54,8 @@ export class TestProject {
   folder = join(this.root, "project");
   env = { PATH: process.env.PATH, HOME: process.env.HOME, DORA_SCHEDULER: "local", CUDA_VISIBLE_DEVICES: "" };
   beforeRemoval = [];
+  /** False where jobs run in another namespace of process ids. */
+  seesProcesses = true;
   private started = [];
 
   path(name) {
