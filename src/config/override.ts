@@ -57,7 +57,7 @@ export function withValue(root: Value | undefined, path: readonly string[], valu
   return copy;
 }
 
-function unknownKey(config: Dict, override: Override, path: readonly string[]): ArgumentError {
+export function unknownKey(config: Dict, override: Override, path: readonly string[]): ArgumentError {
   const key = path.join(".");
   const known = new Set<string>();
   for (const [leaf] of leaves(config)) leaf.forEach((_, end) => void known.add(leaf.slice(0, end + 1).join(".")));
@@ -76,7 +76,7 @@ function merged(old: Value | undefined, value: Value, path: readonly string[], o
   return result;
 }
 
-function checkIndices(config: Dict, { path, text }: Override): void {
+export function checkIndices(config: Dict, { path, text }: Override): void {
   path.reduce<Value | undefined>((parent, key, depth) => {
     const child = childOf(parent, key);
     if (isList(parent) && child === undefined) {

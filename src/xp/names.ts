@@ -1,5 +1,5 @@
 import { formatLiteral } from "../config/literal.js";
-import { sameValue } from "../config/value.js";
+import { sameValue, type Value } from "../config/value.js";
 import type { Change, Delta } from "./delta.js";
 
 /** model.encoder.depth becomes mod.enc.depth. */
@@ -8,11 +8,16 @@ export function shortKey(path: readonly string[]): string {
   return path.map((part, index) => (index < path.length - 1 ? part.slice(0, 3) : part)).join(".");
 }
 
-export function namePart({ kind, path, value }: Change): string {
+/** A change whose scheme has its own way to write a value in a name. */
+export interface SpelledChange extends Change {
+  spell?: (value: Value) => string;
+}
+
+export function namePart({ kind, path, value, spell = formatLiteral }: SpelledChange): string {
   const key = shortKey(path);
   if (kind === "deleted") return `~${key}`;
   if (value === true) return key;
-  return `${key}=${kind === "choice" && typeof value === "string" ? value : formatLiteral(value)}`;
+  return `${key}=${kind === "choice" && typeof value === "string" ? value : spell(value)}`;
 }
 
 export interface Names {

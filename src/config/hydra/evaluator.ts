@@ -1,0 +1,217 @@
+import { suggestOrList } from "../../base/text.js";
+import { pythonStr } from "../python-text.js";
+import { remembered } from "../remembered.js";
+import { childOf, type Dict, isDict, isList, type Value } from "../value.js";
+import { ValueProblem } from "./errors.js";
+import { MAX_CHAIN, MAX_TEXT, MAX_VALUES } from "./limits.js";
+import { type Expression, isTemplate, MISSING, parseTemplate } from "./template.js";
+
+type Path = readonly string[];
+type Branch = Dict | readonly Value[];
+
+/** A value that is no interpolation itself. A dict or list of the config has its `path`, and may hold some. */
+export interface Found {
+  value: Value;
+  path?: Path;
+}
+
+/** What a resolver can ask of the config. */
+export interface Call {
+  /** Looks up a key, which is relative if it starts with a dot. */
+  select(key: string): Found;
+  evaluate(expression: Expression): Found;
+  resolved(found: Found): Value;
+  /** Says that the result may differ from one day to the next. */
+  markVolatile(): void;
+}
+
+export type Resolver = (args: readonly Found[], call: Call) => Found;
+export type Resolvers = (name: string) => Resolver;
+
+export const isBranch = (value: Value | undefined): value is Branch => isDict(value) || isList(value);
+
+const openKeysOf = new WeakMap<Branch, readonly string[]>();
+const needsWork = (value: Value): boolean =>
+  isBranch(value) ? openKeys(value).length > 0 : value === MISSING || isTemplate(value);
+
+/** The keys that lead to an interpolation or a ???. XPs share most branches, so each is searched once. */
+function openKeys(branch: Branch): readonly string[] {
+  return remembered(openKeysOf, branch, () => {
+    const keys: string[] = [];
+    for (const [key, item] of branch.entries()) if (needsWork(item)) keys.push(String(key));
+    return keys;
+  });
+}
+
+export const isSettled = (config: Dict): boolean => !needsWork(config);
+
+const lastResults = new WeakMap<Branch, Branch>();
+
+/** A copy of `branch` with new values for its open keys. The last copy is used again if it is the same. */
+function filled(branch: Branch, fill: (item: Value, key: string) => Value): Branch {
+  const keys = openKeys(branch);
+  if (keys.length === 0) return branch;
+  const values = keys.map((key) => fill(childOf(branch, key) as Value, key));
+  const last = lastResults.get(branch);
+  if (last && keys.every((key, at) => Object.is(childOf(last, key), values[at]))) return last;
+  const copy = isDict(branch) ? new Map(branch) : [...branch];
+  for (const [at, key] of keys.entries()) {
+    if (copy instanceof Map) copy.set(key, values[at] as Value);
+    else copy[Number(key)] = values[at] as Value;
+  }
+  lastResults.set(branch, copy);
+  return copy;
+}
+
+const sizes = new WeakMap<Branch, number>();
+
+function sizeOf(value: Value): number {
+  if (!isBranch(value)) return 1;
+  return remembered(sizes, value, () => [...value.values()].reduce<number>((sum, item) => sum + sizeOf(item), 1));
+}
+
+/** Resolves the interpolations of one config, each at most once. */
+export class Evaluator {
+  private readonly results = new Map<string, { found: Found; isVolatile: boolean }>();
+  /** The interpolations and branches under way, to notice a cycle. */
+  private readonly pending: string[] = [];
+  private volatileReads = 0;
+  /** The dotted keys whose values come from the environment. It is filled by `resolveAll`. */
+  readonly volatile = new Set<string>();
+
+  constructor(
+    private readonly root: Dict,
+    private readonly resolvers: Resolvers,
+  ) {}
+
+  resolveAll(): Dict {
+    const visit = (value: Value, path: Path): Value => {
+      if (isDict(value)) return filled(value, (item, key) => visit(item, [...path, key]));
+      const before = this.volatileReads;
+      const result = this.resolved(this.follow(value, path));
+      if (isBranch(result) && sizeOf(result) > MAX_VALUES)
+        throw new ValueProblem(`interpolations expand to over ${MAX_VALUES} values.`, "invalid", path);
+      if (this.volatileReads > before) this.volatile.add(path.join("."));
+      return result;
+    };
+    return visit(this.root, []) as Dict;
+  }
+
+  /** Resolves the interpolations of `other` as if each stood in this config. One that fails stays as it is written. */
+  resolveLeniently(other: Value, path: Path = []): Value {
+    if (isBranch(other)) return filled(other, (item, key) => this.resolveLeniently(item, [...path, key]));
+    if (!isTemplate(other)) return other;
+    try {
+      const result = this.resolved(this.evaluate(parseTemplate(other), path));
+      return sizeOf(result) > MAX_VALUES ? other : result;
+    } catch (error) {
+      if (error instanceof ValueProblem) return other;
+      throw error;
+    }
+  }
+
+  /** What stands at `keys`, with the interpolations on the way followed. */
+  find(keys: Path, start: Found = { value: this.root, path: [] }): Found {
+    return keys.reduce((parent: Found, key, depth): Found => {
+      const child = childOf(parent.value, key);
+      if (child !== undefined) return parent.path ? this.follow(child, [...parent.path, key]) : { value: child };
+      const hint = isDict(parent.value) ? suggestOrList(key, parent.value.keys()) : "";
+      const name = [...(start.path ?? []), ...keys.slice(0, depth + 1)].join(".");
+      throw new ValueProblem(`the interpolation refers to "${name}", and the config has no such key.${hint}`, "absent");
+    }, start);
+  }
+
+  resolved({ value, path }: Found): Value {
+    if (!path || !isBranch(value) || !needsWork(value)) return value;
+    const resolveItems = (): Found => ({
+      value: filled(value, (item, key) => this.resolved(this.follow(item, [...path, key]))),
+    });
+    return this.once(path, resolveItems).value;
+  }
+
+  evaluate(expression: Expression, at: Path): Found {
+    switch (expression.kind) {
+      case "constant":
+        return expression;
+      case "list":
+        return { value: expression.items.map((item) => this.resolved(this.evaluate(item, at))) };
+      case "dict":
+        return {
+          value: new Map(expression.entries.map(([key, item]) => [key, this.resolved(this.evaluate(item, at))])),
+        };
+      case "text":
+        return { value: expression.pieces.reduce((text, piece) => text + this.textOf(piece, at, text.length), "") };
+      case "key":
+        return this.select(".".repeat(expression.dots) + this.nameOf(expression.keys, at), at);
+      case "call": {
+        const resolver = this.resolvers(this.nameOf(expression.names, at));
+        const args = expression.args.map((argument) => this.evaluate(argument, at));
+        return resolver(args, {
+          select: (key) => this.select(key, at),
+          evaluate: (inner) => this.evaluate(inner, at),
+          resolved: (found) => this.resolved(found),
+          markVolatile: () => void this.volatileReads++,
+        });
+      }
+    }
+  }
+
+  private textOf(piece: Expression, at: Path, lengthSoFar: number): string {
+    const { value } = this.evaluate(piece, at);
+    const text = sizeOf(value) > MAX_VALUES ? undefined : pythonStr(value);
+    if (text !== undefined && lengthSoFar + text.length <= MAX_TEXT) return text;
+    throw new ValueProblem(`interpolations build a text of over ${MAX_TEXT} characters.`);
+  }
+
+  private nameOf(parts: readonly Expression[], at: Path): string {
+    const names = parts.map((part) => {
+      const { value } = this.evaluate(part, at);
+      if (typeof value === "string" || Number.isSafeInteger(value)) return String(value);
+      throw new ValueProblem("an interpolation inside a key must give text or a whole number.");
+    });
+    return names.join(".");
+  }
+
+  private select(key: string, at: Path): Found {
+    const rest = key.replace(/^\.+/, "");
+    const dots = key.length - rest.length;
+    if (dots > at.length)
+      throw new ValueProblem(`the interpolation \${${key}} leads above the top of the config.`, "absent");
+    const keys = rest === "" ? [] : rest.replace(/^\[|\]/g, "").split(/[.[]/);
+    return this.find(dots ? [...at.slice(0, -dots), ...keys] : keys);
+  }
+
+  private follow(value: Value, path: Path): Found {
+    if (value === MISSING) {
+      const key = path.join(".");
+      throw new ValueProblem(`"${key}" is ???, and needs a value. Pass ${key}=VALUE.`, "absent", path);
+    }
+    return isTemplate(value) ? this.once(path, () => this.evaluate(parseTemplate(value), path)) : { value, path };
+  }
+
+  private once(path: Path, compute: () => Found): Found {
+    const id = path.join("\0");
+    const known = this.results.get(id);
+    if (known) {
+      if (known.isVolatile) this.volatileReads++;
+      return known.found;
+    }
+    const { pending, volatileReads } = this;
+    if (pending.includes(id)) {
+      const cycle = [...pending.slice(pending.indexOf(id)), id].map((key) => key.replaceAll("\0", ".") || "the top");
+      throw new ValueProblem(`the interpolations form a cycle: ${cycle.join(" -> ")}.`);
+    }
+    if (pending.length >= MAX_CHAIN) throw new ValueProblem(`over ${MAX_CHAIN} interpolations wait for one another.`);
+    pending.push(id);
+    try {
+      const found = compute();
+      this.results.set(id, { found, isVolatile: this.volatileReads > volatileReads });
+      return found;
+    } catch (error) {
+      if (error instanceof ValueProblem) error.path ??= path;
+      throw error;
+    } finally {
+      pending.pop();
+    }
+  }
+}

@@ -1,0 +1,128 @@
+import { messageOf } from "../../base/errors.js";
+import { didYouMean } from "../../base/text.js";
+import { pythonStr } from "../python-text.js";
+import { type Dict, isDict, toPlain, toValue, type Value } from "../value.js";
+import type { Choice } from "./config-file.js";
+import { ValueProblem } from "./errors.js";
+import type { Call, Found, Resolver, Resolvers } from "./evaluator.js";
+import { parseElement } from "./template.js";
+
+export type ProjectResolvers = Readonly<Record<string, (...args: never[]) => unknown>>;
+
+function textArgument(name: string, args: readonly Found[], most: number): string {
+  const text = args[0]?.value;
+  if (typeof text === "string" && args.length <= most) return text;
+  throw new ValueProblem(
+    `${name} takes text${most > 1 ? ", and at most one more argument" : ""}. Quote text that has a comma.`,
+  );
+}
+
+function environment(args: readonly Found[], call: Call): Found {
+  const name = textArgument("oc.env", args, 2);
+  call.markVolatile();
+  const fallback = args[1]?.value;
+  const value = Object.hasOwn(process.env, name) ? process.env[name] : undefined;
+  if (value !== undefined) return { value };
+  if (fallback !== undefined) return { value: fallback === null ? null : pythonStr(fallback) };
+  throw new ValueProblem(
+    `the environment variable ${name} is not set. Set it, or give a default: \${oc.env:${name},VALUE}.`,
+  );
+}
+
+function select(args: readonly Found[], call: Call): Found {
+  const key = textArgument("oc.select", args, 2);
+  try {
+    return call.select(key);
+  } catch (error) {
+    if (error instanceof ValueProblem && error.kind === "absent") return args[1] ?? { value: null };
+    throw error;
+  }
+}
+
+function dictAt(name: string, args: readonly Found[], call: Call): Found {
+  const found = call.select(textArgument(name, args, 1));
+  if (isDict(found.value)) return found;
+  throw new ValueProblem(`${name} takes the key of a dict.`);
+}
+
+// One instant for the whole process, so that an XP and its defaults agree.
+const started = new Date();
+
+function now(args: readonly Found[], call: Call): Found {
+  call.markVolatile();
+  const local = new Date(+started - started.getTimezoneOffset() * 60_000).toISOString();
+  const [Y = "", m, d, H, M, S, millis] = local.split(/\D/);
+  const fields: Record<string, string | undefined> = { Y, y: Y.slice(2), m, d, H, M, S, f: `${millis}000`, "%": "%" };
+  Object.assign(fields, { F: local.slice(0, 10), T: local.slice(11, 19) });
+  const value = textArgument("now", args, 1).replace(/%(.)/g, (code, letter: string) => {
+    const field = fields[letter];
+    if (field === undefined) throw new ValueProblem(`the resolver now does not know ${code}.`, "python");
+    return field;
+  });
+  return { value };
+}
+
+const BUILT_IN: Record<string, Resolver> = {
+  "oc.env": environment,
+  "oc.select": select,
+  "oc.decode": (args, call) =>
+    args[0]?.value === null ? { value: null } : call.evaluate(parseElement(textArgument("oc.decode", args, 1))),
+  "oc.deprecated": (args, call) => call.select(textArgument("oc.deprecated", args, 2)),
+  "oc.create": ([first]) => {
+    if (first && typeof first.value !== "string") return first;
+    throw new ValueProblem("oc.create is supported for a list or a dict, and not for YAML text.", "python");
+  },
+  "oc.dict.keys": (args, call) => ({ value: [...(dictAt("oc.dict.keys", args, call).value as Dict).keys()] }),
+  "oc.dict.values": (args, call) => ({
+    value: [...(call.resolved(dictAt("oc.dict.values", args, call)) as Dict).values()],
+  }),
+  now,
+};
+
+function hydraResolver(folder: string, chosen: ReadonlyMap<string, Choice>): Resolver {
+  return (args, call) => {
+    const key = textArgument("hydra", args, 1);
+    if (key === "runtime.cwd") {
+      call.markVolatile();
+      return { value: folder };
+    }
+    const value = chosen.get(/^runtime\.choices\.(.*)/.exec(key)?.[1] ?? "");
+    if (value !== undefined) return { value };
+    throw new ValueProblem(
+      `only a running Hydra knows \${hydra:${key}}. Define a resolver "hydra" in \`resolvers\`.`,
+      "python",
+    );
+  };
+}
+
+function projectResolver(name: string, resolve: (...args: never[]) => unknown): Resolver {
+  return (args, call) => {
+    const plain = args.map((argument) => toPlain(call.resolved(argument)));
+    let value: Value;
+    try {
+      value = toValue(resolve(...(plain as never[])), "Its result");
+    } catch (error) {
+      throw new ValueProblem(`the resolver "${name}" failed: ${messageOf(error)}`);
+    }
+    return { value };
+  };
+}
+
+/** A project's own resolvers win over OmegaConf's and Hydra's. */
+export function resolversFor(
+  project: ProjectResolvers,
+  folder: string,
+  chosen: ReadonlyMap<string, Choice>,
+): Resolvers {
+  const all = new Map(Object.entries({ ...BUILT_IN, hydra: hydraResolver(folder, chosen) }));
+  for (const [name, resolve] of Object.entries(project)) all.set(name, projectResolver(name, resolve));
+  return (name) => {
+    const resolver = all.get(name);
+    if (resolver) return resolver;
+    const hint = didYouMean(name, all.keys());
+    throw new ValueProblem(
+      `there is no resolver "${name}".${hint} Define it in the project's \`resolvers\`.`,
+      "python",
+    );
+  };
+}

@@ -1,0 +1,141 @@
+import { isAlias, isMap, isNode, isScalar, isSeq, type Node, parseDocument, type Scalar, type YAMLMap } from "yaml";
+import { DoraError } from "../../base/errors.js";
+import { readTextFile } from "../../base/text-file.js";
+import { scalarOf } from "../literal.js";
+import { childOf, type Dict, floatValue, isDict, isList, isNumber, MAX_DEPTH, type Value } from "../value.js";
+import { NeedsPythonError } from "./errors.js";
+import { MAX_FILE_BYTES, MAX_VALUES } from "./limits.js";
+import { yamlScalar } from "./yaml-scalar.js";
+
+const STANDARD_TAG = "tag:yaml.org,2002:";
+
+/** One YAML file, read as OmegaConf reads it. */
+export class YamlFile {
+  readonly text: string;
+  readonly content: Value;
+  /** Where each key or item starts in the text. */
+  private readonly offsets = new Map<Value, Map<string, number>>();
+  private readonly anchors = new Map<string, { value: Value; size: number; height: number }>();
+  private size = 0;
+  private deepest = 0;
+
+  constructor(
+    path: string,
+    readonly name: string,
+  ) {
+    this.text = readTextFile(path, { name, maxBytes: MAX_FILE_BYTES });
+    this.content = this.read(this.parse(), 0);
+  }
+
+  /** "file:line" for the value at `path`, or for its nearest parent. */
+  placeOf(path: readonly string[]): string {
+    let [value, offset]: [Value | undefined, number] = [this.content, 0];
+    for (const key of path) {
+      offset = this.offsets.get(value ?? null)?.get(key) ?? offset;
+      value = childOf(value, key);
+    }
+    return this.placeAt(offset);
+  }
+
+  private placeAt(offset: number): string {
+    return `${this.name}:${this.text.slice(0, offset).split("\n").length}`;
+  }
+
+  private fail(at: Node | number, problem: string): never {
+    throw new DoraError(`${this.placeAt(typeof at === "number" ? at : (at.range?.[0] ?? 0))}: ${problem}`);
+  }
+
+  private parse(): unknown {
+    // Scalars stay text, and the library's own search for duplicate keys takes quadratic time.
+    const { contents, errors } = parseDocument(this.text, {
+      schema: "failsafe",
+      uniqueKeys: false,
+      prettyErrors: false,
+    });
+    const [error] = errors;
+    if (!error) return contents;
+    const [offset] = error.pos;
+    const line = this.text.slice(this.text.lastIndexOf("\n", offset - 1) + 1);
+    if (error.code === "TAB_AS_INDENT" || /^ *\t/.test(line))
+      this.fail(offset, "this line is indented with a tab. Use spaces.");
+    if (error.code === "MULTIPLE_DOCS")
+      this.fail(offset, "a second YAML document starts here. A config file holds one.");
+    if (error.code === "RESOURCE_EXHAUSTION") this.fail(offset, `values nest over ${MAX_DEPTH} deep.`);
+    return this.fail(offset, `this is not valid YAML. ${error.message}.`);
+  }
+
+  private read(node: unknown, depth: number): Value {
+    if (!isNode(node)) return null;
+    if (isAlias(node)) {
+      const anchor = this.anchors.get(node.source);
+      if (!anchor) this.fail(node, `the alias *${node.source} needs an anchor &${node.source} that ends before it.`);
+      this.count(node, anchor.size, depth + anchor.height);
+      return anchor.value;
+    }
+    const [sizeBefore, deepestBefore] = [this.size, this.deepest];
+    this.deepest = 0;
+    this.count(node, 1, depth);
+    if (node.tag && !/^(!|tag:yaml.org,2002:(str|int|float|bool|null|map|seq))$/.test(node.tag)) {
+      const tag = node.tag.replace(STANDARD_TAG, "!!");
+      throw new NeedsPythonError(
+        `${this.placeAt(node.range?.[0] ?? 0)}: the tag ${tag} is not supported. Write a plain value.`,
+      );
+    }
+    const value = isMap(node) ? this.dict(node, depth) : isSeq(node) ? this.list(node.items, depth) : this.scalar(node);
+    if (node.anchor)
+      this.anchors.set(node.anchor, { value, size: this.size - sizeBefore, height: this.deepest - depth });
+    this.deepest = Math.max(this.deepest, deepestBefore);
+    return value;
+  }
+
+  private count(node: Node, size: number, depth: number): void {
+    this.size += size;
+    this.deepest = Math.max(this.deepest, depth);
+    if (depth > MAX_DEPTH) this.fail(node, `values nest over ${MAX_DEPTH} deep.`);
+    if (this.size > MAX_VALUES) this.fail(node, `aliases expand to over ${MAX_VALUES} values.`);
+  }
+
+  private scalar(node: Scalar): Value {
+    const text = node.source ?? "";
+    const type = node.tag?.replace(STANDARD_TAG, "");
+    if (type === undefined || type === "!") return node.type === "PLAIN" || type ? yamlScalar(text) : text;
+    if (type === "str") return text;
+    if (type === "null") return null;
+    const value = yamlScalar(text);
+    const number = isNumber(value) ? value : scalarOf(text);
+    if (type === "float" && isNumber(number)) return floatValue(Number(number));
+    const fits = type === "bool" ? typeof value === "boolean" : typeof value === "bigint" || Number.isInteger(value);
+    return fits ? value : this.fail(node, `"${text}" does not fit its tag !!${type}.`);
+  }
+
+  private list(items: readonly unknown[], depth: number): Value {
+    const list = items.map((item) => this.read(item, depth + 1));
+    this.offsets.set(list, new Map(items.map((item, index) => [String(index), (item as Node).range?.[0] ?? 0])));
+    return list;
+  }
+
+  private dict(node: YAMLMap, depth: number): Dict {
+    const offsets = new Map<string, number>();
+    const inherited: Dict[] = [];
+    const own = new Map<string, Value>();
+    for (const pair of node.items) {
+      const at = (pair.key as Node | null)?.range?.[0] ?? node.range?.[0] ?? 0;
+      const [name, value] = [this.read(pair.key, depth + 1), this.read(pair.value, depth + 1)];
+      if (name === "<<" && isScalar(pair.key) && pair.key.type === "PLAIN") {
+        const sources = isList(value) ? value.toReversed() : [value];
+        if (!sources.every(isDict)) this.fail(at, "<< takes a dict, or a list of dicts.");
+        inherited.push(...sources);
+        continue;
+      }
+      if (name === null || isDict(name) || isList(name)) this.fail(at, "a key must be text, a number or a boolean.");
+      const key = String(name);
+      const first = offsets.get(key);
+      if (first !== undefined) this.fail(at, `duplicate key "${key}", first set at ${this.placeAt(first)}. Keep one.`);
+      offsets.set(key, at);
+      own.set(key, value);
+    }
+    const dict = inherited.length ? new Map([...inherited, own].flatMap((source) => [...source])) : own;
+    this.offsets.set(dict, offsets);
+    return dict;
+  }
+}
