@@ -1,6 +1,7 @@
 import { ArgumentError } from "../base/errors.js";
 import { suggestOrList } from "../base/text.js";
-import { formatLiteral, LiteralError, parseLiteral } from "./literal.js";
+import { formatLiteral, LiteralError } from "./literal.js";
+import { parseSingleValue } from "./term.js";
 import { childOf, type Dict, isDict, isList, leaves, sameValue, type Value, valueAt } from "./value.js";
 
 /** One argument such as `lr=0.1`, `+new=1`, `++either=2` or `~unwanted`. */
@@ -35,7 +36,7 @@ function readOverride(text: string): Override {
     throw new ArgumentError(text, `this project takes overrides in the form key=value${hint}.`);
   }
   try {
-    const value = literal === undefined ? undefined : parseLiteral(literal);
+    const value = literal === undefined ? undefined : parseSingleValue(literal);
     return { text, prefix: prefix as Override["prefix"], key, path, value };
   } catch (error) {
     throw error instanceof LiteralError ? new ArgumentError(text, error.message) : error;

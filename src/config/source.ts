@@ -22,6 +22,8 @@ export interface ConfigSource {
   resolve(argv: readonly string[]): Resolved;
   /** For a source that pays for each question: these lists are about to be resolved. It never throws for a bad one. */
   prefetch?(argvs: readonly (readonly string[])[]): void;
+  /** The options of a config group, or undefined for any other key. */
+  optionsOf?(group: string): readonly string[] | undefined;
   /** The arguments that set `key` to `value`. */
   toArgs(key: string, value: Value): string[];
   /** The arguments that hand the config to a command. */

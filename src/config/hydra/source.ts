@@ -65,6 +65,10 @@ export class HydraSource implements ConfigSource {
     };
   }
 
+  optionsOf(group: string): string[] | undefined {
+    return this.tree.files.hasGroup(group) ? this.tree.files.options(group) : undefined;
+  }
+
   toArgs(key: string, value: Value): string[] {
     // Python Dora hashes a group's option as it is spelled, so it is spelled as a Python grid would.
     const isOption = isList(value) || (typeof value === "string" && /^[\w./-]+$/.test(value));
