@@ -2,6 +2,8 @@ import type { Format } from "../results/format.js";
 import type { Table, TableOptions } from "../results/tabulate.js";
 import type { Results } from "../results/types.js";
 
+export { type ArtifactType, registerArtifactType } from "../job/artifact-registry.js";
+export type { Logger } from "../job/logger.js";
 export type { AttemptInfo } from "../results/attempts.js";
 export type { Table, TableOptions } from "../results/tabulate.js";
 export type { Results, ResultXp } from "../results/types.js";

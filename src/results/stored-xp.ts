@@ -5,6 +5,7 @@ import type { Workspace } from "../project/workspace.js";
 import { rereadJob } from "../reconcile/observe.js";
 import type { Sheep } from "../reconcile/sheep.js";
 import { type Artifact, findArtifact, listArtifacts } from "../store/artifacts.js";
+import { listCheckpoints } from "../store/checkpoints.js";
 import type { Metrics } from "../store/history.js";
 import type { Entry } from "../store/query-index.js";
 import type { Store } from "../store/store.js";
@@ -133,8 +134,13 @@ export class StoredXp implements Fields, ResultXp {
   }
 
   artifacts(): Artifact[] {
-    this.loaded.artifacts ??= listArtifacts(this.folder);
+    this.loaded.artifacts ??= [...listArtifacts(this.folder), ...listCheckpoints(this.files)];
     return this.loaded.artifacts;
+  }
+
+  async loadArtifact<T = unknown>(name: string, type?: string): Promise<T> {
+    const { loadArtifact } = await import("../job/artifact-types.js");
+    return loadArtifact(this.files, this.artifacts(), name, type) as T;
   }
 
   private configValue(key: string): unknown {

@@ -17,7 +17,10 @@ export interface ResultXp {
   stream(name: string): Metrics[];
   /** Oldest first. */
   attempts(): AttemptInfo[];
+  /** Checkpoints are among them, with the type "checkpoint". It opens none of them. */
   artifacts(): Artifact[];
+  /** The type is needed only if two artifacts share the name. */
+  loadArtifact<T = unknown>(name: string, type?: string): Promise<T>;
 }
 
 export interface FieldInfo {

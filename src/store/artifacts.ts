@@ -1,6 +1,7 @@
 import fs from "node:fs";
 import { DoraError } from "../base/errors.js";
 import { ifPresent, listFolder } from "../base/files.js";
+import { publishFile, sweepDrafts } from "./drafts.js";
 import { checkSimpleName, isSimpleName } from "./streams.js";
 
 export interface Artifact {
@@ -9,6 +10,9 @@ export interface Artifact {
   type: string;
   path: string;
 }
+
+/** The type under which a query lists checkpoints. */
+export const CHECKPOINT = "checkpoint";
 
 const EXTENSIONS = new Map(
   Object.entries({
@@ -40,6 +44,12 @@ export function artifactPath(folder: string, type: string, name: string): string
   checkFileName(name, "an artifact", { folders: true });
   const extension = extensionOf(type);
   return `${folder}/.dora/artifacts/${type}/${name}${name.endsWith(extension) ? "" : extension}`;
+}
+
+export function writeArtifact(folder: string, path: string, write: (draft: string) => void): void {
+  const drafts = `${folder}/.dora/drafts`;
+  sweepDrafts(drafts);
+  publishFile(path, drafts, write);
 }
 
 /** Links are not followed, so what is listed lies inside the folder. */
