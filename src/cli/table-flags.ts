@@ -12,8 +12,8 @@ export interface FormatFlags {
 /** For a flag that may be given several times. */
 export const collect = (text: string, earlier: string[] = []): string[] => [...earlier, text];
 
-export const formatOption = (): Option =>
-  new Option("--format <name>", "how to print the table")
+export const formatOption = (description = "how to print the table"): Option =>
+  new Option("--format <name>", description)
     .choices(["table", "json", "csv", "markdown", "latex"] satisfies Format[])
     .conflicts("json");
 
