@@ -16,7 +16,8 @@ export type GridSource = string | { name: string; explorer: Explorer; table?: un
 
 /** A grid whose file has run and been checked. Nothing has been done about it yet. */
 export interface OpenGrid {
-  name: string;
+  /** Absent for XPs that were asked for by hand, and belong to no grid. */
+  name: string | undefined;
   file: string;
   wanted: Wanted[];
   table: GridTable<Record<string, unknown>>;
@@ -54,6 +55,18 @@ function select(
   return {
     rows: answers.flatMap((matched, row) => (matched ? row : [])),
     selects: (sig) => bySig.get(sig) ?? matchesDropped(sig),
+  };
+}
+
+export function looseGrid(wanted: Wanted[]): OpenGrid {
+  return {
+    name: undefined,
+    file: "",
+    wanted,
+    table: {},
+    leaves: undefined,
+    rows: [...wanted.keys()],
+    selects: undefined,
   };
 }
 

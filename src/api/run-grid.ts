@@ -80,7 +80,7 @@ export async function driveGrid(
   const result = await reconcile(project, request);
   announce(result, dryRun, say);
   const view = new GridView(project, grid, result.sheeps, trim);
-  const snapshot = (): ReturnType<GridView["snapshot"]> => view.snapshot(`Grid ${grid.name}`);
+  const snapshot = (): ReturnType<GridView["snapshot"]> => view.snapshot(grid.name ? `Grid ${grid.name}` : "Sweep");
 
   if (options.monitor && !dryRun && !rules.cancel && result.problems.length === 0 && view.shown.some(isActive)) {
     options.onWatching?.();

@@ -12,6 +12,7 @@ import { describeDrift } from "../reconcile/drift.js";
 import { readSheep } from "../reconcile/observe.js";
 import { jobIdOf, type Sheep } from "../reconcile/sheep.js";
 import { HistoryFollower, HistorySummary, type Metrics, readHistory } from "../store/history.js";
+import { jobLog } from "../store/python-dora.js";
 import type { Delta } from "../xp/delta.js";
 import type { Experiment } from "../xp/experiment.js";
 import type { Sheep as PublicSheep, Xp } from "./types.js";
@@ -35,7 +36,7 @@ export function storedSubject(project: Workspace, stored: StoredXp): Subject {
   const { xp, drift } = revisit(project, stored);
   const today = xp?.sig === sig ? xp : undefined;
   const config = (record && storedConfig(record)) ?? today?.resolved.config;
-  if (!config) throw new DoraError(`${sig} was shown under other defaults and never ran: ${drift.join("; ")}.`);
+  if (!config) throw new DoraError(`${sig} has no stored config, and the defaults have changed: ${drift.join("; ")}.`);
   return { sig, argv, config, today, delta: today?.delta ?? project.scheme.parse(record?.delta ?? "") };
 }
 
@@ -78,7 +79,8 @@ export class Summaries {
 }
 
 /** A rank's log, or the scheduler's own if the job ended before that rank began. */
-export function logOf({ store }: Workspace, { files, job, report, live }: Sheep, rank = 0): string | undefined {
+export function logOf({ store }: Workspace, { folder, files, job, report, live }: Sheep, rank = 0): string | undefined {
+  if (job?.foreignName) return jobLog(folder.path, job, rank);
   if (!files || report?.state === "void") return undefined;
   const own = files.logPath(rank);
   if (live || !job || report?.state === "completed" || fs.existsSync(own)) return own;

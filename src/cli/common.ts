@@ -2,9 +2,8 @@ import { type Command, InvalidArgumentError } from "commander";
 import { DoraError } from "../base/errors.js";
 import { strictJson } from "../config/json.js";
 import { loadWorkspace } from "../project/load.js";
-import { findXp, revisit } from "../project/stored.js";
+import { collision, findXp, revisit } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
-import { describeDrift } from "../reconcile/drift.js";
 import type { Rules } from "../reconcile/plan.js";
 import type { Experiment } from "../xp/experiment.js";
 
@@ -39,6 +38,10 @@ export interface RuleFlags {
 export const ACCEPT_DRIFT = ["--accept_drift", "go on with the same checkpoints although a default changed"] as const;
 export const FROM_SIG = ["-f, --from_sig <sig>", "start from the arguments of this XP"] as const;
 export const XP_ARGUMENTS = ["[args...]", "overrides such as lr=0.1, or flags after --"] as const;
+export const SWEEP_ARGUMENTS = [
+  XP_ARGUMENTS[0],
+  `${XP_ARGUMENTS[1]}; lr=0.1,0.01 and seed=range(3) are sweeps`,
+] as const;
 
 export function withRuleFlags(command: Command): Command {
   return command
@@ -58,29 +61,38 @@ export function rulesOf({ retry, replace, replace_done, update, cancel, clear, a
 
 export const gitSaveOf = (flags: RuleFlags): false | undefined => (flags.no_git_save ? false : undefined);
 
-/** The XP to run for `-f SIG ARGS`. `-f` must not quietly come to mean another XP than the one it names. */
-export function experimentOf(
+/** The XPs to run for `-f SIG ARGS`, where ARGS may hold sweeps. All are checked before any runs. */
+export async function experimentsOf(
   project: Workspace,
   args: readonly string[],
   flags: { from_sig?: string; accept_drift?: boolean },
-): Experiment {
-  if (flags.from_sig === undefined) return project.experiment(args);
-  const stored = findXp(project, flags.from_sig);
+): Promise<Experiment[]> {
+  const sweep = args.some((word) => /[,(]/.test(word)) ? await project.expandSweeps(args) : [args];
+  const base =
+    flags.from_sig === undefined ? [] : argvOfSig(project, flags.from_sig, args.length > 0, flags.accept_drift);
+  const argvs = sweep.map((argv) => [...base, ...argv]);
+  project.prefetch(argvs);
+  const xps = new Map<string, Experiment>();
+  for (const xp of argvs.map((argv) => project.experiment(argv))) {
+    const first = xps.get(xp.sig) ?? xp;
+    if (first.deltaText !== xp.deltaText) throw collision(xp.sig, first.argv, xp.argv);
+    xps.set(xp.sig, first);
+  }
+  return [...xps.values()];
+}
+
+/** `-f` must not quietly come to mean another XP than the one it names. */
+function argvOfSig(project: Workspace, sig: string, isChanged: boolean, acceptDrift = false): readonly string[] {
+  const stored = findXp(project, sig);
   const { xp: today, drift } = revisit(project, stored);
-  if (!today || (today.sig !== stored.sig && !flags.accept_drift)) {
+  if (!today || (today.sig !== stored.sig && !acceptDrift)) {
     const fix = today
       ? `Restore the defaults, or pass --accept_drift to go on as ${today.sig}.`
       : "Restore the defaults, or give the arguments.";
     throw new DoraError(`The defaults changed under ${stored.sig}: ${drift.join("; ")}.\n${fix}`);
   }
-  const xp = project.experiment([...stored.argv, ...args]);
-  if (xp.sig !== stored.sig && drift.length > 0)
-    say(
-      describeDrift([{ sig: stored.sig, drift }])
-        .split("\n", 2)
-        .join("\n"),
-    );
-  return xp;
+  if (isChanged && drift.length > 0) say(`The defaults changed under ${stored.sig}: ${drift.join("; ")}.`);
+  return stored.argv;
 }
 
 export function failWith(problems: readonly string[]): void {

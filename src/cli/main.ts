@@ -14,6 +14,8 @@ const COMMANDS: Record<string, Loader> = {
   query: () => import("./commands/query.js"),
   diff: () => import("./commands/diff.js"),
   ui: () => import("./commands/ui.js"),
+  export: () => import("./commands/export.js"),
+  import: () => import("./commands/import.js"),
   doctor: () => import("./commands/doctor.js"),
   init: () => import("./commands/init.js"),
 };

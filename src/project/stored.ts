@@ -1,9 +1,11 @@
-import { DoraError, UsageError } from "../base/errors.js";
+import { DoraError, messageOf, UsageError } from "../base/errors.js";
 import { bestEffort, DamagedFileError, orDamaged, unlessDamaged } from "../base/files.js";
 import { didYouMean, shortList } from "../base/text.js";
 import { numericJson, parseValue } from "../config/json.js";
 import { formatLiteral } from "../config/literal.js";
 import { type Dict, isDict } from "../config/value.js";
+import { readArgv } from "../store/python-dora.js";
+import type { SharedRepository } from "../store/shared.js";
 import type { XpRecord } from "../store/xp-folder.js";
 import { driftOf } from "../xp/drift.js";
 import type { Experiment } from "../xp/experiment.js";
@@ -16,13 +18,25 @@ export interface StoredXp {
   record: XpRecord | undefined;
 }
 
-export function recordOf(xp: Experiment): XpRecord {
-  return { argv: xp.argv, delta: xp.deltaText, config: numericJson(xp.resolved.config) };
+export function storeXp(project: Workspace, xp: Experiment): XpRecord {
+  const record = { argv: xp.argv, delta: xp.deltaText, config: numericJson(xp.resolved.config) };
+  project.store.prepare(project.schemeName);
+  project.store.xp(xp.sig).writeRecord(record);
+  share(project, xp);
+  return record;
 }
 
-export function storeXp(project: Workspace, xp: Experiment): void {
-  project.store.prepare(project.schemeName);
-  project.store.xp(xp.sig).writeRecord(recordOf(xp));
+const unwritable = new WeakSet<SharedRepository>();
+
+/** Trouble with the team's folder must not keep anyone's job from starting. */
+function share({ shared }: Workspace, xp: Experiment): void {
+  try {
+    shared?.add(xp.sig, xp.argv);
+  } catch (error) {
+    if (!shared || unwritable.has(shared)) return;
+    unwritable.add(shared);
+    console.error(`dora: ${xp.sig} could not be added to the shared repository: ${messageOf(error)}`);
+  }
 }
 
 /** Lets `-f` find signatures that were shown, without making a folder for each. */
@@ -44,23 +58,27 @@ export function storedConfig(record: XpRecord): Dict | undefined {
 }
 
 /** Finds an XP by its signature, or by a prefix that only one has. */
-export function findXp({ store }: Workspace, text: string): StoredXp {
+export function findXp({ store, shared }: Workspace, text: string): StoredXp {
   const prefix = text.toLowerCase();
   if (!/^[0-9a-f]+$/.test(prefix)) throw new UsageError(`"${text}" is not a signature, which has hex digits only.`);
   const exact = prefix.length >= 8 ? unlessDamaged(() => store.xp(prefix).readRecord()) : undefined;
   if (exact) return { sig: prefix, argv: exact.argv, record: exact };
   const [folders, known] = [store.sigs(), store.known.find(prefix)];
-  const sigs = [...new Set([...folders.filter((sig) => sig.startsWith(prefix)), ...known.keys()])];
+  const own = new Set([...folders.filter((sig) => sig.startsWith(prefix)), ...known.keys()]);
+  const others = own.has(prefix) ? undefined : shared?.find(prefix);
+  const sigs = [...new Set([...own, ...(others?.keys() ?? [])])];
   if (sigs.length > 1)
     throw new DoraError(`The prefix ${text} is ambiguous: ${shortList(sigs.sort())}. Give more digits.`);
   const [sig] = sigs;
   const read = sig === undefined ? undefined : orDamaged(() => store.xp(sig).readRecord());
   const record = read instanceof DamagedFileError ? undefined : read;
-  const argv = record?.argv ?? known.get(sig ?? "");
+  const argv = sig && (record?.argv ?? readArgv(store.xp(sig).path) ?? known.get(sig) ?? others?.get(sig));
   if (sig && argv) return { sig, argv, record };
   if (read instanceof DamagedFileError)
     throw new DoraError(`${read.message} Give the XP's arguments instead of its signature.`);
-  throw new DoraError(`No XP has the signature ${text}. Looked in ${store.dir}.${didYouMean(prefix, folders)}`);
+  const places = [store.dir, ...(shared ? [`the shared repository ${shared.dir}`] : [])].join(" and in ");
+  const hint = didYouMean(prefix, folders) || " Someone who has it can send it with `dora export`.";
+  throw new DoraError(`No XP has the signature ${text}. Looked in ${places}.${hint}`);
 }
 
 /** How today's XP differs from the one stored under its signature. Throws if they are two different XPs. */

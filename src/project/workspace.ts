@@ -7,6 +7,7 @@ import { isPlainObject, toPlain, toPlainObject, toValue } from "../config/value.
 import { Schedulers } from "../schedulers/registry.js";
 import { type Resources, withResources } from "../schedulers/resources.js";
 import type { Spec } from "../store/attempts.js";
+import { SharedRepository } from "../store/shared.js";
 import { Store } from "../store/store.js";
 import { type Change, type Delta, type Exclusion, exclusion } from "../xp/delta.js";
 import type { Experiment } from "../xp/experiment.js";
@@ -38,6 +39,7 @@ export interface OpenedProject {
 export class Workspace {
   readonly folder: string;
   readonly store: Store;
+  readonly shared: SharedRepository | undefined;
   readonly schedulers: Schedulers;
   readonly resources: Resources;
   readonly isExcluded: Exclusion;
@@ -60,6 +62,7 @@ export class Workspace {
     this.scheme = settings.signature === "python-dora" ? pythonDoraScheme : defaultScheme;
     this.folder = opened.folder;
     this.store = new Store(resolve(this.folder, settings.dir ?? "outputs"));
+    this.shared = settings.shared ? new SharedRepository(resolve(this.folder, settings.shared)) : undefined;
     this.schedulers = new Schedulers(this.store, settings.local ?? {}, {
       option: options.scheduler,
       project: settings.scheduler,
@@ -78,6 +81,16 @@ export class Workspace {
     const resolved = this.source.resolve(argv);
     const { sig, delta, deltaText } = this.scheme.identify(resolved, this.isExcluded);
     return { sig, delta, deltaText, argv, resolved };
+  }
+
+  async expandSweeps(argv: readonly string[]): Promise<string[][]> {
+    const { expandSweeps } = await import("../config/sweep.js");
+    return expandSweeps(argv, this.source.optionsOf?.bind(this.source));
+  }
+
+  /** Tells a config that is costly to ask what is about to be resolved. */
+  prefetch(argvs: readonly (readonly string[])[]): void {
+    this.source.prefetch?.(argvs);
   }
 
   /** Objects, raw arguments and lists of both, as arguments. They are added to `argv`. */

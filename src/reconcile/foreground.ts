@@ -4,6 +4,7 @@ import { TREE_VARIABLE } from "../base/processes.js";
 import { runJob } from "../job/run-job.js";
 import { Signals } from "../job/signals.js";
 import { storeXp } from "../project/stored.js";
+import { warnOfTwins } from "../project/twins.js";
 import type { Workspace } from "../project/workspace.js";
 import { LocalHost } from "../schedulers/local/host.js";
 import type { LocalScheduler } from "../schedulers/local/scheduler.js";
@@ -13,7 +14,7 @@ import type { AttemptFiles, Spec } from "../store/attempts.js";
 import type { Experiment } from "../xp/experiment.js";
 import { clearSheep } from "./apply.js";
 import { describeDrift } from "./drift.js";
-import { lookAt } from "./observe.js";
+import { adoptJob, lookAt } from "./observe.js";
 import type { Say } from "./pass.js";
 import { withLock } from "./reconcile.js";
 import { jobIdOf, type Sheep } from "./sheep.js";
@@ -62,6 +63,8 @@ export async function runInForeground(
   const { sheep, spool, ticket } = await withLock(project, say, async (pass) => {
     const sheep = await lookAt(project, xp.sig, xp);
     refuseIfBusy(sheep, options);
+    adoptJob(project, sheep, xp);
+    if (!sheep.stored) warnOfTwins(project, [xp], say);
     if (options.clear) clearSheep(pass, sheep);
     storeXp(project, xp);
     const { spool, ticket } = local.enterForeground(newJobName(), devices.slice(0, workers));

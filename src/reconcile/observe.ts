@@ -3,7 +3,7 @@ import { groupBy } from "../base/collections.js";
 import { messageOf } from "../base/errors.js";
 import { bestEffort, DamagedFileError, orDamaged, unlessDamaged } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
-import { driftFrom, revisit } from "../project/stored.js";
+import { driftFrom, revisit, storeXp } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
 import type { JobStatus } from "../schedulers/scheduler.js";
 import type { XpRecord } from "../store/xp-folder.js";
@@ -28,13 +28,15 @@ export function rereadJob(sheep: Sheep): void {
     sheep.damaged ??= result.path;
     return undefined;
   };
-  const files = sheep.folder.attempts().at(-1);
+  const attempts = sheep.folder.attempts();
+  const foreign = sheep.folder.unadoptedJob(attempts);
+  const files = foreign ? undefined : attempts.at(-1);
   sheep.files = files;
-  sheep.attempt = read(() => files?.read());
+  sheep.attempt = foreign ? { job: foreign, origin: "grid", resources: {} } : read(() => files?.read());
   sheep.job = sheep.attempt?.job ?? unlessDamaged(() => files?.readSpec())?.job;
   sheep.report = read(() => files?.readReport());
   sheep.verdict = undefined;
-  if (sheep.job && !isSettled(sheep)) sheep.verdict = files?.readVerdict(sheep.job.name);
+  if (sheep.job && !isSettled(sheep)) sheep.verdict = sheep.folder.verdictOn(sheep.job, files);
   if (sheep.job?.name !== previous?.name) sheep.status = undefined;
   // A job that reports a start is running, whatever the scheduler said some seconds ago.
   const hasJustStarted = sheep.report?.state === "running" && sheep.report.startedAt !== before?.startedAt;
@@ -42,11 +44,20 @@ export function rereadJob(sheep: Sheep): void {
   rejudge(sheep);
 }
 
+/** Gives a job of Python Dora's an attempt, where marks and verdicts can be kept. The caller holds the lock. */
+export function adoptJob(project: Workspace, sheep: Sheep, xp: Experiment | undefined): void {
+  if (xp && sheep.stored && !sheep.damaged && sheep.isUnrecorded) storeXp(project, xp);
+  if (sheep.files || !sheep.attempt) return;
+  sheep.files = sheep.folder.attempt((sheep.folder.attempts().at(-1)?.number ?? 0) + 1);
+  sheep.files.create(sheep.attempt, undefined);
+}
+
 /** Reads an XP from disk. Without `xp`, drift is measured by resolving its stored arguments again. */
 export function readSheep(project: Workspace, sig: string, xp: Experiment | undefined, stored: boolean): Sheep {
   const sheep: Sheep = { sig, folder: project.store.xp(sig), stored, drift: [], state: "new", live: false, due: true };
   if (!stored) return sheep;
   const record: XpRecord | DamagedFileError | undefined = orDamaged(() => sheep.folder.readRecord());
+  sheep.isUnrecorded = record === undefined;
   if (record instanceof DamagedFileError) sheep.damaged = record.path;
   else if (record)
     sheep.drift = xp ? driftFrom(project, record, xp) : revisit(project, { sig, argv: record.argv, record }).drift;
@@ -98,11 +109,11 @@ function takeStatus({ store }: Workspace, sheep: Sheep, status: JobStatus | unde
   const hadReport = sheep.report !== undefined;
   rereadJob(sheep);
   const { job, files } = sheep;
-  if (!job || !files || isSettled(sheep) || sheep.status === undefined) return;
+  if (!job || isSettled(sheep) || sheep.status === undefined) return;
   // "Not there" proves nothing about a job that was still being submitted when it was asked about.
   if (status?.state === "gone" && !askedWithId && !hadReport) return;
   const verdict = verdictOf(sheep, fs.existsSync(store.batchLog(job.name, job.index)));
   sheep.verdict = verdict;
   rejudge(sheep);
-  if (verdict && !passive && !sheep.damaged) bestEffort(() => files.writeVerdict(verdict));
+  if (verdict && !passive && !sheep.damaged) bestEffort(() => files?.writeVerdict(verdict));
 }

@@ -1,12 +1,13 @@
 import { Lock } from "../base/lock.js";
 import { count, shortList } from "../base/text.js";
 import { remember } from "../project/stored.js";
+import { warnOfTwins } from "../project/twins.js";
 import type { Workspace } from "../project/workspace.js";
 import { codeFor } from "../snapshot/code.js";
 import { type Applied, apply } from "./apply.js";
 import { describeDrift } from "./drift.js";
 import { Memberships } from "./membership.js";
-import { askSchedulers, readSheep, storedTest } from "./observe.js";
+import { adoptJob, askSchedulers, readSheep, storedTest } from "./observe.js";
 import type { Pass, Say, Wanted } from "./pass.js";
 import { type Plan, plan, type Rules, sigsOf } from "./plan.js";
 import type { Sheep } from "./sheep.js";
@@ -98,6 +99,7 @@ async function runPass(project: Workspace, request: Request, pass: Pass | undefi
   const isStored = storedTest(project, wanted.length + droppedSigs.length);
   const sheeps = wanted.map(({ xp }) => readSheep(project, xp.sig, xp, isStored(xp.sig)));
   const dropped = droppedSigs.map((sig) => readSheep(project, sig, undefined, isStored(sig)));
+  if (pass) for (const sheep of [...sheeps, ...dropped]) adoptJob(project, sheep, wantedBySig.get(sheep.sig)?.xp);
   await askSchedulers(project, [...sheeps, ...dropped], { passive: !pass });
 
   const origin = request.grid === undefined ? "launch" : "grid";
@@ -115,6 +117,12 @@ async function runPass(project: Workspace, request: Request, pass: Pass | undefi
   const { actions } = decided;
   const bySig = new Map([...sheeps, ...dropped].map((sheep) => [sheep.sig, sheep]));
   const problems = explain(decided, bySig, memberships, request);
+
+  warnOfTwins(
+    project,
+    wanted.filter((_, index) => !sheeps[index]?.stored).map(({ xp }) => xp),
+    request.say,
+  );
 
   let applied: Applied | undefined;
   if (!pass) {

@@ -31,6 +31,9 @@ export interface Sheep extends Evidence, Condition {
   folder: XpFolder;
   /** Whether the XP has a folder. */
   stored: boolean;
+  /** The folder has no record of its config, as when Python Dora made it. */
+  isUnrecorded?: boolean;
+  /** Absent if there is no attempt, or its job is yet to be adopted. */
   files?: AttemptFiles | undefined;
   /** How today's config differs from the stored one. */
   drift: readonly string[];
@@ -80,11 +83,12 @@ export function verdictOf({ job, report, status }: Evidence, hasLog: boolean): V
   if (isEnding(status.state)) {
     // The scheduler's exit status is the runner's, so the report knows better unless a cause is named.
     const isVague = status.state === "failed" && (!status.reason || /^(exit|signal) /.test(status.reason));
-    const reason = isVague ? (ownReason ?? (report ? (status.reason ?? "killed") : NEVER_STARTED)) : status.reason;
+    const reason = isVague ? (ownReason ?? (report || job.foreignName ? status.reason : NEVER_STARTED)) : status.reason;
     return { name, state: status.state, reason };
   }
   if (status.state !== "gone") return undefined;
   if (report) return { name, state: "failed", reason: ownReason ?? "killed, or its machine went down" };
+  if (job.foreignName) return { name, state: "failed", reason: "ended with no record of success" };
   if (hasLog) return { name, state: "failed", reason: NEVER_STARTED };
   return job.id === undefined ? undefined : { name, state: "cancelled", reason: "left the queue before it started" };
 }

@@ -133,10 +133,10 @@ export class AttemptFiles {
     return readState(this.path("json"), (data) => isJobRef(data.job) && isRecord(data.resources));
   }
 
-  /** False if another command took this number first. */
-  create(attempt: Attempt, spec: Spec): boolean {
+  /** False if another command took this number first. An adopted job has no spec. */
+  create(attempt: Attempt, spec: Spec | undefined): boolean {
     if (!createFile(this.path("json"), stateText(attempt))) return false;
-    replaceFile(this.path("spec.json"), stateText(spec));
+    if (spec) replaceFile(this.path("spec.json"), stateText(spec));
     return true;
   }
 

@@ -1,8 +1,9 @@
 import fs from "node:fs";
 import { dirname } from "node:path";
 import { isRecord } from "../base/collections.js";
-import { ifPresent, readBytes } from "../base/files.js";
+import { createFile, ifPresent, readBytes } from "../base/files.js";
 import { numericJson, parsePlain } from "../config/json.js";
+import { olderHistoryPath, readOlderHistory } from "./python-dora.js";
 
 /** The metrics of one epoch. They may nest, as in `{ train: { loss: 0.3 } }`. */
 export type Metrics = Record<string, unknown>;
@@ -34,8 +35,10 @@ function* entriesOf(text: string): Generator<Metrics> {
 }
 
 export function readHistory(path: string, bytes?: number): Metrics[] {
+  const text = readBytes(path, 0, bytes)?.toString();
+  if (text === undefined) return readOlderHistory(path);
   const history: Metrics[] = [];
-  for (const entry of entriesOf(readBytes(path, 0, bytes)?.toString() ?? "")) {
+  for (const entry of entriesOf(text)) {
     const length = rewindOf(entry);
     if (length === undefined) history.push(entry);
     else history.length = Math.min(length, history.length);
@@ -43,16 +46,20 @@ export function readHistory(path: string, bytes?: number): Metrics[] {
   return history;
 }
 
+const linesOf = (entries: readonly Metrics[]): string => entries.map((entry) => `${numericJson(entry)}\n`).join("");
+
 /** Makes the file ready for appending: it exists, and a torn last line cannot swallow the next one. */
 export function openHistory(path: string): void {
   fs.mkdirSync(dirname(path), { recursive: true });
+  const older = fs.existsSync(path) ? [] : readOlderHistory(path);
+  if (older.length > 0) createFile(path, linesOf(older));
   const last = readBytes(path, -1)?.[0];
   fs.appendFileSync(path, last === undefined || last === NEWLINE ? "" : "\n");
 }
 
 export function appendHistory(path: string, entries: readonly Metrics[], keep?: number): void {
   const lines = keep === undefined ? entries : [{ [REWIND]: keep }, ...entries];
-  fs.appendFileSync(path, lines.map((entry) => `${numericJson(entry)}\n`).join(""));
+  fs.appendFileSync(path, linesOf(lines));
 }
 
 /** What a table needs of a history, in constant space. */
@@ -91,13 +98,23 @@ export class HistoryFollower {
 
   constructor(private readonly path: string) {}
 
+  /** Python Dora writes its file anew at each epoch. */
+  private readOlder(): HistorySummary {
+    const path = olderHistoryPath(this.path);
+    const stat = path ? ifPresent(() => fs.statSync(path)) : undefined;
+    const file = stat ? `older ${stat.mtimeMs} ${stat.size}` : "";
+    if (file !== this.file) [this.summary, this.file] = [new HistorySummary(readOlderHistory(this.path)), file];
+    return this.summary;
+  }
+
   read(): HistorySummary {
     const stat = ifPresent(() => fs.statSync(this.path));
-    const file = stat ? `${stat.ino} ${stat.birthtimeMs}` : "";
-    if (file !== this.file || (stat?.size ?? 0) < this.size) {
+    if (!stat) return this.readOlder();
+    const file = `${stat.ino} ${stat.birthtimeMs}`;
+    if (file !== this.file || stat.size < this.size) {
       [this.summary, this.file, this.size, this.offset] = [new HistorySummary(), file, 0, 0];
     }
-    if (!stat || stat.size === this.size) return this.summary;
+    if (stat.size === this.size) return this.summary;
     const bytes = readBytes(this.path, this.offset) ?? Buffer.alloc(0);
     this.size = this.offset + bytes.length;
     // A last line with no newline counts once it is whole.

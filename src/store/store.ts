@@ -19,6 +19,7 @@ import {
 } from "../base/files.js";
 import type { SchemeName } from "../xp/signature.js";
 import { KnownSignatures } from "./known-signatures.js";
+import * as pythonDora from "./python-dora.js";
 import { XpFolder } from "./xp-folder.js";
 
 export interface Membership {
@@ -34,8 +35,11 @@ export interface Batch {
 
 const isSig = (text: string): boolean => /^[0-9a-f]{8,}$/.test(text);
 
+const isGridName = (name: string): boolean =>
+  /^[\p{L}\p{M}\p{N}_][\p{L}\p{M}\p{N}_.+=@ -]{0,199}$/u.test(name) && !name.includes("..");
+
 export function checkGridName(name: string): void {
-  if (!/^[\p{L}\p{M}\p{N}_][\p{L}\p{M}\p{N}_.+=@ -]{0,199}$/u.test(name) || name.includes("..")) {
+  if (!isGridName(name)) {
     throw new UsageError(`"${name}" cannot name a grid. Use letters, digits, - and _, with a dot between folders.`);
   }
 }
@@ -112,6 +116,24 @@ export class Store {
     return listFolder(join(this.dir, "xps")).filter(isSig);
   }
 
+  /** Ids are reused, so the latest job with this one wins. */
+  sigOfJob(id: string): string {
+    const jobs = this.sigs().flatMap((sig) => {
+      const folder = this.xp(sig);
+      const attempts = folder.attempts();
+      const own = attempts.map((files) => {
+        const job = unlessDamaged(() => files.read())?.job;
+        return job && job.id !== id ? { ...job, id: unlessDamaged(() => files.readReport())?.jobId } : job;
+      });
+      return [...own, folder.unadoptedJob(attempts)].flatMap((job) =>
+        job?.id === id ? { sig, at: job.submittedAt } : [],
+      );
+    });
+    const sig = jobs.sort((a, b) => b.at - a.at)[0]?.sig;
+    if (!sig) throw new DoraError(`No XP in ${this.dir} has had the job ${id}. A grid's table shows the ids.`);
+    return sig;
+  }
+
   /** The folder leaves in one step, so a crash cannot leave half of the checkpoints to resume from. */
   discardXp(sig: string): void {
     fs.mkdirSync(this.own("trash"), { recursive: true });
@@ -139,18 +161,23 @@ export class Store {
   }
 
   gridNames(): string[] {
-    return listFolder(this.own("grids")).flatMap((file) => (file.endsWith(".json") ? file.slice(0, -5) : []));
+    const ours = listFolder(this.own("grids")).flatMap((file) => (file.endsWith(".json") ? file.slice(0, -5) : []));
+    return [...new Set([...ours, ...pythonDora.gridNames(this.dir).filter(isGridName)])];
   }
 
   readGrid(name: string): Membership | DamagedFileError | undefined {
     const isSigList = (list: unknown): boolean => isStringList(list) && list.every(isSig);
-    return orDamaged(() =>
+    const ours = orDamaged(() =>
       readState<Membership>(this.gridPath(name), (data) => isSigList(data.sigs) && isSigList(data.dropped)),
     );
+    const sigs = ours ? [] : pythonDora.gridSigs(this.dir, name);
+    return sigs.length > 0 ? { sigs, dropped: [] } : ours;
   }
 
   writeGrid(name: string, membership: Membership): void {
-    if (membership.sigs.length + membership.dropped.length === 0) removeFile(this.gridPath(name));
+    // An empty list is kept only where it must hide Python Dora's.
+    const isEmpty = membership.sigs.length + membership.dropped.length === 0;
+    if (isEmpty && pythonDora.gridSigs(this.dir, name).length === 0) removeFile(this.gridPath(name));
     else replaceFile(this.gridPath(name), stateText(membership));
   }
 

@@ -1,7 +1,9 @@
 import fs from "node:fs";
 import { isStringList } from "../base/collections.js";
-import { readState, replaceFile, stateText } from "../base/files.js";
-import { AttemptFiles } from "./attempts.js";
+import { createFile, readState, replaceFile, stateText, unlessDamaged } from "../base/files.js";
+import type { JobRef } from "../base/job-ref.js";
+import { AttemptFiles, type Verdict } from "./attempts.js";
+import * as pythonDora from "./python-dora.js";
 
 export interface XpRecord {
   argv: readonly string[];
@@ -45,6 +47,21 @@ export class XpFolder {
 
   writeRecord(record: XpRecord): void {
     replaceFile(`${this.path}/.dora/xp.json`, stateText(record));
+    // So that tools written for Python Dora find the XP too.
+    if (pythonDora.isPythonDoraSig(this.sig)) createFile(pythonDora.argvPath(this.path), JSON.stringify(record.argv));
+  }
+
+  /** The job that Python Dora submitted, unless an attempt already stands for it. */
+  unadoptedJob(attempts: readonly AttemptFiles[]): JobRef | undefined {
+    const job = pythonDora.lastJob(this.path, this.sig);
+    const mayBeIt = (files: AttemptFiles): boolean =>
+      (unlessDamaged(() => files.read())?.job.name ?? job?.name) === job?.name;
+    return job && !attempts.some(mayBeIt) ? job : undefined;
+  }
+
+  /** How a job ended by any account but its own report. */
+  verdictOn(job: JobRef, files: AttemptFiles | undefined): Verdict | undefined {
+    return files?.readVerdict(job.name) ?? (job.foreignName ? pythonDora.jobVerdict(this.path, job) : undefined);
   }
 
   /** Points `code/` at a clone, or takes the link away. Anything else of that name is the program's, and stays. */

@@ -161,7 +161,7 @@ async function drive(project: Workspace, grid: OpenGrid, flags: Flags): Promise<
   });
   if (flags.json) printJson({ xps: view.documents(), submitted: result.submitted, cancelled: result.cancelled });
   failWith(result.problems);
-  const name = shellWord(grid.name);
+  const name = shellWord(grid.name ?? "");
   const has = (state: string): boolean => view.shown.some((sheep) => sheep.state === state && !sheep.due);
   if (controller.signal.reason === "SIGINT") {
     say(`Stopped watching. The jobs keep running: watch them with \`dora grid ${name}\`, or cancel them with -C.`);

@@ -1,8 +1,8 @@
 import { dirname } from "node:path";
 import { type Command, Option } from "commander";
 import { historyOf, logOf, type Subject, Summaries, subjectFromSig, subjectOf, xpDocument } from "../../api/views.js";
-import { DoraError, UsageError } from "../../base/errors.js";
-import { bestEffort, unlessDamaged } from "../../base/files.js";
+import { UsageError } from "../../base/errors.js";
+import { bestEffort } from "../../base/files.js";
 import { printable, shellLine, shellWord } from "../../base/text.js";
 import { numericJson, strictJson } from "../../config/json.js";
 import { codeEnvironment, programCommand, programEnvironment, SINGLE_RANK } from "../../job/program.js";
@@ -53,27 +53,9 @@ export function define(program: Command): void {
     .action(async (args: string[], flags: Flags) => info(await projectOf(command), args, flags));
 }
 
-/** Ids are reused, so the latest job with this one wins. */
-function sigOfJob({ store }: Workspace, id: string): string {
-  const jobs = store.sigs().flatMap((sig) =>
-    store
-      .xp(sig)
-      .attempts()
-      .flatMap((files) => {
-        const job = unlessDamaged(() => files.read())?.job;
-        return job && (job.id === id || unlessDamaged(() => files.readReport())?.jobId === id)
-          ? { sig, at: job.submittedAt }
-          : [];
-      }),
-  );
-  const sig = jobs.sort((a, b) => b.at - a.at)[0]?.sig;
-  if (!sig) throw new DoraError(`No XP in ${store.dir} has had the job ${id}. A grid's table shows the ids.`);
-  return sig;
-}
-
 function findSubject(project: Workspace, args: string[], flags: Flags): Subject {
   if (flags.job_id !== undefined && args.length > 0) throw new UsageError("Give either -j or arguments, not both.");
-  const sig = flags.job_id === undefined ? flags.from_sig : sigOfJob(project, flags.job_id);
+  const sig = flags.job_id === undefined ? flags.from_sig : project.store.sigOfJob(flags.job_id);
   if (sig !== undefined && args.length === 0) return subjectFromSig(project, sig);
   return subjectOf(project.experiment([...(sig === undefined ? [] : findXp(project, sig).argv), ...args]));
 }

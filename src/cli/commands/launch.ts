@@ -1,7 +1,10 @@
 import { type Command, Option } from "commander";
+import { looseGrid } from "../../api/open-grid.js";
+import { driveGrid } from "../../api/run-grid.js";
 import { Summaries, subjectOf, xpDocument } from "../../api/views.js";
 import type { Workspace } from "../../project/workspace.js";
 import { cancelOne } from "../../reconcile/cancel-one.js";
+import type { Wanted } from "../../reconcile/pass.js";
 import { type Reconciled, type Request, reconcile } from "../../reconcile/reconcile.js";
 import { watchAndResume } from "../../reconcile/resume.js";
 import { jobIdOf, type Sheep } from "../../reconcile/sheep.js";
@@ -9,7 +12,7 @@ import { newJobName, submissionOf } from "../../reconcile/submit.js";
 import { isActive } from "../../reconcile/watch.js";
 import { type Resources, withResources } from "../../schedulers/resources.js";
 import {
-  experimentOf,
+  experimentsOf,
   FROM_SIG,
   failWith,
   gitSaveOf,
@@ -19,11 +22,11 @@ import {
   projectOf,
   type RuleFlags,
   rulesOf,
+  SWEEP_ARGUMENTS,
   say,
   untilInterrupted,
   wholeNumber,
   withRuleFlags,
-  XP_ARGUMENTS,
 } from "../common.js";
 import { describeState, followLog } from "../logs.js";
 
@@ -45,13 +48,14 @@ const EXAMPLES = `
 Examples:
   dora launch -g 8 lr=0.1           schedule an XP, or find its job, and follow the log
   dora launch -f 3fa94c1e -r        retry a failed XP
+  dora launch lr=0.1,0.01           a sweep, with a table in place of the log
   dora launch lr=0.1 -C             cancel it`;
 
 export function define(program: Command): void {
   const command = program
     .command("launch")
     .description("schedule one XP, unless it has a job already, and follow its log")
-    .argument(...XP_ARGUMENTS)
+    .argument(...SWEEP_ARGUMENTS)
     .option(...FROM_SIG)
     .option("-g, --gpus <n>", "GPUs over all nodes", wholeNumber(0))
     .option("-p, --partition <name>", "the partition")
@@ -92,6 +96,34 @@ function announce(sheep: Sheep, { submitted, cancelled }: Reconciled, flags: Fla
   else if (sheep.live) say(`${describeState(sheep)} Reusing its job ${jobIdOf(sheep)}.`);
 }
 
+async function launchSweep(project: Workspace, wanted: Wanted[], flags: Flags): Promise<void> {
+  const controller = new AbortController();
+  const monitor = !(flags.json || flags.no_tail || flags.dry_run || flags.cancel);
+  const { result, view } = await driveGrid(project, looseGrid(wanted), {
+    rules: rulesOf(flags),
+    dryRun: flags.dry_run,
+    gitSave: gitSaveOf(flags),
+    silent: flags.json,
+    signal: controller.signal,
+    onWatching: () => untilInterrupted(controller, interruptions(flags)),
+    monitor,
+    say,
+  });
+  if (flags.json) printJson({ xps: view.documents(), submitted: result.submitted, cancelled: result.cancelled });
+  failWith(result.problems);
+  if (controller.signal.aborted) {
+    if (flags.attach) failWith((await reconcile(project, { wanted, rules: { cancel: true }, say })).problems);
+    say(
+      flags.attach
+        ? "Cancelled the jobs."
+        : "Stopped watching. The jobs keep running: cancel them with the same command and -C.",
+    );
+    process.exitCode = controller.signal.reason === "closed" ? 0 : INTERRUPTED_STATUS;
+  } else if (monitor && view.shown.some((sheep) => sheep.state !== "completed")) process.exitCode = 1;
+}
+
+const interruptions = (flags: Flags): NodeJS.Signals[] => (flags.attach ? ["SIGINT", "SIGTERM", "SIGHUP"] : ["SIGINT"]);
+
 async function launch(project: Workspace, args: string[], flags: Flags): Promise<void> {
   const { gpus, comment, constraint } = flags;
   const resources = withResources(project.resources, {
@@ -100,10 +132,13 @@ async function launch(project: Workspace, args: string[], flags: Flags): Promise
     constraint,
     partition: flags.dev ? "dev" : flags.partition,
   });
-  const xp = experimentOf(project, args, flags);
+  const xps = await experimentsOf(project, args, flags);
   if (flags.print_script) return printScript(project, resources);
+  const wanted = xps.map((xp) => ({ xp, resources }));
+  const [xp] = xps;
+  if (!xp || xps.length > 1) return launchSweep(project, wanted, flags);
   const request: Request = {
-    wanted: [{ xp, resources }],
+    wanted,
     rules: rulesOf(flags),
     dryRun: flags.dry_run,
     gitSave: gitSaveOf(flags),
@@ -121,7 +156,7 @@ async function launch(project: Workspace, args: string[], flags: Flags): Promise
   if (flags.json || flags.no_tail || flags.dry_run || flags.cancel) return;
 
   const waits = isActive(sheep);
-  const signal = untilInterrupted(undefined, flags.attach ? ["SIGINT", "SIGTERM", "SIGHUP"] : ["SIGINT"]);
+  const signal = untilInterrupted(undefined, interruptions(flags));
   await followLog(project, sheep, watchAndResume(project, request, result, [sheep], signal));
   failWith(result.problems);
   if (signal.aborted && flags.attach) say(describeState(await cancelOne(project, sheep.sig, say)));

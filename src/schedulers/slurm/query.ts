@@ -44,8 +44,10 @@ function match(jobs: readonly JobRef[], listed: readonly Listed[]): Sighting[][]
   }
   return jobs.map((job) => {
     if (!job.foreignName) return [...(byName.get(`${job.name} ${job.index}`)?.values() ?? [])];
-    const sighting = byId.get(job.id ?? "");
-    return sighting && new RegExp(job.foreignName).test(sighting.name) ? [sighting] : [];
+    const name = new RegExp(job.foreignName);
+    return [job.id ?? "", ...(job.followUps ?? [])]
+      .flatMap((id) => byId.get(id) ?? [])
+      .filter((it) => name.test(it.name));
   });
 }
 
