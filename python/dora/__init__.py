@@ -2,16 +2,20 @@
 
 from . import conf, distrib, git_save, log, utils
 from ._errors import DoraError
+from .artifacts import load_artifact, register_artifact_type
 from .git_save import to_absolute_path
 from .hydra import hydra_main
 from .link import Link
+from .logger import Logger
 from .main import argparse_main
+from .query import query
 from .xp import XP, get_xp, is_xp
 
 __all__ = [
     "XP",
     "DoraError",
     "Link",
+    "Logger",
     "argparse_main",
     "conf",
     "distrib",
@@ -19,7 +23,10 @@ __all__ = [
     "git_save",
     "hydra_main",
     "is_xp",
+    "load_artifact",
     "log",
+    "query",
+    "register_artifact_type",
     "to_absolute_path",
     "utils",
 ]

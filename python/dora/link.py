@@ -25,9 +25,9 @@ def _entry_of(metrics: object) -> Metrics:
     return entry
 
 
-def _read(path: Path) -> list[Metrics]:
+def _read(path: Path, length: int | None = None) -> list[Metrics]:
     try:
-        lines = path.read_text("utf-8-sig", "replace").split("\n")
+        lines = path.read_bytes()[:length].decode("utf-8-sig", "replace").split("\n")
     except FileNotFoundError:
         return []
     history: list[Metrics] = []

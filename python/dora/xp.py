@@ -12,6 +12,7 @@ from ._errors import DoraError
 from ._stopping import stopping
 from .conf import DoraConfig
 from .link import Link
+from .logger import Logger
 
 Callback = TypeVar("Callback", bound=Callable[[], object])
 
@@ -29,6 +30,7 @@ class XP:
         dora: DoraConfig | None = None,
         delta: Sequence[Sequence[Any]] | None = None,
         before_writing: Callable[[], object] | None = None,
+        is_job: bool = False,
     ) -> None:
         self.sig = sig
         self.folder = folder
@@ -37,6 +39,7 @@ class XP:
         self.dora = dora or DoraConfig(dir=folder.parent.parent)
         self.delta = delta
         self.link = Link(folder, before_writing)
+        self.logger = Logger(self, before_writing, is_job=is_job)
 
     def __repr__(self) -> str:
         return f"XP(sig={self.sig!r}, argv={self.argv!r})"
@@ -112,7 +115,7 @@ def _job_xp(cfg: Any, argv: Sequence[str] | None = None, dora: DoraConfig | None
     # Only "python-dora" signatures are hashed from a JSON list of pairs.
     delta = json.loads(record["delta"]) if record.get("delta", "")[:2] in ("[[", "[]") else None
     argv = record.get("argv", []) if argv is None else argv
-    return XP(sig=os.environ["DORA_SIG"], folder=folder, cfg=cfg, argv=argv, dora=dora, delta=delta)
+    return XP(sig=os.environ["DORA_SIG"], folder=folder, cfg=cfg, argv=argv, dora=dora, delta=delta, is_job=True)
 
 
 def is_xp() -> bool:

@@ -11,6 +11,7 @@ import { isActive } from "../reconcile/watch.js";
 import { checkKeys } from "../table/columns.js";
 import { Display } from "../table/display.js";
 import { describeFailures } from "../table/failures.js";
+import type { Snapshot } from "../table/render.js";
 import { GridView, type Trim } from "./grid-view.js";
 import { type OpenGrid, openGrid } from "./open-grid.js";
 import type { GridTable, Launcher, Registered, Sheep } from "./types.js";
@@ -67,7 +68,11 @@ function announce({ submitted, cancelled, cleared }: Reconciled, dryRun: boolean
 export async function driveGrid(
   project: Workspace,
   grid: OpenGrid,
-  options: GridOptions & { say: Say; onWatching?: () => void },
+  options: GridOptions & {
+    say: Say;
+    onWatching?: () => void;
+    arrange?: ((snapshot: Snapshot) => Snapshot) | undefined;
+  },
 ): Promise<{ result: Reconciled; view: GridView }> {
   const { rules = {}, dryRun, gitSave, trim } = options;
   if (typeof trim === "number") checkRow(trim, grid.wanted.length);
@@ -80,7 +85,8 @@ export async function driveGrid(
   const result = await reconcile(project, request);
   announce(result, dryRun, say);
   const view = new GridView(project, grid, result.sheeps, trim);
-  const snapshot = (): ReturnType<GridView["snapshot"]> => view.snapshot(grid.name ? `Grid ${grid.name}` : "Sweep");
+  const { arrange = (shown: Snapshot) => shown } = options;
+  const snapshot = (): Snapshot => arrange(view.snapshot(grid.name ? `Grid ${grid.name}` : "Sweep"));
 
   if (options.monitor && !dryRun && !rules.cancel && result.problems.length === 0 && view.shown.some(isActive)) {
     options.onWatching?.();

@@ -4,6 +4,7 @@ import { DoraError } from "../base/errors.js";
 import { callUser } from "../base/user-code.js";
 import { type Dict, toPlainObject } from "../config/value.js";
 import { FileLink } from "../job/link.js";
+import { FileLogger } from "../job/logger.js";
 import { Stopping } from "../job/stopping.js";
 import { createXp } from "../job/xp.js";
 import { findXp, revisit, type StoredXp, storedConfig, storeXp } from "../project/stored.js";
@@ -128,8 +129,9 @@ export function publicXp(project: Workspace, subject: Subject): Xp<Record<string
     prepare();
   };
   const link = new FileLink(folder.historyPath, prepare, () => historyOf(project, sig));
+  const logger = new FileLogger(folder, link, prepare);
   const xp = createXp(
-    { sig, argv: [...argv], cfg: toPlainObject(config), folder: folder.path, link },
+    { sig, argv: [...argv], cfg: toPlainObject(config), folder: folder.path, link, logger },
     new Stopping({}),
     beforeEntering,
   );

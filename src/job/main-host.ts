@@ -5,6 +5,7 @@ import { importUserModule } from "../base/user-code.js";
 import { parsePlain } from "../config/json.js";
 import { XpFolder } from "../store/xp-folder.js";
 import { FileLink } from "./link.js";
+import { FileLogger } from "./logger.js";
 import { Stopping } from "./stopping.js";
 import { createXp, setProcessXp } from "./xp.js";
 
@@ -12,13 +13,16 @@ const { env } = process;
 const [file = "", seeding] = process.argv.slice(2);
 const folder = new XpFolder(env.DORA_SIG ?? "", env.DORA_XP_FOLDER ?? "");
 const stopping = new Stopping(env);
+const beforeWriting = env.RANK === "0" ? () => {} : undefined;
+const link = new FileLink(folder.historyPath, beforeWriting);
 const xp = createXp(
   {
     sig: folder.sig,
     folder: folder.path,
     argv: unlessDamaged(() => folder.readRecord())?.argv ?? [],
     cfg: parsePlain(fs.readFileSync(env.DORA_CONFIG ?? "", "utf8")),
-    link: new FileLink(folder.historyPath, env.RANK === "0" ? () => {} : undefined),
+    link,
+    logger: new FileLogger(folder, link, beforeWriting, { isJob: true }),
   },
   stopping,
 );

@@ -2,6 +2,7 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { resolve } from "node:path";
 import { DoraError } from "../base/errors.js";
 import type { Link } from "./link.js";
+import type { Logger } from "./logger.js";
 import type { CheckpointCallback, Stopping } from "./stopping.js";
 
 export interface XpOf<Config> {
@@ -11,6 +12,8 @@ export interface XpOf<Config> {
   /** Where checkpoints belong. */
   readonly folder: string;
   readonly link: Link;
+  /** Streams of metrics, checkpoints and artifacts. */
+  readonly logger: Logger;
   /** True once the job was warned of its end. Save, then return. */
   readonly shouldStop: boolean;
   /** Runs `callback` when the job is warned, then ends the process. Return `false` from it to decline the requeue. */
@@ -33,7 +36,7 @@ globals[KEY] ??= { entered: new AsyncLocalStorage() };
 const current: Current = globals[KEY];
 
 export function createXp<Config>(
-  fields: Pick<XpOf<Config>, "sig" | "argv" | "cfg" | "folder" | "link">,
+  fields: Pick<XpOf<Config>, "sig" | "argv" | "cfg" | "folder" | "link" | "logger">,
   stopping: Stopping,
   beforeEntering?: () => void,
 ): XpOf<Config> {

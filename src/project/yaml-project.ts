@@ -46,7 +46,9 @@ function located<T>({ place }: Setting, read: () => T): T {
   }
 }
 
-function doraSettings(tree: YamlTree, project: Settings): Settings {
+export type Blocks = Pick<YamlTree, "block">;
+
+function doraSettings(tree: Blocks, project: Settings): Settings {
   const given: Record<string, unknown> = { ...project };
   const nameOf = (key: string): string => (camelCase(key) === "gridPackage" ? "grids" : camelCase(key));
   const isWanted = (key: string): boolean =>
@@ -89,7 +91,7 @@ function asResource({ key, value }: Setting): Record<string, unknown> {
   return { [key]: TEXT_RESOURCES.includes(name) && (typeof plain !== "object" || Array.isArray(plain)) ? text : plain };
 }
 
-function resources(tree: YamlTree, project: Resources): Resources {
+function resources(tree: Blocks, project: Resources): Resources {
   const given = Object.entries(project).flatMap(([key, value]) =>
     value === undefined || isRecord(value) ? [] : camelCase(key),
   );
@@ -98,6 +100,11 @@ function resources(tree: YamlTree, project: Resources): Resources {
     .block("slurm", isWanted)
     .reduce((all: Resources, setting) => located(setting, () => withResources(all, asResource(setting))), {});
   return withResources(fromYaml, project);
+}
+
+/** Adds `dora` and `slurm` blocks that come from elsewhere, such as a Python decorator, to the project's settings. */
+export function withBlocks(blocks: Blocks, project: Settings): Settings {
+  return { ...doraSettings(blocks, project), slurm: resources(blocks, project.slurm ?? {}) };
 }
 
 /** Opens a tree of YAML files, and adds its `dora:` and `slurm:` blocks to the project's own settings. */

@@ -29,6 +29,7 @@ export interface Leaf {
   group: string;
   title: string;
   align: Align;
+  value(values: ReadonlyMap<string, unknown>): unknown;
   text(values: ReadonlyMap<string, unknown>): string;
 }
 
@@ -86,12 +87,8 @@ export function leavesOf(
     if ("group" in column) return leavesOf(column.columns, [...groups, String(column.group)], { format, align });
     const formatter = formatterOf(format);
     const path = [...groups, key].join(".");
-    return {
-      group: groups.join("."),
-      title,
-      align,
-      text: (values) => cellText(values.get(path) ?? values.get(key), formatter),
-    };
+    const value: Leaf["value"] = (values) => values.get(path) ?? values.get(key);
+    return { group: groups.join("."), title, align, value, text: (values) => cellText(value(values), formatter) };
   });
 }
 
@@ -108,7 +105,8 @@ export function foundLeaves(rows: readonly ReadonlyMap<string, unknown>[]): Leaf
   return [...groups].flatMap(([group, keys]) =>
     Array.from(keys, (key): Leaf => {
       const title = group ? key.slice(group.length + 1) : key;
-      return { group, title, align: "right", text: (values) => cellText(values.get(key), usualNumber) };
+      const value: Leaf["value"] = (values) => values.get(key);
+      return { group, title, align: "right", value, text: (values) => cellText(value(values), usualNumber) };
     }),
   );
 }

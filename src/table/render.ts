@@ -138,7 +138,8 @@ function rowsThatMatter(rows: readonly Row[], room: number): readonly Row[] {
   const ranked = rows.toSorted((a, b) => STATES.indexOf(a.state) - STATES.indexOf(b.state));
   // Many failures must not hide that anything is running.
   const running = ranked.filter((row) => row.state === "running").slice(0, Math.floor(room / 2));
-  return [...new Set([...running, ...ranked])].slice(0, Math.max(0, room)).sort((a, b) => a.index - b.index);
+  const kept = new Set([...new Set([...running, ...ranked])].slice(0, Math.max(0, room)));
+  return rows.filter((row) => kept.has(row));
 }
 
 export function render(snapshot: Snapshot, screen: Screen): string[] {

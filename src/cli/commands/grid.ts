@@ -26,9 +26,10 @@ import {
   wholeNumber,
   withRuleFlags,
 } from "../common.js";
+import { type GridOutput, type GridTableFlags, gridOutput, withGridTableFlags } from "../grid-flags.js";
 import { printLog, tailLog } from "../logs.js";
 
-interface Flags extends RuleFlags {
+interface Flags extends RuleFlags, GridTableFlags {
   yes?: boolean;
   dry_run?: boolean;
   init?: boolean;
@@ -67,7 +68,7 @@ export function define(program: Command): void {
     const option = new Option(flags, description);
     return option.conflicts([...changes, "init", "folder", "log", "tail"].filter((name) => name !== option.name()));
   };
-  withRuleFlags(command)
+  withGridTableFlags(withRuleFlags(command))
     .option("-y, --yes", "do not ask before --clear")
     .option("--dry_run", "show the table and say what would be done, but change nothing")
     .option("--no_monitoring", "show the table once and return")
@@ -90,9 +91,10 @@ export function define(program: Command): void {
       const grid = await openGrid(project, name, { patterns, mayBeDeleted: flags.cancel, say });
       const row = flags.folder ?? flags.log ?? flags.tail;
       if (row !== undefined) return showRow(project, grid, row, flags);
+      const output = await gridOutput(project, grid, flags);
       if (flags.init && !flags.dry_run) await makeFolders(project, grid);
       if (flags.clear && !flags.yes && !flags.dry_run) await confirmClear(project, grid);
-      return drive(project, grid, flags);
+      return drive(project, grid, flags, output);
     });
 }
 
@@ -144,9 +146,14 @@ async function confirmClear(project: Workspace, grid: OpenGrid): Promise<void> {
     throw new DoraError("Nothing was changed. Answer y, or pass --yes, to clear.");
 }
 
-async function drive(project: Workspace, grid: OpenGrid, flags: Flags): Promise<void> {
+async function drive(
+  project: Workspace,
+  grid: OpenGrid,
+  flags: Flags,
+  { arrange, printOnce }: GridOutput,
+): Promise<void> {
   const controller = new AbortController();
-  const monitor = !flags.no_monitoring && !flags.json && !flags.dry_run && !flags.cancel && !flags.init;
+  const monitor = !flags.no_monitoring && !printOnce && !flags.json && !flags.dry_run && !flags.cancel && !flags.init;
   const { result, view } = await driveGrid(project, flags.init ? { ...grid, selects: () => false } : grid, {
     rules: rulesOf(flags),
     dryRun: flags.dry_run || flags.init,
@@ -154,12 +161,14 @@ async function drive(project: Workspace, grid: OpenGrid, flags: Flags): Promise<
     interval: flags.interval,
     trim: flags.trim_last ? "last" : flags.trim,
     gitSave: gitSaveOf(flags),
-    silent: flags.json,
+    silent: flags.json || printOnce !== undefined,
+    arrange,
     signal: controller.signal,
     onWatching: () => untilInterrupted(controller),
     say: flags.init ? () => {} : say,
   });
   if (flags.json) printJson({ xps: view.documents(), submitted: result.submitted, cancelled: result.cancelled });
+  await printOnce?.(view.snapshot(grid.name ?? ""));
   failWith(result.problems);
   const name = shellWord(grid.name ?? "");
   const has = (state: string): boolean => view.shown.some((sheep) => sheep.state === state && !sheep.due);
