@@ -6,6 +6,7 @@ import type { Store } from "../store/store.js";
 import { Configs } from "./configs.js";
 import { SECTIONS } from "./fields.js";
 import { CurveCache } from "./metrics.js";
+import { recordFor } from "./records.js";
 import { type Source, StoredXp } from "./stored-xp.js";
 import { filterXps, type Table, type TableOptions, tabulate } from "./tabulate.js";
 import type { FieldInfo, Results } from "./types.js";
@@ -38,7 +39,7 @@ export class Selection implements Results {
 
   /** The XPs among `sigs` that are stored, in that order. */
   static read(from: Pick<Source, "store" | "project" | "history">, sigs: readonly string[]): Selection {
-    const { shapes, entries, problems } = readEntries(from.store, sigs);
+    const { shapes, entries, problems } = readEntries(from.store, sigs, (folder) => recordFor(folder, from.project));
     const source = { ...from, configs: new Configs(shapes), curves: new CurveCache() };
     const xps = entries.map((entry) => new StoredXp(entry, source));
     return new Selection(xps, problems, source, xps);

@@ -3,7 +3,7 @@ import { unlessDamaged } from "../base/files.js";
 import { parsePlain } from "../config/json.js";
 import type { Workspace } from "../project/workspace.js";
 import { rereadJob } from "../reconcile/observe.js";
-import type { Sheep } from "../reconcile/sheep.js";
+import { jobIdOf, type Sheep } from "../reconcile/sheep.js";
 import { type Artifact, findArtifact, listArtifacts } from "../store/artifacts.js";
 import { listCheckpoints } from "../store/checkpoints.js";
 import type { Metrics } from "../store/history.js";
@@ -15,6 +15,7 @@ import type { Configs } from "./configs.js";
 import { ownEntry } from "./evaluate.js";
 import { type Fields, type Section, sectionOf } from "./fields.js";
 import { type CurveCache, XpMetrics } from "./metrics.js";
+import { recordFor } from "./records.js";
 import type { ResultXp } from "./types.js";
 
 /** What the XPs of one reading share. */
@@ -34,6 +35,7 @@ const INFO: Record<string, (xp: StoredXp) => unknown> = {
   parents: (xp) => xp.record.parents ?? [],
   epochs: (xp) => xp.metrics.epochs,
   ...Object.fromEntries(ATTEMPT_FIELDS.map((key) => [key, (xp: StoredXp) => xp.latestAttempt?.[key]])),
+  jobId: (xp) => jobIdOf(xp.sheep),
   state: (xp) => xp.sheep.state,
   reason: (xp) => reasonOf(xp.sheep, xp.sheep),
 };
@@ -76,7 +78,7 @@ export class StoredXp implements Fields, ResultXp {
   }
 
   get record(): XpRecord {
-    const record = this.loaded.record ?? unlessDamaged(() => this.files.readRecord());
+    const record = this.loaded.record ?? unlessDamaged(() => recordFor(this.files, this.source.project));
     if (!record) throw new DoraError(`The XP ${this.sig} was deleted while it was being read. Try again.`);
     this.loaded.record = record;
     return record;
@@ -88,7 +90,8 @@ export class StoredXp implements Fields, ResultXp {
 
   get name(): string {
     const { project } = this.source;
-    return project ? project.name(project.scheme.parse(this.record.delta)) : this.argv.join(" ");
+    const { delta } = this.record;
+    return project && delta ? project.name(project.scheme.parse(delta)) : this.argv.join(" ");
   }
 
   get config(): Record<string, unknown> {

@@ -73,16 +73,14 @@ function flatten(branch: Record<string, unknown>, prefix: string, flat: Shape): 
 }
 
 /** Adds the config's shape to `shapes` if it is new. `numbers` finds a shape by its keys. */
-function readEntry(folder: XpFolder, shapes: Shape[], numbers: Map<string, number>): Omit<Entry, "stamp"> | undefined {
-  const record = folder.readRecord();
-  if (!record) return undefined;
+function entryOf(record: XpRecord, shapes: Shape[], numbers: Map<string, number>): Omit<Entry, "sig" | "stamp"> {
   const flat = flatten(parsePlain(record.config) as Record<string, unknown>, "", { keys: [], values: [] });
   const keys = JSON.stringify(flat.keys);
   const shape = numbers.get(keys) ?? shapes.push(flat) - 1;
   numbers.set(keys, shape);
   const changes: Entry["changes"] = {};
   for (const [at, value] of flat.values.entries()) if (value !== shapes[shape]?.values[at]) changes[at] = value;
-  return { sig: folder.sig, shape, changes, task: record.task, tags: record.tags };
+  return { shape, changes, task: record.task, tags: record.tags };
 }
 
 function isUnreadable(error: unknown): boolean {
@@ -91,7 +89,11 @@ function isUnreadable(error: unknown): boolean {
 }
 
 /** The records of the XPs among `sigs` that have one. It costs one `stat` for each XP that the cached index knows. */
-export function readEntries(store: Store, sigs: readonly string[]): Index & { problems: string[] } {
+export function readEntries(
+  store: Store,
+  sigs: readonly string[],
+  recordIn: (folder: XpFolder) => XpRecord | undefined,
+): Index & { problems: string[] } {
   const path = indexPath(store);
   const { shapes, entries: cached } = sigs.length < WORTH_SAVING ? { shapes: [], entries: [] } : readIndex(path);
   const known = new Map(cached.map((entry) => [entry.sig, entry]));
@@ -105,8 +107,8 @@ export function readEntries(store: Store, sigs: readonly string[]): Index & { pr
       const stamp = stampOf(folder);
       let entry = known.get(sig);
       if (!stamp || entry?.stamp !== stamp) {
-        const read = readEntry(folder, shapes, numbers);
-        entry = read && { ...read, stamp };
+        const record = recordIn(folder);
+        entry = record && { sig, stamp, ...entryOf(record, shapes, numbers) };
         if (entry && stamp) {
           known.set(sig, entry);
           fresh++;

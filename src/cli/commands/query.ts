@@ -88,7 +88,10 @@ async function listing(selection: Selection, flags: Flags): Promise<Table | unde
 /** Puts XPs that have no order of their own in that of their configs, and shows a reader what they were sorted by. */
 function eased(selection: Selection, options: TableOptions, flags: Flags): TableOptions {
   if (isGrouped(options)) return options;
-  if (!flags.sort) return flags.grid ? options : { ...options, sort: selection.differingKeys().map(quoteField) };
+  if (!flags.sort) {
+    const keys = flags.grid ? [] : selection.differingKeys().filter((key) => !key.includes("`"));
+    return { ...options, sort: keys.map(quoteField) };
+  }
   if (flags.columns || formatOf(flags) !== "table") return options;
   return { ...options, columns: ["...", ...listOf(flags.sort).map((text) => text.replace(/^-/, ""))] };
 }

@@ -1,0 +1,40 @@
+import { DoraError } from "../base/errors.js";
+import { numericJson } from "../config/json.js";
+import { LiteralError, parseLiteral } from "../config/literal.js";
+import type { Value } from "../config/value.js";
+import type { Workspace } from "../project/workspace.js";
+import { readArgv } from "../store/python-dora.js";
+import type { XpFolder, XpRecord } from "../store/xp-folder.js";
+
+function literalOrText(text: string): Value {
+  try {
+    return parseLiteral(text);
+  } catch (error) {
+    if (error instanceof LiteralError) return text;
+    throw error;
+  }
+}
+
+/** What the arguments say of a config, by dotted key, for want of the defaults. */
+function configIn(argv: readonly string[]): Map<string, Value> {
+  const config = new Map<string, Value>();
+  for (const argument of argv) {
+    const [, key, value = ""] = /^[-+]{0,2}(\w[^=]*)=(.*)$/s.exec(argument) ?? [];
+    if (key) config.set(key, literalOrText(value));
+  }
+  return config;
+}
+
+/** An XP's record. Python Dora stored only the arguments, so for its XPs one is made up from those. */
+export function recordFor(folder: XpFolder, project: Workspace | undefined): XpRecord | undefined {
+  const stored = folder.readRecord();
+  const argv = stored ? undefined : readArgv(folder.path);
+  if (!argv) return stored;
+  try {
+    const today = project?.experiment(argv);
+    if (today?.sig === folder.sig) return { argv, delta: today.deltaText, config: numericJson(today.resolved.config) };
+  } catch (error) {
+    if (!(error instanceof DoraError)) throw error;
+  }
+  return { argv, delta: "", config: numericJson(configIn(argv)) };
+}
