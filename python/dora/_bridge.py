@@ -1,4 +1,4 @@
-"""Tells a command about a project, for as long as that command lives: python -m dora._bridge MODULE"""
+"""Tells a command about a project, for as long as that command lives: python -m dora._bridge MODULE PACKAGE"""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ def explain(error: BaseException) -> str:
     return "".join([*heading, *shown, *traceback.format_exception_only(type(error), error)]).rstrip()
 
 
-def serve(module: str) -> None:
+def serve(module: str, package_name: str) -> None:
     questions, answers = take_channel()
     threading.Thread(target=end_with_command, args=(questions.fileno(),), daemon=True).start()
     sources = Sources()
@@ -61,16 +61,20 @@ def serve(module: str) -> None:
 
     try:
         main = import_main(module)
-        send({"description": main._description()})
+        package = getattr(sys.modules.get(package_name), "__path__", ())
+        send({"description": {**main._description(), "packageFolder": next(iter(package), None)}})
     except BaseException as error:
-        send({"error": explain(error), "exited": isinstance(error, SystemExit), "executable": sys.executable})
+        missing = isinstance(error, ModuleNotFoundError) and f"{module}.".startswith(f"{error.name}.")
+        facts = {"missing": missing, "exited": isinstance(error, SystemExit), "executable": sys.executable}
+        send({"error": explain(error), **facts})
         return
     for line in questions:
         send(main._answer(json.loads(line[len(MARK) :])["ask"]))
 
 
 if __name__ == "__main__":
-    serve(sys.argv.pop(1))
+    arguments, sys.argv[1:] = sys.argv[1:], []
+    serve(*arguments)
     tool._close()
     # Threads that the project started must not keep the process.
     os._exit(0)

@@ -15,12 +15,12 @@ from . import distrib
 from ._errors import DoraError
 from ._stopping import stopping
 from ._tool import tool
-from ._values import plain
+from ._values import pairs
 from .conf import DoraConfig
 from .xp import XP, _in_job, _job_xp
 
 # Set by the process that a job starts. A main that its children run has other arguments, so it is another XP.
-_TAKEN = "DORA_MAIN_PID"
+OWNER_VARIABLE = "DORA_MAIN_PID"
 
 
 class DecoratedMain(ABC):
@@ -32,7 +32,8 @@ class DecoratedMain(ABC):
         module = sys.modules.get(main.__module__)
         self._file = Path(getattr(module, "__file__", None) or "train.py").absolute()
         self._module: str = getattr(getattr(module, "__spec__", None), "name", None) or self._script_name()
-        self.package, _, self.main_module = self._module.rpartition(".")
+        self.package: str = self._module.rpartition(".")[0]
+        self.main_module: str = self._module.rpartition(".")[2]
         self.name = self.package
         depth = self._module.count(".") + (self._file.stem == "__init__")
         self._root = self._file.parents[min(depth, len(self._file.parents) - 1)]
@@ -51,6 +52,11 @@ class DecoratedMain(ABC):
         config = self._declared_config()
         config.dir = self._project_folder / config.dir
         config.shared = config.shared and self._project_folder / config.shared
+        folders = (self._project_folder, *self._project_folder.parents)
+        if "DORA_PROJECT_FOLDER" not in os.environ and any(any(at.glob("dora.config.*")) for at in folders):
+            # A project file wins over the decorator.
+            vars(self)["dora"] = config
+            config.dir = Path(self._call("dir"))
         return config
 
     @cached_property
@@ -62,14 +68,14 @@ class DecoratedMain(ABC):
     def __call__(self) -> Any:
         argv = sys.argv[1:]
         own = str(os.getpid())
-        if _in_job() and os.environ.setdefault(_TAKEN, own) == own:
+        if _in_job() and os.environ.setdefault(OWNER_VARIABLE, own) == own:
             self.dora.dir = Path(os.environ["DORA_XP_FOLDER"]).parent.parent
             self.dora.exclude += json.loads(os.environ.get("DORA_EXCLUDE", "[]"))
             xp = _job_xp(self._job_config(argv), argv, self.dora)
         else:
             xp = self.get_xp(argv)
-            if distrib.is_master():
-                self._call("start", argv=argv)
+            if distrib.is_master() and xp.sig != os.environ.get("DORA_SIG"):
+                self._call("start", sig=xp.sig, argv=argv)
             xp.folder.mkdir(parents=True, exist_ok=True)
         with xp.enter(stack=True):
             result = self._run(xp)
@@ -132,8 +138,8 @@ class DecoratedMain(ABC):
 
     def _description(self) -> dict[str, Any]:
         # A Hydra main that never looked at its settings leaves them to the YAML.
-        settings = plain(asdict(self.dora)) if "dora" in vars(self) else {}
-        return {"file": str(self._file), "root": str(self._root), "settings": settings, **self._describe()}
+        settings = pairs(asdict(self.dora) if "dora" in vars(self) else {})
+        return {"file": str(self._file), "settings": settings, **self._describe()}
 
     def _answer(self, question: dict[str, Any]) -> dict[str, Any]:
         answers = []

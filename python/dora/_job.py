@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import importlib
+import os
 import sys
 
-from ._decorated import DecoratedMain
+from ._decorated import OWNER_VARIABLE, DecoratedMain
 from ._errors import DoraError
+from ._sources import distrust_stale_bytecode
 
 
 def import_main(name: str) -> DecoratedMain:
+    distrust_stale_bytecode()
     main = getattr(importlib.import_module(name), "main", None)
     if not isinstance(main, DecoratedMain):
         raise DoraError(f"{name} must have a function `main`, decorated with argparse_main or hydra_main.")
@@ -18,6 +21,7 @@ def import_main(name: str) -> DecoratedMain:
 
 if __name__ == "__main__":
     module = sys.argv.pop(1)
+    os.environ[OWNER_VARIABLE] = str(os.getpid())
     try:
         decorated = import_main(module)
         sys.argv[0] = str(decorated._file)

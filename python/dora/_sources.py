@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 import sys
+from importlib.machinery import SourceFileLoader
+from importlib.util import cache_from_source
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,23 @@ _FOREIGN = (str(Path(os.__file__).parent) + "/", str(Path(__file__).parent) + "/
 
 def is_project_file(path: str) -> bool:
     return path.startswith("/") and not path.startswith(_FOREIGN) and "-packages/" not in path
+
+
+def distrust_stale_bytecode() -> None:
+    """Python misses an edit that keeps a file's size and falls in the same second, such as 0.1 to 0.2.
+
+    So a project file with no newer bytecode is compiled afresh. None is written, which also keeps git's tree clean.
+    """
+    loader: Any = SourceFileLoader
+    stats = loader.path_stats
+
+    def path_stats(self: Any, path: str) -> Any:
+        # The loader takes an OSError, also that of a missing file, to mean that it has no cache.
+        if is_project_file(path) and os.stat(cache_from_source(path)).st_mtime <= os.stat(path).st_ctime:
+            raise OSError("stale")
+        return stats(self, path)
+
+    loader.path_stats = path_stats
 
 
 class Sources:

@@ -63,6 +63,10 @@ def wire(value: Any) -> Any:
     return [wire(item) for item in value] if isinstance(value, list) else value
 
 
+def pairs(mapping: Mapping[str, Any]) -> Any:
+    return wire(plain(mapping))["dict"]
+
+
 def differ(one: Any, other: Any) -> bool:
     # NaN is not equal to itself, and its text is.
     return bool(one != other) and json.dumps(one) != json.dumps(other)

@@ -15,7 +15,7 @@ from typing import Any, Callable, Iterator, Sequence
 from ._decorated import DecoratedMain, changed_config_error
 from ._errors import DoraError
 from ._hydra_tree import is_within, keys_using, leaves, resolved, written
-from ._values import differ, wire
+from ._values import differ, pairs, wire
 from .conf import DoraConfig, SlurmConfig
 from .xp import XP, _stored_config
 
@@ -74,9 +74,8 @@ class HydraMain(DecoratedMain):
             "kind": "hydra",
             "configFolder": str(self.full_config_path),
             "configName": self.config_name,
-            "versionBase": self._options.get("version_base", "1.1"),
             "structured": bool(set(stored) - {"hydra"}),
-            "slurm": self._block("slurm") if "_base_cfg" in vars(self) else None,
+            "slurm": pairs(self._block("slurm") if "_base_cfg" in vars(self) else {}),
         }
 
     @contextmanager
@@ -115,10 +114,9 @@ class HydraMain(DecoratedMain):
         words = tuple(f"{key}={value}" for key, value in choices.items())
         config = self._config(argv)
         if words not in self._bases:
-            base = self._config(words)
-            self._bases[words] = {"defaults": wire(resolved(base)), "writtenDefaults": wire(written(base))}
+            self._bases[words] = wire(resolved(self._config(words)))
         return {
-            **self._bases[words],
+            "defaults": self._bases[words],
             "config": wire(resolved(config)),
             "written": wire(written(config)),
             "choices": list(choices.items()),

@@ -12,7 +12,7 @@ from typing import Any, Callable, Sequence
 
 from . import _argparse
 from ._decorated import DecoratedMain, changed_config_error
-from ._values import differ, plain, wire
+from ._values import differ, pairs, plain, wire
 from .conf import DoraConfig, SlurmConfig
 from .xp import XP, _in_job, _stored_config
 
@@ -59,8 +59,8 @@ class ArgparseMain(DecoratedMain):
             **self._parser_facts,
             "kind": "argparse",
             "defaults": list(self._parser_facts["defaults"].items()),
-            "settings": plain(asdict(self.dora)),
-            "slurm": plain(asdict(self.get_slurm_config())),
+            "settings": pairs(asdict(self.dora)),
+            "slurm": pairs(asdict(self.get_slurm_config())),
             "useUnderscore": self.use_underscore,
         }
 

@@ -4,7 +4,9 @@ import { DoraError } from "../base/errors.js";
 import { ifPresent } from "../base/files.js";
 import { suggestOrList } from "../base/text.js";
 import { SCRIPT_EXTENSIONS, shownPath } from "../base/user-code.js";
+import { findScript, isFile } from "../project/find.js";
 import type { Workspace } from "../project/workspace.js";
+import { pythonGridError } from "../python/grid-outline.js";
 import { checkGridName } from "../store/store.js";
 
 function* walk(folder: string, prefix: string, depth: number): Generator<[name: string, file: string]> {
@@ -28,6 +30,11 @@ export function gridNameOf(project: Workspace, text: string): string {
   const byPath = Array.from(walk(project.gridsFolder, "", 0)).find(
     ([, file]) => ifPresent(() => fs.realpathSync(file)) === path,
   );
+  if (path?.endsWith(".py") && isFile(path)) {
+    const twin = findScript(path.slice(0, -3));
+    if (twin) return gridNameOf(project, twin);
+    throw pythonGridError(path);
+  }
   const name = (path && byPath?.[0]) || text;
   checkGridName(name);
   return name;
@@ -41,6 +48,8 @@ export function findGridFile(project: Workspace, name: string): string | undefin
 }
 
 export function unknownGrid(project: Workspace, name: string): DoraError {
+  const inPython = join(project.gridsFolder, `${name.replaceAll(".", "/")}.py`);
+  if (isFile(inPython)) return pythonGridError(inPython);
   const hint = project.store.gridNames().includes(name)
     ? ` Its jobs can still be cancelled: dora grid ${name} -C`
     : suggestOrList(name, listGrids(project));

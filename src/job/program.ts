@@ -1,4 +1,5 @@
 import { packageFile } from "../base/package-files.js";
+import { pythonEnvironment } from "../python/environment.js";
 import type { Rank } from "../schedulers/scheduler.js";
 import type { Spec } from "../store/attempts.js";
 import type { XpFolder } from "../store/xp-folder.js";
@@ -26,8 +27,10 @@ export function programCommand(program: Spec["program"]): readonly string[] {
 export function codeEnvironment({
   program,
   projectFolder,
+  clone,
 }: Pick<Spec, "program" | "projectFolder" | "clone">): Record<string, string> {
-  return { DORA_PROJECT_FOLDER: projectFolder, ...("command" in program && program.env) };
+  const own = "command" in program ? program.env : undefined;
+  return { DORA_PROJECT_FOLDER: projectFolder, ...own, ...pythonEnvironment(own?.PYTHONPATH, clone) };
 }
 
 /** The variables of the contract with a program. */

@@ -12,6 +12,9 @@ const TEMPLATES: Record<string, string> = {
   typescript: "a TypeScript main with an object of defaults",
   commander: "a TypeScript main whose config is a commander Command",
   command: "a plain Python script that uses no library",
+  argparse: "a PyTorch model whose config is an ArgumentParser",
+  hydra: "a PyTorch model whose config is a Hydra tree",
+  lightning: "a PyTorch Lightning model",
 };
 
 export function define(program: Command): void {

@@ -1,0 +1,89 @@
+// Answers the Python client outside a job: in a notebook, or when a decorated main is run directly.
+import { type Subject, subjectFromSig, subjectOf } from "../api/views.js";
+import { DoraError, messageOf } from "../base/errors.js";
+import { numericJson } from "../config/json.js";
+import { loadImportedProject } from "../project/load.js";
+import { findXp, remember, revisit, storeXp } from "../project/stored.js";
+import type { Workspace } from "../project/workspace.js";
+import { Channel } from "../python/channel.js";
+import type { Answer, Argv, Description } from "../python/protocol.js";
+import { describeDrift } from "../reconcile/drift.js";
+import { lookAt } from "../reconcile/observe.js";
+import { jobIdOf } from "../reconcile/sheep.js";
+import { pythonJson } from "../xp/python-dora.js";
+
+type Known = { sig: string; argv: Argv };
+type Call =
+  | { call: "dir" }
+  | { call: "identify"; argv: Argv }
+  | { call: "find"; sig: string }
+  | ({ call: "store" | "start" } & Known)
+  | { call: "names"; xps: Known[] };
+
+const channel = new Channel(0, 1);
+
+/** The caller has imported the project already, so it is the one to ask. */
+function ask(argvs: readonly Argv[]): Answer[] {
+  channel.send({ ask: { argvs } });
+  return channel.receive<{ answers: Answer[] }>()?.answers ?? process.exit(1);
+}
+
+function described(project: Workspace, { sig, argv, delta, config, today }: Subject, drift: string[] = []): object {
+  return {
+    sig,
+    argv: today ? project.source.commandArgs(today.resolved, "overrides", argv) : argv,
+    folder: project.store.xp(sig).path,
+    delta: pythonJson(delta.map(({ path, value }) => [path.join("."), value])),
+    config: numericJson(config),
+    drift,
+  };
+}
+
+function subjectFor(project: Workspace, { sig, argv }: Known): Subject {
+  return project.store.xp(sig).readRecord() ? subjectFromSig(project, sig) : subjectOf(project.experiment(argv));
+}
+
+async function store(project: Workspace, { sig, argv }: Known, toRun: boolean): Promise<void> {
+  const isStored = project.store.xp(sig).readRecord() !== undefined;
+  if (isStored && !toRun) return;
+  const xp = project.experiment(argv);
+  if (xp.sig !== sig) throw new DoraError(`The arguments of ${sig} now give ${xp.sig}. Get the XP again.`);
+  const sheep = await lookAt(project, sig, xp);
+  if (sheep.drift.length > 0) throw new DoraError(describeDrift([sheep]));
+  if (toRun && (sheep.live || sheep.state === "unknown"))
+    throw new DoraError(`${sig} already has a job (${jobIdOf(sheep)}). Cancel it with \`dora info -f ${sig} -C\`.`);
+  if (!isStored) storeXp(project, xp);
+}
+
+function perform(project: Workspace, request: Call): unknown {
+  switch (request.call) {
+    case "dir":
+      return project.store.dir;
+    case "identify": {
+      const xp = project.experiment(request.argv);
+      if (!project.store.known.find(xp.sig).has(xp.sig)) remember(project, [xp]);
+      return described(project, subjectOf(xp));
+    }
+    case "find": {
+      const { drift } = revisit(project, findXp(project, request.sig));
+      return described(project, subjectFromSig(project, request.sig), drift);
+    }
+    case "names":
+      project.source.prefetch?.(request.xps.map(({ argv }) => argv));
+      return project.names(request.xps.map((xp) => subjectFor(project, xp).delta));
+    default:
+      return store(project, request, request.call === "start");
+  }
+}
+
+for (;;) {
+  const request = channel.receive<Call & { folder: string; module: string; description: Description }>();
+  if (!request) process.exit(0);
+  try {
+    // Opened for each call, since a notebook outlives many edits of the config.
+    const project = await loadImportedProject(request, { description: request.description, ask });
+    channel.send({ result: (await perform(project, request)) ?? null });
+  } catch (error) {
+    channel.send({ error: messageOf(error) });
+  }
+}
