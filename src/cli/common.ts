@@ -11,9 +11,9 @@ export const say = (message: string): void => void process.stderr.write(`${messa
 export const print = (text: string): void => void process.stdout.write(`${text}\n`);
 export const printJson = (document: unknown): void => print(strictJson(document));
 
-export function projectOf(command: Command): Promise<Workspace> {
+export function projectOf(command: Command, { onlyLooks = false } = {}): Promise<Workspace> {
   const options = command.optsWithGlobals<{ package?: string; main_module?: string; scheduler?: string }>();
-  return loadWorkspace(options.package, { mainModule: options.main_module, scheduler: options.scheduler });
+  return loadWorkspace(options.package, { mainModule: options.main_module, scheduler: options.scheduler, onlyLooks });
 }
 
 export function wholeNumber(least: number): (text: string) => number {

@@ -50,7 +50,10 @@ export function define(program: Command): void {
     )
     .option("--json", "print the XP as JSON")
     .addHelpText("after", EXAMPLES)
-    .action(async (args: string[], flags: Flags) => info(await projectOf(command), args, flags));
+    .action(async (args: string[], flags: Flags) => {
+      const onlyLooks = args.length === 0 && (flags.from_sig ?? flags.job_id) !== undefined;
+      await info(await projectOf(command, { onlyLooks }), args, flags);
+    });
 }
 
 function findSubject(project: Workspace, args: string[], flags: Flags): Subject {
