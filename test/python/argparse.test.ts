@@ -51,7 +51,11 @@ test.concurrent("signatures and names are Python Dora's", async ({ project }) =>
     ["--batch=16"],
   ];
   const same = [["--scale=1"], ["--data=data"], ["--shape=1,2"], ["--log_every=3"], ["--lr=5", "--lr=0.1"]];
-  writeGrid(writePackage(project, RICH), "all", `for (const argv of ${JSON.stringify([...argvs, ...same])}) launcher(argv);`);
+  writeGrid(
+    writePackage(project, RICH),
+    "all",
+    `for (const argv of ${JSON.stringify([...argvs, ...same])}) launcher(argv);`,
+  );
   const { xps } = await project.json("grid all --dry_run");
   const expected = await peerIdentities(project, argvs);
   expect(xps.map(({ sig, name }) => ({ sig, name }))).toEqual(expected);
@@ -62,12 +66,16 @@ test.concurrent("a grid's objects become the flags that the parser takes", async
     ["{ batch_size: 8, lr: float(1) }", { batch_size: 8, lr: 1 }],
     ["{ batchSize: 9, layers: [5, 6], tag: ['a', 'b'] }", { batch_size: 9, layers: [5, 6], tag: ["a", "b"] }],
     ["{ amp: true, bias: false, ema: false, verbose: 2 }", { amp: true, bias: false, ema: false, verbose: 2 }],
-    ["{ amp: true, name: 'x', no_bias: true }, { amp: false, name: null, bias: true }", { amp: false, name: null, bias: true }],
+    [
+      "{ amp: true, name: 'x', no_bias: true }, { amp: false, name: null, bias: true }",
+      { amp: false, name: null, bias: true },
+    ],
     ["['--tag', 'a', '--lr', '3'], { tag: ['b'], name: '-x' }", { tag: ["b"], lr: 3, name: "-x" }],
   ];
   writeGrid(writePackage(project, RICH), "g", cases.map(([params]) => `launcher(${params});`).join("\n"));
   const { xps } = await project.json("grid g --dry_run");
-  for (const [at, xp] of xps.entries()) expect((await project.json(`info -f ${xp.sig}`)).config).toMatchObject(cases[at][1]);
+  for (const [at, xp] of xps.entries())
+    expect((await project.json(`info -f ${xp.sig}`)).config).toMatchObject(cases[at][1]);
   expect(xps).toHaveLength(cases.length);
   await project.ok(`run -f ${xps[3].sig}`);
   expect((await project.json(`info -f ${xps[3].sig}`)).metrics).toEqual({ argv: [], amp: false, data: "data" });
@@ -76,7 +84,10 @@ test.concurrent("a grid's objects become the flags that the parser takes", async
 test.concurrent("a bad argument names the grid's line, and nothing is submitted", async ({ project }) => {
   writePackage(project, RICH);
   for (const [body, message] of [
-    ["launcher();\nlauncher({ lrr: 1 });", 'g.ts:3: Bad argument --lrr=1: the parser has no option --lrr. Did you mean "--lr"?'],
+    [
+      "launcher();\nlauncher({ lrr: 1 });",
+      'g.ts:3: Bad argument --lrr=1: the parser has no option --lrr. Did you mean "--lr"?',
+    ],
     ["const sub = launcher.bind({ lr: 'x' });\nsub();", "g.ts:2: Bad argument --lr=x: invalid float value: 'x'"],
     ["launcher('lr=1');", "this project takes flags"],
   ]) {
@@ -90,7 +101,11 @@ test.concurrent("a bad argument names the grid's line, and nothing is submitted"
 test.concurrent("one interpreter serves a command, and none serves info -f", async ({ project }) => {
   writePackage(project, `from .defaults import SEED\n${SIMPLE.replace("default=0)", "default=SEED)")}`);
   project.write("proj/defaults.py", "SEED = 0\n");
-  writeGrid(project, "g", "for (let seed = 0; seed < 500; seed++) launcher({ seed, lr: 2 + (launcher({ seed }).sig.length > 8) });");
+  writeGrid(
+    project,
+    "g",
+    "for (let seed = 0; seed < 500; seed++) launcher({ seed, lr: 2 + (launcher({ seed }).sig.length > 8) });",
+  );
   const started = countInterpreters(project);
   const { xps } = await project.json("grid g --dry_run");
   expect(xps).toHaveLength(1000);
@@ -128,7 +143,9 @@ test.concurrent("an import error shows the traceback and the interpreter, and ch
   writeGrid(writePackage(project, `import not_installed\n${SIMPLE}`), "g", "launcher({ seed: 1 });");
   const { exitCode, stderr } = await project.dora("grid g");
   expect(exitCode).toBe(1);
-  expect(stderr).toMatch(/Traceback \(most recent call last\):\n {2}File ".*proj\/train.py", line 1.*No module named 'not_installed'/s);
+  expect(stderr).toMatch(
+    /Traceback \(most recent call last\):\n {2}File ".*proj\/train.py", line 1.*No module named 'not_installed'/s,
+  );
   expect(stderr).toContain(`The interpreter was ${PYTHON}`);
   expect((await project.json(`info -f ${sig}`)).state).toBe("running");
 
@@ -151,7 +168,9 @@ test.concurrent("an interpreter whose import hangs ends with a command that is k
   await until(() => !isAlive(started()[0]));
 });
 
-test.concurrent("a default that is edited while the job waits stops it, and one from the machine does not", async ({ project }) => {
+test.concurrent("a default that is edited while the job waits stops it, and one from the machine does not", async ({
+  project,
+}) => {
   const ambient = 'parser.add_argument("--rank", default=os.environ.get("RANK", os.getenv("WHO")))\n\n@argparse';
   writePackage(project, SIMPLE.replace("\n@argparse", ambient));
   project.write("dora.config.ts", 'export default { python: "proj.train", local: { jobs: 1 } };');
@@ -183,14 +202,18 @@ test.concurrent("the decorator gives the settings, and a project file wins", asy
     dependents: 0,
   });
 
-  const decorator = '@argparse_main(parser, dir="runs", use_underscore=False, slurm=SlurmConfig(time=5, partition="dev", srun_args=["--overlap"]))';
+  const decorator =
+    '@argparse_main(parser, dir="runs", use_underscore=False, slurm=SlurmConfig(time=5, partition="dev", srun_args=["--overlap"]))';
   const flag = 'from dora.conf import SlurmConfig\nparser.add_argument("--batch-size", type=int)\n';
   edit(project, "proj/train.py", "@argparse_main(parser)", flag + decorator);
   expect(await resources("runs")).toMatchObject({ gpus: 1, time: 5, partition: "dev", srun: { overlap: true } });
   writeGrid(project, "g", "launcher({ batch_size: 2 });");
   expect((await project.json("grid g --dry_run")).xps[0].argv).toEqual(["--batch-size=2"]);
 
-  project.write("dora.config.ts", 'export default { python: "proj.train", dir: "mine", slurm: { time: 7, gpus: null } };');
+  project.write(
+    "dora.config.ts",
+    'export default { python: "proj.train", dir: "mine", slurm: { time: 7, gpus: null } };',
+  );
   const own = await resources("mine");
   expect(own).toMatchObject({ time: 7, partition: "dev" });
   expect(own).not.toHaveProperty("gpus");

@@ -54,12 +54,21 @@ xp.link.push_metrics({"lr": repr(xp.cfg.lr), "argv": xp.argv, "seen": len(xp.lin
   expect(await historyOf(project, sig)).toEqual([0, 1].map((seen) => ({ lr: "1.0", argv: ["lr=1.0"], seen, rank: 0 })));
 });
 
-const LOOP = "link.load()\nlink.push_metrics({'restarts': os.environ['DORA_RESTARTS']})\nfirst = len(link.history) == 1\n";
+const LOOP =
+  "link.load()\nlink.push_metrics({'restarts': os.environ['DORA_RESTARTS']})\nfirst = len(link.history) == 1\n";
 
 for (const [title, body, state] of [
   ["a callback saves", "xp.on_checkpoint((xp.folder / 'saved').touch)\nLOOP\nwhile first: time.sleep(60)", "completed"],
-  ["the stop flag rises", "xp.should_stop\nLOOP\nwhile first and not xp.should_stop: time.sleep(0.02)\n(xp.folder / 'saved').touch()", "completed"],
-  ["a callback declines", "xp.on_checkpoint(lambda: (xp.folder / 'saved').touch() or False)\nLOOP\ntime.sleep(60)", "failed"],
+  [
+    "the stop flag rises",
+    "xp.should_stop\nLOOP\nwhile first and not xp.should_stop: time.sleep(0.02)\n(xp.folder / 'saved').touch()",
+    "completed",
+  ],
+  [
+    "a callback declines",
+    "xp.on_checkpoint(lambda: (xp.folder / 'saved').touch() or False)\nLOOP\ntime.sleep(60)",
+    "failed",
+  ],
 ]) {
   test.concurrent(`at a preemption, ${title}`, async ({ project }) => {
     const { folder } = await withMain(project, body.replace("LOOP", LOOP)).json("launch --no_tail");
@@ -121,7 +130,10 @@ print(json.dumps({
 
   edit(project, "proj/train.py", "default=0)", "default=5)");
   const code = `from proj.train import main\nprint(main.get_xp_from_sig("${ran.sig}").cfg.seed)`;
-  expect(await python(project, ["-c", code])).toMatchObject({ stdout: "0", stderr: expect.stringContaining("seed was 0 and is now 5") });
+  expect(await python(project, ["-c", code])).toMatchObject({
+    stdout: "0",
+    stderr: expect.stringContaining("seed was 0 and is now 5"),
+  });
 });
 
 test.concurrent("a main that is run directly is the same XP, and does not join a live job", async ({ project }) => {

@@ -9,7 +9,9 @@ const storingIn = (dir) => SIMPLE.replace("@argparse_main(parser)", `@argparse_m
 
 async function dirOf(project, args, options = {}) {
   const { stdout } = await project.ok([...args, "info", "--json"], options);
-  return JSON.parse(stdout).folder.replace(`${project.folder}/`, "").replace(/\/xps\/\w{8}$/, "");
+  return JSON.parse(stdout)
+    .folder.replace(`${project.folder}/`, "")
+    .replace(/\/xps\/\w{8}$/, "");
 }
 
 test.concurrent("the only package is found, and -P and -M name others", async ({ project }) => {
@@ -48,7 +50,9 @@ test.concurrent("the interpreter is DORA_PYTHON, the setting, or the active envi
     project.write(`${name}/bin/python`, `#!/bin/sh\nexec '${PYTHON}' "$@"\n`, { mode: 0o755 });
   }
   expect(await interpreter({ CONDA_PREFIX: project.path("conda") })).toBe(join(VENV, "bin/python"));
-  expect(await interpreter({ VIRTUAL_ENV: "", CONDA_PREFIX: project.path("conda") })).toBe(project.path("conda/bin/python"));
+  expect(await interpreter({ VIRTUAL_ENV: "", CONDA_PREFIX: project.path("conda") })).toBe(
+    project.path("conda/bin/python"),
+  );
   project.write("dora.config.ts", 'export default { python: "proj.train", interpreter: "env" };');
   expect(await interpreter({})).toBe(project.path("env/bin/python"));
   expect(await interpreter({ DORA_PYTHON: "conda/bin/python" })).toBe(project.path("conda/bin/python"));
@@ -109,10 +113,14 @@ test.concurrent("under git_save, editable installs import from the clone", async
   await execa(PYTHON, ["-m", "venv", "--without-pip", project.path(".venv")]);
   const packages = join(".venv/lib", fs.readdirSync(project.path(".venv/lib"))[0], "site-packages");
   project.write(`${packages}/editable.pth`, `${project.path("src")}\n${project.path("libs")}\nimport hook\n`);
-  project.write(`${packages}/hook.py`, HOOK.replace("FILE", JSON.stringify(project.path("vendor/renamed/__init__.py"))));
+  project.write(
+    `${packages}/hook.py`,
+    HOOK.replace("FILE", JSON.stringify(project.path("vendor/renamed/__init__.py"))),
+  );
   project.write(".venv/site/sitecustomize.py", "import builtins\nbuiltins.SITE = 'ran'\n");
   Object.assign(project.env, { VIRTUAL_ENV: project.path(".venv"), PYTHONPATH: project.path(".venv/site") });
-  const git = (...args) => execa("git", ["-c", "user.name=t", "-c", "user.email=t@example.com", ...args], { cwd: project.folder });
+  const git = (...args) =>
+    execa("git", ["-c", "user.name=t", "-c", "user.email=t@example.com", ...args], { cwd: project.folder });
   for (const args of [["init"], ["add", "."], ["commit", "-m", "Start"]]) await git(...args);
 
   const { sig } = await project.json("launch --no_tail");

@@ -106,9 +106,15 @@ test.concurrent("Demucs keeps its signatures, by the composer and by the real Hy
   }));
   const check = async (before, cases) => {
     writePackage(project, train(before, { path: join(SHARED, "demucs/conf") }));
-    const { found } = await identities(project, cases.map(({ argv }) => argv));
+    const { found } = await identities(
+      project,
+      cases.map(({ argv }) => argv),
+    );
     expect(found.map(({ sig }) => sig)).toEqual([...new Set(cases.map(({ sig }) => sig))]);
   };
   await check("", all);
-  await check(STRUCTURED.replace('group="model"', 'group="unused"'), all.filter((_, at) => at % Math.ceil(all.length / 12) === 0));
+  await check(
+    STRUCTURED.replace('group="model"', 'group="unused"'),
+    all.filter((_, at) => at % Math.ceil(all.length / 12) === 0),
+  );
 });

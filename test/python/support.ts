@@ -9,7 +9,11 @@ import { missingPython, PYTHON, VENV } from "../support/python.js";
 export const test = base.extend({
   project: async ({ project, skip }, use) => {
     needs({ skip }, missingPython);
-    Object.assign(project.env, { VIRTUAL_ENV: VENV, XDG_CACHE_HOME: join(project.root, "cache"), OMP_NUM_THREADS: "1" });
+    Object.assign(project.env, {
+      VIRTUAL_ENV: VENV,
+      XDG_CACHE_HOME: join(project.root, "cache"),
+      OMP_NUM_THREADS: "1",
+    });
     await use(project);
   },
 });
