@@ -21,10 +21,10 @@ const onPath = (names: readonly string[]): string[] =>
 
 const inEnvironment = (folder: string): string[] => NAMES.toReversed().map((name) => join(folder, "bin", name));
 
-/** A command on the PATH, the path of a program, or the folder of an environment. */
+/** The folder of an environment, which may well be called "env", or else a program's path or a command. */
 function named(name: string, base: string, source: string): string {
   const path = resolve(base, name);
-  const found = [...(name.includes("/") ? [path] : onPath([name])), ...inEnvironment(path)].find(isExecutable);
+  const found = [...inEnvironment(path), ...(name.includes("/") ? [path] : onPath([name]))].find(isExecutable);
   if (!found) throw new DoraError(`There is no Python at "${name}". Check ${source}.`);
   return found;
 }

@@ -125,7 +125,9 @@ print(json.dumps({
     name: fresh.name,
     names: [["", "seed=3"], "lr=2.0"],
     nested: expect.stringContaining("stack=True"),
-    errors: ['Did you mean "--lr"', "No XP has the signature ffff", "outside an XP"].map(expect.stringContaining),
+    errors: ['Did you mean "--lr"', "No XP has the signature ffff", "outside an XP"].map((text) =>
+      expect.stringContaining(text),
+    ),
   });
 
   edit(project, "proj/train.py", "default=0)", "default=5)");

@@ -33,7 +33,7 @@ test.concurrent("the job runs under Hydra in the XP folder, with the config's se
   const { sig, folder, metrics } = await project.json("info model=big lr=0.5");
   expect(folder).toBe(project.path(`my runs, a=1/xps/${sig}`));
   expect(metrics).toEqual({ cwd: folder, lr: 0.5, width: 64 });
-  expect(fs.readdirSync(folder).sort()).toEqual([".dora", ".hydra", "train.log"]);
+  expect(fs.readdirSync(folder).sort()).toEqual([".argv.json", ".dora", ".hydra", "train.log"]);
   expect(stderr).not.toContain("Asking the real Hydra");
   const code = `from proj.train import main
 xp = main.get_xp_from_sig("${sig}")

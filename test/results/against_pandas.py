@@ -3,10 +3,9 @@
 import json
 import warnings
 
+import dora
 import numpy as np
 import pandas as pd
-
-import dora
 
 KEYS = ["config.depth", "config.lr"]
 AGGREGATES = ["mean", "std", "min", "max", "median", "count"]

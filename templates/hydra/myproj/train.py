@@ -13,9 +13,7 @@ def main(cfg: DictConfig) -> None:
     distrib.init()
     device = "cuda" if torch.cuda.is_available() else "cpu"
     torch.manual_seed(cfg.seed)
-    model = nn.Sequential(
-        nn.Linear(1, cfg.model.width), nn.Tanh(), nn.Linear(cfg.model.width, 1)
-    ).to(device)
+    model = nn.Sequential(nn.Linear(1, cfg.model.width), nn.Tanh(), nn.Linear(cfg.model.width, 1)).to(device)
     optimizer = torch.optim.Adam(model.parameters(), lr=cfg.lr)
 
     checkpoint = xp.folder / "checkpoint.th"
@@ -25,11 +23,7 @@ def main(cfg: DictConfig) -> None:
         optimizer.load_state_dict(state["optimizer"])
         # Drops the metrics of any epoch that ran after the checkpoint was saved.
         xp.link.update_history(state["history"])
-    network = (
-        nn.parallel.DistributedDataParallel(model)
-        if distrib.world_size() > 1
-        else model
-    )
+    network = nn.parallel.DistributedDataParallel(model) if distrib.world_size() > 1 else model
 
     grid = torch.linspace(-3, 3, 256, device=device)[:, None]
     for epoch in range(len(xp.link.history), cfg.epochs):
@@ -44,9 +38,7 @@ def main(cfg: DictConfig) -> None:
             losses.append(loss.detach())
         with torch.no_grad():
             valid = nn.functional.mse_loss(model(grid), grid.sin())
-        xp.link.push_metrics(
-            {"train": {"loss": torch.stack(losses).mean()}, "valid": {"loss": valid}}
-        )
+        xp.link.push_metrics({"train": {"loss": torch.stack(losses).mean()}, "valid": {"loss": valid}})
         if distrib.is_master():
             print(f"Epoch {epoch + 1}: validation loss {valid:.4f}")
             state = {

@@ -21,9 +21,7 @@ parser.add_argument("--seed", type=int, default=0)
 class Sine(lightning.LightningModule):
     def __init__(self, width: int, lr: float) -> None:
         super().__init__()
-        self.network = nn.Sequential(
-            nn.Linear(1, width), nn.Tanh(), nn.Linear(width, 1)
-        )
+        self.network = nn.Sequential(nn.Linear(1, width), nn.Tanh(), nn.Linear(width, 1))
         self.lr = lr
 
     def training_step(self, x: torch.Tensor) -> torch.Tensor:
@@ -47,9 +45,7 @@ class Sine(lightning.LightningModule):
 def main() -> None:
     cfg = get_xp().cfg
     lightning.seed_everything(cfg.seed)
-    train = DataLoader(
-        torch.rand(640, 1) * 6 - 3, batch_size=cfg.batch_size, shuffle=True
-    )
+    train = DataLoader(torch.rand(640, 1) * 6 - 3, batch_size=cfg.batch_size, shuffle=True)
     valid = DataLoader(torch.linspace(-3, 3, 256)[:, None], batch_size=128)
     # This trainer saves a checkpoint in the XP folder after each epoch, and resumes from it.
     trainer = trainer_from_argparse_args(cfg, logger=False, enable_progress_bar=False)
