@@ -26,12 +26,29 @@ const { metafile } = await build({
   logLevel: "warning",
 });
 
-const packages = new Set(
-  Object.keys(metafile.inputs).flatMap((path) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(path) ?? []),
-);
-const notices = [...packages].sort().map((folder) => {
-  const { name, license } = JSON.parse(fs.readFileSync(`${folder}/package.json`, "utf8"));
-  const file = fs.readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry));
-  return `== ${name} (${license}) ==\n\n${file ? fs.readFileSync(`${folder}/${file}`, "utf8") : ""}`;
+/** The licences of the packages that went into a bundle. */
+function noticesOf({ inputs }) {
+  const packages = new Set(Object.keys(inputs).flatMap((path) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(path) ?? []));
+  return [...packages].sort().map((folder) => {
+    const { name, license } = JSON.parse(fs.readFileSync(`${folder}/package.json`, "utf8"));
+    const file = fs.readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry));
+    return `== ${name} (${license}) ==\n\n${file ? fs.readFileSync(`${folder}/${file}`, "utf8") : ""}`;
+  });
+}
+
+// The page of `dora ui`, with its libraries, since clusters have no internet.
+const page = await build({
+  entryPoints: ["src/web/page/main.tsx"],
+  outdir: "dist/page",
+  bundle: true,
+  minify: true,
+  target: ["chrome111", "firefox120", "safari17.5"],
+  alias: { "csv-stringify/sync": "csv-stringify/browser/esm/sync" },
+  metafile: true,
+  logLevel: "warning",
 });
-fs.writeFileSync("dist/THIRD_PARTY_LICENSES.txt", notices.join("\n"));
+const pageNotices = noticesOf(page.metafile);
+// An exported page travels alone, so it carries its own notices.
+fs.appendFileSync("dist/page/main.js", `/*\n${pageNotices.join("\n").replace(/\*\/|[<\r]/g, "")}*/\n`);
+
+fs.writeFileSync("dist/THIRD_PARTY_LICENSES.txt", [...new Set([...noticesOf(metafile), ...pageNotices])].join("\n"));

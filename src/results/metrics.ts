@@ -8,8 +8,14 @@ import { isMissing } from "./statistics.js";
 
 type Curves = Map<string, unknown[]>;
 
+/** A history or a stream, by metric. Every curve has `length` values. */
+export interface Log {
+  curves: Curves;
+  length: number;
+}
+
 /** A stream's name, or this for the history. */
-const HISTORY = "";
+export const HISTORY = "";
 
 function addEntry(curves: Curves, entry: Metrics, prefix: string, step: number): void {
   for (const key in entry) {
@@ -25,11 +31,11 @@ function addEntry(curves: Curves, entry: Metrics, prefix: string, step: number):
   }
 }
 
-export function curvesOf(entries: readonly Metrics[]): Curves {
-  const curves: Curves = new Map();
-  for (const [step, entry] of entries.entries()) addEntry(curves, entry, "", step);
-  for (const curve of curves.values()) while (curve.length < entries.length) curve.push(null);
-  return curves;
+/** Adds entries to the end of a log, in place. */
+export function extendLog(entries: readonly Metrics[], log: Log = { curves: new Map(), length: 0 }): Log {
+  for (const entry of entries) addEntry(log.curves, entry, "", log.length++);
+  for (const curve of log.curves.values()) while (curve.length < log.length) curve.push(null);
+  return log;
 }
 
 /** Holds the curves of one XP at a time, so that memory does not grow with the number of XPs. */
@@ -67,16 +73,19 @@ export class XpMetrics {
     return readHistory(streamPath(this.folder.path, name));
   }
 
+  protected read(log: string): Log {
+    return extendLog(log === HISTORY ? this.history() : this.stream(log));
+  }
+
   private curves(log: string): Curves {
     const loaded = this.cache.of(this);
     const known = loaded.get(log);
     if (known) return known;
-    const entries = log === HISTORY ? this.history() : this.stream(log);
-    const curves = curvesOf(entries);
-    const last = new Map<string, unknown>();
+    const { curves, length } = this.read(log);
+const last = new Map<string, unknown>();
     for (const [key, curve] of curves) last.set(key, curve.findLast((value) => !isMissing(value)) ?? null);
     loaded.set(log, curves);
-    this.summaries.set(log, { length: entries.length, last });
+    this.summaries.set(log, { length, last });
     return curves;
   }
 

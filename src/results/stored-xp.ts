@@ -113,6 +113,11 @@ export class StoredXp implements Fields, ResultXp {
     this.loaded.attempt = undefined;
   }
 
+  /** Call to see artifacts that a job has saved since. */
+  forgetArtifacts(): void {
+    delete this.loaded.artifacts;
+  }
+
   get latestAttempt(): AttemptInfo | undefined {
     const { sheep } = this;
     this.loaded.attempt ??= sheep.files && describeAttempt(sheep.files, sheep);

@@ -1,3 +1,77 @@
-import type { Command } from "commander";
+import { hostname, userInfo } from "node:os";
+import { extname } from "node:path";
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { codeOf, DoraError } from "../../base/errors.js";
+import { replaceFile } from "../../base/files.js";
+import { count, shellWord } from "../../base/text.js";
+import type { Board } from "../../web/server/board.js";
+import { print, projectOf, say, untilInterrupted } from "../common.js";
 
-export function define(_program: Command): void {}
+interface Flags {
+  port?: number;
+  export?: string;
+  explorer?: string;
+}
+
+function portNumber(text: string): number {
+  if (!/^\d+$/.test(text) || Number(text) > 65_535) throw new InvalidArgumentError("Give a port from 0 to 65535.");
+  return Number(text);
+}
+
+function exportPath(path: string): string {
+  if (!/\.(html?|csv)$/i.test(path)) throw new InvalidArgumentError("Name a .html file, or a .csv file for HiPlot.");
+  return path;
+}
+
+/** Some containers run under an id that has no name. */
+function login(): string {
+  try {
+    return `${userInfo().username}@${hostname()}`;
+  } catch {
+    return hostname();
+  }
+}
+
+async function exportTo(path: string, board: Board): Promise<void> {
+  if (board.xps.length === 0) throw new DoraError("There is no stored XP to export. Start some with: dora grid NAME");
+  const { exportCsv, exportHtml } = await import("../../web/server/export.js");
+  const { text, notes } = (extname(path).toLowerCase() === ".csv" ? exportCsv : exportHtml)(board);
+  try {
+    replaceFile(path, text);
+  } catch (error) {
+    throw codeOf(error) ? new DoraError(`Cannot write ${path} (${codeOf(error)}). Name another file.`) : error;
+  }
+  for (const note of [...board.heading.problems, ...notes]) say(note);
+  say(`Wrote ${count(board.xps.length, "XP")} to ${path}.`);
+}
+
+async function serveUntilInterrupted(wantedPort: number, open: () => Promise<Board>): Promise<void> {
+  const { serve, LOOPBACK } = await import("../../web/server/serve.js");
+  const { port, token, board } = await serve(wantedPort, open);
+  const signal = untilInterrupted(undefined, ["SIGINT", "SIGTERM"]);
+  for (const problem of board.heading.problems) say(problem);
+  say(`Showing ${count(board.xps.length, "XP")} until Ctrl-C. From another machine, first run there:`);
+  say(`  ssh -N -L ${port}:${LOOPBACK}:${port} ${shellWord(login())}`);
+  print(`http://${LOOPBACK}:${port}/?token=${token}`);
+  await new Promise((resolve) => signal.addEventListener("abort", resolve));
+}
+
+export function define(program: Command): void {
+  const command = program
+    .command("ui")
+    .description("explore XPs in the browser: parallel coordinates, learning curves and a table")
+    .argument("[targets...]", "grids and signatures (default: all XPs)")
+    .option("--port <number>", "the port on this machine (default: a free one)", portNumber)
+    .addOption(
+      new Option("--export <file>", "serve nothing, and write one .html page or a .csv for HiPlot")
+        .argParser(exportPath)
+        .conflicts("port"),
+    )
+    .option("--explorer <name>", "the export of grids/_ui.ts that chooses the metrics (default: its default export)")
+    .action(async (targets: string[], flags: Flags) => {
+      const project = await projectOf(command, { onlyLooks: true });
+      const { Board } = await import("../../web/server/board.js");
+      const open = (): Promise<Board> => Board.open(project, targets, { explorer: flags.explorer, say });
+      await (flags.export ? exportTo(flags.export, await open()) : serveUntilInterrupted(flags.port ?? 0, open));
+    });
+}

@@ -1,0 +1,89 @@
+import { historyOf } from "../../api/views.js";
+import type { Workspace } from "../../project/workspace.js";
+import { CurveCache, extendLog, HISTORY, type Log, XpMetrics } from "../../results/metrics.js";
+import type { StoredXp } from "../../results/stored-xp.js";
+import { AppendedEntries } from "../../store/appended.js";
+import { flattenInto, type Metrics } from "../../store/history.js";
+import { streamNames, streamPath } from "../../store/streams.js";
+import type { XpFolder } from "../../store/xp-folder.js";
+import { isServable } from "./confine.js";
+import type { LoadedExplorer } from "./explorer.js";
+
+/** Reads fields as a query does, from logs that are in memory. */
+class HeldMetrics extends XpMetrics {
+  constructor(
+    folder: XpFolder,
+    private readonly logs: ReadonlyMap<string, Log>,
+  ) {
+    super(folder, () => [], new CurveCache());
+  }
+
+  override get streams(): string[] {
+    return [...this.logs.keys()].filter((log) => log !== HISTORY);
+  }
+
+  protected override read(log: string): Log {
+    return this.logs.get(log) ?? extendLog([]);
+  }
+}
+
+/** The curves of one XP, as its project's explorer reshapes them. A look reads only what was appended. */
+export class LiveMetrics {
+  metrics: XpMetrics;
+  /** What the explorer's `processHistory` gave. */
+  summary = new Map<string, unknown>();
+  private readonly logs = new Map<string, Log>();
+  private readonly files = new Map<string, AppendedEntries>();
+  /** Kept only for `processHistory`. */
+  private history: Metrics[] = [];
+  private customText: string | undefined;
+
+  constructor(
+    private readonly project: Workspace,
+    private readonly folder: XpFolder,
+    private readonly explorer: LoadedExplorer,
+  ) {
+    this.metrics = new HeldMetrics(folder, this.logs);
+  }
+
+  private news(log: string): ReturnType<AppendedEntries["read"]> {
+    const { project, folder } = this;
+    if (log === HISTORY && project.settings.readHistory) {
+      const entries = historyOf(project, folder.sig);
+      const before = this.customText;
+      this.customText = `${entries.length} ${[...flattenInto(new Map(), entries.at(-1) ?? {})]}`;
+      return before === this.customText ? undefined : { entries, isWhole: true };
+    }
+    const path = log === HISTORY ? folder.historyPath : streamPath(folder.path, log);
+    const file = this.files.get(log) ?? new AppendedEntries(path, (at) => isServable(project.store, at));
+    this.files.set(log, file);
+    return file.read();
+  }
+
+  private take(log: string, xp: StoredXp): boolean {
+    const news = this.news(log);
+    if (!news) return false;
+    const { processMetrics, processHistory } = log === HISTORY ? this.explorer : ({} as LoadedExplorer);
+    const entries = processMetrics ? news.entries.map((entry) => processMetrics(entry, xp)) : news.entries;
+    this.logs.set(log, extendLog(entries, news.isWhole ? undefined : this.logs.get(log)));
+    this.metrics = new HeldMetrics(this.folder, this.logs);
+    if (processHistory) {
+      this.history = news.isWhole ? entries : this.history.concat(entries);
+      this.summary = flattenInto(new Map(), this.history.length > 0 ? processHistory([...this.history], xp) : {});
+    }
+    return true;
+  }
+
+  /** Says whether anything changed. */
+  look(xp: StoredXp): boolean {
+    const logs = new Set([HISTORY, ...this.logs.keys(), ...streamNames(this.folder.path)]);
+    try {
+      return [...logs].filter((log) => this.take(log, xp)).length > 0;
+    } catch (error) {
+      // Entries were lost with the error, so the next look starts again.
+      this.files.clear();
+      this.customText = undefined;
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,85 @@
+import { DoraError } from "../../base/errors.js";
+import type { Workspace } from "../../project/workspace.js";
+import { rejudge, rereadJob } from "../../reconcile/observe.js";
+import { isSettled, type Sheep } from "../../reconcile/sheep.js";
+import type { Fields, Section } from "../../results/fields.js";
+import { sectionOf } from "../../results/fields.js";
+import type { StoredXp } from "../../results/stored-xp.js";
+import type { LoadedExplorer } from "./explorer.js";
+import { LiveMetrics } from "./live-metrics.js";
+
+/** An XP that is kept up to date for as long as a page looks at it. */
+export class LiveXp implements Fields {
+  /** Why some of it cannot be shown. */
+  problem: string | undefined;
+  private readonly logs: LiveMetrics;
+  private readonly name: string;
+  private condition: string | undefined;
+  private wasUnsettled = true;
+
+  constructor(
+    readonly stored: StoredXp,
+    project: Workspace,
+    explorer: LoadedExplorer,
+  ) {
+    this.logs = new LiveMetrics(project, project.store.xp(stored.sig), explorer);
+    this.name = stored.name;
+  }
+
+  /** Whether it is worth a look every time. Its last metrics may arrive after the news of its end. */
+  get isMoving(): boolean {
+    return this.wasUnsettled || !isSettled(this.stored.sheep);
+  }
+
+  /** Takes a scheduler's answer, unless the job has been replaced since it was asked about. */
+  hear(jobName: string | undefined, { status, verdict }: Sheep): void {
+    const { sheep } = this.stored;
+    if (sheep.job?.name === jobName) Object.assign(sheep, { status, verdict });
+  }
+
+  private rereadJob(): void {
+    const { sheep } = this.stored;
+    const { verdict } = sheep;
+    rereadJob(sheep);
+    // The page writes nothing, so a scheduler's last word on a job may be in memory only.
+    if (verdict?.name === sheep.job?.name && !isSettled(sheep)) sheep.verdict = verdict;
+    rejudge(sheep);
+    this.stored.forgetAttempt();
+    this.stored.forgetArtifacts();
+  }
+
+  /** Says whether anything changed. */
+  look(): boolean {
+    const { sheep } = this.stored;
+    this.wasUnsettled = !isSettled(sheep);
+    if (this.condition !== undefined) this.rereadJob();
+    let hasNews = false;
+    try {
+      hasNews = this.logs.look(this.stored);
+      this.problem = undefined;
+    } catch (error) {
+      if (!(error instanceof DoraError || (error instanceof Error && "syscall" in error))) throw error;
+      this.problem = error.message;
+    }
+    const before = this.condition;
+    this.condition = [sheep.state, sheep.reason, sheep.job?.name, sheep.report?.startedAt, this.problem].join();
+    return hasNews || before !== this.condition;
+  }
+
+  get(field: string): unknown {
+    const { summary, metrics } = this.logs;
+    if (field === "info.name") return this.name;
+    if (field === "info.epochs") return metrics.epochs;
+    if (summary.has(field)) return summary.get(field);
+    return sectionOf(field) === "metric" ? metrics.last(field) : this.stored.get(field);
+  }
+
+  curve(field: string): readonly unknown[] | undefined {
+    return sectionOf(field) === "metric" ? this.logs.metrics.curve(field) : undefined;
+  }
+
+  names(section: Section): string[] {
+    if (section !== "metric") return this.stored.names(section);
+    return [...new Set([...this.logs.summary.keys(), ...this.logs.metrics.names()])];
+  }
+}

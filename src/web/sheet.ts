@@ -1,0 +1,46 @@
+import { DoraError } from "../base/errors.js";
+import { compileForXp, type Functions } from "../results/evaluate.js";
+import { type Fields, sectionOf, Vocabulary } from "../results/fields.js";
+import { filterXps } from "../results/tabulate.js";
+import type { Column, Heading, Sheet, SheetRequest, State } from "./protocol.js";
+
+export const isSetting = (name: string): boolean => name === "info.task" || ["config", "tag"].includes(sectionOf(name));
+
+function usersMistake(error: unknown): string {
+  if (error instanceof DoraError) return error.message;
+  throw error;
+}
+
+/** Answers the page's question. A mistake in a filter or a column is part of the answer. */
+export function sheetOf(xps: readonly Fields[], heading: Heading, request: SheetRequest, functions?: Functions): Sheet {
+  const words = new Vocabulary(xps);
+  const problems = [...heading.problems];
+  // The page needs every setting to tell which XPs differ only in their seed.
+  const names = new Set([...heading.columns, ...heading.offered.filter(isSetting), ...request.columns]);
+  const values = [...names].flatMap((name): Column | [] => {
+    try {
+      const isField = xps.some((xp) => xp.get(name) !== undefined);
+      const read = isField ? (xp: Fields) => xp.get(name) : compileForXp(words.term(name).expression, functions);
+      const kind = isField && isSetting(name) ? "setting" : "result";
+      return { name, kind, values: xps.map((xp) => read(xp) ?? null) };
+    } catch (error) {
+      problems.push(`The column ${name} is left out. ${usersMistake(error)}`);
+      return [];
+    }
+  });
+  let matching = new Set(xps);
+  let filterError: string | undefined;
+  try {
+    matching = new Set(filterXps(xps, request.filter, { functions }));
+  } catch (error) {
+    filterError = usersMistake(error);
+  }
+  const rows = xps.map((xp) => ({
+    sig: xp.get("sig") as string,
+    name: xp.get("info.name") as string,
+    state: xp.get("info.state") as State,
+    reason: xp.get("info.reason") as string | null,
+    matches: matching.has(xp),
+  }));
+  return { ...heading, problems, xps: rows, values, filterError };
+}
