@@ -28,7 +28,9 @@ const { metafile } = await build({
 
 /** The licences of the packages that went into a bundle. */
 function noticesOf({ inputs }) {
-  const packages = new Set(Object.keys(inputs).flatMap((path) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(path) ?? []));
+  const packages = new Set(
+    Object.keys(inputs).flatMap((path) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(path) ?? []),
+  );
   return [...packages].sort().map((folder) => {
     const { name, license } = JSON.parse(fs.readFileSync(`${folder}/package.json`, "utf8"));
     const file = fs.readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry));

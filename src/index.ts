@@ -19,6 +19,7 @@ export type { State } from "./reconcile/sheep.js";
 export type { Resources } from "./schedulers/resources.js";
 export type { Metrics } from "./store/history.js";
 export type { Column } from "./table/columns.js";
+export type { UiExplorer } from "./web/server/explorer.js";
 
 /** The XP of this job, or the one entered with `xp.enter()`. */
 export function getXp<P = Registered>(): Xp<P> {

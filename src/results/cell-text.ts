@@ -18,4 +18,3 @@ export function cellText(value: unknown, digits?: number, longest = Number.POSIT
   if (value.length <= longest) return `[${texts(value).join(", ")}]`;
   return `[${[...texts(value.slice(0, 2)), "…", ...texts(value.slice(-2))].join(", ")}] (${value.length})`;
 }
-

@@ -14,4 +14,3 @@ export function csvOf({ columns, rows }: Pick<Table, "columns" | "rows">): strin
     options,
   );
 }
-

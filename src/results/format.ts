@@ -1,12 +1,11 @@
-import { cellText } from "./cell-text.js";
 import { UsageError } from "../base/errors.js";
 import { printable, suggestOrList } from "../base/text.js";
 import { strictJson } from "../config/json.js";
 import type { Align } from "../table/columns.js";
 import { drawByPadding } from "../table/draw.js";
 import { widthOf } from "../table/style.js";
+import { cellText } from "./cell-text.js";
 import { sectionOf } from "./fields.js";
-import { isMissing } from "./statistics.js";
 import type { Table } from "./tabulate.js";
 import { isNumeric } from "./values.js";
 

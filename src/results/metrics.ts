@@ -82,7 +82,7 @@ export class XpMetrics {
     const known = loaded.get(log);
     if (known) return known;
     const { curves, length } = this.read(log);
-const last = new Map<string, unknown>();
+    const last = new Map<string, unknown>();
     for (const [key, curve] of curves) last.set(key, curve.findLast((value) => !isMissing(value)) ?? null);
     loaded.set(log, curves);
     this.summaries.set(log, { length, last });

@@ -72,6 +72,7 @@ export interface Detail {
   reason: string | null;
   folder: string;
   task: string | undefined;
+  parents: string[];
   tags: [string, unknown][];
   config: ConfigLine[];
   metrics: [string, unknown][];

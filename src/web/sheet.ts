@@ -1,7 +1,8 @@
 import { DoraError } from "../base/errors.js";
-import { compileForXp, type Functions } from "../results/evaluate.js";
+import { compileForXp } from "../results/evaluate.js";
+import type { Expression } from "../results/expression.js";
 import { type Fields, sectionOf, Vocabulary } from "../results/fields.js";
-import { filterXps } from "../results/tabulate.js";
+import { holds } from "../results/values.js";
 import type { Column, Heading, Sheet, SheetRequest, State } from "./protocol.js";
 
 export const isSetting = (name: string): boolean => name === "info.task" || ["config", "tag"].includes(sectionOf(name));
@@ -11,16 +12,26 @@ function usersMistake(error: unknown): string {
   throw error;
 }
 
-/** Answers the page's question. A mistake in a filter or a column is part of the answer. */
-export function sheetOf(xps: readonly Fields[], heading: Heading, request: SheetRequest, functions?: Functions): Sheet {
+/** Answers the page's question. A mistake in a filter or a column is part of the answer. `check` may refuse either. */
+export function sheetOf(
+  xps: readonly Fields[],
+  heading: Heading,
+  request: SheetRequest,
+  check?: (expression: Expression) => void,
+): Sheet {
   const words = new Vocabulary(xps);
+  const compiled = (text: string): ((xp: Fields) => unknown) => {
+    const { expression } = words.term(text);
+    check?.(expression);
+    return compileForXp(expression);
+  };
   const problems = [...heading.problems];
   // The page needs every setting to tell which XPs differ only in their seed.
   const names = new Set([...heading.columns, ...heading.offered.filter(isSetting), ...request.columns]);
   const values = [...names].flatMap((name): Column | [] => {
     try {
       const isField = xps.some((xp) => xp.get(name) !== undefined);
-      const read = isField ? (xp: Fields) => xp.get(name) : compileForXp(words.term(name).expression, functions);
+      const read = isField ? (xp: Fields) => xp.get(name) : compiled(name);
       const kind = isField && isSetting(name) ? "setting" : "result";
       return { name, kind, values: xps.map((xp) => read(xp) ?? null) };
     } catch (error) {
@@ -31,7 +42,8 @@ export function sheetOf(xps: readonly Fields[], heading: Heading, request: Sheet
   let matching = new Set(xps);
   let filterError: string | undefined;
   try {
-    matching = new Set(filterXps(xps, request.filter, { functions }));
+    const test = request.filter.trim() ? compiled(request.filter) : () => true;
+    matching = new Set(xps.filter((xp) => holds(test(xp))));
   } catch (error) {
     filterError = usersMistake(error);
   }

@@ -1,9 +1,9 @@
 import type { Command } from "commander";
 import { openResults } from "../../api/open-results.js";
 import { DoraError } from "../../base/errors.js";
+import { cellText } from "../../results/cell-text.js";
 import { compareXps } from "../../results/compare.js";
 import { sectionOf } from "../../results/fields.js";
-import { cellText } from "../../results/format.js";
 import type { Table } from "../../results/tabulate.js";
 import { projectOf, say } from "../common.js";
 import { type FormatFlags, formatOf, printTable, withFormatFlags } from "../table-flags.js";

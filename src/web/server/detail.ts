@@ -60,6 +60,7 @@ export function detailOf(
     reason: xp.get("info.reason") as string | null,
     folder: stored.folder,
     task: stored.entry.task,
+    parents: [...(stored.record.parents ?? [])],
     tags: Object.entries(stored.entry.tags ?? {}),
     config: configOf(project, stored),
     metrics: xp.names("metric").map((name) => [name, xp.get(name)]),

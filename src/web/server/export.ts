@@ -54,7 +54,9 @@ export function exportHtml({ xps, heading, project }: Board): { text: string; no
   // An explorer's expressions are worked out now, while the curves are whole.
   const results = sheetOf(xps, heading, { filter: "", columns: [] }).values.filter(({ kind }) => kind === "result");
   const computed = (xp: LiveXp, at: number) =>
-    results.flatMap(({ name, values }): [string, unknown][] => (xp.get(name) === undefined ? [[name, values[at]]] : []));
+    results.flatMap(({ name, values }): [string, unknown][] =>
+      xp.get(name) === undefined ? [[name, values[at]]] : [],
+    );
   const text = pageHtml({
     heading,
     exportedAt: new Date().toJSON(),
@@ -69,5 +71,8 @@ export function exportHtml({ xps, heading, project }: Board): { text: string; no
 /** Every setting that varies, and the explorer's metrics or else all of them. */
 export function exportCsv({ xps, heading, choosesMetrics }: Board): { text: string; notes: string[] } {
   const sheet = sheetOf(xps, heading, { filter: "", columns: choosesMetrics ? [] : heading.offered });
-  return { text: hiplotCsv(sheet.xps, sheet.values, [...xps.keys()]), notes: sheet.problems.slice(heading.problems.length) };
+  return {
+    text: hiplotCsv(sheet.xps, sheet.values, [...xps.keys()]),
+    notes: sheet.problems.slice(heading.problems.length),
+  };
 }

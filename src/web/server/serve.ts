@@ -38,7 +38,8 @@ async function answer(request: IncomingMessage, token: string, board: Promise<Bo
 }
 
 function send(request: IncomingMessage, response: ServerResponse, { status, type, body, revision }: Reply): void {
-  const isPacked = typeof body === "string" && body.length > 1024 && request.headers["accept-encoding"]?.includes("gzip");
+  const isPacked =
+    typeof body === "string" && body.length > 1024 && request.headers["accept-encoding"]?.includes("gzip");
   response.writeHead(status, {
     ...HEADERS,
     "Content-Type": type,
@@ -56,7 +57,10 @@ function listenError(error: Error, port: number): Error {
 }
 
 /** Serves a board until the process ends. The port comes first, so that a busy one is told before a long reading. */
-export async function serve(port: number, open: () => Promise<Board>): Promise<{ port: number; token: string; board: Board }> {
+export async function serve(
+  port: number,
+  open: () => Promise<Board>,
+): Promise<{ port: number; token: string; board: Board }> {
   const token = randomBytes(16).toString("hex");
   // A long filter travels in the address.
   const server = createServer({ maxHeaderSize: 2 ** 18 });

@@ -1,0 +1,60 @@
+import { UsageError } from "../../../base/errors.js";
+import { parsePlain } from "../../../config/json.js";
+import { type Expression, walk } from "../../../results/expression.js";
+import { type Fields, sectionOf } from "../../../results/fields.js";
+import { curvesOf } from "../../curves.js";
+import type { Detail, Frozen, FrozenXp } from "../../protocol.js";
+import { sheetOf } from "../../sheet.js";
+import type { Source } from "./source.js";
+
+function thaw(xp: FrozenXp): Fields {
+  const [fields, curves] = [new Map(xp.fields), new Map(xp.curves)];
+  const qualified = (map: ReadonlyMap<string, unknown>, name: string): string =>
+    map.has(name) ? name : name.replace(/^(history|stream)\./, "");
+  return {
+    get: (name) => fields.get(qualified(fields, name)),
+    names: (section) => [...fields.keys()].filter((name) => sectionOf(name) === section),
+    curve(name) {
+      const curve = curves.get(qualified(curves, name));
+      if (!curve || Array.isArray(curve)) return curve;
+      const values = Array<unknown>(curve.length).fill(null);
+      for (const [step, value] of curve.points) values[step] = value;
+      return values;
+    },
+  };
+}
+
+const FROM_LANDMARKS = ["first", "last", "min", "max", "argmin", "argmax"];
+const FROM_WHOLE_CURVES = ["mean", "median", "std", "sum", "count", "at", "curve"];
+
+/** A thinned curve would give these a wrong answer. */
+function refuseWholeCurves(expression: Expression): void {
+  for (const node of walk(expression)) {
+    if (node.kind !== "call") continue;
+    if (FROM_WHOLE_CURVES.includes(node.name) || (FROM_LANDMARKS.includes(node.name) && node.args[0]?.kind !== "field"))
+      throw new UsageError(
+        `The curves in this file are thinned, so it has only ${FROM_LANDMARKS.join(", ")} of a single metric. Use dora ui, or export fewer XPs.`,
+      );
+  }
+}
+
+/** Answers from the data inside an exported file, with the code that the server uses. */
+export function exportedSource(frozen: Frozen): Source {
+  const xps = (parsePlain(frozen.xps) as FrozenXp[]).map(thaw);
+  const [thinned, details] = [new Map(frozen.curves), new Map(frozen.details)];
+  const check = frozen.hasWholeCurves ? undefined : refuseWholeCurves;
+  return {
+    exportedAt: frozen.exportedAt,
+    sheet: (request) => async () => sheetOf(xps, frozen.heading, request, check),
+    curves: (metric, sigs) => async () => {
+      const text = thinned.get(metric);
+      if (text !== undefined) return JSON.parse(text);
+      return curvesOf(sigs.length > 0 ? xps.filter((xp) => sigs.includes(xp.get("sig") as string)) : xps, metric);
+    },
+    detail: (sig) => async () => {
+      const text = details.get(sig);
+      if (text === undefined) throw new Error(`There is no XP ${sig} in this file.`);
+      return parsePlain(text) as Detail;
+    },
+  };
+}

@@ -1,0 +1,38 @@
+import { parsePlain } from "../../../config/json.js";
+import type { Curves, Detail, Sheet, SheetRequest } from "../../protocol.js";
+
+/** Each call gives the present answer, or nothing if that is the same as the last one. */
+export type Feed<T> = (signal: AbortSignal) => Promise<T | undefined>;
+
+/** Where the page's data comes from. */
+export interface Source {
+  /** Set for an exported file, in which nothing changes. */
+  exportedAt?: string;
+  sheet(request: SheetRequest): Feed<Sheet>;
+  /** With no `sigs`, those of every XP. Fewer curves have more points. */
+  curves(metric: string, sigs: readonly string[]): Feed<Curves>;
+  detail(sig: string): Feed<Detail>;
+}
+
+function feed<T>(route: string, pairs: string[][], parse: (text: string) => unknown = parsePlain): Feed<T> {
+  const query = new URLSearchParams([["token", new URLSearchParams(location.search).get("token") ?? ""], ...pairs]);
+  let last: string | undefined;
+  return async (signal) => {
+    const response = await fetch(`${route}?${query}`, { signal }).catch(() => {
+      throw new Error("dora ui does not answer. It was stopped, or the ssh tunnel is closed.");
+    });
+    const text = await response.text();
+    if (!response.ok) throw new Error(text);
+    const revision = response.headers.get("Dora-Revision");
+    if (revision !== null) query.set("since", revision);
+    if (response.status === 204 || text === last) return undefined;
+    last = text;
+    return parse(text) as T;
+  };
+}
+
+export const SERVER: Source = {
+  sheet: ({ filter, columns }) => feed("sheet", [["filter", filter], ...columns.map((name) => ["column", name])]),
+  curves: (metric, sigs) => feed("curves", [["metric", metric], ...sigs.map((sig) => ["sig", sig])], JSON.parse),
+  detail: (sig) => feed("xp", [["sig", sig]]),
+};

@@ -1,0 +1,146 @@
+import { useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
+import uPlot from "uplot";
+import { count } from "../../../base/text.js";
+import type { Curves } from "../../protocol.js";
+import { useSize } from "../hooks.js";
+import type { Line } from "../model/scene.js";
+import { valueText } from "../model/text.js";
+import type { Linked } from "../overview/linked.js";
+import { Highlight, Tooltip } from "../parts.js";
+import { nearest } from "./strokes.js";
+import { drawingOf, optionsOf } from "./uplot-options.js";
+
+interface Props extends Linked {
+  metric: string;
+  curves: Curves;
+  lines: readonly Line[];
+  isAlone: boolean;
+}
+
+function readingOf({ values, spread, rows }: Line, point: number): string {
+  const value = valueText(values[point], "result");
+  if (!spread) return value;
+  const deviation = valueText(spread.deviations[point], "result");
+  const used = spread.counts[point] === rows.length ? "" : `${spread.counts[point]} of `;
+  return `${value}${deviation && ` ± ${deviation}`} over ${used}${count(rows.length, "XP")}`;
+}
+
+export function CurveChart({ metric, curves, lines, isAlone, scene, pointed, point, view, update, theme }: Props) {
+  const [box, size] = useSize();
+  const host = useRef<HTMLDivElement>(null);
+  const drawing = useMemo(() => drawingOf(lines, curves, view.logCurves), [lines, view.logCurves]);
+  const { steps, data } = drawing;
+  const [plot, setPlot] = useState<uPlot>();
+  const [pointer, setPointer] = useState<{ x: number; y: number; line: number; point: number }>();
+  const [pressedAt, setPressedAt] = useState<number>();
+
+  // New data waits while the pointer is down, since a new chart would lose the drag that zooms.
+  const settled = useRef(drawing);
+  if (pressedAt === undefined) settled.current = drawing;
+  useLayoutEffect(() => {
+    if (!host.current || size.width === 0) return;
+    const zoom = (chart: uPlot): void => {
+      const { left, width } = chart.select;
+      const [from, to] = [Math.floor(chart.posToVal(left, "x")), Math.ceil(chart.posToVal(left + width, "x"))];
+      if (width > 0) update({ steps: [from, to] });
+    };
+    const options = {
+      ...optionsOf(drawing, view.logCurves, view.steps),
+      ...size,
+      hooks: { setSelect: [zoom], ready: [setPlot] },
+    };
+    const chart = new uPlot(options, [steps, ...data], host.current);
+    return () => chart.destroy();
+  }, [settled.current, size, view.steps, theme]);
+  useLayoutEffect(() => {
+    const release = (): void => void setTimeout(setPressedAt, 0, undefined);
+    addEventListener("pointerup", release);
+    return () => removeEventListener("pointerup", release);
+  }, []);
+
+  const hover = ({ clientX: x, clientY: y }: PointerEvent): void => {
+    if (!plot || pressedAt !== undefined) return;
+    const { left, top } = plot.over.getBoundingClientRect();
+    const near = plot.posToIdx(x - left);
+    // A metric that is logged rarely is read at its last value before the pointer.
+    const readings = lines.map((_, line) => {
+      let at = near;
+      while (at > 0 && data[line]?.[at] === null) at--;
+      const isOver = at < near && !data[line]?.some((value, later) => later > near && value !== null);
+      return { x, y, line, point: at, value: isOver ? null : (data[line]?.[at] ?? null) };
+    });
+    const found = nearest(readings, ({ value }) =>
+      value === null ? Infinity : isAlone ? 0 : Math.abs(plot.valToPos(value, "y") - (y - top)),
+    );
+    setPointer(found);
+    point(lines[found?.line ?? -1]?.rows ?? []);
+  };
+  const leave = (): void => {
+    setPointer(undefined);
+    point([]);
+  };
+  const hovered = pointer && lines[pointer.line];
+  const xp = hovered?.rows.length === 1 ? scene.xps[hovered.rows[0] ?? -1] : undefined;
+  const open = ({ clientX }: PointerEvent): void => {
+    if (xp && !isAlone && Math.abs(clientX - (pressedAt ?? Infinity)) < 3) update({ xp: xp.sig });
+  };
+  const pointsOf = (chart: uPlot, line: number): string =>
+    (data[line] ?? [])
+      .flatMap((value, at) =>
+        value === null ? [] : `${chart.valToPos(steps[at] ?? 0, "x")},${chart.valToPos(value, "y")}`,
+      )
+      .join(" ");
+  const area =
+    plot &&
+    Object.fromEntries(Object.entries(plot.bbox).map(([side, pixels]) => [side, `${pixels / uPlot.pxRatio}px`]));
+  const isMean = lines.some((line) => line.spread);
+  const caption = [
+    isMean ? `${count(lines.length, "mean")} ± 1 standard deviation` : count(lines.length, "curve"),
+    `by step`,
+    curves.stride > 1 && `(1 in ${curves.stride} drawn)`,
+  ];
+  return (
+    <>
+      <div class="chart" ref={box}>
+        <div
+          ref={host}
+          role="img"
+          aria-label={`Curves of ${metric}`}
+          class={xp && !isAlone ? "clickable" : undefined}
+          onPointerMove={hover}
+          onPointerLeave={leave}
+          onPointerDown={(event) => setPressedAt(event.button === 0 ? event.clientX : undefined)}
+          onPointerUp={open}
+        />
+        {plot && (
+          <svg class="highlight" style={area} aria-hidden="true">
+            {lines.map(
+              (line, at) =>
+                pointed.some((row) => line.rows.includes(row)) && (
+                  <Highlight key={line.rows[0]} points={pointsOf(plot, at)} color={line.color} />
+                ),
+            )}
+          </svg>
+        )}
+        {hovered && (
+          <Tooltip x={pointer.x} y={pointer.y}>
+            <strong>{readingOf(hovered, pointer.point)}</strong> at step {steps[pointer.point]}
+            <p>
+              {xp && <span class="sig">{xp.sig}</span>} {hovered.label}
+            </p>
+          </Tooltip>
+        )}
+      </div>
+      <footer>
+        <span>{caption.filter(Boolean).join(" ")}</span>
+        {view.steps ? (
+          <button type="button" onClick={() => update({ steps: undefined })}>
+            Show all steps
+          </button>
+        ) : (
+          <span>Drag to zoom</span>
+        )}
+      </footer>
+    </>
+  );
+}
