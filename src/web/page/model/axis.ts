@@ -19,7 +19,21 @@ export function suitsLog({ kind, values }: Column): boolean {
   const positive = numbers.filter((number) => number > 0);
   const [least = 1, middle = 1, most = 1] = [positive[0], positive[(positive.length - 1) >> 1], positive.at(-1)];
   if ((numbers[0] ?? 0) < 0 || numbers.length < 3) return false;
-  return most / least >= (kind === "setting" ? 10 : 50) && middle - least < (most - least) / 4;
+  return most / least >= (kind === "setting" ? 8 : 50) && middle - least < (most - least) / 4;
+}
+
+/** About `room` round numbers between two ends. */
+export function roundTicks(least: number, most: number, isLog: boolean, room: number): number[] {
+  if (!isLog || most / least < 8) return scaleLinear([least, most], [0, 1]).ticks(room - 1);
+  const first = Math.floor(Math.log10(least));
+  const powers = Array.from({ length: Math.ceil(Math.log10(most)) - first + 1 }, (_, at) => first + at);
+  const multiples = (digits: number[]): number[] =>
+    powers
+      .flatMap((power) => digits.map((digit) => Number(`${digit}e${power}`)))
+      .filter((tick) => least <= tick && tick <= most);
+  const sparsest = multiples([1]);
+  const fitting = [multiples([1, 2, 5]), multiples([1, 3])].find((ticks) => ticks.length <= room);
+  return fitting ?? sparsest.filter((_, at) => at % Math.ceil(sparsest.length / room) === 0);
 }
 
 export function isInBrush(value: unknown, { range, picks }: Brush): boolean {
@@ -47,7 +61,7 @@ export class Axis {
   /** Where the slots end, and where the scale begins. */
   private readonly slotsTop: number;
   private readonly floor: number;
-  private readonly scale: { (value: number): number; invert(place: number): number; ticks(count: number): number[] };
+  private readonly scale: { (value: number): number; invert(place: number): number };
 
   constructor(
     readonly column: Column,
@@ -81,12 +95,8 @@ export class Axis {
   private tickValues(): number[] {
     const { numbers } = this;
     if (numbers.length <= (this.column.kind === "setting" ? 12 : 1)) return numbers;
-    const ticks = this.scale.ticks(6);
-    if (numbers.every(Number.isInteger) && !this.isLog) return ticks.filter(Number.isInteger);
-    if (!this.isLog || ticks.length <= 8) return ticks;
-    const startingWith = (digits: RegExp) =>
-      ticks.filter((tick) => digits.test(Number(tick.toPrecision(6)).toExponential()));
-    return [startingWith(/^1e/), startingWith(/^[125]e/)].find((round) => round.length >= 3) ?? ticks;
+    const ticks = roundTicks(numbers[0] ?? 1, numbers.at(-1) ?? 1, this.isLog, 7);
+    return numbers.every(Number.isInteger) ? ticks.filter(Number.isInteger) : ticks;
   }
 
   placeOf(value: unknown): number {

@@ -18,6 +18,8 @@ export interface Scene extends Coloring {
   rows: number[];
   axes: Axis[];
   colorName: string;
+  /** Orders rows by the value that colours them. */
+  byColor(a: number, b: number): number;
   title(name: string): string;
 }
 
@@ -35,7 +37,10 @@ export function sceneOf(sheet: Sheet, view: Pick<View, "columns" | "color" | "sc
   const colorName = view.color ?? sheet.color ?? STATE;
   const axes = (view.columns ?? sheet.columns).flatMap((name) => axisOf(name) ?? []);
   const title = (name: string): string => titleOf(name, columns);
-  return { xps, columns, rows, axes, colorName, title, ...coloringOf(axisOf(colorName), xps.length) };
+  const colorAxis = axisOf(colorName);
+  const byColor = (a: number, b: number): number =>
+    compareValues(colorAxis?.column.values[a], colorAxis?.column.values[b]);
+  return { xps, columns, rows, axes, colorName, byColor, title, ...coloringOf(colorAxis, xps.length) };
 }
 
 /** The rows that pass the filter and every brush. */
@@ -77,9 +82,9 @@ export function linesOf(scene: Scene, selection: readonly number[], curves: Curv
   const keyOf = (name: string): string => name.replace(/^(config|tag)\./, "");
   const others = varyingSettings(scene).filter(({ name }) => keyOf(name) !== keyOf(over));
   const groups = groupBy(drawn, (row) => identityOf(others.map(({ values }) => values[row])));
-  const colorValues = scene.columns.find(({ name }) => name === scene.colorName)?.values ?? [];
+
   return [...groups.values()].map((rows) => {
-    const typical = rows.toSorted((a, b) => compareValues(colorValues[a], colorValues[b]))[(rows.length - 1) >> 1] ?? 0;
+    const typical = rows.toSorted(scene.byColor)[(rows.length - 1) >> 1] ?? 0;
     const points = byStep(rows.map(curveOf), (values) => values.filter((value) => typeof value === "number"));
     return {
       rows,

@@ -1,6 +1,8 @@
 import { useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
+import { groupBy } from "../../../base/collections.js";
 import { cssColor, type Size, useSize } from "../hooks.js";
 import type { Axis } from "../model/axis.js";
+import type { Scene } from "../model/scene.js";
 import { withEntry } from "../model/view.js";
 import type { Linked } from "../overview/linked.js";
 import { Highlight, StateLabel, Tooltip } from "../parts.js";
@@ -10,6 +12,7 @@ import { nearest, strokeFor } from "./strokes.js";
 /** The room for titles above the axes, and that below them. */
 const [TOP, BOTTOM] = [50, 14];
 const LEAST_GAP = 104;
+const FAN = 14;
 
 interface Layout extends Size {
   gap: number;
@@ -17,11 +20,24 @@ interface Layout extends Size {
   cornersOf(row: number): [number, number][];
 }
 
-function layoutOf(axes: readonly Axis[], { width, height }: Size): Layout {
+/** XPs that share a setting are fanned out a little, in the order of their colours, or the last would hide the rest. */
+function heightsOn(axis: Axis, rows: readonly number[], length: number): number[] {
+  const { values, kind } = axis.column;
+  const sharing = groupBy(rows, (row) => axis.placeOf(values[row]));
+  const room = kind === "setting" || axis.numbers.length === 0 ? Math.min(FAN, length / sharing.size / 3) : 0;
+  const heights: number[] = [];
+  for (const [place, group] of sharing) {
+    const step = Math.min(1.25, room / group.length);
+    for (const [at, row] of group.entries())
+      heights[row] = TOP + (1 - place) * length - (at - (group.length - 1) / 2) * step;
+  }
+  return heights;
+}
+
+function layoutOf({ axes, rows, byColor }: Scene, { width, height }: Size): Layout {
   const gap = Math.max(LEAST_GAP, width / axes.length);
-  const heights = axes.map((axis) =>
-    axis.column.values.map((value) => TOP + (1 - axis.placeOf(value)) * (height - TOP - BOTTOM)),
-  );
+  const ordered = rows.toSorted(byColor);
+  const heights = axes.map((axis) => heightsOn(axis, ordered, height - TOP - BOTTOM));
   const cornersOf = (row: number): [number, number][] => {
     const corners = heights.map((ys, at): [number, number] => [(at + 0.5) * gap, ys[row] ?? 0]);
     // A single axis has nothing to join, so each XP is a dash across it.
@@ -64,7 +80,7 @@ export function Parallel({ scene, selection, pointed, point, view, update, theme
   const [box, size] = useSize();
   const [all, selected] = [useRef<HTMLCanvasElement>(null), useRef<HTMLCanvasElement>(null)];
   const [pointer, setPointer] = useState<{ x: number; y: number }>();
-  const layout = useMemo(() => layoutOf(scene.axes, size), [scene, size]);
+  const layout = useMemo(() => layoutOf(scene, size), [scene, size]);
   // The grey lines have a canvas of their own, which a moving brush leaves alone.
   const isBrushed = view.brushes.size > 0;
   useLayoutEffect(() => {

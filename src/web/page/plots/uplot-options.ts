@@ -1,8 +1,8 @@
-import { scaleLog } from "d3-scale";
 import type uPlot from "uplot";
 import { stepOf } from "../../curves.js";
 import type { Curves } from "../../protocol.js";
 import { cssColor } from "../hooks.js";
+import { roundTicks } from "../model/axis.js";
 import type { Line } from "../model/scene.js";
 import { tickText } from "../model/text.js";
 import { strokeFor } from "./strokes.js";
@@ -52,12 +52,19 @@ export function drawingOf(lines: readonly Line[], curves: Curves, isLog: boolean
     const edge = (sign: number): Points =>
       (data[at] ?? []).map((mean, point) => {
         if (mean === null) return null;
-        // A log scale has no room for a band that reaches zero.
-        return drawable(mean + sign * (spread.deviations[point] ?? 0)) ?? mean / 10;
+        // On a log scale, a band that reaches zero runs off the bottom.
+        return drawable(mean + sign * (spread.deviations[point] ?? 0)) ?? mean / 1e6;
       });
     data.push(edge(1), edge(-1));
     series.push(
-      ...[1, -1].map(() => ({ stroke: "transparent", width: 0, spanGaps: true, pxAlign: 0, points: { show: false } })),
+      ...[1, -1].map((sign) => ({
+        auto: sign > 0 || !isLog,
+        stroke: "transparent",
+        width: 0,
+        spanGaps: true,
+        pxAlign: 0,
+        points: { show: false },
+      })),
     );
     bands.push({ series: [data.length - 1, data.length], fill: withAlpha(color, lines.length > 30 ? 0.07 : 0.16) });
   }
@@ -68,13 +75,6 @@ function logRange(_: uPlot, least: number | null, most: number | null): uPlot.Ra
   if (least === null || most === null) return [1, 10];
   const margin = Math.max(1.02, (most / least) ** 0.04);
   return [least / margin, most * margin];
-}
-
-/** Round values, about as many as the axis has room for. */
-function logTicks(least: number, most: number, room: number): number[] {
-  const scale = scaleLog().domain([least, most]);
-  const format = scale.tickFormat(room, "e");
-  return scale.ticks(room).filter((tick) => format(tick) !== "");
 }
 
 /** uPlot's options for a drawing, apart from its size and hooks. */
@@ -92,7 +92,7 @@ export function optionsOf(
   };
   const wholeSteps = Array.from({ length: 12 }, (_, power) => [1, 2, 5].map((digit) => digit * 10 ** power)).flat();
   const logAxis: uPlot.Axis = {
-    splits: (plot, _, least, most) => logTicks(least, most, Math.max(3, plot.height / 45)),
+    splits: (plot, _, least, most) => roundTicks(least, most, true, Math.max(4, plot.height / 35)),
     filter: (_, ticks) => ticks,
   };
   return {
