@@ -1,10 +1,8 @@
-import { groupBy } from "../../../base/collections.js";
-import { byStep, mean, std } from "../../../results/statistics.js";
 import { compareValues, identityOf } from "../../../results/values.js";
-import type { Column, Curves, Sheet, XpRow } from "../../protocol.js";
+import type { Column, Sheet, XpRow } from "../../protocol.js";
 import { Axis, isInBrush, suitsLog } from "./axis.js";
 import { type Coloring, coloringOf } from "./colors.js";
-import { labelOf, titleOf } from "./text.js";
+import { titleOf } from "./text.js";
 import type { View } from "./view.js";
 
 export const STATE = "info.state";
@@ -54,44 +52,3 @@ export function selectionOf({ rows, columns }: Scene, brushes: View["brushes"]):
 
 export const varyingSettings = ({ columns }: Scene): Column[] =>
   columns.filter(({ kind, values }) => kind === "setting" && new Set(values.map(identityOf)).size > 1);
-
-type Points = (number | null)[];
-
-/** One XP's curve, or the mean of several. */
-export interface Line {
-  rows: number[];
-  label: string;
-  color: string;
-  values: Points;
-  /** Of a mean: the standard deviation, and how many XPs have a value, at each point. */
-  spread?: { deviations: Points; counts: number[] };
-}
-
-export function linesOf(scene: Scene, selection: readonly number[], curves: Curves, over: string | undefined): Line[] {
-  const curveOf = (row: number): Points => curves.bySig[scene.xps[row]?.sig ?? ""] ?? [];
-  const drawn = selection.filter((row) => curveOf(row).some((value) => value !== null));
-  const lineOf = (row: number): Line => ({
-    rows: [row],
-    label: scene.xps[row]?.name ?? "",
-    color: scene.colors[row] ?? "",
-    values: curveOf(row),
-  });
-  if (over === undefined) return drawn.map(lineOf);
-
-  // A grid may give the seed as a tag too.
-  const keyOf = (name: string): string => name.replace(/^(config|tag)\./, "");
-  const others = varyingSettings(scene).filter(({ name }) => keyOf(name) !== keyOf(over));
-  const groups = groupBy(drawn, (row) => identityOf(others.map(({ values }) => values[row])));
-
-  return [...groups.values()].map((rows) => {
-    const typical = rows.toSorted(scene.byColor)[(rows.length - 1) >> 1] ?? 0;
-    const points = byStep(rows.map(curveOf), (values) => values.filter((value) => typeof value === "number"));
-    return {
-      rows,
-      label: others.map(({ name, values }) => `${scene.title(name)}=${labelOf(values[typical])}`).join(" "),
-      color: scene.colors[typical] ?? "",
-      values: points.map((numbers) => (numbers.length > 0 ? mean(numbers) : null)),
-      spread: { deviations: points.map(std), counts: points.map((numbers) => numbers.length) },
-    };
-  });
-}

@@ -11,7 +11,7 @@ import type { Linked } from "./linked.js";
 
 /** Only the rows in sight, and a few around them, are in the document. */
 const ROW_HEIGHT = 30;
-const SPARE_ROWS = 6;
+const SPARE_ROWS = 4;
 const MOST_CHARACTERS = 36;
 
 interface TableColumn extends Column {
@@ -111,7 +111,7 @@ export function TableCard({ scene, selection, pointed, point, view, update }: Li
     return (
       xp && (
         <tr
-          key={xp.sig}
+          key={first + at}
           aria-rowindex={first + at + 2}
           class={pointed.includes(row) ? "pointed" : undefined}
           style={{ height: `${ROW_HEIGHT}px` }}

@@ -3,12 +3,13 @@ import uPlot from "uplot";
 import { count } from "../../../base/text.js";
 import type { Curves } from "../../protocol.js";
 import { useSize } from "../hooks.js";
-import type { Line } from "../model/scene.js";
+import type { Line } from "../model/lines.js";
 import { valueText } from "../model/text.js";
 import type { Linked } from "../overview/linked.js";
 import { Highlight, Tooltip } from "../parts.js";
+import { Drawing } from "./drawing.js";
 import { nearest } from "./strokes.js";
-import { drawingOf, optionsOf } from "./uplot-options.js";
+import { optionsOf } from "./uplot-options.js";
 
 interface Props extends Linked {
   metric: string;
@@ -28,15 +29,18 @@ function readingOf({ values, spread, rows }: Line, point: number): string {
 export function CurveChart({ metric, curves, lines, isAlone, scene, pointed, point, view, update, theme }: Props) {
   const [box, size] = useSize();
   const host = useRef<HTMLDivElement>(null);
-  const drawing = useMemo(() => drawingOf(lines, curves, view.logCurves), [lines, view.logCurves]);
-  const { steps, data } = drawing;
-  const [plot, setPlot] = useState<uPlot>();
+  const drawing = useMemo(() => new Drawing(lines, curves, view.logCurves), [lines, view.logCurves]);
+  const { steps } = drawing;
+  const [drawn, setDrawn] = useState<{ plot: uPlot }>();
   const [pointer, setPointer] = useState<{ x: number; y: number; line: number; point: number }>();
-  const [pressedAt, setPressedAt] = useState<number>();
+  const pressedAt = useRef(Number.NaN);
+  const plot = drawn?.plot;
 
-  // New data waits while the pointer is down, since a new chart would lose the drag that zooms.
-  const settled = useRef(drawing);
-  if (pressedAt === undefined) settled.current = drawing;
+  const shown = useRef<{ drawing: Drawing; chart?: uPlot }>({ drawing });
+  useLayoutEffect(() => {
+    shown.current.drawing = drawing;
+    shown.current.chart?.setData(drawing.envelope());
+  }, [drawing]);
   useLayoutEffect(() => {
     if (!host.current || size.width === 0) return;
     const zoom = (chart: uPlot): void => {
@@ -44,34 +48,30 @@ export function CurveChart({ metric, curves, lines, isAlone, scene, pointed, poi
       const [from, to] = [Math.floor(chart.posToVal(left, "x")), Math.ceil(chart.posToVal(left + width, "x"))];
       if (width > 0) update({ steps: [from, to] });
     };
-    const options = {
-      ...optionsOf(drawing, view.logCurves, view.steps),
-      ...size,
-      hooks: { setSelect: [zoom], ready: [setPlot] },
+    const draw = (chart: uPlot): void => {
+      shown.current.drawing.paint(chart);
+      setDrawn({ plot: chart });
     };
-    const chart = new uPlot(options, [steps, ...data], host.current);
-    return () => chart.destroy();
-  }, [settled.current, size, view.steps, theme]);
-  useLayoutEffect(() => {
-    const release = (): void => void setTimeout(setPressedAt, 0, undefined);
-    addEventListener("pointerup", release);
-    return () => removeEventListener("pointerup", release);
-  }, []);
+    const options = { ...optionsOf(view.logCurves, view.steps), ...size, hooks: { setSelect: [zoom], draw: [draw] } };
+    const chart = new uPlot(options, drawing.envelope(), host.current);
+    shown.current.chart = chart;
+    return () => {
+      delete shown.current.chart;
+      chart.destroy();
+    };
+  }, [size, view.logCurves, view.steps, theme]);
 
-  const hover = ({ clientX: x, clientY: y }: PointerEvent): void => {
-    if (!plot || pressedAt !== undefined) return;
+  const hover = ({ clientX: x, clientY: y, buttons }: PointerEvent): void => {
+    if (!plot || buttons !== 0) return;
     const { left, top } = plot.over.getBoundingClientRect();
     const near = plot.posToIdx(x - left);
-    // A metric that is logged rarely is read at its last value before the pointer.
-    const readings = lines.map((_, line) => {
-      let at = near;
-      while (at > 0 && data[line]?.[at] === null) at--;
-      const isOver = at < near && !data[line]?.some((value, later) => later > near && value !== null);
-      return { x, y, line, point: at, value: isOver ? null : (data[line]?.[at] ?? null) };
+    const readings = lines.flatMap((line, position) => {
+      // A metric that is logged rarely is read at its last value before the pointer.
+      const at = line.values.findLastIndex((value, point) => point <= near && value !== null);
+      const value = near < line.values.length ? drawing.valueAt(line, at) : undefined;
+      return value === undefined ? [] : { x, y, line: position, point: at, value };
     });
-    const found = nearest(readings, ({ value }) =>
-      value === null ? Infinity : isAlone ? 0 : Math.abs(plot.valToPos(value, "y") - (y - top)),
-    );
+    const found = nearest(readings, ({ value }) => (isAlone ? 0 : Math.abs(plot.valToPos(value, "y") - (y - top))));
     setPointer(found);
     point(lines[found?.line ?? -1]?.rows ?? []);
   };
@@ -82,13 +82,14 @@ export function CurveChart({ metric, curves, lines, isAlone, scene, pointed, poi
   const hovered = pointer && lines[pointer.line];
   const xp = hovered?.rows.length === 1 ? scene.xps[hovered.rows[0] ?? -1] : undefined;
   const open = ({ clientX }: PointerEvent): void => {
-    if (xp && !isAlone && Math.abs(clientX - (pressedAt ?? Infinity)) < 3) update({ xp: xp.sig });
+    if (xp && !isAlone && Math.abs(clientX - pressedAt.current) < 3) update({ xp: xp.sig });
   };
-  const pointsOf = (chart: uPlot, line: number): string =>
-    (data[line] ?? [])
-      .flatMap((value, at) =>
-        value === null ? [] : `${chart.valToPos(steps[at] ?? 0, "x")},${chart.valToPos(value, "y")}`,
-      )
+  const pointsOf = (chart: uPlot, line: Line): string =>
+    steps
+      .flatMap((step, at) => {
+        const value = drawing.valueAt(line, at);
+        return value === undefined ? [] : `${chart.valToPos(step, "x")},${chart.valToPos(value, "y")}`;
+      })
       .join(" ");
   const area =
     plot &&
@@ -109,15 +110,17 @@ export function CurveChart({ metric, curves, lines, isAlone, scene, pointed, poi
           class={xp && !isAlone ? "clickable" : undefined}
           onPointerMove={hover}
           onPointerLeave={leave}
-          onPointerDown={(event) => setPressedAt(event.button === 0 ? event.clientX : undefined)}
+          onPointerDown={(event) => {
+            pressedAt.current = event.button === 0 ? event.clientX : Number.NaN;
+          }}
           onPointerUp={open}
         />
         {plot && (
           <svg class="highlight" style={area} aria-hidden="true">
             {lines.map(
-              (line, at) =>
+              (line) =>
                 pointed.some((row) => line.rows.includes(row)) && (
-                  <Highlight key={line.rows[0]} points={pointsOf(plot, at)} color={line.color} />
+                  <Highlight key={line.rows[0]} points={pointsOf(plot, line)} color={line.color} />
                 ),
             )}
           </svg>

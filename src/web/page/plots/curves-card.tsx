@@ -2,7 +2,8 @@ import { useMemo } from "preact/hooks";
 import type { Curves } from "../../protocol.js";
 import type { Source } from "../data/source.js";
 import { useFeed } from "../hooks.js";
-import { linesOf, varyingSettings } from "../model/scene.js";
+import { linesOf } from "../model/lines.js";
+import { varyingSettings } from "../model/scene.js";
 import type { Linked } from "../overview/linked.js";
 import { Card, Choice, Empty } from "../parts.js";
 import { CurveChart } from "./curve-chart.js";
@@ -51,10 +52,8 @@ export function CurvesCard({ source, metrics, isAlone = false, ...linked }: Prop
           .sort((a, b) => isSeed(b) - isSeed(a));
   }, [scene]);
   const over = settings.find((name) => name === view.over);
-  const lines = useMemo(
-    () => (curves ? linesOf(scene, selection, curves, over) : []),
-    [scene, selection, curves, over],
-  );
+  const linesAt = useMemo(() => curves && linesOf(scene, curves, over), [scene, curves, over]);
+  const lines = useMemo(() => linesAt?.(selection) ?? [], [linesAt, selection]);
   const hasPositive = lines.some((line) => line.values.some((value) => value !== null && value > 0));
 
   const tools = metric !== undefined && (

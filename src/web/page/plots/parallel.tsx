@@ -56,9 +56,11 @@ function draw(
 ): void {
   const context = canvas?.getContext("2d");
   if (!canvas || !context) return;
-  [canvas.width, canvas.height] = [layout.width * devicePixelRatio, layout.height * devicePixelRatio];
+  const [across, down] = [Math.round(layout.width * devicePixelRatio), Math.round(layout.height * devicePixelRatio)];
+  if (canvas.width !== across || canvas.height !== down) [canvas.width, canvas.height] = [across, down];
   const { width, alpha } = strokeFor(rows.length);
-  context.scale(devicePixelRatio, devicePixelRatio);
+  context.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+  context.clearRect(0, 0, layout.width + 1, layout.height + 1);
   Object.assign(context, { lineWidth: width, globalAlpha: alpha, lineJoin: "round" });
   for (const row of rows) {
     context.strokeStyle = colorOf(row);

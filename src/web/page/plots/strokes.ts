@@ -1,6 +1,6 @@
 /** Many lines are drawn faint and one device pixel wide, which a browser does many times faster than wider ones. */
 export function strokeFor(lineCount: number): { width: number; alpha: number } {
-  if (lineCount <= 150) return { width: lineCount <= 30 ? 1.75 : 1.25, alpha: lineCount <= 30 ? 0.9 : 0.7 };
+  if (lineCount <= 60) return { width: lineCount <= 30 ? 1.75 : 1.25, alpha: lineCount <= 30 ? 0.9 : 0.7 };
   return {
     width: 1 / devicePixelRatio,
     alpha: Math.min(0.8, Math.max(0.2, (12 * devicePixelRatio) / Math.sqrt(lineCount))),
