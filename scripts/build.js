@@ -44,7 +44,7 @@ const page = await build({
   outdir: "dist/page",
   bundle: true,
   minify: true,
-  target: ["chrome111", "firefox120", "safari17.5"],
+  target: ["chrome114", "firefox125", "safari17.5"],
   alias: { "csv-stringify/sync": "csv-stringify/browser/esm/sync" },
   metafile: true,
   logLevel: "warning",
