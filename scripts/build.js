@@ -10,6 +10,7 @@ const { metafile } = await build({
     runner: "src/job/runner-main.ts",
     "main-host": "src/job/main-host.ts",
     "python-tool": "src/cli/python-tool.ts",
+    spread: "src/schedulers/batch/spread-main.ts",
     "local-queue": "src/schedulers/local/queue-main.ts",
   },
   outdir: "dist",

@@ -10,6 +10,8 @@ import { Stopping } from "./stopping.js";
 import { createXp, setProcessXp } from "./xp.js";
 
 const { env } = process;
+// Grid Engine warns every process with SIGUSR1, which would open Node's inspector. The runner passes its own on.
+if (env.DORA_JOB_IGNORED_SIGNAL) process.on(env.DORA_JOB_IGNORED_SIGNAL, () => {});
 const [file = "", seeding] = process.argv.slice(2);
 const folder = new XpFolder(env.DORA_SIG ?? "", env.DORA_XP_FOLDER ?? "");
 const stopping = new Stopping(env);

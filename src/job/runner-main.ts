@@ -20,7 +20,10 @@ async function main(): Promise<number> {
   const job = { xp, files, spec, signals, host: await openHost(store, scheduler, name, index, words) };
   const restarts = process.env.DORA_JOB_TASK;
   const rank = restarts === undefined ? undefined : job.host.ownRank?.();
-  return rank ? runOwnTask(job, rank, Number(restarts)) : (await runJob(job)).status;
+  if (rank) return runOwnTask(job, rank, Number(restarts));
+  if (await job.host.postpone?.()) return 1;
+  const { status } = await runJob(job);
+  return job.host.exitStatus?.(status) ?? status;
 }
 
 try {

@@ -54,6 +54,7 @@ async function runThrough(
   });
   child.stderr.on("data", (chunk: Buffer) => note(chunk.toString()));
   child.on("error", (error) => note(`${error.message}\n`));
+  if (!job.host.signalsReachProgram) job.signals.listen((_, signal) => child.kill(signal));
   job.onRevoked = () => child.kill("SIGTERM");
   const status = await new Promise((resolve) => child.on("close", (code, signal) => resolve(signal ?? `exit ${code}`)));
   const complete = reports.length >= worldSize;

@@ -86,6 +86,7 @@ export async function askSchedulers(
       const scheduler = await project.schedulers.get(name);
       statuses = await scheduler.query(jobs);
       if (!passive) bestEffort(() => scheduler.revive?.(jobs));
+      if (!passive) await scheduler.tidy?.();
     } catch (error) {
       statuses = jobs.map(() => ({ state: "unknown", reason: messageOf(error) }));
     }

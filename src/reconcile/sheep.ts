@@ -45,7 +45,10 @@ export function isSettled({ job, report, verdict }: Evidence): boolean {
 }
 
 export function jobIdOf({ job, report, status }: Evidence): string | undefined {
-  return report?.state === "void" ? undefined : (job?.id ?? status?.id ?? report?.jobId);
+  if (report?.state === "void") return undefined;
+  // Some schedulers give a requeued job a new id.
+  const newest = status?.state === "pending" || status?.state === "running" ? status.id : report?.jobId;
+  return (job?.followUps ? job.id : newest) ?? job?.id ?? status?.id ?? report?.jobId;
 }
 
 const CANCEL_REASONS = { user: undefined, dropped: "dropped from its grid", replaced: "to be replaced" };

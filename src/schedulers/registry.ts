@@ -1,7 +1,10 @@
 import { UsageError } from "../base/errors.js";
 import { suggestOrList } from "../base/text.js";
 import type { Store } from "../store/store.js";
+import { DETECT } from "./batch/detect.js";
+import { DIALECTS } from "./dialects/load.js";
 import type { LocalSettings } from "./local/machine.js";
+import { BATCH_NAMES, type BatchName } from "./resources.js";
 import type { JobHost, Scheduler } from "./scheduler.js";
 import { detectSlurm } from "./slurm/site.js";
 
@@ -13,6 +16,15 @@ interface Backend {
   host(folder: string, name: string, index: number, words: readonly string[]): Promise<JobHost>;
 }
 
+function batchBackend(name: BatchName): Backend {
+  return {
+    detect: DETECT[name],
+    open: async (folder) => new (await import("./batch/scheduler.js")).BatchScheduler(await DIALECTS[name](), folder),
+    host: async (folder, _name, index, words) =>
+      new (await import("./batch/host.js")).BatchHost(await DIALECTS[name](), folder, index, words),
+  };
+}
+
 // In order of detection. Each is loaded only when it is used.
 const BACKENDS: Record<string, Backend> = {
   slurm: {
@@ -20,6 +32,7 @@ const BACKENDS: Record<string, Backend> = {
     open: async () => new (await import("./slurm/scheduler.js")).SlurmScheduler(),
     host: async (_folder, _name, _index, srun) => new (await import("./slurm/host.js")).SlurmHost(srun),
   },
+  ...Object.fromEntries(BATCH_NAMES.map((name) => [name, batchBackend(name)])),
   local: {
     detect: () => undefined,
     open: async (folder, local) => new (await import("./local/scheduler.js")).LocalScheduler(folder, local),

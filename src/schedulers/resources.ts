@@ -5,6 +5,13 @@ import { camelCase, suggestOrList } from "../base/text.js";
 /** Native options by long name. `true` gives a bare flag. */
 export type NativeOptions = Record<string, string | number | boolean>;
 
+/** Options of the submit command, by name without dashes. `true` gives a bare flag, and a list repeats the option. */
+export type BatchOptions = Record<string, string | number | boolean | readonly string[]>;
+
+/** In order of detection: Moab runs on top of TORQUE. */
+export const BATCH_NAMES = ["lsf", "moab", "sge", "pbs", "torque", "oar"] as const;
+export type BatchName = (typeof BATCH_NAMES)[number];
+
 /** What a job asks of the scheduler. Nothing is requested unless it is set. */
 export interface Resources {
   /** GPUs over all nodes. There is one task for each, unless `oneTaskPerNode` is set. */
@@ -39,6 +46,20 @@ export interface Resources {
   prefix?: readonly string[];
   sbatch?: NativeOptions;
   srun?: NativeOptions;
+  oar?: BatchOptions;
+  sge?: BatchOptions;
+  torque?: BatchOptions;
+  pbs?: BatchOptions;
+  moab?: BatchOptions;
+  lsf?: BatchOptions;
+  /** What the site calls its GPUs, on a scheduler other than Slurm. */
+  gpuResource?: string;
+  /** Likewise its cores. On Grid Engine, the parallel environment. */
+  cpuResource?: string;
+  /** Likewise its memory. */
+  memResource?: string;
+  /** The command that reaches a job's other nodes, given a node's name and a command. Slurm needs none. */
+  remoteShell?: readonly string[];
   /** How many times a job is requeued at its time limit. The default is 20. */
   maxNumTimeout?: number;
   /** How many members of an array run at once. The default is 256. */
@@ -72,6 +93,17 @@ const NATIVE: Rule = [
     ),
 ];
 
+const BATCH: Rule = [
+  'an object of options without their dashes, such as { q: "long", l: ["a=1", "b=2"] }',
+  (value) =>
+    isRecord(value) &&
+    Object.entries(value).every(
+      ([name, item]) =>
+        /^[a-z][\w-]*$/i.test(name) && (isStringList(item) || ["string", "number", "boolean"].includes(typeof item)),
+    ),
+];
+const SITE_NAME: Rule = ['one name, such as "ngpus"', (value) => typeof value === "string" && /^[\w.*-]+$/.test(value)];
+
 const RULES: Record<keyof Resources, Rule> = {
   gpus: whole(0),
   nodeGpus: whole(1),
@@ -99,6 +131,16 @@ const RULES: Record<keyof Resources, Rule> = {
   prefix: WORDS,
   sbatch: NATIVE,
   srun: NATIVE,
+  oar: BATCH,
+  sge: BATCH,
+  torque: BATCH,
+  pbs: BATCH,
+  moab: BATCH,
+  lsf: BATCH,
+  gpuResource: SITE_NAME,
+  cpuResource: SITE_NAME,
+  memResource: SITE_NAME,
+  remoteShell: WORDS,
   maxNumTimeout: whole(0),
   arrayParallelism: whole(1),
   dependents: whole(0),

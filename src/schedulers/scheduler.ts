@@ -59,6 +59,8 @@ export interface Scheduler {
   diagnose(): Promise<Finding[]>;
   /** Restarts whatever should be serving these jobs, for a scheduler with no daemon of its own. */
   revive?(jobs: readonly JobRef[]): void;
+  /** Deletes the jobs that the last query found failed yet still queued, where they would hold up others. */
+  tidy?(): Promise<void>;
 }
 
 export type StopCause = "timeout" | "preempted" | "requeued" | "cancelled" | "unknown";
@@ -79,6 +81,8 @@ export interface JobHost {
   readonly signalsReachProgram: boolean;
   /** Whether another job is queued to take over if this one does not succeed. */
   readonly hasFollowUp: boolean;
+  /** Puts the job back in the queue, and gives true, if it was started before all of `after` had ended. */
+  postpone?(): Promise<boolean>;
   /** The ranks to run in this process, or a command prefix that starts one task for each. */
   tasks(): Promise<{ ranks: Rank[] } | { launcher: string[]; env: Record<string, string> }>;
   /** Inside a task that `launcher` started. */
@@ -87,6 +91,8 @@ export interface JobHost {
   explain?(launcherOutput: string): string | undefined;
   /** Why the job was warned or terminated. */
   stopCause(signal: "warning" | "terminate"): Promise<StopCause>;
-  /** Throws if the scheduler refuses. */
+  /** Throws if the scheduler refuses. It may end this process. */
   requeue(): Promise<void>;
+  /** Replaces a status that the scheduler would take for a request. */
+  exitStatus?(status: number): number;
 }

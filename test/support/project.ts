@@ -56,6 +56,8 @@ export class TestProject {
   beforeRemoval = [];
   /** False where jobs run in another namespace of process ids. */
   seesProcesses = true;
+  /** Words before the command, to run it elsewhere or as another user. */
+  through = [];
   private started = [];
 
   path(name) {
@@ -93,7 +95,8 @@ export class TestProject {
     const words = typeof args === "string" ? args.split(" ") : args;
     const stdin = "input" in options ? {} : { stdin: "ignore" };
     const env = { ...this.env, ...options.env };
-    const child = execa(process.execPath, [DORA, ...words], {
+    const [file, ...rest] = [...this.through, process.execPath, DORA, ...words];
+    const child = execa(file, rest, {
       cwd: this.folder,
       reject: false,
       extendEnv: false,

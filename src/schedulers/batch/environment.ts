@@ -1,0 +1,27 @@
+import { shellWord } from "../../base/text.js";
+import { submitterEnvironment } from "../environment.js";
+
+/** These describe a job or a machine, and would be wrong in the next one. */
+const LEFT_BEHIND = [
+  /^(OAR|PBS_|MOAB_|LSB_|LS_(JOBPID|SUBCWD|EXEC)|SGE_|SSH_|BASH(_ENV|OPTS)$)/,
+  /^(JOB_(ID|NAME|SCRIPT)|N(SLOTS|HOSTS|QUEUES|CPUS)|QUEUE|PE|PE_HOSTFILE|RESTARTED|ENVIRONMENT)$/,
+  /^(HOST|HOSTNAME|TMP|TMPDIR|PWD|OLDPWD|SHLVL|_|SHELLOPTS|E?UID|PPID|DISPLAY|XDG_RUNTIME_DIR|CUDA_VISIBLE_DEVICES)$/,
+];
+/** These say where the scheduler is, or are the user's defaults for it. */
+const SETTINGS = /^(SGE_(ROOT|CELL|CLUSTER_NAME|\w+_PORT)|PBS_(CONF_FILE|DEFAULT|SERVER)|LSB_DEFAULT\w*)$/;
+
+export function portableEnvironment(): Record<string, string> {
+  const travels = (name: string): boolean => SETTINGS.test(name) || !LEFT_BEHIND.some((rule) => rule.test(name));
+  return Object.fromEntries(Object.entries(submitterEnvironment()).filter(([name]) => travels(name)));
+}
+
+/** Bash lines that set these variables. OAR passes none on, and the others cut values at a comma or a line end. */
+export function exportLines(env: Record<string, string>): string {
+  const lines = Object.entries(env).flatMap(([name, value]) => {
+    if (/^[a-z_]\w*$/i.test(name)) return `export ${name}=${shellWord(value)}\n`;
+    // `module` is a function, and this is how bash exports one.
+    const called = /^BASH_FUNC_([\w-]+)(%%|\(\))$/.exec(name)?.[1];
+    return called && value.startsWith("() {") ? `eval ${shellWord(`${called} ${value}`)} && export -f ${called}\n` : [];
+  });
+  return lines.join("");
+}

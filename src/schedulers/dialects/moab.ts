@@ -1,0 +1,67 @@
+import { DoraError } from "../../base/errors.js";
+import type { Dialect, Sighting } from "../batch/dialect.js";
+import { excludedNodes, members, option, run, startScript, unheardOf } from "../batch/words.js";
+import { elementsOf, type Fields } from "../batch/xml.js";
+import { underArgumentLimit } from "../command.js";
+import type { JobStatus } from "../scheduler.js";
+import { endedWith, FAMILY, FAMILY_RESERVED, familyOptions, INSIDE, nodeOptions, parentIds } from "./pbs-family.js";
+import { TORQUE_CAUSES } from "./torque.js";
+
+function statusOf({ State: state = "", CompletionCode: code = "" }: Fields): JobStatus {
+  if (/^(Idle|Staging|Staged|NotQueued|Blocked)$/.test(state)) return { state: "pending" };
+  if (/Hold$|^Deferred$/.test(state)) return { state: "pending", reason: "held" };
+  if (/^(Starting|Running|Canceling)$/.test(state)) return { state: "running" };
+  if (state === "Suspended") return { state: "running", reason: "suspended" };
+  if (state === "Vacated") return { state: "failed", reason: "node failure" };
+  if (state !== "Completed" && state !== "Removed") return unheardOf(state);
+  if (code.startsWith("CNCLD") || (state === "Removed" && !(code in TORQUE_CAUSES))) return { state: "cancelled" };
+  return /^-?\d+$/.test(code) ? endedWith(code, TORQUE_CAUSES) : { state: "gone" };
+}
+
+/** Without --blocking, the answer comes from a cache that may not have the newest jobs. */
+async function showq(user: string, ...more: string[]): Promise<Sighting[]> {
+  const { stdout, stderr } = await run("showq", ["--blocking", "--xml", ...more, "-w", `user=${user}`]);
+  if (stderr.startsWith("ERROR")) throw new DoraError(stderr);
+  return elementsOf("showq", stdout, "Data", "job", { attributes: true }).map((job) => {
+    const { JobID: id = "", JobName: name = "" } = job;
+    const task = Number(/\[(\d+)\]/.exec(id)?.[1]) || undefined;
+    const stem = task ? name.replace(new RegExp(`(-${task}|\\[${task}\\])$`), "") : name;
+    return { id, whole: id.replace(/\[\d+\]/, ""), name: stem, task, ...statusOf(job) };
+  });
+}
+
+export const moab: Dialect = {
+  ...FAMILY,
+  name: "moab",
+  title: "Moab",
+  directive: "#MSUB",
+  maxArray: 1000,
+  lacks: ["comment", "cpuResource"],
+  reserved: [...FAMILY_RESERVED, "-t", "-K"],
+  options(request) {
+    const { resources, count, atOnce } = request;
+    const excluded = excludedNodes(resources);
+    return familyOptions(request, [
+      ...nodeOptions(request),
+      ...option("-l", resources.constraint && `feature=${resources.constraint}`),
+      ...option("-l", excluded.length > 0 && `excludenodes=${excluded.join(":")}`),
+      ...option("-l", resources.qos && `qos=${resources.qos}`),
+      ...option("-t", count > 1 && `[1-${count}]${atOnce ? `%${atOnce}` : ""}`),
+      // Moab sets its own variables in the job only with this.
+      ["-E"],
+    ]);
+  },
+  waitFor: (parents) => [["-W", `x=depend:afterany:${parentIds(parents).join(":")}`]],
+  submission: (all, start) => ({ file: "msub", args: all.flat(), input: startScript(start) }),
+  idsIn(stdout, count) {
+    const id = /^(?:[\w-]+\.)?\d+(?=\s*$)/m.exec(stdout)?.[0];
+    return id ? members(count, (task) => (count > 1 ? `${id}[${task}]` : id)) : undefined;
+  },
+  list: ({ user }) => showq(user),
+  history: ({ user }) => showq(user, "-c"),
+  async cancel(ids) {
+    for (const some of underArgumentLimit(ids))
+      await run("mjobctl", ["-c", some.join(",")], /cancelled|invalid job|cannot locate|already completed/i);
+  },
+  inside: { ...INSIDE, taskVariable: "MOAB_JOBARRAYINDEX", id: () => process.env.MOAB_JOBID },
+};

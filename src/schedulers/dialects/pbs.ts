@@ -1,0 +1,101 @@
+import { messageOf } from "../../base/errors.js";
+import { pbsServer } from "../batch/detect.js";
+import type { Dialect, Option, Request, Sighting } from "../batch/dialect.js";
+import { option, run, secondsOfClock, unreadable } from "../batch/words.js";
+import { underArgumentLimit } from "../command.js";
+import {
+  arrayRange,
+  endedWith,
+  FAMILY,
+  FAMILY_RESERVED,
+  FORGOTTEN,
+  familyOptions,
+  INSIDE,
+  listSelected,
+  liveStatus,
+  parentIds,
+  sighted,
+} from "./pbs-family.js";
+
+const CAUSES = { "-26": "out of memory", "-27": "out of memory", "-29": "time-out" };
+
+function chunks({ resources, layout: { nodes, gpusPerNode, megabytes }, cpus }: Request): Option[] {
+  const parts = [
+    cpus && `${resources.cpuResource ?? "ncpus"}=${cpus}`,
+    gpusPerNode && `${resources.gpuResource ?? "ngpus"}=${gpusPerNode}`,
+    megabytes && `${resources.memResource ?? "mem"}=${megabytes}mb`,
+    resources.constraint,
+  ].filter(Boolean);
+  return [
+    ...option("-l", (parts.length > 0 || resources.nodes) && `select=${[nodes, ...parts].join(":")}`),
+    ...option("-l", nodes > 1 && "place=scatter"),
+  ];
+}
+
+const fieldOf = (text: string, key: string): string | undefined =>
+  new RegExp(`"${key}"\\s*:\\s*"?([^",}\\s]*)`).exec(text)?.[1];
+
+/** PBS does not escape all values, so one odd job of the user's would break a JSON parser. The fields are picked out. */
+function sightingsIn(json: string): Sighting[] {
+  if (json.trim() && !/"pbs_version"[\s\S]*\}\s*$/.test(json)) throw unreadable("qstat", json);
+  const [, ...pieces] = json.split(/"(\d+(?:\[\d*\])?(?:\.[\w.-]+)?)"\s*:\s*\{/);
+  return pieces.flatMap((id, at) => {
+    if (at % 2 === 1) return [];
+    const [name = "", state = "", exit] = ["Job_Name", "job_state", "Exit_status"].map((key) =>
+      fieldOf(pieces[at + 1] ?? "", key),
+    );
+    if (state === "X" && exit === undefined) return sighted(id, name, { state: "gone" });
+    return sighted(id, name, /^[FX]$/.test(state) ? endedWith(exit, CAUSES) : liveStatus(state));
+  });
+}
+
+async function qstat(ids: readonly string[]): Promise<{ stdout: string; stderr: string }> {
+  const args = ["-f", "-F", "json", "-t", ...ids];
+  return run("qstat", ["-x", ...args], FORGOTTEN).catch((error: unknown) =>
+    /job history/i.test(messageOf(error)) ? run("qstat", args, FORGOTTEN) : Promise.reject(error),
+  );
+}
+
+async function describe(ids: string[]): Promise<Sighting[]> {
+  const found: Sighting[][] = [];
+  for (let left of underArgumentLimit(ids)) {
+    // Some releases answer for the first id alone. A job that was passed over must not read as gone.
+    while (left.length > 0) {
+      const { stdout, stderr } = await qstat(left);
+      found.push(sightingsIn(stdout));
+      const named = [...stdout.matchAll(/"(\d+)[^"\s]*"\s*:\s*\{/g), ...stderr.matchAll(/(?:^|\s)(\d+)/g)];
+      const answered = new Set(named.map(([, serial]) => Number(serial)));
+      const rest = left.filter((id) => !answered.has(Number.parseInt(id, 10)));
+      if (rest.length === left.length) throw unreadable("qstat", stdout);
+      left = rest;
+    }
+  }
+  return found.flat();
+}
+
+export const pbs: Dialect = {
+  ...FAMILY,
+  name: "pbs",
+  title: "PBS",
+  maxArray: 10_000,
+  lacks: ["exclude", "qos", "comment"],
+  reserved: [...FAMILY_RESERVED, "-J"],
+  options: (request) => familyOptions(request, [...chunks(request), ...option("-J", arrayRange(request))]),
+  waitFor: (parents) => [["-W", `depend=afterany:${parentIds(parents).join(":")}`]],
+  cluster: pbsServer,
+  list: (scope) =>
+    listSelected(
+      scope,
+      scope.ids.filter((id) => id !== undefined),
+      describe,
+    ),
+  inside: {
+    ...INSIDE,
+    taskVariable: "PBS_ARRAY_INDEX",
+    async limit(asked) {
+      if (asked) return asked;
+      const { stdout } = await run("qstat", ["-f", "-F", "json", process.env.PBS_JOBID ?? ""]);
+      return secondsOfClock(fieldOf(stdout.slice(stdout.indexOf('"Resource_List"')), "walltime") ?? "");
+    },
+  },
+};

@@ -1,0 +1,86 @@
+import { describe, expect } from "vitest";
+import { putCommand, STAND_INS, standInTest } from "../support/batch.js";
+import { batchTests, resumesOnTwoNodes } from "./batch-suite.js";
+import { schedulerSuite } from "./suite.js";
+
+const THREE = "for (const seed of [1, 2, 3]) launcher({ seed, wait: true });";
+
+for (const system of STAND_INS) {
+  const test = standInTest(system);
+  schedulerSuite(`a stand-in for ${system}`, test);
+
+  describe.concurrent(`a stand-in for ${system}`, () => {
+    batchTests(test);
+
+    test("resumes a job on two nodes before its time limit", async ({ project }) => {
+      const { before, after } = await resumesOnTwoNodes(project, { gpus: 4, nodes: 2, time: 10, warnSeconds: 588 });
+      expect(after === before).toBe(system === "lsf");
+    });
+
+    test("is detected while down, changes nothing then, and copes with no history", async ({ project }) => {
+      project.env.DORA_SCHEDULER = "";
+      project.queue.set("forgets");
+      project.define().grid("g", "launcher({ wait: true });");
+      const { xps } = await project.json("grid g");
+      const [{ runner }] = await project.hasStarted(1);
+      project.queue.set("down");
+      expect(await project.json("grid g --retry")).toMatchObject({ submitted: [], xps: [{ state: "unknown" }] });
+      expect((await project.dora("launch seed=1")).stderr).toContain("cannot be reached");
+      project.queue.unset("down");
+      expect(await project.states("g")).toEqual(["running"]);
+      process.kill(-runner, "SIGKILL");
+      expect((await project.reaches(xps[0].sig, "failed")).reason).toContain("killed");
+    });
+
+    test("sends what fits under a submit limit, and the rest later", async ({ project }) => {
+      project.queue.set("limit", "2");
+      const first = await project.define().grid("g", THREE).json("grid g");
+      expect(first.xps.map((xp) => xp.state)).toEqual(["pending", "pending", "new"]);
+      await project.write("go").ok("grid g");
+      expect(project.starts()).toHaveLength(3);
+    });
+  });
+}
+
+describe.concurrent("what the dialects share", () => {
+  standInTest("moab")("submits one by one where arrays are off, and still asks once for all", async ({ project }) => {
+    project.queue.set("no-arrays");
+    const { xps } = await project.define().grid("g", THREE).json("grid g");
+    expect((await project.hasStarted(3)).map(({ sig }) => sig).sort()).toEqual(xps.map(({ sig }) => sig).sort());
+    const before = project.queue.calls().length;
+    expect(await project.states("g")).toEqual(["running", "running", "running"]);
+    expect(project.queue.calls().slice(before)).toEqual(["showq"]);
+  });
+
+  standInTest("torque")("adopts an array whose submission seemed to fail", async ({ project }) => {
+    putCommand(project, "qsub", `${project.queue.lineOf("qsub")} >/dev/null; echo "qsub: End of File" >&2; exit 1`);
+    const { xps } = await project.define().grid("g", THREE).json("grid g");
+    expect(xps.map((xp) => xp.jobId)).toEqual(["1[1].server", "1[2].server", "1[3].server"]);
+  });
+
+  standInTest("lsf")("names a node that cannot be reached, and stops the other ranks", async ({ project }) => {
+    const { sig } = await project.define('slurm: { nodes: 2, remoteShell: ["false"] }').json("launch wait=true");
+    expect((await project.reaches(sig, "failed")).reason).toBe("lost rank 1 on 127.0.0.2, which false was to run");
+  });
+
+  standInTest("pbs")("says so when a node may not submit the successor", async ({ project }) => {
+    const { sig } = await project.define().json("launch wait=true");
+    await project.hasStarted(1);
+    putCommand(project, "qsub", 'echo "qsub: Unauthorized Request" >&2; exit 159');
+    await project.ok(`info -f ${sig} --interrupt timeout`);
+    expect((await project.reaches(sig, "failed")).reason).toBe("time-out, and could not be requeued");
+  });
+
+  for (const [system, command] of [
+    ["torque", "qstat"],
+    ["pbs", "qstat"],
+    ["moab", "showq"],
+    ["lsf", "bjobs"],
+  ]) {
+    standInTest(system)(`reads a listing of ${system} that was cut short as doubt`, async ({ project }) => {
+      await project.define().grid("g", "launcher({ wait: true });").json("grid g");
+      putCommand(project, command, `${project.queue.lineOf(command)} | head -c 70`);
+      expect(await project.states("g")).toEqual(["unknown"]);
+    });
+  }
+});
