@@ -176,3 +176,21 @@ test("a long table scrolls to its end, and a few selected curves get all their p
   await page.getByText("3 curves by step", { exact: true }).waitFor();
   expect(await column(page, "seed")).toEqual(["0", "1", "2"]);
 });
+
+test("every state has a label, a count and a colour of its own", async ({ project, page }) => {
+  const states = ["new", "pending", "running", "completed", "failed", "cancelled", "blocked", "unknown"];
+  storeXps(
+    project.define(),
+    states.map((_, seed) => ({ config: { seed } })),
+  );
+  const { address, json } = await serve(project);
+  const sheet = await json("sheet");
+  const xps = sheet.xps.map((xp, at) => ({ ...xp, state: states[at] }));
+  await page.route(/\/sheet\?/, (route) => route.fulfill({ json: { ...sheet, xps } }));
+  await page.goto(`${address}#color=info.state`);
+  await soon(() => column(page, "state")).toEqual(states);
+  const colors = await page.locator(".xps .dot").evaluateAll((dots) => dots.map((dot) => dot.style.background));
+  expect(new Set(colors.filter(Boolean)).size).toBe(states.length);
+  await page.getByRole("button", { name: "1 blocked" }).click();
+  await soon(() => column(page, "seed")).toEqual(["6"]);
+});
