@@ -10,6 +10,7 @@ const COMMANDS: Record<string, Loader> = {
   grid: () => import("./commands/grid.js"),
   run: () => import("./commands/run.js"),
   launch: () => import("./commands/launch.js"),
+  sub: () => import("./commands/sub.js"),
   info: () => import("./commands/info.js"),
   query: () => import("./commands/query.js"),
   diff: () => import("./commands/diff.js"),

@@ -78,6 +78,7 @@ function detect(): Choice {
 
 /** A project's schedulers. New jobs go to the chosen one; a stored job is asked about where it was submitted. */
 export class Schedulers {
+  private chosen: Choice | undefined;
   private detected: Choice | undefined;
   private readonly opened = new Map<string, Promise<Scheduler>>();
 
@@ -89,7 +90,13 @@ export class Schedulers {
     if (asked.option !== undefined) backendOf(asked.option);
   }
 
+  /** Overrules every other way to choose. */
+  choose(name: string, why: string): void {
+    this.chosen = { name, why };
+  }
+
   choice(): Choice {
+    if (this.chosen) return this.chosen;
     const sources = [
       [this.asked.option, "--scheduler names it"],
       [process.env.DORA_SCHEDULER, "DORA_SCHEDULER names it"],

@@ -193,3 +193,9 @@ export function warningOf(resources: Resources): { signal: NodeJS.Signals; secon
 
 export const DEFAULT_MAX_NUM_TIMEOUT = 20;
 export const DEFAULT_ARRAY_PARALLELISM = 256;
+
+/** The note for resources that are set, although the scheduler has no use for them. */
+export function unusedNote(resources: Resources, keys: readonly (keyof Resources)[], title: string): string[] {
+  const unused = keys.filter((key) => resources[key]).map((key) => `\`${key}\``);
+  return unused.length > 0 ? [`Not passed to ${title}, which has no such request: ${unused.join(", ")}.`] : [];
+}

@@ -26,7 +26,8 @@ describe.concurrent("Grid Engine", () => {
       expect(job).toMatch(part);
     project.write("go");
     await project.reaches(sig, "completed");
-    expect((await project.dora("launch -g 2 seed=1 --constraint gpu=9")).stderr).toContain("no suitable queues");
+    project.define("slurm: { gpus: 9, nodeGpus: 9 }");
+    expect((await project.dora("launch seed=1")).stderr).toContain("no suitable queues");
   });
 
   test("checkpoints before a limit that only the queue sets", async ({ project }) => {

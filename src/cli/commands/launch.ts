@@ -74,7 +74,7 @@ export function define(program: Command): void {
     .action(async (args: string[], flags: Flags) => launch(await projectOf(command), args, flags));
 }
 
-async function printScript(project: Workspace, resources: Resources): Promise<void> {
+export async function printScript(project: Workspace, resources: Resources): Promise<void> {
   const scheduler = await project.schedulers.get();
   scheduler.review(resources).forEach(say);
   print(

@@ -52,6 +52,10 @@ export interface Dialect {
   name: BatchName;
   title: string;
   directive: string;
+  /** A directive's value needs no quotes. */
+  takesRestOfLine?: boolean;
+  /** An option's arguments, if its value may be several. */
+  wordsOf?(option: Option): string[];
   maxArray: number;
   /** The resources that it has no way to ask for. */
   lacks: readonly (keyof Resources)[];

@@ -1,6 +1,13 @@
 import { UsageError } from "../../base/errors.js";
 import { layoutOf } from "../layout.js";
-import { BATCH_NAMES, DEFAULT_ARRAY_PARALLELISM, minutesOf, type Resources, warningOf } from "../resources.js";
+import {
+  BATCH_NAMES,
+  DEFAULT_ARRAY_PARALLELISM,
+  minutesOf,
+  type Resources,
+  unusedNote,
+  warningOf,
+} from "../resources.js";
 import type { Submission } from "../scheduler.js";
 import type { Dialect, Option, Request } from "./dialect.js";
 import { option, textOf } from "./words.js";
@@ -71,11 +78,10 @@ export function review(dialect: Dialect, resources: Resources): string[] {
   }
   dialect.options(request);
   const foreign = [...dialect.lacks, ...FOR_SLURM, ...BATCH_NAMES.filter((name) => name !== dialect.name)];
-  const unused = foreign.filter((key) => resources[key]).map((key) => `\`${key}\``);
   const limit = limitOf(dialect, resources);
   const isEarly = limit !== undefined && warningOf({ ...resources, time: limit / 60 }).seconds >= limit;
   return [
-    ...(unused.length > 0 ? [`Not passed to ${title}, which has no such request: ${unused.join(", ")}.`] : []),
+    ...unusedNote(resources, foreign, title),
     ...(resources.time !== undefined && limit === undefined
       ? [`${title} cannot be asked for unlimited \`time\`, so the queue's own limit applies.`]
       : []),

@@ -11,10 +11,10 @@ import { requestOf } from "./request.js";
 
 const FILES = { script: "job.sh", environment: "environment.sh", submission: "submission.json" };
 
-function directive(dialect: Dialect, [flag, value]: Option): string {
-  const isBare = dialect.name === "oar" ? /^\P{Cc}*$/u : /^[\w@%+=:,./[\]-]+$/;
-  const shown = value === undefined ? [] : [isBare.test(value) ? value : JSON.stringify(value)];
-  return [dialect.directive, flag, ...shown].join(" ");
+function directive(dialect: Dialect, item: Option): string {
+  const isBare = dialect.takesRestOfLine ? /^\P{Cc}*$/u : /^[\w@%+=:,./[\]-]+$/;
+  const words = dialect.wordsOf?.(item) ?? item;
+  return [dialect.directive, ...words.map((word) => (isBare.test(word) ? word : JSON.stringify(word)))].join(" ");
 }
 
 /**

@@ -138,6 +138,7 @@ export const oar: Dialect = {
   name: "oar",
   title: "OAR",
   directive: "#OAR",
+  takesRestOfLine: true,
   maxArray: 1000,
   lacks: ["qos", "comment", "arrayParallelism"],
   reserved: [

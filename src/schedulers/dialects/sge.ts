@@ -44,8 +44,8 @@ function options({ name, count, atOnce, resources, layout, cpus, seconds, native
     ["-wd", cwd ?? "/"],
     ["-j", "y"],
     ["-o", logFolder ? `${logFolder}/scheduler.log` : "/dev/null"],
-    // Or a request that no node can meet would wait for ever.
-    ["-w", "e"],
+    // This refuses a request that no node can meet. It would also refuse any for a measured value, such as free memory.
+    ...option("-w", !megabytes && !resources.constraint && !native.some(([flag]) => flag === "-l") && "e"),
   ];
   return overlaid(ours, native, ["-l"]);
 }
@@ -88,6 +88,7 @@ export const sge: Dialect = {
   name: "sge",
   title: "Grid Engine",
   directive: "#$",
+  wordsOf,
   maxArray: 10_000,
   lacks: ["qos", "comment", "remoteShell"],
   // With -notify, a cancellation would look like a warning.

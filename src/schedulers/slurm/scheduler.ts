@@ -3,7 +3,7 @@ import { DoraError, messageOf } from "../../base/errors.js";
 import type { JobRef } from "../../base/job-ref.js";
 import { ask, underArgumentLimit } from "../command.js";
 import { layoutOf } from "../layout.js";
-import { minutesOf, type Resources, warningOf } from "../resources.js";
+import { BATCH_NAMES, minutesOf, type Resources, unusedNote, warningOf } from "../resources.js";
 import type { Finding, JobStatus, Scheduler, Submission } from "../scheduler.js";
 import { cancelWords, clusterOption, combined, inAccounting, inQueue, type Sighting } from "./query.js";
 import { fieldOf } from "./replies.js";
@@ -43,9 +43,10 @@ export class SlurmScheduler implements Scheduler {
     layoutOf(resources);
     for (const name of ["sbatch", "srun"] as const) nativeOptions(resources, name);
     const limit = 60 * (minutesOf(resources.time) ?? Number.POSITIVE_INFINITY);
+    const unused = unusedNote(resources, BATCH_NAMES, "Slurm");
     return warningOf(resources).seconds < limit
-      ? []
-      : ["`warnSeconds` is not below `time`, so jobs are warned as soon as they start."];
+      ? unused
+      : [...unused, "`warnSeconds` is not below `time`, so jobs are warned as soon as they start."];
   }
 
   private async config(site: string | undefined): Promise<string> {
