@@ -110,10 +110,18 @@ export class Board {
     try {
       await askSchedulers(project, sheeps, { passive: true });
       for (const { xp, jobName, sheep } of asked) xp.hear(jobName, sheep);
-      const answered = sheeps.filter((sheep) => sheep.status?.state !== "unknown");
-      const names = [...new Set(answered.map((sheep) => sheep.job?.scheduler))];
-      const schedulers = await Promise.all(names.map((name) => project.schedulers.get(name)));
-      if (schedulers.length > 0) pause = Math.max(LEAST_PAUSE_MS, ...schedulers.map((it) => it.maxPauseMs));
+      const names = [...new Set(sheeps.map((sheep) => sheep.job?.scheduler))];
+      const limits = await Promise.all(
+        names.map((name) =>
+          project.schedulers.get(name).then(
+            (it) => it.maxPauseMs,
+            () => PAUSE_WHEN_DOWN_MS,
+          ),
+        ),
+      );
+      // A cluster that gave no answer is left alone for a while. Asking this machine costs nobody anything.
+      const isDown = Math.max(...limits) > 0 && sheeps.every((sheep) => sheep.status?.state === "unknown");
+      if (!isDown) pause = Math.max(LEAST_PAUSE_MS, ...limits);
     } finally {
       due.question = Date.now() + pause;
       due.questionAboutNewJobs = Date.now() + Math.min(pause, 2000);

@@ -1,0 +1,22 @@
+import { expect, vi } from "vitest";
+import { identify } from "../../src/base/processes.js";
+import { LocalScheduler } from "../../src/schedulers/local/scheduler.js";
+import { Spool, ticketOf } from "../../src/schedulers/local/spool.js";
+import { test } from "../support/project.js";
+
+test("a job that the queue starts during a query is not taken for gone", async ({ project }) => {
+  const spool = new Spool(project.path("queue"));
+  const ticket = ticketOf("1", "job", 0);
+  spool.enqueue("job", { command: ["true"] }, [ticket]);
+  spool.move(ticket, "pending");
+  const { liveness } = Spool.prototype;
+  vi.spyOn(Spool.prototype, "liveness").mockImplementationOnce(() => {
+    const before = liveness.call(spool, ticket);
+    spool.writeRunning(ticket, { leader: identify(), devices: [] });
+    return before;
+  });
+  const scheduler = new LocalScheduler(spool.root, {});
+  const jobs = [{ scheduler: "local", name: "job", index: 0, id: "1", submittedAt: 0 }];
+  expect(await scheduler.query(jobs)).toEqual([{ state: "pending", id: "1" }]);
+  expect(await scheduler.query(jobs)).toEqual([{ state: "running", id: "1" }]);
+});
