@@ -139,7 +139,8 @@ export const oar: Dialect = {
   title: "OAR",
   directive: "#OAR",
   takesRestOfLine: true,
-  maxArray: 1000,
+  // oarsub takes its time over each member, and must answer within the time-out.
+  maxArray: 200,
   lacks: ["qos", "comment", "arrayParallelism"],
   reserved: [
     "-n",
