@@ -9,6 +9,7 @@ const { metafile } = await build({
     cli: "src/cli/main.ts",
     runner: "src/job/runner-main.ts",
     "main-host": "src/job/main-host.ts",
+    "call-host": "src/executor/call-host.ts",
     "python-tool": "src/cli/python-tool.ts",
     spread: "src/schedulers/batch/spread-main.ts",
     "local-queue": "src/schedulers/local/queue-main.ts",

@@ -2,6 +2,7 @@
 import type { Project } from "./api/project.js";
 import type { GridOptions, GridResult, InlineGrid } from "./api/run-grid.js";
 import type { Registered, Xp } from "./api/types.js";
+import type { Executor, ExecutorOptions } from "./executor/types.js";
 import { currentXp } from "./job/xp.js";
 import type { LoadOptions } from "./project/workspace.js";
 
@@ -11,7 +12,10 @@ export type { GridOptions, GridResult, InlineGrid } from "./api/run-grid.js";
 export type { ConfigOf, GridTable, Launcher, Register, Sheep, Xp } from "./api/types.js";
 export { DoraError } from "./base/errors.js";
 export { type Float, float } from "./config/value.js";
-export type { XpHandle } from "./grid/launcher.js";
+export { asCompleted } from "./executor/as-completed.js";
+export { JobError } from "./executor/job-error.js";
+export type { Executor, ExecutorOptions, Job } from "./executor/types.js";
+export type { XpHandle } from "./grid/herd.js";
 export { toAbsolutePath } from "./job/xp.js";
 export { defineProject, type ProjectDefinition } from "./project/definition.js";
 export type { Rules } from "./reconcile/plan.js";
@@ -20,6 +24,7 @@ export type { Resources } from "./schedulers/resources.js";
 export type { Metrics } from "./store/history.js";
 export type { Column } from "./table/columns.js";
 export type { UiExplorer } from "./web/server/explorer.js";
+export { xpPath } from "./xp/references.js";
 
 /** The XP of this job, or the one entered with `xp.enter()`. */
 export function getXp<P = Registered>(): Xp<P> {
@@ -44,4 +49,9 @@ export async function runGrid<P>(
     grid as string | InlineGrid<Record<string, unknown>>,
     options,
   )) as GridResult<P>;
+}
+
+/** Runs functions and commands as jobs, for a script that has no project. */
+export async function createExecutor(options: ExecutorOptions): Promise<Executor> {
+  return (await import("./executor/executor.js")).openExecutor(options);
 }

@@ -10,7 +10,7 @@ import type { Failure } from "../table/failures.js";
 import type { Row, Snapshot } from "../table/render.js";
 import type { Names } from "../xp/names.js";
 import type { OpenGrid } from "./open-grid.js";
-import { historyOf, logOf, publicSheep, Summaries, subjectOf, xpDocument } from "./views.js";
+import { historyOf, logOf, publicSheep, Summaries, subjectOf, tagsOf, xpDocument } from "./views.js";
 
 /** A row whose number of epochs all rows are cut to, or "last" for the least advanced one. */
 export type Trim = number | "last" | undefined;
@@ -100,17 +100,21 @@ export class GridView {
     const limit = this.limit();
     const warnings = new Set<string>();
     const rows = this.grid.rows.map((index): Row => {
-      const { sheep } = this.at(index);
+      const { sheep, xp } = this.at(index);
       const { summary, values, problem } = this.read(index, limit);
       if (problem) warnings.add(problem);
       if (isStale(sheep))
         warnings.add(`This table is stale: ${sheep.status?.reason ?? "the scheduler gave no answer"}`);
       const reason = sheep.damaged ? "damaged state file" : isStale(sheep) ? undefined : sheep.reason;
+      const changed = sheep.isReparented ? "parents changed" : "defaults changed";
       return {
         index,
         name: this.names.names[index] ?? "",
         state: sheep.state,
-        remarks: [...(reason ? [reason] : []), ...(sheep.drift.length > 0 ? ["defaults changed"] : [])],
+        remarks: [reason, sheep.drift.length > 0 && changed, sheep.outOfDate && "out of date"].flatMap(
+          (text) => text || [],
+        ),
+        tags: tagsOf(sheep, xp),
         sig: sheep.sig,
         jobId: jobIdOf(sheep),
         epochs: summary.epochs,

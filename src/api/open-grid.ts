@@ -88,7 +88,7 @@ export async function openGrid(
       ? { explorer: () => {} }
       : source;
   const layout = callUser(file, () => checkTable(table));
-  const wanted = await explore(project, explorer, file, options.say);
+  const wanted = await explore(project, explorer, { name, file }, options.say);
   const { patterns = [] } = options;
   const selection = select(project, wanted, patterns);
   if (patterns.length > 0 && selection.rows.length === 0 && !isDeleted) {

@@ -29,6 +29,8 @@ export interface GridOptions {
   /** Cut all metrics to the epochs of this row, or with "last" of the least advanced one. */
   trim?: Trim;
   gitSave?: boolean | undefined;
+  /** Run the jobs in this process, one after the other, where a debugger sees them. */
+  debug?: boolean | undefined;
   /** Print no table and no messages. */
   silent?: boolean | undefined;
   /** Ends the wait. The jobs go on. */
@@ -82,8 +84,9 @@ export async function driveGrid(
     options.say(message);
   };
   const request = { grid: grid.name, wanted: grid.wanted, selects: grid.selects, rules, dryRun, gitSave, say };
-  const result = await reconcile(project, request);
-  announce(result, dryRun, say);
+  const inProcess = options.debug && !dryRun && (await import("../reconcile/debug.js")).reconcileInProcess;
+  const result = await (inProcess || reconcile)(project, request);
+  if (!inProcess) announce(result, dryRun, say);
   const view = new GridView(project, grid, result.sheeps, trim);
   const { arrange = (shown: Snapshot) => shown } = options;
   const snapshot = (): Snapshot => arrange(view.snapshot(grid.name ? `Grid ${grid.name}` : "Sweep"));
@@ -110,7 +113,7 @@ export async function driveGrid(
   return { result, view };
 }
 
-const OPTIONS = ["rules", "patterns", "dryRun", "monitor", "interval", "trim", "gitSave", "silent", "signal"];
+const OPTIONS = ["rules", "patterns", "dryRun", "monitor", "interval", "trim", "gitSave", "debug", "silent", "signal"];
 const RULES = ["retry", "replace", "replaceDone", "update", "cancel", "clear", "acceptDrift"];
 
 export async function runGridIn(

@@ -21,14 +21,27 @@ export type ConfigOf<P = Registered> = P extends { config?: infer Source }
     : ConfigFrom<Source>
   : P;
 
-export type Launcher<P = Registered> = LauncherOf<ConfigOf<P>>;
-export type Xp<P = Registered> = XpOf<ConfigOf<P>>;
+type TaskConfigs<P> = "tasks" extends keyof P
+  ? { [Name in keyof NonNullable<P["tasks"]>]: TaskConfig<NonNullable<P["tasks"]>[Name]> }
+  : Record<string, UntypedConfig>;
+type TaskConfig<Task> = Task extends { config?: infer Source } ? ConfigFrom<Source> : UntypedConfig;
+
+export type Launcher<P = Registered> = LauncherOf<
+  ConfigOf<P>,
+  string extends keyof P ? Record<string, UntypedConfig> : TaskConfigs<P>
+>;
+/** The XP of the main program or, with a name, of that task. */
+export type Xp<P = Registered, Task extends keyof TaskConfigs<P> = never> = XpOf<
+  [Task] extends [never] ? ConfigOf<P> : TaskConfigs<P>[Task]
+>;
 
 /** An XP with its latest job. */
 export interface Sheep<P = Registered> {
   readonly xp: Xp<P>;
   readonly state: State;
   readonly reason: string | null;
+  /** A step above it was replaced or cleared since it started. */
+  readonly outOfDate: boolean;
   readonly jobId: string | null;
   /** The path of rank 0's log. */
   readonly log: string | null;

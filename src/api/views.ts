@@ -14,6 +14,7 @@ import { readSheep } from "../reconcile/observe.js";
 import { jobIdOf, type Sheep } from "../reconcile/sheep.js";
 import { HistoryFollower, HistorySummary, type Metrics, readHistory } from "../store/history.js";
 import { jobLog } from "../store/python-dora.js";
+import type { Tags } from "../store/xp-folder.js";
 import type { Delta } from "../xp/delta.js";
 import type { Experiment } from "../xp/experiment.js";
 import type { Sheep as PublicSheep, Xp } from "./types.js";
@@ -89,6 +90,12 @@ export function logOf({ store }: Workspace, { folder, files, job, report, live }
   return fs.existsSync(schedulers) ? schedulers : own;
 }
 
+/** The tags from every grid, with those of the grid at hand as they are today. */
+export function tagsOf({ gridTags }: Sheep, xp: Experiment | undefined): Tags {
+  const { [xp?.place?.grid ?? ""]: _, ...others } = gridTags ?? {};
+  return Object.assign({}, ...Object.values(others), xp?.place?.tags);
+}
+
 /** The XP of the `--json` contract, without its config. */
 export function xpDocument(
   project: Workspace,
@@ -111,6 +118,10 @@ export function xpDocument(
     restarts: sheep.report?.restarts ?? 0,
     commit: sheep.attempt?.commit ?? null,
     drift: sheep.drift,
+    task: subject.delta.find(({ kind }) => kind === "task")?.value ?? null,
+    parents: sheep.parents,
+    outOfDate: sheep.outOfDate ?? false,
+    tags: tagsOf(sheep, subject.today),
   };
 }
 
@@ -131,7 +142,7 @@ export function publicXp(project: Workspace, subject: Subject): Xp<Record<string
   const link = new FileLink(folder.historyPath, prepare, () => historyOf(project, sig));
   const logger = new FileLogger(folder, link, prepare);
   const xp = createXp(
-    { sig, argv: [...argv], cfg: toPlainObject(config), folder: folder.path, link, logger },
+    { sig, argv: [...argv], cfg: toPlainObject(project.received(sig, config)), folder: folder.path, link, logger },
     new Stopping({}),
     beforeEntering,
   );
@@ -152,6 +163,7 @@ export function publicSheep(project: Workspace, subject: Subject, sheep: Sheep):
     },
     state: sheep.state,
     reason: sheep.reason ?? null,
+    outOfDate: sheep.outOfDate ?? false,
     jobId: jobIdOf(sheep) ?? null,
     log: logOf(project, sheep) ?? null,
   };

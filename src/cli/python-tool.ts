@@ -31,10 +31,10 @@ function ask(argvs: readonly Argv[]): Answer[] {
 function described(project: Workspace, { sig, argv, delta, config, today }: Subject, drift: string[] = []): object {
   return {
     sig,
-    argv: today ? project.source.commandArgs(today.resolved, "overrides", argv) : argv,
+    argv: today && !today.task ? project.main.source.commandArgs(today.resolved, "overrides", argv) : argv,
     folder: project.store.xp(sig).path,
     delta: pythonJson(delta.map(({ path, value }) => [path.join("."), value])),
-    config: numericJson(config),
+    config: numericJson(project.received(sig, config)),
     drift,
   };
 }
@@ -69,7 +69,7 @@ function perform(project: Workspace, request: Call): unknown {
       return described(project, subjectFromSig(project, request.sig), drift);
     }
     case "names":
-      project.source.prefetch?.(request.xps.map(({ argv }) => argv));
+      project.prefetch(request.xps.map(({ argv }) => argv));
       return project.names(request.xps.map((xp) => subjectFor(project, xp).delta));
     default:
       return store(project, request, request.call === "start");

@@ -1,5 +1,5 @@
 import { numericJson } from "./json.js";
-import { applyOverrides, formatOverride, parseOverride } from "./override.js";
+import { addingIfNew, applyOverrides, formatOverride, type Override, parseOverride } from "./override.js";
 import type { ConfigSource, Resolved } from "./source.js";
 import { type Dict, isDict, isList, leaves, numberText, type Value, valueAt } from "./value.js";
 
@@ -28,5 +28,15 @@ export function objectSource(defaults: Dict): ConfigSource {
     resolve: (argv) => ({ defaults, config: applyOverrides(defaults, argv.map(parseOverride)) }),
     toArgs: (key, value) => [formatOverride(key, value)],
     commandArgs: (resolved, style) => (style === "flags" ? asFlags(resolved) : asOverrides(resolved)),
+  };
+}
+
+/** For a program that declares no config: it takes any key, and all of them count. */
+export function openSource(): ConfigSource {
+  const defaults: Dict = new Map();
+  const overrides = (argv: readonly string[]): Override[] => argv.map(parseOverride).map(addingIfNew);
+  return {
+    ...objectSource(defaults),
+    resolve: (argv) => ({ defaults, config: applyOverrides(defaults, overrides(argv)) }),
   };
 }

@@ -43,6 +43,10 @@ function readOverride(text: string): Override {
   }
 }
 
+/** Reads `key=value` as `++key=value`, for a config whose defaults do not list every key. */
+export const addingIfNew = (override: Override): Override =>
+  override.prefix === "" ? { ...override, prefix: "++" } : override;
+
 export function formatOverride(key: string, value: Value): string {
   return `${key}=${formatLiteral(value)}`;
 }

@@ -16,6 +16,14 @@ export interface Resolved {
   pythonDelta?: () => readonly (readonly [key: string, value: Value])[];
 }
 
+export interface Parameter {
+  key: string;
+  /** Its default. */
+  value: Value | undefined;
+  description?: string | undefined;
+  required?: boolean;
+}
+
 /** One kind of config: an object of defaults, a commander Command, ... */
 export interface ConfigSource {
   /** Throws an ArgumentError that names the argument at fault. */
@@ -24,6 +32,8 @@ export interface ConfigSource {
   prefetch?(argvs: readonly (readonly string[])[]): void;
   /** The options of a config group, or undefined for any other key. */
   optionsOf?(group: string): readonly string[] | undefined;
+  /** For `dora run --help`, where there is more to say than the defaults. */
+  parameters?(): Parameter[];
   /** The arguments that set `key` to `value`. */
   toArgs(key: string, value: Value): string[];
   /** The arguments that hand the config to a command. */

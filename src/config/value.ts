@@ -67,6 +67,9 @@ export function numberText(value: number | bigint | Float): string {
   return typeof value === "bigint" || Number.isSafeInteger(value) ? String(value) : floatText(value);
 }
 
+/** An object with this key stands for the text under it, as the handle of an XP does. */
+export const AS_TEXT = Symbol.for("dora-xp.text");
+
 export const MAX_DEPTH = 64;
 
 /** Checks and converts what a project or a grid wrote in JavaScript. `where` names it in errors. */
@@ -75,6 +78,7 @@ export function toValue(input: unknown, where: string, depth = 0): Value {
   if (typeof input === "number") return input;
   if (typeof input === "bigint") return integerValue(input);
   if (isFloat(input)) return floatValue(input.value);
+  if (isRecord(input) && AS_TEXT in input) return String(input[AS_TEXT]);
   if (depth > MAX_DEPTH) throw new UsageError(`${where.slice(0, 60)}… holds itself, or nests over ${MAX_DEPTH} deep.`);
   if (Array.isArray(input)) return Array.from(input, (item, index) => toValue(item, `${where}.${index}`, depth + 1));
   if (isPlainObject(input)) {

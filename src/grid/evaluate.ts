@@ -3,9 +3,10 @@ import { DoraError } from "../base/errors.js";
 import { importUserModule, shownPath, userCodeError } from "../base/user-code.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Say, Wanted } from "../reconcile/pass.js";
-import { Herd, type LauncherOf } from "./launcher.js";
+import { Herd } from "./herd.js";
+import { type AnyLauncher, rootLauncher } from "./launcher.js";
 
-export type Explorer = (launcher: LauncherOf<Record<string, unknown>>) => unknown;
+export type Explorer = (launcher: AnyLauncher) => unknown;
 
 export async function importGrid(file: string): Promise<{ explorer: Explorer; table: unknown }> {
   const exports = await importUserModule(file).catch((error: unknown) => {
@@ -19,12 +20,17 @@ export async function importGrid(file: string): Promise<{ explorer: Explorer; ta
 }
 
 /** The XPs that a grid asks for, in order. Any error means none at all. */
-export async function explore(project: Workspace, explorer: Explorer, file: string, say: Say): Promise<Wanted[]> {
-  const herd = new Herd(project, file, say);
+export async function explore(
+  project: Workspace,
+  explorer: Explorer,
+  grid: { name: string; file: string },
+  say: Say,
+): Promise<Wanted[]> {
+  const herd = new Herd(project, grid, say);
   try {
-    await explorer(herd.launcher());
+    await explorer(rootLauncher(herd));
   } catch (error) {
-    throw herd.failure ?? userCodeError(error, file);
+    throw herd.failure ?? userCodeError(error, grid.file);
   }
   // An async callback that the grid did not await may still add XPs, which would otherwise count as dropped.
   await new Promise((resolve) => setImmediate(resolve));

@@ -1,182 +1,66 @@
-import { ArgumentError, DoraError } from "../base/errors.js";
-import { userCodeError, userLine } from "../base/user-code.js";
-import { collision, findXp, revisit } from "../project/stored.js";
-import type { Workspace } from "../project/workspace.js";
-import type { Say, Wanted } from "../reconcile/pass.js";
-import { type ResourceChanges, type Resources, withResources } from "../schedulers/resources.js";
+import { DoraError } from "../base/errors.js";
+import { isPlainObject } from "../config/value.js";
+import { findXp, revisit } from "../project/stored.js";
+import type { Task } from "../project/task.js";
+import { TASK_WORD } from "../project/workspace.js";
+import { type ResourceChanges, withResources } from "../schedulers/resources.js";
+import type { Tags } from "../store/xp-folder.js";
+import { type Binding, type Callee, callSite, Handle, type Herd, type Terms, type XpHandle } from "./herd.js";
 import type { Params } from "./params.js";
+import { launchPlan, type PlanOf } from "./plan.js";
 
-/** An XP that a grid has asked for. */
-export interface XpHandle {
-  readonly sig: string;
-  readonly argv: readonly string[];
-  readonly folder: string;
-}
+type AnyConfig = Record<string, unknown>;
+type AnyTasks = Record<string, AnyConfig>;
 
-export interface LauncherOf<Config> {
+/** `Tasks` gives the config of each task. */
+export interface LauncherOf<Config, Tasks = AnyTasks> {
   /** Asks for one XP, with these parameters on top of the bound ones. */
   (...params: Params<Config>[]): XpHandle;
   /** A new launcher with more parameters. */
-  bind(...params: Params<Config>[]): LauncherOf<Config>;
+  bind(...params: Params<Config>[]): LauncherOf<Config, Tasks>;
   /** As `bind`, but changes this launcher. */
-  bind_(...params: Params<Config>[]): LauncherOf<Config>;
+  bind_(...params: Params<Config>[]): LauncherOf<Config, Tasks>;
   /** A new launcher with other resources. */
-  slurm(resources: ResourceChanges): LauncherOf<Config>;
+  slurm(resources: ResourceChanges): LauncherOf<Config, Tasks>;
   /** As `slurm`, but changes this launcher. */
-  slurm_(resources: ResourceChanges): LauncherOf<Config>;
+  slurm_(resources: ResourceChanges): LauncherOf<Config, Tasks>;
+  /** A new launcher that labels its XPs. Tags change no signature. */
+  tag(tags: Tags): LauncherOf<Config, Tasks>;
+  /** As `tag`, but changes this launcher. */
+  tag_(tags: Tags): LauncherOf<Config, Tasks>;
+  /** A new launcher for one of the project's `tasks`. It has no bound parameters, and takes the task's resources. */
+  task<Name extends keyof Tasks & string>(name: Name): LauncherOf<Tasks[Name], Tasks>;
+  /** A new launcher whose XPs start once these have succeeded. It changes no signature. */
+  after(...steps: (XpHandle | readonly XpHandle[])[]): LauncherOf<Config, Tasks>;
+  /** Asks for steps nested in chains and parallel branches, and returns the last ones. */
+  plan(plan: PlanOf<Config, Tasks>): XpHandle[];
   /** A new launcher with the arguments of a stored XP bound. */
-  fromSig(sig: string): LauncherOf<Config>;
+  fromSig(sig: string): LauncherOf<Config, Tasks>;
   /** Submits the XPs that `body` asks for as an array of their own. They must have equal resources. */
   jobArray<T>(body: () => T): T;
 }
 
-const MAX_XPS = 100_000;
-const MAX_CALLS = 5 * MAX_XPS;
-
-/** Arguments bound by one call, and where that call was made. */
-interface Binding {
-  argv: readonly string[];
-  site: { stack?: string };
-  parent: Binding | undefined;
-}
-
-/** The stack at a launcher's caller. It is turned into text only if an error needs it. */
-function callSite(callee: (...args: never[]) => unknown): { stack?: string } {
-  const site = {};
-  const limit = Error.stackTraceLimit;
-  Error.stackTraceLimit = 3;
-  Error.captureStackTrace(site, callee);
-  Error.stackTraceLimit = limit;
-  return site;
-}
+export type AnyLauncher = LauncherOf<AnyConfig>;
 
 const argvOf = (binding: Binding | undefined): string[] =>
   binding ? [...argvOf(binding.parent), ...binding.argv] : [];
 
-/** Gathers the XPs that a grid's launchers ask for. */
-export class Herd {
-  private readonly wanted = new Map<string, Wanted>();
-  /** An error that carries its place already. A grid that catches it still fails. */
-  failure: DoraError | undefined;
-  private closed = false;
-  private calls = 0;
-  private arrays = 0;
-  private array: { id: number; resources?: string } | undefined;
-  private readonly warned = new Set<string>();
+function checkTags(tags: unknown): Tags {
+  const isLabel = (value: unknown): boolean => ["string", "boolean"].includes(typeof value) || Number.isFinite(value);
+  if (isPlainObject(tags) && Object.values(tags).every(isLabel)) return tags as Tags;
+  throw new DoraError('Tags are an object of strings, numbers and booleans, such as { size: "small" }.');
+}
 
-  constructor(
-    private readonly project: Workspace,
-    private readonly file: string,
-    private readonly say: Say,
-  ) {}
-
-  close(): Wanted[] {
-    this.closed = true;
-    if (this.failure) throw this.failure;
-    return [...this.wanted.values()];
-  }
-
-  private add(argv: string[], resources: Resources): XpHandle {
-    if (this.closed)
-      throw new DoraError("The launcher was called after the explorer had returned. Add the missing await.");
-    if (++this.calls > MAX_CALLS || this.wanted.size >= MAX_XPS) {
-      throw new DoraError(`A grid holds at most ${MAX_XPS} XPs, from ${MAX_CALLS} calls. Is this loop endless?`);
-    }
-    const xp = this.project.experiment(argv);
-    const { array } = this;
-    if (array) {
-      array.resources ??= JSON.stringify(resources);
-      if (array.resources !== JSON.stringify(resources)) {
-        throw new DoraError(
-          `The XPs of a jobArray need equal resources: ${array.resources} is not ${JSON.stringify(resources)}.`,
-        );
-      }
-    }
-    const first = this.wanted.get(xp.sig);
-    if (!first) this.wanted.set(xp.sig, { xp, resources, array: array?.id });
-    else if (first.xp.deltaText !== xp.deltaText) throw collision(xp.sig, first.xp.argv, argv);
-    else if (
-      JSON.stringify(first.resources) !== JSON.stringify(resources) &&
-      this.warned.size < 3 &&
-      !this.warned.has(xp.sig)
-    ) {
-      this.warned.add(xp.sig);
-      this.say(`${xp.sig} is asked for twice with different resources. It runs once, with the first.`);
-    }
-    return { sig: xp.sig, argv: [...argv], folder: this.project.store.xp(xp.sig).path };
-  }
-
-  private inArray<T>(body: () => T): T {
-    if (this.array) throw new DoraError("A jobArray cannot be inside another.");
-    this.array = { id: ++this.arrays };
-    const close = (): void => {
-      this.array = undefined;
-    };
-    let result: T | undefined;
-    try {
-      result = body();
-      return result instanceof Promise ? (result.finally(close) as T) : result;
-    } finally {
-      if (!(result instanceof Promise)) close();
-    }
-  }
-
-  /** Runs one call of a launcher, and gives its errors the line that is at fault. */
-  private guard<T>(callee: (...args: never[]) => unknown, call: () => T, bound?: Binding): T {
-    try {
-      return call();
-    } catch (error) {
-      let culprit = error instanceof ArgumentError ? bound : undefined;
-      while (culprit && !culprit.argv.includes((error as ArgumentError).argument)) culprit = culprit.parent;
-      this.failure ??= userCodeError(error, this.file, userLine((culprit?.site ?? callSite(callee)).stack));
-      throw this.failure;
-    }
-  }
-
-  launcher(bound?: Binding, resources = this.project.resources): LauncherOf<Record<string, unknown>> {
-    const { project } = this;
-    const extended = (callee: (...args: never[]) => unknown, params: () => unknown): Binding =>
-      this.guard(callee, () => ({ argv: project.toArgv(params()), site: callSite(callee), parent: bound }));
-    const launch = (...params: unknown[]): XpHandle =>
-      this.guard(launch, () => this.add(project.toArgv(params, argvOf(bound)), resources), bound);
-    const bind = (...params: unknown[]): typeof launcher =>
-      this.launcher(
-        extended(bind, () => params),
-        resources,
-      );
-    const bind_ = (...params: unknown[]): typeof launcher => {
-      bound = extended(bind_, () => params);
-      return launcher;
-    };
-    const slurm = (changes: unknown): typeof launcher =>
-      this.launcher(
-        bound,
-        this.guard(slurm, () => withResources(resources, changes)),
-      );
-    const slurm_ = (changes: unknown): typeof launcher => {
-      resources = this.guard(slurm_, () => withResources(resources, changes));
-      return launcher;
-    };
-    const fromSig = (sig: string): typeof launcher =>
-      this.launcher(
-        extended(fromSig, () => argvOfSig(project, sig, this.say)),
-        resources,
-      );
-    const jobArray = <T>(body: () => T): T => this.inArray(body);
-    const launcher: LauncherOf<Record<string, unknown>> = Object.assign(launch, {
-      bind,
-      bind_,
-      slurm,
-      slurm_,
-      fromSig,
-      jobArray,
-    });
-    return launcher;
-  }
+function checkSteps(herd: Herd, steps: readonly unknown[]): Handle[] {
+  return steps.flat().map((step) => {
+    if (Handle.isFrom(herd, step)) return step;
+    const got = typeof step === "function" ? "a launcher that was not called" : String(step);
+    throw new DoraError(`after() takes the XPs that this grid's launchers return, and got ${got}.`);
+  });
 }
 
 /** A grid that starts from an XP must not quietly start from something else. */
-function argvOfSig(project: Workspace, sig: unknown, say: Say): readonly string[] {
+function argvOfSig({ project, say }: Herd, sig: unknown): readonly string[] {
   if (typeof sig !== "string") throw new DoraError(`A signature is text: write it in quotes, not as ${String(sig)}.`);
   const stored = findXp(project, sig);
   const { drift } = revisit(project, stored);
@@ -184,3 +68,55 @@ function argvOfSig(project: Workspace, sig: unknown, say: Say): readonly string[
     say(`The defaults changed under ${stored.sig}, which this grid starts from: ${drift.join("; ")}.`);
   return stored.argv;
 }
+
+function launcherWith(herd: Herd, task: Task, terms: Terms): AnyLauncher {
+  const { project } = herd;
+  const binding = (callee: Callee, argv: readonly string[], parent = terms.bound): Binding => ({
+    argv,
+    site: callSite(callee),
+    parent,
+  });
+  const derived = (changes: Partial<Terms>, to = task): AnyLauncher => launcherWith(herd, to, { ...terms, ...changes });
+  const changed = (changes: Partial<Terms>): AnyLauncher => {
+    terms = { ...terms, ...changes };
+    return launcher;
+  };
+  const switched = (to: Task, argv: readonly string[], callee: Callee): AnyLauncher => {
+    const bound = { argv, site: callSite(callee), parent: undefined };
+    return derived({ bound, resources: withResources(terms.resources, to.resources) }, to);
+  };
+  /** Gives a method's errors the line of its caller. */
+  const method = <Args extends unknown[], Result>(body: (self: Callee, ...args: Args) => Result) => {
+    const self = (...args: Args): Result => herd.guard(self, () => body(self, ...args), terms.bound);
+    return self;
+  };
+  const launcher = method(
+    (self, ...params: unknown[]): XpHandle => herd.add(task.toArgv(params, argvOf(terms.bound)), terms, self),
+  ) as AnyLauncher;
+  const tagged = (tags: unknown): Partial<Terms> => ({ tags: { ...terms.tags, ...checkTags(tags) } });
+  launcher.bind = method((self, ...params: unknown[]) => derived({ bound: binding(self, task.toArgv(params)) }));
+  launcher.bind_ = method((self, ...params: unknown[]) => changed({ bound: binding(self, task.toArgv(params)) }));
+  launcher.slurm = method((_, changes: unknown) => derived({ resources: withResources(terms.resources, changes) }));
+  launcher.slurm_ = method((_, changes: unknown) => changed({ resources: withResources(terms.resources, changes) }));
+  launcher.tag = method((_, tags: unknown) => derived(tagged(tags)));
+  launcher.tag_ = method((_, tags: unknown) => changed(tagged(tags)));
+  launcher.after = method((_, ...steps: unknown[]) => derived({ after: [...terms.after, ...checkSteps(herd, steps)] }));
+  launcher.task = method((self, name: string) => switched(project.task(String(name)), [TASK_WORD + name], self));
+  launcher.plan = method((_, plan: unknown) => launchPlan(launcher, plan));
+  launcher.fromSig = method((self, sig: unknown) => {
+    const argv = argvOfSig(herd, sig);
+    const its = project.taskOf(argv);
+    if (its !== task) return switched(its, argv, self);
+    return derived({ bound: binding(self, argv.slice(its.name ? 1 : 0)) });
+  });
+  launcher.jobArray = (body) => herd.inArray(body);
+  return launcher;
+}
+
+export const rootLauncher = (herd: Herd): AnyLauncher =>
+  launcherWith(herd, herd.project.main, {
+    bound: undefined,
+    resources: herd.project.resources,
+    after: [],
+    tags: undefined,
+  });

@@ -1,13 +1,16 @@
 import type { Float } from "../config/value.js";
+import type { XpHandle } from "./herd.js";
 
 /** What may be passed for a key whose default has type T. */
 type Input<T> = T extends number | bigint
   ? number | bigint | Float
-  : T extends readonly (infer Item)[]
-    ? readonly Input<Item>[]
-    : T extends object
-      ? { [K in keyof T]?: Input<T[K]> | null }
-      : T;
+  : string extends T
+    ? T | XpHandle
+    : T extends readonly (infer Item)[]
+      ? readonly Input<Item>[]
+      : T extends object
+        ? { [K in keyof T]?: Input<T[K]> | null }
+        : T;
 
 /** Each dotted key of a config, paired with its type. */
 type Entries<T, Prefix extends string = ""> = {

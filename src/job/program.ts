@@ -19,6 +19,7 @@ export function programCommand(program: Spec["program"]): readonly string[] {
     process.execPath,
     packageFile("dist/main-host.js"),
     program.main,
+    program.exported ?? "default",
     ...(program.seeding ? [program.seeding] : []),
   ];
 }

@@ -2,7 +2,7 @@ import { type ChildProcess, spawn } from "node:child_process";
 import fs from "node:fs";
 import { constants } from "node:os";
 import { codeOf, messageOf } from "../base/errors.js";
-import { bestEffort, uniqueToken } from "../base/files.js";
+import { bestEffort, readText, uniqueToken } from "../base/files.js";
 import { identify, ProcessTree, sleep, TREE_VARIABLE } from "../base/processes.js";
 import type { JobHost, Rank } from "../schedulers/scheduler.js";
 import type { AttemptFiles, RankReport, Spec } from "../store/attempts.js";
@@ -22,6 +22,8 @@ export interface JobContext {
   signals: Signals;
   /** Set for `dora run`, where rank 0 also has the terminal. */
   foreground?: boolean;
+  /** Takes the place of starting a process for each rank. */
+  runProgram?: ((job: JobContext) => Promise<{ reports: RankReport[]; complete: boolean }>) | undefined;
   /** Ends tasks that run in other processes. */
   onRevoked?: () => void;
 }
@@ -59,11 +61,12 @@ export class RankProcess {
     this.exited = true;
     if (status.signal === spec.warning.signal) this.interrupted ??= "warning";
     if (status.error) bestEffort(() => fs.writeSync(log, `dora: ${status.error}\n`));
+    const declined = this.interrupted && readText(files.declinePath);
     const report: RankReport = {
       rank: this.rank.rank,
       ...status,
       interrupted: this.interrupted,
-      declinedRequeue: this.interrupted && fs.existsSync(files.declinePath),
+      declinedRequeue: declined === "timeout" ? declined : declined !== undefined,
       endedAt: Date.now(),
     };
     this.onExit(report);

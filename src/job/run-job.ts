@@ -6,6 +6,7 @@ import type { StopCause } from "../schedulers/scheduler.js";
 import { isEnding, type Report } from "../store/attempts.js";
 import { openHistory } from "../store/history.js";
 import { afterStop, failureOf } from "./outcome.js";
+import { checkParents } from "./parents.js";
 import { exitStatus, hasFailed, type JobContext } from "./rank.js";
 import { runTasks, type TaskResults } from "./tasks.js";
 
@@ -22,12 +23,15 @@ function revocation({ xp, files, spec }: JobContext): string | undefined {
 }
 
 /** Enters the job as running, and gives its report. Gives a reason instead if it must not start. */
-function enter(job: JobContext): (Required<Pick<Report, "restarts" | "timeouts">> & Report) | string {
+function enter(
+  job: JobContext,
+  entry: Pick<Report, "state" | "reason" | "parents">,
+): (Required<Pick<Report, "restarts" | "timeouts">> & Report) | string {
   const { files, spec, host } = job;
   const refusal = revocation(job) ?? (files.readVerdict(spec.job.name) && "has ended");
   if (refusal) return refusal;
   const first = {
-    state: "running",
+    ...entry,
     jobId: host.id,
     host: hostname(),
     pid: process.pid,
@@ -40,7 +44,12 @@ function enter(job: JobContext): (Required<Pick<Report, "restarts" | "timeouts">
   const before = unlessDamaged(() => files.readReport());
   if (before?.state === "void") return "was superseded";
   if (isEnding(before?.state)) return "has ended";
-  const again = { ...first, restarts: (before?.restarts ?? 0) + 1, timeouts: before?.timeouts ?? 0 };
+  const again = {
+    ...first,
+    restarts: (before?.restarts ?? 0) + 1,
+    timeouts: before?.timeouts ?? 0,
+    parents: before?.parents ?? entry.parents,
+  };
   files.writeReport(again);
   return again;
 }
@@ -80,7 +89,7 @@ async function conclude(
   }
   const cause = await stopCause(job, interruption);
   if (cause === "unknown" && trouble) return save({ state: "killed", reason: trouble });
-  const declined = reports.some((report) => report.declinedRequeue);
+  const declined = reports.some(({ declinedRequeue }) => declinedRequeue === true || declinedRequeue === cause);
   const outcome = afterStop(cause, { declined, timeouts: started.timeouts, maxNumTimeout: spec.maxNumTimeout });
   if (outcome.state !== "requeued") return save(outcome);
   // Saved first, since a requeue ends this process at once.
@@ -98,10 +107,14 @@ async function conclude(
 /** Runs one attempt, on any scheduler. `status` is 0 only if the XP completed. */
 export async function runJob(job: JobContext): Promise<{ status: number; report?: Report }> {
   const { xp, files, spec, signals } = job;
-  const started = enter(job);
+  const started = enter(job, await checkParents(job));
   if (typeof started === "string") {
     console.error(`dora: this attempt of ${xp.sig} ${started}, so nothing runs.`);
     return { status: 1 };
+  }
+  if (started.state === "blocked") {
+    console.error(`dora: ${xp.sig} is blocked ${started.reason}, so nothing runs.`);
+    return { status: 1, report: started };
   }
   if (spec.forced) await awaitPredecessor(job);
   for (const path of [files.stopPath, files.declinePath, files.interruptPath]) removeFile(path);
@@ -118,7 +131,7 @@ export async function runJob(job: JobContext): Promise<{ status: number; report?
       // A file system in trouble is no reason to stop a training.
     }
   }, REVOCATION_POLL_MS);
-  const results = await runTasks(job, started.restarts);
+  const results = await (job.runProgram ?? runTasks)(job, started.restarts);
   clearInterval(watch);
   const report = await conclude(job, started, results);
   const failed = results.reports.find((rank) => rank.exitCode !== 0);

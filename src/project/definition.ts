@@ -21,29 +21,42 @@ type Received<T> = T extends Float
         : T;
 
 /** What `config` resolves to. A Command with typed options, as from @commander-js/extra-typings, keeps their types. */
-export type ConfigFrom<Source> = Source extends string
+export type ConfigFrom<Source> = unknown extends Source
   ? UntypedConfig
-  : Source extends { parseOptions: unknown; opts(): infer Options }
-    ? unknown extends Options
-      ? UntypedConfig
-      : Options
-    : Received<Source>;
+  : Source extends string
+    ? UntypedConfig
+    : Source extends { "~standard": { types?: { output: infer Output } | undefined } }
+      ? Output
+      : Source extends { parseOptions: unknown; opts(): infer Options }
+        ? unknown extends Options
+          ? UntypedConfig
+          : Options
+        : Received<Source>;
 
-export interface ProjectDefinition<Source = object | string | Command> {
-  /** An object of defaults, a commander Command, or the path of a YAML file. */
+/** A program with its config. */
+export interface TaskDefinition<Source = object | string | Command> {
+  /** An object of defaults, a Standard Schema, a commander Command, or the path of a YAML file. */
   config?: Source;
-  /** A TypeScript or JavaScript file whose default export takes the XP. */
+  /** A TypeScript or JavaScript file whose default export takes the XP. "file.ts#name" picks another export. */
   main?: string;
   /** Instead of `main`: any program. */
   command?: readonly string[];
-  /** Instead of `config` and `main`: the module whose `main` is decorated for Python Dora, such as "myproj.train". */
-  python?: string;
-  /** The Python to run. DORA_PYTHON wins over it. The default is that of the active environment. */
-  interpreter?: string;
   /** How `command` gets the config. The default is "flags". */
   args?: ArgsStyle | ((cfg: NoInfer<ConfigFrom<Source>>) => readonly string[]);
   /** Patterns of dotted keys that are left out of the signature. */
   exclude?: readonly string[];
+  /** Default resources, for every scheduler. */
+  slurm?: Resources;
+}
+
+export interface ProjectDefinition<Source = object | string | Command, Tasks = Record<string, object | string>>
+  extends TaskDefinition<Source> {
+  /** Further programs, for the steps of pipelines. */
+  tasks?: { [Name in keyof Tasks]: TaskDefinition<Tasks[Name]> };
+  /** Instead of `config` and `main`: the module whose `main` is decorated for Python Dora, such as "myproj.train". */
+  python?: string;
+  /** The Python to run. DORA_PYTHON wins over it. The default is that of the active environment. */
+  interpreter?: string;
   dir?: string;
   /** A folder where a team's signatures and arguments are kept, so that `-f` finds everyone's. */
   shared?: string;
@@ -51,8 +64,6 @@ export interface ProjectDefinition<Source = object | string | Command> {
   gitSave?: boolean;
   signature?: SchemeName;
   scheduler?: string;
-  /** Default resources, for every scheduler. */
-  slurm?: Resources;
   local?: LocalSettings;
   /** Functions for a YAML config's interpolations, as in `${name:a,b}`. */
   resolvers?: Record<string, (...args: never[]) => unknown>;
@@ -67,8 +78,8 @@ export interface ProjectDefinition<Source = object | string | Command> {
 }
 
 /** Gives the project its types. A plain object works too. */
-export function defineProject<Source extends object | string>(
-  definition: ProjectDefinition<Source>,
-): ProjectDefinition<Source> {
+export function defineProject<Source extends object | string, Tasks = Record<never, never>>(
+  definition: ProjectDefinition<Source, Tasks>,
+): ProjectDefinition<Source, Tasks> {
   return definition;
 }

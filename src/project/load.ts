@@ -4,7 +4,7 @@ import { importUserModule, userCodeError } from "../base/user-code.js";
 import type { PythonProject } from "../python/project.js";
 import type { Informant } from "../python/protocol.js";
 import { findProjectFile, findPythonPackage, isModuleName, type PythonPackage } from "./find.js";
-import { openConfig } from "./open-config.js";
+import { openConfig, openTasks } from "./open-config.js";
 import { checkSettings, type Settings } from "./settings.js";
 import { type LoadOptions, type OpenedProject, Workspace } from "./workspace.js";
 
@@ -84,8 +84,9 @@ async function open(named: string | undefined, options: WorkspaceOptions): Promi
   );
 }
 
-function workspaceFor(opened: OpenedProject, options: LoadOptions): Workspace {
-  const workspace = new Workspace(opened, options);
+async function workspaceFor(opened: OpenedProject, options: LoadOptions): Promise<Workspace> {
+  const tasks = await inFile(opened.file, () => openTasks(opened.settings, opened.folder));
+  const workspace = new Workspace({ ...opened, tasks }, options);
   workspace.store.checkScheme(workspace.schemeName);
   return workspace;
 }

@@ -1,24 +1,41 @@
 import { DoraError } from "../base/errors.js";
 import { camelCase } from "../base/text.js";
-import { objectSource } from "../config/object-source.js";
+import { objectSource, openSource } from "../config/object-source.js";
 import type { ConfigSource } from "../config/source.js";
 import { type Dict, isPlainObject, toValue } from "../config/value.js";
-import type { Settings } from "./settings.js";
+import { isSchema, type Settings } from "./settings.js";
+
+export interface OpenedConfig {
+  source: ConfigSource;
+  settings: Settings;
+}
 
 /** Opens `settings.config`, whatever its kind, and completes the settings from it. Paths are relative to `folder`. */
-export async function openConfig(
-  settings: Settings,
-  folder: string,
-): Promise<{ source: ConfigSource; settings: Settings }> {
+export async function openConfig(settings: Settings, folder: string): Promise<OpenedConfig> {
   const { config } = settings;
+  if (config === undefined) return { settings, source: openSource() };
+  if (isSchema(config)) {
+    const source = new (await import("../config/schema/source.js")).SchemaSource(config);
+    return { source, settings: { ...settings, exclude: [...(settings.exclude ?? []), ...source.excluded] } };
+  }
   if (isPlainObject(config)) return { settings, source: objectSource(toValue(config, "config") as Dict) };
   if (typeof config === "string") return (await import("./yaml-project.js")).openYamlProject(config, settings, folder);
   const { CommanderSource, isCommand } = await import("../config/commander-source.js");
-  if (!isCommand(config)) throw new DoraError("`config` must be a plain object, a commander Command or a path.");
+  if (!isCommand(config))
+    throw new DoraError("`config` must be a plain object, a Standard Schema, a commander Command or a path.");
   // Commander's keys are camelCase, and people exclude by the flag's name.
   const exclude = settings.exclude?.flatMap((pattern) => [
     pattern,
     camelCase(pattern.replace(/^--/, "")).replace(/[_-]\*/g, "[A-Z]*"),
   ]);
   return { settings: { ...settings, exclude: exclude ?? [] }, source: new CommanderSource(config) };
+}
+
+export async function openTasks(
+  { tasks = {}, resolvers = {} }: Settings,
+  folder: string,
+): Promise<Map<string, OpenedConfig>> {
+  const opened = new Map<string, OpenedConfig>();
+  for (const [name, task] of Object.entries(tasks)) opened.set(name, await openConfig({ ...task, resolvers }, folder));
+  return opened;
 }

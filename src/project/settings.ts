@@ -1,9 +1,12 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { isRecord, isStringList } from "../base/collections.js";
 import { DoraError } from "../base/errors.js";
 import { suggestOrList } from "../base/text.js";
-import type { ProjectDefinition } from "./definition.js";
+import type { ProjectDefinition, TaskDefinition } from "./definition.js";
 
 export type Settings = ProjectDefinition<object | string>;
+
+export type TaskSettings = TaskDefinition<object | string>;
 
 type Rule = [expected: string, accepts: (value: unknown) => boolean];
 
@@ -12,8 +15,8 @@ const FUNCTION: Rule = ["a function", (value) => typeof value === "function"];
 
 const RULES: Record<keyof Settings, Rule> = {
   config: [
-    "an object of defaults, a commander Command or a path",
-    (value) => isRecord(value) || typeof value === "string",
+    "an object of defaults, a Standard Schema, a commander Command or a path",
+    (value) => isRecord(value) || typeof value === "string" || isSchema(value),
   ],
   main: PATH,
   command: ['a list of words, such as ["python", "train.py"]', (value) => isStringList(value) && value.length > 0],
@@ -36,6 +39,10 @@ const RULES: Record<keyof Settings, Rule> = {
   slurm: ["an object of resources", isRecord],
   local: ["an object such as { jobs: 2 }", isRecord],
   resolvers: ["an object of functions", (value) => isRecord(value) && Object.values(value).every(FUNCTION[1])],
+  tasks: [
+    "an object of tasks, such as { evaluate: { config, main } }",
+    (value) => isRecord(value) && Object.values(value).every(isRecord),
+  ],
   seed: FUNCTION,
   namePart: FUNCTION,
   toArgs: FUNCTION,
@@ -62,6 +69,19 @@ function check(settings: Record<string, unknown>, rules: Record<string, Rule>, p
   }
 }
 
+/** Some libraries' schemas are functions. */
+export const isSchema = (config: unknown): config is StandardSchemaV1 =>
+  (isRecord(config) || typeof config === "function") && "~standard" in config;
+
+function checkTask(name: string, task: Record<string, unknown>): void {
+  if (!/^\w[\w.-]*$/.test(name))
+    throw new DoraError(`The task name "${name}" must be letters, digits, "_", "-" and ".".`);
+  const { config, main, command, args, exclude, slurm } = RULES;
+  check(task, { config, main, command, args, exclude, slurm }, `tasks.${name}.`);
+  if ((task.main === undefined) === (task.command === undefined))
+    throw new DoraError(`The task "${name}" needs exactly one of \`main\` and \`command\`.`);
+}
+
 export function checkSettings(settings: unknown): Settings {
   if (!isRecord(settings) || (settings.config ?? settings.python) === undefined) {
     throw new DoraError("It must export a project with a config: export default defineProject({ config, main })");
@@ -71,6 +91,7 @@ export function checkSettings(settings: unknown): Settings {
   if ([settings.main, settings.command, settings.python].filter((program) => program !== undefined).length !== 1) {
     throw new DoraError("A project needs exactly one of `main`, `command` and `python`.");
   }
+  for (const [name, task] of Object.entries(settings.tasks ?? {})) checkTask(name, task);
   if (settings.python && settings.config)
     throw new DoraError("With `python`, the decorator gives the config. Remove `config`.");
   if (settings.seed && !settings.main)

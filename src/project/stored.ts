@@ -6,9 +6,10 @@ import { formatLiteral } from "../config/literal.js";
 import { type Dict, isDict } from "../config/value.js";
 import { readArgv } from "../store/python-dora.js";
 import type { SharedRepository } from "../store/shared.js";
-import type { XpRecord } from "../store/xp-folder.js";
+import type { Tags, XpRecord } from "../store/xp-folder.js";
 import { driftOf } from "../xp/drift.js";
-import type { Experiment } from "../xp/experiment.js";
+import type { Experiment, Place } from "../xp/experiment.js";
+import { NO_SIGS } from "../xp/references.js";
 import type { Workspace } from "./workspace.js";
 
 /** An XP known by its signature. */
@@ -18,8 +19,39 @@ export interface StoredXp {
   record: XpRecord | undefined;
 }
 
-export function storeXp(project: Workspace, xp: Experiment): XpRecord {
-  const record = { argv: xp.argv, delta: xp.deltaText, config: numericJson(xp.resolved.config) };
+function withTags(record: XpRecord, before: XpRecord["gridTags"], place: Place | undefined): XpRecord {
+  const entries = Object.entries({ ...before, ...(place && { [place.grid]: place.tags }) });
+  const tagged = entries.filter((entry): entry is [string, Tags] => entry[1] !== undefined);
+  if (tagged.length === 0) return { ...record, tags: undefined, gridTags: undefined };
+  return {
+    ...record,
+    tags: Object.assign({}, ...tagged.map(([, tags]) => tags)),
+    gridTags: Object.fromEntries(tagged),
+  };
+}
+
+/** The steps that an XP waits for. One that is asked for by hand keeps those it was stored with. */
+export function parentsOf(xp: Experiment | undefined, record: XpRecord | undefined): readonly string[] {
+  if (xp?.place) return xp.place.parents;
+  const references = xp?.references ?? NO_SIGS;
+  return record?.parents ? [...new Set([...record.parents, ...references])].sort() : references;
+}
+
+/** Brings a stored XP's tags in line with its grid, and leaves the rest of its record alone. */
+export function retag({ store }: Workspace, { sig, place }: Experiment): void {
+  const record = unlessDamaged(() => store.xp(sig).readRecord());
+  if (record) store.xp(sig).writeRecord(withTags(record, record.gridTags, place));
+}
+
+export function storeXp(project: Workspace, xp: Experiment, knownParents?: readonly string[]): XpRecord {
+  const before = unlessDamaged(() => project.store.xp(xp.sig).readRecord());
+  const parents = knownParents ?? parentsOf(xp, before);
+  const identity = { argv: xp.argv, delta: xp.deltaText, config: numericJson(xp.resolved.config), task: xp.task };
+  const record = withTags(
+    { ...identity, parents: parents.length > 0 ? parents : undefined },
+    before?.gridTags,
+    xp.place,
+  );
   project.store.prepare(project.schemeName);
   project.store.xp(xp.sig).writeRecord(record);
   share(project, xp);
@@ -84,13 +116,19 @@ export function findXp({ store, shared }: Workspace, text: string): StoredXp {
 /** How today's XP differs from the one stored under its signature. Throws if they are two different XPs. */
 export function driftFrom(project: Workspace, record: XpRecord, xp: Experiment): string[] {
   if (record.delta !== xp.deltaText) throw collision(xp.sig, record.argv, xp.argv);
-  return configDrift(project, record, xp);
+  const [before, today] = [record.parents ?? NO_SIGS, parentsOf(xp, record)];
+  if (before.join() === today.join()) return configDrift(project, record, xp);
+  // What both have comes last, so that a long list still shows the difference.
+  const list = (sigs: readonly string[], others: ReadonlySet<string>): string =>
+    shortList(sigs.toSorted((a, b) => Number(others.has(a)) - Number(others.has(b)))) || "none";
+  const change = `its parents were ${list(before, new Set(today))} and are now ${list(today, new Set(before))}`;
+  return [...configDrift(project, record, xp), change];
 }
 
 function configDrift(project: Workspace, record: XpRecord, xp: Experiment): string[] {
   if (record.config === numericJson(xp.resolved.config)) return [];
   const stored = storedConfig(record);
-  return stored ? driftOf(stored, xp.resolved, project.isExcluded) : ["its stored config is unreadable"];
+  return stored ? driftOf(stored, xp.resolved, project.task(xp.task).isExcluded) : ["its stored config is unreadable"];
 }
 
 export function collision(sig: string, one: readonly string[], other: readonly string[]): DoraError {
@@ -124,7 +162,7 @@ function movedKeys(project: Workspace, record: XpRecord | undefined, xp: Experim
   return [
     ...left.map(
       ([key, { value }]) =>
-        `${key}=${formatLiteral(value)} is now ${project.isExcluded(key) ? "excluded" : "the default"}`,
+        `${key}=${formatLiteral(value)} is now ${project.task(xp.task).isExcluded(key) ? "excluded" : "the default"}`,
     ),
     ...entered.map(([key, { value }]) => `${key}=${formatLiteral(value)} is no longer the default`),
   ];

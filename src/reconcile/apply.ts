@@ -1,15 +1,18 @@
+import { isDeepStrictEqual } from "node:util";
 import { messageOf } from "../base/errors.js";
 import { count, shortList } from "../base/text.js";
-import { storeXp } from "../project/stored.js";
+import { retag, storeXp } from "../project/stored.js";
 import type { Resources } from "../schedulers/resources.js";
 import type { Code } from "../snapshot/code.js";
 import type { Attempt } from "../store/attempts.js";
 import { awaitEnd, cancelJobs } from "./cancel.js";
-import { readSheep, rejudge } from "./observe.js";
+import type { Order } from "./intent.js";
+import { readSheep } from "./observe.js";
 import type { Pass, Wanted } from "./pass.js";
 import { type Action, sigsOf } from "./plan.js";
 import type { Sheep } from "./sheep.js";
-import { type Order, submitAll } from "./submit.js";
+import { rejudge } from "./sheep.js";
+import { submitAll } from "./submit.js";
 
 const END_TIMEOUT_MS = 180_000;
 const COURTESY_WAIT_MS = 15_000;
@@ -47,7 +50,11 @@ export function ordersOf(
 export function clearSheep({ project, lock }: Pass, sheep: Sheep): void {
   lock.confirm();
   project.store.discardXp(sheep.sig);
-  const fresh = readSheep(project, sheep.sig, undefined, false);
+  const fresh = {
+    ...readSheep(project, sheep.sig, undefined, false),
+    parents: sheep.parents,
+    upstream: sheep.upstream,
+  };
   for (const key of Object.keys(sheep)) Reflect.deleteProperty(sheep, key);
   Object.assign(sheep, fresh);
 }
@@ -73,7 +80,7 @@ async function prepare(
   for (const note of notes) pass.say(note);
   return (skip) => {
     const ready = orders.filter(({ sheep }) => !skip.has(sheep.sig));
-    return submitAll(pass, scheduler, ready, (resources) => capacities.get(resources) ?? 1, code);
+    return submitAll(pass, { scheduler, code, capacityOf: (resources) => capacities.get(resources) ?? 1 }, ready);
   };
 }
 
@@ -94,7 +101,13 @@ export async function apply(pass: Pass, work: Work): Promise<Applied | undefined
     storeXp(project, (work.wanted.get(sheep.sig) as Wanted).xp);
     if (sheep.live) pass.say(`The job of ${sheep.sig} keeps the config it was submitted with, until it is replaced.`);
     sheep.drift = [];
+    sheep.isReparented = false;
     rejudge(sheep);
+  }
+
+  for (const { xp } of work.wanted.values()) {
+    const { stored, gridTags } = sheepOf(xp.sig);
+    if (stored && xp.place && !isDeepStrictEqual(gridTags?.[xp.place.grid], xp.place.tags)) retag(project, xp);
   }
 
   const cancels = actions

@@ -4,9 +4,9 @@ import type { JobRef } from "../base/job-ref.js";
 import { sleep } from "../base/processes.js";
 import { count } from "../base/text.js";
 import type { CancelCause } from "../store/attempts.js";
-import { askSchedulers, rejudge, rereadJob } from "./observe.js";
+import { askSchedulers, rereadJob } from "./observe.js";
 import type { Pass } from "./pass.js";
-import { isSettled, jobIdOf, type Sheep } from "./sheep.js";
+import { isSettled, jobIdOf, rejudge, type Sheep } from "./sheep.js";
 
 /** The mark comes first and stays: the job obeys it by itself, and the next pass finishes an interrupted cancel. */
 export async function cancelJobs(pass: Pass, targets: readonly { sheep: Sheep; cause: CancelCause }[]): Promise<void> {

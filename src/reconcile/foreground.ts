@@ -14,11 +14,12 @@ import type { AttemptFiles, Spec } from "../store/attempts.js";
 import type { Experiment } from "../xp/experiment.js";
 import { clearSheep } from "./apply.js";
 import { describeDrift } from "./drift.js";
+import { newJobName, recordIntent } from "./intent.js";
 import { adoptJob, lookAt } from "./observe.js";
 import type { Say } from "./pass.js";
 import { withLock } from "./reconcile.js";
 import { jobIdOf, type Sheep } from "./sheep.js";
-import { newJobName, recordIntent } from "./submit.js";
+import { describeWait } from "./steps.js";
 
 export interface RunOptions {
   clear?: boolean | undefined;
@@ -26,6 +27,8 @@ export interface RunOptions {
   gitSave?: boolean | undefined;
   /** The number of ranks, or "gpus" for one on each GPU. */
   workers: number | "gpus";
+  /** Calls a `main` in this very process. */
+  inProcess?: boolean;
   say: Say;
 }
 
@@ -43,6 +46,8 @@ function refuseIfBusy(sheep: Sheep, { clear, acceptDrift }: RunOptions): void {
     );
   }
   if (sheep.drift.length > 0 && !clear && !acceptDrift) throw new DoraError(describeDrift([sheep]));
+  const unfinished = sheep.upstream?.find((parent) => parent.state !== "completed");
+  if (unfinished) throw new DoraError(describeWait(sig, unfinished));
 }
 
 /** Runs an XP in this process as an attempt like any other, so that no command starts a second one meanwhile. */
@@ -86,6 +91,7 @@ export async function runInForeground(
   const spec = files.readSpec() as Spec;
   const signals = new Signals(spec.warning.signal);
   const host = new LocalHost(spool, ticket, workers);
+  const runProgram = options.inProcess ? (await import("../job/in-process.js")).runInThisProcess : undefined;
   const outerTree = process.env[TREE_VARIABLE];
   process.env[TREE_VARIABLE] = [outerTree, treeToken(ticket)].filter(Boolean).join(",");
   const tending = setInterval(() => {
@@ -94,7 +100,15 @@ export async function runInForeground(
   }, 1000);
   say(`Running ${xp.sig} in ${sheep.folder.path}`);
   try {
-    const { status, report } = await runJob({ xp: sheep.folder, files, spec, host, signals, foreground: true });
+    const { status, report } = await runJob({
+      xp: sheep.folder,
+      files,
+      spec,
+      host,
+      signals,
+      foreground: true,
+      runProgram,
+    });
     if (report?.state === "cancelled") say(`${xp.sig} was interrupted.`);
     else if (report && status !== 0)
       say(`${xp.sig} failed (${report.reason}). Its log is ${files.logPath(report.rank)}`);

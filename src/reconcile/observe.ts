@@ -3,20 +3,13 @@ import { groupBy } from "../base/collections.js";
 import { messageOf } from "../base/errors.js";
 import { bestEffort, DamagedFileError, orDamaged, unlessDamaged } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
-import { driftFrom, revisit, storeXp } from "../project/stored.js";
+import { driftFrom, parentsOf, revisit, storeXp } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
 import type { JobStatus } from "../schedulers/scheduler.js";
 import type { XpRecord } from "../store/xp-folder.js";
 import type { Experiment } from "../xp/experiment.js";
-import { isSettled, judge, type Sheep, verdictOf } from "./sheep.js";
-
-export function rejudge(sheep: Sheep): void {
-  const { state, reason, live, due } = judge(sheep);
-  sheep.state = state;
-  sheep.reason = reason;
-  sheep.live = live;
-  sheep.due = due;
-}
+import { isSettled, rejudge, type Sheep, verdictOf } from "./sheep.js";
+import { inStepOrder, judgeSteps } from "./steps.js";
 
 /** Reads the latest attempt from disk. What the scheduler last said is kept, if it is still the same job. */
 export function rereadJob(sheep: Sheep): void {
@@ -52,17 +45,59 @@ export function adoptJob(project: Workspace, sheep: Sheep, xp: Experiment | unde
   sheep.files.create(sheep.attempt, undefined);
 }
 
-/** Reads an XP from disk. Without `xp`, drift is measured by resolving its stored arguments again. */
-export function readSheep(project: Workspace, sig: string, xp: Experiment | undefined, stored: boolean): Sheep {
-  const sheep: Sheep = { sig, folder: project.store.xp(sig), stored, drift: [], state: "new", live: false, due: true };
-  if (!stored) return sheep;
-  const record: XpRecord | DamagedFileError | undefined = orDamaged(() => sheep.folder.readRecord());
+function readFromDisk(
+  project: Workspace,
+  sig: string,
+  xp: Experiment | undefined,
+  stored: boolean,
+): [Sheep, XpRecord?] {
+  const folder = project.store.xp(sig);
+  const sheep: Sheep = {
+    sig,
+    folder,
+    stored,
+    drift: [],
+    parents: parentsOf(xp, undefined),
+    state: "new",
+    live: false,
+    due: true,
+  };
+  if (!stored) return [sheep];
+  const record: XpRecord | DamagedFileError | undefined = orDamaged(() => folder.readRecord());
   sheep.isUnrecorded = record === undefined;
   if (record instanceof DamagedFileError) sheep.damaged = record.path;
-  else if (record)
-    sheep.drift = xp ? driftFrom(project, record, xp) : revisit(project, { sig, argv: record.argv, record }).drift;
   rereadJob(sheep);
+  if (!record || record instanceof DamagedFileError) return [sheep];
+  sheep.parents = parentsOf(xp, record);
+  sheep.isReparented = sheep.parents.join() !== (record.parents ?? []).join();
+  sheep.gridTags = record.gridTags;
+  return [sheep, record];
+}
+
+/** Reads an XP from disk. Without `xp`, drift is measured by resolving its stored arguments again. */
+export function readSheep(project: Workspace, sig: string, xp: Experiment | undefined, stored: boolean): Sheep {
+  const [sheep, record] = readFromDisk(project, sig, xp, stored);
+  if (record)
+    sheep.drift = xp ? driftFrom(project, record, xp) : revisit(project, { sig, argv: record.argv, record }).drift;
   return sheep;
+}
+
+/** Links sheeps to their parents. Returns the steps above them that were not among them, read from disk. */
+export function linkParents(project: Workspace, sheeps: readonly Sheep[]): Sheep[] {
+  const unlinked = sheeps.filter((sheep) => sheep.parents.length > 0);
+  const known = new Map(unlinked.length > 0 ? sheeps.map((sheep) => [sheep.sig, sheep]) : []);
+  const others: Sheep[] = [];
+  const find = (sig: string): Sheep => {
+    const found = known.get(sig);
+    if (found) return found;
+    const [sheep] = readFromDisk(project, sig, undefined, storedTest(project, 1)(sig));
+    known.set(sig, sheep);
+    others.push(sheep);
+    unlinked.push(sheep);
+    return sheep;
+  };
+  for (const sheep of unlinked) sheep.upstream = sheep.parents.map(find);
+  return others;
 }
 
 /** Tells which XPs have a folder: by one listing for many, since most of a new grid have none. */
@@ -97,7 +132,9 @@ export async function askSchedulers(
 /** One XP, with the present state of its job. */
 export async function lookAt(project: Workspace, sig: string, xp: Experiment | undefined): Promise<Sheep> {
   const sheep = readSheep(project, sig, xp, storedTest(project, 1)(sig));
-  await askSchedulers(project, [sheep]);
+  const all = [sheep, ...linkParents(project, [sheep])];
+  await askSchedulers(project, all);
+  judgeSteps(inStepOrder(all));
   return sheep;
 }
 

@@ -1,3 +1,4 @@
+import { parentsFirst } from "../base/graph.js";
 import type { Resources } from "../schedulers/resources.js";
 import type { Attempt, CancelCause } from "../store/attempts.js";
 import type { Condition } from "./sheep.js";
@@ -25,11 +26,19 @@ export interface Observed extends Condition {
   stored: boolean;
   drift: readonly string[];
   attempt?: Pick<Attempt, "origin" | "resources" | "cancelled"> | undefined;
+  upstream?: readonly Observed[] | undefined;
+  isReparented?: boolean;
+}
+
+interface Entry {
+  sheep: Observed;
+  resources: Resources;
+  /** False for XPs that patterns leave out. */
+  selected: boolean;
 }
 
 export interface Situation {
-  /** `selected` is false for XPs that patterns leave out. */
-  wanted: readonly { sheep: Observed; resources: Resources; selected: boolean }[];
+  wanted: readonly Entry[];
   dropped: readonly { sheep: Observed; selected: boolean }[];
   /** Whether another grid lists the XP, or may. */
   wantedElsewhere(sig: string): boolean;
@@ -51,6 +60,8 @@ export interface Plan {
   spared: string[];
   /** Dropped XPs that a later pass must look at again. */
   postponed: string[];
+  /** XPs that get no job, because a parent has none and gets none. */
+  stranded: { sig: string; parent: string }[];
 }
 
 const mayRun = (sheep: Observed): boolean => sheep.live || sheep.state === "unknown";
@@ -66,11 +77,10 @@ function wantsNewJob(sheep: Observed, resources: Resources, rules: Rules): boole
   return rules.replace === true || (rules.update === true && sheep.state === "pending" && hasChanged());
 }
 
-function actionsFor(sheep: Observed, resources: Resources, { rules, origin }: Situation): Action[] {
+function actionsFor(sheep: Observed, submits: boolean, rules: Rules, origin: Attempt["origin"]): Action[] {
   const { sig, attempt } = sheep;
-  const submits = !rules.cancel && wantsNewJob(sheep, resources, rules);
   const actions: Action[] = [];
-  if (rules.cancel ? mayRun(sheep) || isWaiting(sheep) : submits && mayRun(sheep)) {
+  if (rules.cancel ? mayRun(sheep) || isWaiting(sheep) : (submits || rules.clear) && mayRun(sheep)) {
     actions.push({ kind: "cancel", sig, cause: rules.cancel ? "user" : "replaced" });
   } else if (sheep.live && attempt?.cancelled) actions.push({ kind: "cancel", sig, cause: attempt.cancelled });
   else if (sheep.live && origin === "launch" && attempt?.origin === "grid") actions.push({ kind: "pin", sig });
@@ -80,10 +90,57 @@ function actionsFor(sheep: Observed, resources: Resources, { rules, origin }: Si
   return actions;
 }
 
+/** Adds to `sheeps` the unfinished steps that they wait for, however far above. */
+function withNeeds(sheeps: Iterable<Observed>): Set<Observed> {
+  const all = new Set(sheeps);
+  for (const sheep of all) for (const parent of sheep.upstream ?? []) if (parent.state !== "completed") all.add(parent);
+  return all;
+}
+
+const isUnderway = ({ state }: Observed): boolean => state === "pending" || state === "running";
+const NO_RULES: Rules = {};
+
+function planWanted({ wanted, rules, origin }: Situation, result: Plan): void {
+  const hasSteps = wanted.some(({ sheep }) => sheep.upstream);
+  const entries = new Map(hasSteps ? wanted.map((entry) => [entry.sheep, entry]) : []);
+  const ordered = hasSteps
+    ? parentsFirst([...entries.keys()], (sheep) => sheep.upstream).order.map((sheep) => entries.get(sheep) as Entry)
+    : wanted;
+  const asked = hasSteps && !rules.cancel ? wanted.filter(({ selected }) => selected).map(({ sheep }) => sheep) : [];
+  const needed = withNeeds(asked.filter((sheep) => sheep.state !== "completed" || rules.replaceDone || rules.clear));
+  /** Whether each XP that is acted on ends up with a new job. */
+  const renewed = new Map<Observed, boolean>();
+  const willSucceed = (parent: Observed): boolean =>
+    renewed.get(parent) ?? (parent.state === "completed" || isUnderway(parent));
+  for (const { sheep, resources, selected } of ordered) {
+    const { sig, state, upstream } = sheep;
+    // A queued job waits for particular jobs, so it goes with them.
+    const waitsInVain =
+      (state === "pending" || state === "blocked") &&
+      (upstream?.some((parent) => renewed.get(parent)) || (selected && sheep.isReparented));
+    if (!selected && !waitsInVain && !needed.has(sheep)) continue;
+    const own = selected ? rules : NO_RULES;
+    if (state === "unknown" && !own.replace) {
+      result.doubted.push(sig);
+      continue;
+    }
+    const wants = !own.cancel && (waitsInVain || wantsNewJob(sheep, resources, own));
+    const obstacle = wants ? upstream?.find((parent) => !willSucceed(parent)) : undefined;
+    if (obstacle) result.stranded.push({ sig, parent: obstacle.sig });
+    if (hasSteps && wants && (!obstacle || own.clear)) renewed.set(sheep, !obstacle);
+    result.actions.push(...actionsFor(sheep, wants && !obstacle, own, origin));
+  }
+  // A job that was started by hand outlives any grid, and so must the steps that it waits for.
+  for (const sheep of origin === "launch" ? needed : []) {
+    if (!entries.has(sheep) && sheep.live && sheep.attempt?.origin === "grid")
+      result.actions.push({ kind: "pin", sig: sheep.sig });
+  }
+}
+
 /** Decides what to do. It is pure: every command, dry run and library call acts on what this returns. */
 export function plan(situation: Situation): Plan {
   const { wanted, dropped, rules } = situation;
-  const result: Plan = { actions: [], drifted: [], doubted: [], spared: [], postponed: [] };
+  const result: Plan = { actions: [], drifted: [], doubted: [], spared: [], postponed: [], stranded: [] };
   if (!rules.clear && !rules.acceptDrift && !rules.cancel) {
     result.drifted = [...wanted, ...dropped]
       .filter(({ sheep }) => sheep.drift.length > 0)
@@ -91,20 +148,25 @@ export function plan(situation: Situation): Plan {
     if (result.drifted.length > 0) return result;
   }
   const isInDoubt = (sheep: Observed): boolean => sheep.state === "unknown" && !rules.replace;
+  const isKept = ({ sig, attempt }: Observed): boolean =>
+    situation.wantedElsewhere(sig) || (attempt !== undefined && attempt.origin !== "grid");
+  const waiting =
+    dropped.length > 0
+      ? [...wanted, ...dropped.filter(({ sheep }) => sheep.upstream && sheep.live && isKept(sheep))]
+      : [];
+  const needed = withNeeds(
+    waiting.map(({ sheep }) => sheep).filter((sheep) => sheep.upstream && sheep.state !== "completed"),
+  );
   for (const { sheep, selected } of dropped) {
     const { sig, attempt } = sheep;
     if (!mayRun(sheep) && !isWaiting(sheep) && selected) continue;
-    const isOthers = situation.wantedElsewhere(sig) || (attempt !== undefined && attempt.origin !== "grid");
+    const isOthers = isKept(sheep) || needed.has(sheep);
     if (selected && isOthers && !rules.cancel) result.spared.push(sig);
     else if (!selected || isInDoubt(sheep)) result.postponed.push(sig);
     else result.actions.push({ kind: "cancel", sig, cause: attempt?.cancelled ?? (rules.cancel ? "user" : "dropped") });
     if (selected && isInDoubt(sheep) && (!isOthers || rules.cancel)) result.doubted.push(sig);
   }
-  for (const { sheep, resources, selected } of wanted) {
-    if (!selected) continue;
-    if (isInDoubt(sheep)) result.doubted.push(sheep.sig);
-    else result.actions.push(...actionsFor(sheep, resources, situation));
-  }
+  planWanted(situation, result);
   return result;
 }
 

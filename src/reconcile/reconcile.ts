@@ -7,10 +7,11 @@ import { codeFor } from "../snapshot/code.js";
 import { type Applied, apply } from "./apply.js";
 import { describeDrift } from "./drift.js";
 import { Memberships } from "./membership.js";
-import { adoptJob, askSchedulers, readSheep, storedTest } from "./observe.js";
+import { adoptJob, askSchedulers, linkParents, readSheep, storedTest } from "./observe.js";
 import type { Pass, Say, Wanted } from "./pass.js";
 import { type Plan, plan, type Rules, sigsOf } from "./plan.js";
 import type { Sheep } from "./sheep.js";
+import { describeWait, inStepOrder, judgeSteps } from "./steps.js";
 
 export interface Request {
   /** Absent for XPs asked for by hand, which belong to no grid. */
@@ -71,7 +72,9 @@ function explain(
       ...memberships.damagedGrids().map((name) => `grid ${name} (its list is damaged)`),
     ];
     if (decided.spared.some((sig) => sheepOf(sig).attempt?.origin !== "grid")) users.push("dora launch or dora run");
-    say(`Dropped, but kept running for ${shortList(users)}: ${shortList(decided.spared)}.`);
+    say(
+      `Dropped, but kept running for ${shortList(users) || "the steps that wait for them"}: ${shortList(decided.spared)}.`,
+    );
   }
   const touched = [...new Set([...sigsOf(decided.actions, "cancel"), ...sigsOf(decided.actions, "clear")])];
   const shared = touched.filter((sig) => memberships.otherGrids(sig).length > 0);
@@ -82,6 +85,13 @@ function explain(
     const message = `Left alone, in an unknown state: ${shortList(decided.doubted)} (${shortList(reasons, 2)}). Add --replace to act regardless.`;
     if (rules.cancel || rules.clear) problems.push(message);
     else say(message);
+  }
+  // In a grid's table, a blocked row speaks for itself.
+  const stranded = decided.stranded.filter(({ sig }) => !request.grid || sheepOf(sig).state !== "blocked");
+  const [first] = stranded;
+  if (first && decided.doubted.length === 0 && !request.resume) {
+    const others = stranded.length > 1 ? ` ${count(stranded.length - 1, "more XP")} got no job either.` : "";
+    problems.push(describeWait(first.sig, sheepOf(first.parent)) + others);
   }
   return problems;
 }
@@ -99,8 +109,11 @@ async function runPass(project: Workspace, request: Request, pass: Pass | undefi
   const isStored = storedTest(project, wanted.length + droppedSigs.length);
   const sheeps = wanted.map(({ xp }) => readSheep(project, xp.sig, xp, isStored(xp.sig)));
   const dropped = droppedSigs.map((sig) => readSheep(project, sig, undefined, isStored(sig)));
-  if (pass) for (const sheep of [...sheeps, ...dropped]) adoptJob(project, sheep, wantedBySig.get(sheep.sig)?.xp);
-  await askSchedulers(project, [...sheeps, ...dropped], { passive: !pass });
+  const all = [...sheeps, ...dropped, ...linkParents(project, [...sheeps, ...dropped])];
+  if (pass) for (const sheep of all) adoptJob(project, sheep, wantedBySig.get(sheep.sig)?.xp);
+  await askSchedulers(project, all, { passive: !pass });
+  const steps = inStepOrder(all);
+  judgeSteps(steps);
 
   const origin = request.grid === undefined ? "launch" : "grid";
   const decided = plan({
@@ -115,7 +128,7 @@ async function runPass(project: Workspace, request: Request, pass: Pass | undefi
     rules,
   });
   const { actions } = decided;
-  const bySig = new Map([...sheeps, ...dropped].map((sheep) => [sheep.sig, sheep]));
+  const bySig = new Map(all.map((sheep) => [sheep.sig, sheep]));
   const problems = explain(decided, bySig, memberships, request);
 
   warnOfTwins(
@@ -141,6 +154,7 @@ async function runPass(project: Workspace, request: Request, pass: Pass | undefi
       for (const sig of decided.spared) undecided.add(sig);
     if (applied) save(droppedSigs.filter((sig) => undecided.has(sig)));
     problems.push(...pass.problems);
+    judgeSteps(steps);
   }
   remember(
     project,

@@ -1,7 +1,7 @@
 import type { Workspace } from "../project/workspace.js";
+import { isHeld } from "./intent.js";
 import { type Reconciled, type Request, reconcile } from "./reconcile.js";
 import type { Sheep } from "./sheep.js";
-import { isHeld } from "./submit.js";
 import { watch } from "./watch.js";
 
 /** Tries are this far apart at least, and at most when no job of ours has made room. */
@@ -12,7 +12,7 @@ const LATEST_MS = 60_000;
 export async function* watchAndResume(
   project: Workspace,
   request: Request,
-  result: Reconciled,
+  result: Pick<Reconciled, "submitted" | "problems">,
   sheeps: readonly Sheep[],
   signal?: AbortSignal,
 ): AsyncGenerator<void> {
@@ -23,7 +23,8 @@ export async function* watchAndResume(
     if (held.size > 0 && Date.now() - tried.at > (liveCount() < tried.live ? SOONEST_MS : tried.pause)) {
       const wanted = request.wanted.filter(({ xp }) => held.has(xp.sig));
       const next = await reconcile(project, { ...request, wanted, rules: {}, resume: true, say: () => {} });
-      for (const sheep of next.sheeps) Object.assign(held.get(sheep.sig) as Sheep, sheep);
+      // The parents that are being watched stay, in the place of the copies that this pass read.
+      for (const { upstream: _, ...sheep } of next.sheeps) Object.assign(held.get(sheep.sig) as Sheep, sheep);
       result.submitted.push(...next.submitted);
       result.problems.push(...next.problems);
       if (next.problems.length > 0) return;

@@ -1,7 +1,7 @@
 import type { JobRef } from "../base/job-ref.js";
 import type { JobStatus } from "../schedulers/scheduler.js";
 import { type Attempt, type AttemptFiles, isEnding, type Report, type Verdict } from "../store/attempts.js";
-import type { XpFolder } from "../store/xp-folder.js";
+import type { XpFolder, XpRecord } from "../store/xp-folder.js";
 
 export type State = "new" | "pending" | "running" | "completed" | "failed" | "cancelled" | "blocked" | "unknown";
 
@@ -14,6 +14,8 @@ export interface Evidence {
   status?: JobStatus | undefined;
   /** A state file that could not be read. */
   damaged?: string | undefined;
+  /** The step above it that will not succeed as things stand. */
+  blockedBy?: { sig: string; state: State } | undefined;
 }
 
 export interface Condition {
@@ -37,6 +39,15 @@ export interface Sheep extends Evidence, Condition {
   files?: AttemptFiles | undefined;
   /** How today's config differs from the stored one. */
   drift: readonly string[];
+  /** The signatures of the steps that it waits for. */
+  parents: readonly string[];
+  /** Those steps, once they have been read. */
+  upstream?: readonly Sheep[] | undefined;
+  /** It was stored with other parents. */
+  isReparented?: boolean;
+  /** A step above it was replaced or cleared since it started. */
+  outOfDate?: boolean;
+  gridTags?: XpRecord["gridTags"];
 }
 
 /** A settled job is never asked about again. */
@@ -54,7 +65,7 @@ export function jobIdOf({ job, report, status }: Evidence): string | undefined {
 const CANCEL_REASONS = { user: undefined, dropped: "dropped from its grid", replaced: "to be replaced" };
 
 /** Weighs the job's own word, the commands' marks and the scheduler's answer, in that order. */
-export function judge(evidence: Evidence): Condition {
+function judgeJob(evidence: Evidence): Condition {
   const { job, attempt, report, verdict, status, damaged } = evidence;
   const settled = isSettled(evidence);
   const live = !settled && (status?.state === "pending" || status?.state === "running");
@@ -70,10 +81,30 @@ export function judge(evidence: Evidence): Condition {
   const ending = isEnding(report?.state) ? { state: report.state, reason: report.reason } : verdict;
   // Ctrl-C ends a debugging run, and is no wish to keep the XP from being scheduled.
   if (ending?.state === "cancelled" && attempt?.origin === "run") return is("cancelled", "interrupted", true);
+  if (ending?.state === "blocked") return is("blocked", ending.reason ?? "by a step before it", true);
   if (ending) return is(ending.state, ending.reason);
   if (!live) return is("new", "its submission was interrupted", true);
   const waitsAgain = status?.state === "pending" && report?.state === "requeued";
   return is(status?.state as State, waitsAgain ? `requeued: ${report.reason}` : status?.reason);
+}
+
+/** The condition of its own job, unless that has yet to run and waits for a step that did not succeed. */
+export function judge(evidence: Evidence): Condition {
+  const own = judgeJob(evidence);
+  const { blockedBy, attempt, report } = evidence;
+  if (!blockedBy) return own;
+  // Schedulers give such a job up in their own ways, and some call that a cancellation.
+  const wasGivenUp = own.state === "cancelled" && !attempt?.cancelled && !report;
+  if (!own.due && own.state !== "pending" && !wasGivenUp) return own;
+  return { state: "blocked", reason: `by ${blockedBy.sig}, ${blockedBy.state}`, live: own.live, due: true };
+}
+
+export function rejudge(sheep: Sheep): void {
+  const { state, reason, live, due } = judge(sheep);
+  sheep.state = state;
+  sheep.reason = reason;
+  sheep.live = live;
+  sheep.due = due;
 }
 
 const NEVER_STARTED = "ended before its program started";

@@ -1,78 +1,16 @@
 import { chunks, groupBy } from "../base/collections.js";
-import { uniqueToken } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
 import { packageFile } from "../base/package-files.js";
 import { count } from "../base/text.js";
-import { storeXp } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
-import { DEFAULT_MAX_NUM_TIMEOUT, type Resources, warningOf } from "../schedulers/resources.js";
+import type { Resources } from "../schedulers/resources.js";
 import type { Receipt, Scheduler, Submission } from "../schedulers/scheduler.js";
 import type { Code } from "../snapshot/code.js";
-import type { Attempt, Spec } from "../store/attempts.js";
-import { rejudge, rereadJob } from "./observe.js";
-import type { Pass, Wanted } from "./pass.js";
+import { HELD_FOR_PARENT, isHeld, newJobName, type Order, recordIntent, recordReceipt } from "./intent.js";
+import { rereadJob } from "./observe.js";
+import type { Pass } from "./pass.js";
 import type { Sheep } from "./sheep.js";
-
-/** An XP that is ready to be submitted. Everything that can be refused about it has been checked. */
-export interface Order extends Wanted {
-  sheep: Sheep;
-  program: Spec["program"];
-  origin: Attempt["origin"];
-  forced: boolean;
-}
-
-export const newJobName = (): string => `dora-${uniqueToken()}`;
-
-/** Writes a new attempt for the XP, and shuts out the one before. False if that one started at the last moment. */
-export function recordIntent({ project, lock }: Pass, order: Order, job: JobRef, code: Code): boolean {
-  const { sheep, xp, resources, origin, forced } = order;
-  lock.confirm();
-  const previous = sheep.files;
-  const neverStarted = previous && !sheep.report && !sheep.damaged && !sheep.job?.foreignName;
-  if (neverStarted && !previous.claim({ state: "void" }) && !forced) return false;
-  const record = storeXp(project, xp);
-  code.link(sheep.folder);
-  const files = sheep.folder.attempt((previous?.number ?? 0) + 1);
-  const attempt: Attempt = { job, origin, resources: { ...resources }, commit: code.commit };
-  const spec: Spec = {
-    job,
-    argv: xp.argv,
-    config: record.config,
-    program: code.relocate(order.program),
-    prefix: resources.prefix ?? [],
-    cwd: code.folder,
-    projectFolder: project.folder,
-    clone: code.clone,
-    maxNumTimeout: resources.maxNumTimeout ?? DEFAULT_MAX_NUM_TIMEOUT,
-    warning: warningOf(resources),
-    forced,
-  };
-  if (!files.create(attempt, spec)) return false;
-  if (sheep.report?.state === "void") previous?.discard();
-  Object.assign(sheep, { files, attempt, job, stored: true, drift: [] });
-  sheep.report = sheep.verdict = sheep.status = sheep.damaged = undefined;
-  return true;
-}
-
-export function recordReceipt(sheep: Sheep, receipt: Receipt): void {
-  const { files, attempt } = sheep;
-  if (!files || !attempt) return;
-  if ("id" in receipt) {
-    sheep.job = { ...attempt.job, ...receipt };
-    sheep.attempt = { ...attempt, job: sheep.job };
-    sheep.status = { state: "pending", id: receipt.id };
-    files.update(sheep.attempt);
-  } else if (receipt.problem === "unsure") {
-    sheep.status = { state: "unknown", reason: "its submission is unconfirmed" };
-  } else {
-    sheep.report = { state: "void", reason: receipt.problem === "held" ? HELD : "rejected by the scheduler" };
-    files.claim(sheep.report);
-  }
-  rejudge(sheep);
-}
-
-const HELD = "held back by a submit limit";
-export const isHeld = (sheep: Sheep): boolean => sheep.state === "new" && sheep.reason === HELD;
+import { jobIdOf, rejudge } from "./sheep.js";
 
 export function submissionOf(
   project: Workspace,
@@ -87,53 +25,115 @@ export function submissionOf(
 
 const NOT_TRIED: Receipt = { problem: "held", message: "" };
 
-/** Submits XPs with equal resources together, and returns the signatures that got a job. */
-export async function submitAll(
+/** Splits orders, which come parents first, so that each is in a later wave than its parents. */
+function wavesOf(orders: readonly Order[]): Order[][] {
+  const depths = new Map<Sheep, number>();
+  for (const { sheep } of orders) {
+    depths.set(
+      sheep,
+      (sheep.upstream ?? []).reduce((most, parent) => Math.max(most, (depths.get(parent) ?? -1) + 1), 0),
+    );
+  }
+  return [...groupBy(orders, ({ sheep }) => depths.get(sheep)).values()];
+}
+
+/** The jobs that a step must wait for. "later" if the scheduler cannot be told to yet, "never" if a parent has no job. */
+function jobsBefore({ sheep, resources }: Order, scheduler: Scheduler): JobRef[] | "later" | "never" {
+  const unfinished = (sheep.upstream ?? []).filter((parent) => parent.state !== "completed");
+  if (unfinished.some((parent) => !isHeld(parent) && parent.state !== "pending" && parent.state !== "running"))
+    return "never";
+  const jobs = unfinished.map((parent) => ({ ...(parent.job as JobRef), id: jobIdOf(parent) }));
+  const canWaitFor = (job: JobRef): boolean =>
+    job.id !== undefined && job.scheduler === scheduler.name && job.site === scheduler.siteOf(resources);
+  return jobs.every(canWaitFor) ? jobs : "later";
+}
+
+interface Delivery {
+  scheduler: Scheduler;
+  capacityOf(resources: Resources): number;
+  code: Code;
+}
+
+const jobRefOf = (scheduler: Scheduler, resources: Resources): Omit<JobRef, "index"> => ({
+  scheduler: scheduler.name,
+  site: scheduler.siteOf(resources),
+  name: newJobName(),
+  submittedAt: Date.now(),
+});
+
+/** Submits XPs that have the same resources and wait for the same jobs. */
+async function submitGroup(
   pass: Pass,
-  scheduler: Scheduler,
-  orders: readonly Order[],
-  capacityOf: (resources: Resources) => number,
-  code: Code,
-): Promise<string[]> {
+  { scheduler, capacityOf, code }: Delivery,
+  group: readonly Order[],
+  after: readonly JobRef[],
+  receipts: Map<Order, Receipt>,
+): Promise<void> {
   const { project } = pass;
+  const { resources } = group[0] as Order;
+  let refusal: Receipt | undefined;
+  for (const batch of chunks(group, capacityOf(resources))) {
+    const ref = jobRefOf(scheduler, resources);
+    const members: Order[] = [];
+    for (const order of batch) {
+      // An XP that reads as held needs no new record to be tried again later.
+      if (refusal && isHeld(order.sheep)) receipts.set(order, NOT_TRIED);
+      else if (recordIntent(pass, order, { ...ref, index: members.length }, code)) members.push(order);
+      else rereadJob(order.sheep);
+    }
+    if (members.length === 0) continue;
+    let answers: Receipt[] = [];
+    if (!refusal) {
+      project.store.writeBatch(ref.name, {
+        members: members.map(({ sheep }) => ({ sig: sheep.sig, attempt: sheep.files?.number ?? 0 })),
+      });
+      answers = await scheduler.submit({
+        ...submissionOf(project, scheduler, ref.name, resources, code.folder),
+        count: members.length,
+        after,
+      });
+    }
+    for (const [index, order] of members.entries()) {
+      const receipt = answers[index] ?? refusal ?? NOT_TRIED;
+      pass.lock.confirm();
+      recordReceipt(order.sheep, receipt);
+      receipts.set(order, receipt);
+    }
+    const last = answers.at(-1);
+    if (last && "problem" in last) refusal = last.problem === "unsure" ? { ...last, problem: "rejected" } : last;
+  }
+}
+
+function holdForParent(pass: Pass, { scheduler, code }: Delivery, order: Order): void {
+  const { sheep, resources } = order;
+  if (isHeld(sheep) || !recordIntent(pass, order, { ...jobRefOf(scheduler, resources), index: 0 }, code)) return;
+  sheep.report = { state: "void", reason: HELD_FOR_PARENT };
+  sheep.files?.claim(sheep.report);
+  rejudge(sheep);
+}
+
+/** Submits XPs together where it can, and returns the signatures that got a job. */
+export async function submitAll(pass: Pass, delivery: Delivery, orders: readonly Order[]): Promise<string[]> {
   const receipts = new Map<Order, Receipt>();
   const texts = new Map(
     [...new Set(orders.map((order) => order.resources))].map((item) => [item, JSON.stringify(item)]),
   );
-  for (const group of groupBy(orders, (order) => `${order.array} ${texts.get(order.resources)}`).values()) {
-    const { resources } = group[0] as Order;
-    let refusal: Receipt | undefined;
-    for (const batch of chunks(group, capacityOf(resources))) {
-      const name = newJobName();
-      const ref = { scheduler: scheduler.name, site: scheduler.siteOf(resources), name, submittedAt: Date.now() };
-      const members: Order[] = [];
-      for (const order of batch) {
-        // An XP that reads as held needs no new record to be tried again later.
-        if (refusal && isHeld(order.sheep)) receipts.set(order, NOT_TRIED);
-        else if (recordIntent(pass, order, { ...ref, index: members.length }, code)) members.push(order);
-        else rereadJob(order.sheep);
-      }
-      if (members.length === 0) continue;
-      let answers: Receipt[] = [];
-      if (!refusal) {
-        project.store.writeBatch(name, {
-          members: members.map(({ sheep }) => ({ sig: sheep.sig, attempt: sheep.files?.number ?? 0 })),
-        });
-        answers = await scheduler.submit({
-          ...submissionOf(project, scheduler, name, resources, code.folder),
-          count: members.length,
-        });
-      }
-      for (const [index, order] of members.entries()) {
-        const receipt = answers[index] ?? refusal ?? NOT_TRIED;
-        pass.lock.confirm();
-        recordReceipt(order.sheep, receipt);
-        receipts.set(order, receipt);
-      }
-      const last = answers.at(-1);
-      if (last && "problem" in last) refusal = last.problem === "unsure" ? { ...last, problem: "rejected" } : last;
+  let held = 0;
+  for (const wave of wavesOf(orders)) {
+    const waits = wave.map((order) => ({ order, after: jobsBefore(order, delivery.scheduler) }));
+    const keyOf = ({ order, after }: (typeof waits)[number]): string =>
+      typeof after === "string" ? after : `${order.array} ${texts.get(order.resources)} ${after.map(({ id }) => id)}`;
+    for (const same of groupBy(waits, keyOf).values()) {
+      const { after } = same[0] as (typeof waits)[number];
+      const group = same.map(({ order }) => order);
+      if (after === "later") {
+        for (const order of group) holdForParent(pass, delivery, order);
+        held += group.length;
+      } else if (after !== "never") await submitGroup(pass, delivery, group, after, receipts);
     }
   }
+  if (held > 0)
+    pass.say(`${count(held, "XP")} held back for a later pass: their parents are held back, or are in another queue.`);
   reportRefusals(pass, [...receipts.values()]);
   return orders.filter((order) => "id" in (receipts.get(order) ?? {})).map(({ sheep }) => sheep.sig);
 }

@@ -1,8 +1,9 @@
 import { sleep } from "../base/processes.js";
 import type { Workspace } from "../project/workspace.js";
+import { isHeld } from "./intent.js";
 import { askSchedulers, rereadJob } from "./observe.js";
 import { isSettled, type Sheep } from "./sheep.js";
-import { isHeld } from "./submit.js";
+import { inStepOrder, judgeSteps } from "./steps.js";
 
 const TICK_MS = 300;
 const FIRST_PAUSE_MS = 1500;
@@ -14,6 +15,7 @@ export const isStale = (sheep: Sheep): boolean => !isSettled(sheep) && sheep.sta
 
 /** Whether there is anything left to wait for. */
 export function isActive(sheep: Sheep): boolean {
+  if (sheep.state === "blocked") return false;
   return sheep.live || isStale(sheep) || isHeld(sheep) || (!isSettled(sheep) && sheep.status === undefined);
 }
 
@@ -26,13 +28,14 @@ export async function* watch(project: Workspace, sheeps: readonly Sheep[], signa
   let askedAt = Date.now();
   let lookedAtAll = Date.now();
   let cost = 0;
+  const steps = inStepOrder(sheeps);
   while (sheeps.some(isActive) && !signal?.aborted) {
     await sleep(Math.min(3000, Math.max(TICK_MS, 5 * cost)));
     const began = Date.now();
     // Another command may have retried an XP that had ended.
     const looksAtAll = began - lookedAtAll > FULL_LOOK_MS;
     if (looksAtAll) lookedAtAll = began;
-    const watched = looksAtAll ? sheeps : sheeps.filter(isActive);
+    const watched = looksAtAll ? steps : steps.filter(isActive);
     watched.forEach(rereadJob);
     cost = Date.now() - began;
     const unsettled = watched.filter((sheep) => !isSettled(sheep));
@@ -53,6 +56,7 @@ export async function* watch(project: Workspace, sheeps: readonly Sheep[], signa
       askedAt = Date.now();
       pause = Math.min(pause * 1.5, Math.max(limit, FIRST_PAUSE_MS));
     }
+    judgeSteps(steps);
     yield;
   }
 }

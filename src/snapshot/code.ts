@@ -8,8 +8,8 @@ export interface Code {
   folder: string;
   commit?: string;
   clone?: Spec["clone"];
-  /** Points the program's paths at this code. */
-  relocate(program: Spec["program"]): Spec["program"];
+  /** Points the program's paths at this code. Of a command, only the first `ownWords` are the project's. */
+  relocate(program: Spec["program"], ownWords: number): Spec["program"];
   link(xp: XpFolder): void;
 }
 

@@ -118,8 +118,8 @@ export async function cloneOfHead(project: Workspace, say: (message: string) => 
   const tree = await ensureClone(project, repository, say);
   const counterpart = (path: string): string => join(tree, relative(root, path));
   const folder = counterpart(project.folder);
-  const main = project.mainFile();
-  for (const needed of [project.folder, ...(main && isInside(main, root) ? [main] : [])]) {
+  const mains = [project.main, ...project.tasks.values()].flatMap((task) => task.entry()?.main ?? []);
+  for (const needed of [project.folder, ...mains.filter((main) => isInside(main, root))]) {
     if (!fs.existsSync(counterpart(needed)))
       throw new DoraError(`${needed} is not in the commit. Is it ignored by git?`);
   }
@@ -128,15 +128,14 @@ export async function cloneOfHead(project: Workspace, say: (message: string) => 
     isAbsolute(word) && isInside(word, root) && fs.existsSync(counterpart(word)) ? counterpart(word) : word;
   const kept = (file: string): string =>
     file.includes("/") && !isAbsolute(file) && !fs.existsSync(join(folder, file)) ? join(project.folder, file) : file;
-  const ownWords = project.settings.command?.length ?? 0;
   return {
     folder,
     commit,
     clone: { original: root, root: tree },
     link: (xp) => xp.linkCode(tree),
-    relocate: (program) =>
+    relocate: (program, ownWords) =>
       "main" in program
-        ? { main: moved(program.main), seeding: program.seeding && moved(program.seeding) }
+        ? { ...program, main: moved(program.main), seeding: program.seeding && moved(program.seeding) }
         : {
             ...program,
             command: program.command.map((word, index) =>

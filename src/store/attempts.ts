@@ -17,7 +17,7 @@ export interface Attempt {
 export type Program =
   | { command: readonly string[]; env?: Record<string, string> | undefined }
   /** `seeding` is the project file, if it has a seeding function. */
-  | { main: string; seeding?: string | undefined };
+  | { main: string; exported?: string | undefined; seeding?: string | undefined };
 
 /** What the job runs. It is fixed at submission, so that later edits of the project cannot change it. */
 export interface Spec {
@@ -33,13 +33,15 @@ export interface Spec {
   projectFolder: string;
   /** Under git_save: the root of the user's repository, and of its clone. */
   clone?: { original: string; root: string } | undefined;
+  /** The XPs that must have completed before the program starts. */
+  parents?: readonly string[] | undefined;
   maxNumTimeout: number;
   warning: { signal: NodeJS.Signals; seconds: number };
   /** The attempt before this one was replaced by force, and may still be running. */
   forced: boolean;
 }
 
-export type Ending = "completed" | "failed" | "cancelled";
+export type Ending = "completed" | "failed" | "cancelled" | "blocked";
 
 /**
  * Written by the job. "killed" means that it ended for a cause that only the scheduler knows.
@@ -51,6 +53,8 @@ export interface Report {
   jobId?: string | undefined;
   /** The first rank to fail. */
   rank?: number | undefined;
+  /** For each parent, the name of the job whose results this one started from. */
+  parents?: Record<string, string> | undefined;
   restarts?: number;
   timeouts?: number;
   host?: string;
@@ -69,7 +73,8 @@ export interface RankReport {
   error?: string | undefined;
   /** What reached the rank from outside before it ended. */
   interrupted?: "warning" | "terminate" | undefined;
-  declinedRequeue?: boolean;
+  /** "timeout" if it would rather fail than start again at its time limit, and accepts other requeues. */
+  declinedRequeue?: boolean | "timeout";
   endedAt: number;
 }
 
@@ -80,7 +85,7 @@ export interface Verdict {
   reason?: string | undefined;
 }
 
-const ENDINGS = ["completed", "failed", "cancelled"];
+const ENDINGS = ["completed", "failed", "cancelled", "blocked"];
 export const isEnding = (state: unknown): state is Ending => ENDINGS.includes(state as string);
 const isReportState = (state: unknown): boolean =>
   isEnding(state) || ["running", "requeued", "killed", "void"].includes(state as string);

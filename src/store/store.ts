@@ -117,7 +117,7 @@ export class Store {
   }
 
   /** Ids are reused, so the latest job with this one wins. */
-  sigOfJob(id: string): string {
+  findJob(id: string): string | undefined {
     const jobs = this.sigs().flatMap((sig) => {
       const folder = this.xp(sig);
       const attempts = folder.attempts();
@@ -129,7 +129,11 @@ export class Store {
         job?.id === id ? { sig, at: job.submittedAt } : [],
       );
     });
-    const sig = jobs.sort((a, b) => b.at - a.at)[0]?.sig;
+    return jobs.sort((a, b) => b.at - a.at)[0]?.sig;
+  }
+
+  sigOfJob(id: string): string {
+    const sig = this.findJob(id);
     if (!sig) throw new DoraError(`No XP in ${this.dir} has had the job ${id}. A grid's table shows the ids.`);
     return sig;
   }

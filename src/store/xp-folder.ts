@@ -1,9 +1,12 @@
 import fs from "node:fs";
+import { dirname, join } from "node:path";
 import { isStringList } from "../base/collections.js";
 import { createFile, readState, replaceFile, stateText, unlessDamaged } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
 import { AttemptFiles, type Verdict } from "./attempts.js";
 import * as pythonDora from "./python-dora.js";
+
+export type Tags = Record<string, string | number | boolean>;
 
 export interface XpRecord {
   argv: readonly string[];
@@ -16,8 +19,12 @@ export interface XpRecord {
   /** The signatures of the steps that it waits for. */
   parents?: readonly string[] | undefined;
   /** Labels from the grids. They are no part of the signature. */
-  tags?: Record<string, string | number | boolean> | undefined;
+  tags?: Tags | undefined;
+  /** The same labels by grid, so that one grid cannot take away those of another. */
+  gridTags?: Record<string, Tags> | undefined;
 }
+
+const isSigList = (sigs: unknown): boolean => isStringList(sigs) && sigs.every((sig) => /^[0-9a-f]+$/.test(sig));
 
 /** One XP on disk. The folder is the program's; only `.dora/` in it is ours. */
 export class XpFolder {
@@ -38,10 +45,19 @@ export class XpFolder {
     return `${this.path}/.dora/attempts`;
   }
 
+  /** Another XP of the same project. */
+  sibling(sig: string): XpFolder {
+    return new XpFolder(sig, join(dirname(this.path), sig));
+  }
+
   readRecord(): XpRecord | undefined {
     return readState(
       `${this.path}/.dora/xp.json`,
-      (data) => isStringList(data.argv) && typeof data.delta === "string" && typeof data.config === "string",
+      (data) =>
+        isStringList(data.argv) &&
+        typeof data.delta === "string" &&
+        typeof data.config === "string" &&
+        isSigList(data.parents ?? []),
     );
   }
 

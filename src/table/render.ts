@@ -10,6 +10,7 @@ export interface Row {
   state: State;
   /** The reason, and whatever else belongs beside the state. */
   remarks: string[];
+  tags: Readonly<Record<string, unknown>>;
   sig: string;
   jobId: string | undefined;
   epochs: number;
@@ -69,6 +70,8 @@ function fieldsOf({ rows: all, leaves }: Snapshot, rows: readonly Row[]): { meta
     of("sig", "left", (row) => row.sig),
     of("job", "left", (row) => row.jobId ?? ""),
   ];
+  for (const key of new Set(all.flatMap((row) => Object.keys(row.tags))))
+    meta.push(of(key, "left", (row) => String(row.tags[key] ?? "")));
   if (commitsOf(all).length > 1) meta.push(of("commit", "left", (row) => row.commit?.slice(0, 7) ?? ""));
   if (all.some((row) => row.restarts > 0)) meta.push(of("restarts", "right", (row) => String(row.restarts || "")));
   meta.push(of("epoch", "right", (row) => String(row.epochs || "")));

@@ -4,7 +4,7 @@ import { type Dict, isDict, sameValue, type Value } from "../config/value.js";
 
 /** One way in which an XP differs from the defaults. */
 export interface Change {
-  kind: "value" | "choice" | "deleted";
+  kind: "value" | "choice" | "deleted" | "task";
   path: readonly string[];
   value: Value;
 }

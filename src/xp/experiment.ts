@@ -1,8 +1,23 @@
 import type { Resolved } from "../config/source.js";
+import type { Tags } from "../store/xp-folder.js";
 import type { Identity } from "./signature.js";
+
+/** What a grid says about an XP that is no part of its signature. */
+export interface Place {
+  grid: string;
+  /** Sorted signatures of the steps that it waits for, its references included. */
+  parents: readonly string[];
+  tags: Tags | undefined;
+}
 
 /** An XP as today's project defines it. */
 export interface Experiment extends Identity {
   argv: readonly string[];
   resolved: Resolved;
+  /** Absent for the project's main program. */
+  task: string | undefined;
+  /** Sorted signatures of the XPs whose folders its config names. */
+  references: readonly string[];
+  /** Absent if it was asked for by hand, in which case it keeps the place that it was stored with. */
+  place?: Place | undefined;
 }

@@ -1,6 +1,7 @@
 import { formatLiteral } from "../config/literal.js";
-import { sameValue, type Value } from "../config/value.js";
+import { isList, sameValue, type Value } from "../config/value.js";
 import type { Change, Delta } from "./delta.js";
+import { MARK } from "./references.js";
 
 /** model.encoder.depth becomes mod.enc.depth. */
 export function shortKey(path: readonly string[]): string {
@@ -14,10 +15,14 @@ export interface SpelledChange extends Change {
 }
 
 export function namePart({ kind, path, value, spell = formatLiteral }: SpelledChange): string {
+  if (kind === "task") return String(value);
   const key = shortKey(path);
   if (kind === "deleted") return `~${key}`;
   if (value === true) return key;
-  return `${key}=${kind === "choice" && typeof value === "string" ? value : spell(value)}`;
+  const text = kind === "choice" && typeof value === "string" ? value : spell(value);
+  if (!text.includes(MARK)) return `${key}=${text}`;
+  // A fan-in would otherwise be named by a thousand signatures.
+  return `${key}=${isList(value) && value.length > 3 ? `[${value.length} XPs]` : text.replaceAll(MARK, "@")}`;
 }
 
 export interface Names {

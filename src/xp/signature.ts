@@ -22,6 +22,7 @@ export interface Scheme {
 
 // Users' folders are named after these lines. Nothing here may ever change.
 function line({ kind, path, value }: Change): string {
+  if (kind === "task") return `task:${value}`;
   const key = JSON.stringify(path);
   if (kind === "deleted") return `~${key}`;
   return `${kind === "choice" ? "@" : ""}${key}=${canonicalText(value)}`;
@@ -36,7 +37,10 @@ function digest(text: string): string {
   return sha1(serialised);
 }
 
+const taskChange = (name: string): Change => ({ kind: "task", path: ["task"], value: name });
+
 function parseLine(text: string): Change {
+  if (text.startsWith("task:")) return taskChange(text.slice("task:".length));
   const [, mark, path = "[]", value = "null"] = /^([~@]?)(\[(?:"(?:[^"\\]|\\.)*",?)*\])(?:=(.*))?$/s.exec(text) ?? [];
   return {
     kind: mark === "~" ? "deleted" : mark === "@" ? "choice" : "value",
@@ -45,11 +49,25 @@ function parseLine(text: string): Change {
   };
 }
 
+function identityOf(delta: Delta): Identity {
+  const deltaText = delta.map(line).sort().join("\n");
+  return { delta, deltaText, sig: digest(deltaText).slice(0, 12) };
+}
+
 export const defaultScheme: Scheme = {
-  identify(resolved, isExcluded) {
-    const delta = deltaOf(resolved, isExcluded);
-    const deltaText = delta.map(line).sort().join("\n");
-    return { delta, deltaText, sig: digest(deltaText).slice(0, 12) };
+  identify: (resolved, isExcluded) => identityOf(deltaOf(resolved, isExcluded)),
+  parse(deltaText) {
+    const changes = deltaText.split("\n").filter(Boolean).map(parseLine);
+    return changes.sort((a, b) => Number(b.kind === "task") - Number(a.kind === "task"));
   },
-  parse: (deltaText) => deltaText.split("\n").filter(Boolean).map(parseLine),
 };
+
+/** Python Dora has no tasks, so they are signed the default way in every project. */
+export const identifyStep = (task: string, resolved: Resolved, isExcluded: Exclusion): Identity =>
+  identityOf([taskChange(task), ...deltaOf(resolved, isExcluded)]);
+
+/** Lets a scheme read the deltas of tasks too. */
+export const withTasks = ({ identify, parse }: Scheme): Scheme => ({
+  identify,
+  parse: (deltaText) => (/^task:/m.test(deltaText) ? defaultScheme.parse(deltaText) : parse(deltaText)),
+});

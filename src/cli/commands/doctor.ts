@@ -42,7 +42,7 @@ async function checked(topic: string, fix: string, check: () => Promise<Finding[
 }
 
 function programOf(project: Workspace): Finding[] {
-  const main = project.mainFile();
+  const main = project.main.entry()?.main;
   const [file] = project.settings.command ?? [];
   if (main || !file)
     return [{ topic: "Program", text: main ?? `Python module ${project.settings.python ?? project.file}` }];

@@ -12,6 +12,8 @@ import type { Workspace } from "../../project/workspace.js";
 import { lookAt, storedTest } from "../../reconcile/observe.js";
 import type { Wanted } from "../../reconcile/pass.js";
 import { withLock } from "../../reconcile/reconcile.js";
+import { minutesOf } from "../../schedulers/resources.js";
+import { colorsFor } from "../../table/style.js";
 import {
   failWith,
   gitSaveOf,
@@ -33,6 +35,8 @@ interface Flags extends RuleFlags, GridTableFlags {
   yes?: boolean;
   dry_run?: boolean;
   init?: boolean;
+  describe?: boolean;
+  debug?: boolean;
   no_monitoring?: boolean;
   json?: boolean;
   interval?: number;
@@ -66,7 +70,9 @@ export function define(program: Command): void {
   const changes = ["retry", "replace", "replace_done", "update", "cancel", "clear", "accept_drift"];
   const instead = (flags: string, description: string): Option => {
     const option = new Option(flags, description);
-    return option.conflicts([...changes, "init", "folder", "log", "tail"].filter((name) => name !== option.name()));
+    return option.conflicts(
+      [...changes, "debug", "describe", "init", "folder", "log", "tail"].filter((name) => name !== option.name()),
+    );
   };
   withGridTableFlags(withRuleFlags(command))
     .option("-y, --yes", "do not ask before --clear")
@@ -80,6 +86,8 @@ export function define(program: Command): void {
         .conflicts("trim_last"),
     )
     .option("-L, --trim_last", "cut all metrics to the epochs of the least advanced XP")
+    .addOption(new Option("--debug", "run what is missing in this process, one XP after the other").conflicts("json"))
+    .addOption(instead("--describe", "only draw the steps, with their times and the critical path").conflicts("json"))
     .addOption(instead("--init", "only make the XP folders"))
     .addOption(instead("-f, --folder <row>", "only print the folder of this row").argParser(wholeNumber(0)))
     .addOption(instead("-l, --log <row>", "only print the log of this row").argParser(wholeNumber(0)))
@@ -89,6 +97,7 @@ export function define(program: Command): void {
       const project = await projectOf(command);
       if (name === undefined) return list(project, flags);
       const grid = await openGrid(project, name, { patterns, mayBeDeleted: flags.cancel, say });
+      if (flags.describe) return describe(project, grid);
       const row = flags.folder ?? flags.log ?? flags.tail;
       if (row !== undefined) return showRow(project, grid, row, flags);
       const output = await gridOutput(project, grid, flags);
@@ -106,6 +115,18 @@ function list(project: Workspace, flags: Flags): void {
     say(
       `There are no grids in ${shownPath(project.gridsFolder)}. A grid is a file there that exports explorer(launcher).`,
     );
+}
+
+async function describe(project: Workspace, { name, wanted }: OpenGrid): Promise<void> {
+  if (wanted.length === 0) return say(`Grid ${name} has no XPs.`);
+  const { drawPipeline } = await import("../../table/pipeline.js");
+  const { base, names } = project.names(wanted.map(({ xp }) => xp.delta));
+  const steps = wanted.map(({ xp, resources }, row) => {
+    const minutes = minutesOf(resources.time);
+    const parents = xp.place?.parents ?? [];
+    return { sig: xp.sig, name: names[row] || base, parents, minutes: Number.isFinite(minutes) ? minutes : undefined };
+  });
+  print([`Grid ${name}`, ...drawPipeline(steps, colorsFor(process.stdout))].join("\n"));
 }
 
 const selectedXps = (grid: OpenGrid): Wanted["xp"][] => grid.rows.map((row) => (grid.wanted[row] as Wanted).xp);
@@ -158,6 +179,7 @@ async function drive(
     rules: rulesOf(flags),
     dryRun: flags.dry_run || flags.init,
     monitor,
+    debug: flags.debug,
     interval: flags.interval,
     trim: flags.trim_last ? "last" : flags.trim,
     gitSave: gitSaveOf(flags),
@@ -180,5 +202,13 @@ async function drive(
   if ((has("failed") || has("cancelled")) && !flags.json && !flags.cancel && !flags.retry) {
     say(`Failed and cancelled XPs are left alone until you run: dora grid ${name} --retry`);
   }
-  if (monitor && (has("failed") || has("unknown"))) process.exitCode = 1;
+  const outdated = grid.rows.filter((row) => view.sheeps[row]?.outOfDate && view.sheeps[row].state === "completed");
+  if (outdated.length > 0 && !flags.json) {
+    const rows = outdated.length > 20 ? "ROWS" : outdated.join(" ");
+    say(
+      `${count(outdated.length, "XP")} ran before a step above them changed. To run them anew: dora grid ${name} ${rows} --clear`,
+    );
+  }
+  if (monitor && (has("failed") || has("unknown") || view.shown.some(({ state }) => state === "blocked")))
+    process.exitCode = 1;
 }

@@ -1,9 +1,18 @@
 import { dirname } from "node:path";
 import { type Command, Option } from "commander";
-import { historyOf, logOf, type Subject, Summaries, subjectFromSig, subjectOf, xpDocument } from "../../api/views.js";
+import {
+  historyOf,
+  logOf,
+  type Subject,
+  Summaries,
+  subjectFromSig,
+  subjectOf,
+  tagsOf,
+  xpDocument,
+} from "../../api/views.js";
 import { UsageError } from "../../base/errors.js";
 import { bestEffort } from "../../base/files.js";
-import { printable, shellLine, shellWord } from "../../base/text.js";
+import { printable, shellLine, shellWord, shortList } from "../../base/text.js";
 import { numericJson, strictJson } from "../../config/json.js";
 import { codeEnvironment, programCommand, programEnvironment, SINGLE_RANK } from "../../job/program.js";
 import { findXp, remember } from "../../project/stored.js";
@@ -66,7 +75,7 @@ function findSubject(project: Workspace, args: string[], flags: Flags): Subject 
 /** The program's own command line with its variables, to paste into a shell or a debugger. */
 function debugCommand(project: Workspace, { today, sig }: Subject, sheep: Sheep): string | undefined {
   if (!today || sheep.drift.length > 0) return undefined;
-  bestEffort(() => project.store.writeDebugConfig(sig, numericJson(today.resolved.config)));
+  bestEffort(() => project.store.writeDebugConfig(sig, numericJson(project.received(sig, today.resolved.config))));
   const program = project.program(today);
   const variables = Object.entries({
     ...programEnvironment(sheep.folder, project.store.debugConfigPath(sig), SINGLE_RANK),
@@ -84,7 +93,13 @@ function describe(project: Workspace, subject: Subject, sheep: Sheep): string {
     Signature: subject.sig,
     Name: printable(project.name(subject.delta)) || "(the defaults)",
     Arguments: shellLine(subject.argv),
-    State: sheep.state + (sheep.reason ? ` (${sheep.reason})` : ""),
+    State: sheep.state + (sheep.reason ? ` (${sheep.reason})` : "") + (sheep.outOfDate ? ", out of date" : ""),
+    Parents: shortList(sheep.parents),
+    Tags: printable(
+      Object.entries(tagsOf(sheep, subject.today))
+        .map((tag) => tag.join("="))
+        .join(" "),
+    ),
     Job: jobId && `${jobId} (${sheep.attempt?.origin === "run" ? "dora run" : sheep.job?.scheduler})`,
     Restarts: sheep.report?.restarts,
     Commit: sheep.attempt?.commit,

@@ -4,11 +4,12 @@ import { driveGrid } from "../../api/run-grid.js";
 import { Summaries, subjectOf, xpDocument } from "../../api/views.js";
 import type { Workspace } from "../../project/workspace.js";
 import { cancelOne } from "../../reconcile/cancel-one.js";
+import { newJobName } from "../../reconcile/intent.js";
 import type { Wanted } from "../../reconcile/pass.js";
 import { type Reconciled, type Request, reconcile } from "../../reconcile/reconcile.js";
 import { watchAndResume } from "../../reconcile/resume.js";
 import { jobIdOf, type Sheep } from "../../reconcile/sheep.js";
-import { newJobName, submissionOf } from "../../reconcile/submit.js";
+import { submissionOf } from "../../reconcile/submit.js";
 import { isActive } from "../../reconcile/watch.js";
 import { type Resources, withResources } from "../../schedulers/resources.js";
 import {
@@ -126,13 +127,13 @@ const interruptions = (flags: Flags): NodeJS.Signals[] => (flags.attach ? ["SIGI
 
 async function launch(project: Workspace, args: string[], flags: Flags): Promise<void> {
   const { gpus, comment, constraint } = flags;
-  const resources = withResources(project.resources, {
+  const xps = await experimentsOf(project, args, flags);
+  const resources = withResources(project.resourcesOf(project.task(xps[0]?.task)), {
     gpus,
     comment,
     constraint,
     partition: flags.dev ? "dev" : flags.partition,
   });
-  const xps = await experimentsOf(project, args, flags);
   if (flags.print_script) return printScript(project, resources);
   const wanted = xps.map((xp) => ({ xp, resources }));
   const [xp] = xps;

@@ -2,7 +2,16 @@ import type { Command } from "commander";
 import { DoraError } from "../../base/errors.js";
 import { printable, shortList } from "../../base/text.js";
 import { runInForeground } from "../../reconcile/foreground.js";
-import { ACCEPT_DRIFT, experimentsOf, FROM_SIG, projectOf, SWEEP_ARGUMENTS, say, wholeNumber } from "../common.js";
+import {
+  ACCEPT_DRIFT,
+  experimentsOf,
+  FROM_SIG,
+  print,
+  projectOf,
+  SWEEP_ARGUMENTS,
+  say,
+  wholeNumber,
+} from "../common.js";
 
 interface Flags {
   from_sig?: string;
@@ -11,6 +20,7 @@ interface Flags {
   clear?: boolean;
   accept_drift?: boolean;
   git_save?: boolean;
+  help?: boolean;
 }
 
 const EXAMPLES = `
@@ -19,7 +29,19 @@ Examples:
   dora run -f 3fa94c1e epochs=1     the arguments of a stored XP, with one changed
   dora run -- --batch-size=8        for a project whose config is a commander Command
   dora run lr=0.1,0.01              a sweep, one XP after the other
+  dora run task:prepare size=100    one of the project's tasks
   dora run -d --ddp_workers 2`;
+
+async function showHelp(command: Command): Promise<void> {
+  command.outputHelp();
+  const { parameterHelp } = await import("../parameter-help.js");
+  try {
+    print(parameterHelp(await projectOf(command)));
+  } catch (error) {
+    if (!(error instanceof DoraError)) throw error;
+    print(`\nThe project's parameters cannot be listed. ${error.message}`);
+  }
+}
 
 export function define(program: Command): void {
   const command = program
@@ -32,8 +54,11 @@ export function define(program: Command): void {
     .option("--clear", "first delete the XP folder, with its checkpoints")
     .option(...ACCEPT_DRIFT)
     .option("--git_save", "run from a clone of the current commit")
+    .helpOption(false)
+    .option("-h, --help", "show this help, with the project's parameters")
     .addHelpText("after", EXAMPLES)
     .action(async (args: string[], flags: Flags) => {
+      if (flags.help) return showHelp(command);
       const project = await projectOf(command);
       const xps = await experimentsOf(project, args, flags);
       const failures: string[] = [];

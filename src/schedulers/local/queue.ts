@@ -24,6 +24,8 @@ class Queue {
   private readonly launches = new Map<string, Launch | undefined>();
   private readonly fullyQueued = new Set<string>();
 
+  private listedBefore = new Set<string>();
+
   constructor(private readonly spool: Spool) {}
 
   /** Whether there is still work. */
@@ -40,6 +42,7 @@ class Queue {
       if (!this.jobs.has(file)) this.spool.dropRequest(file, request);
     }
     this.startWhatFits(pending);
+    this.listedBefore = new Set(pending.map(({ file }) => file));
     const waitingOrRunning = [...pending, ...Array.from(this.jobs.values(), (job) => job.ticket)];
     for (const { name, index } of waitingOrRunning) {
       if (this.launches.get(name)?.count === index + 1) this.fullyQueued.add(name);
@@ -107,6 +110,8 @@ class Queue {
         continue;
       }
       if (this.jobs.size >= slots) return;
+      // A listing made during a submission can show a job and miss its parent.
+      if (launch.after.length > 0 && !this.listedBefore.has(ticket.file)) continue;
       if (launch.after.some((token) => queued.has(token))) continue;
       const jobs = [...this.jobs.values()];
       if (jobs.filter((job) => job.ticket.name === ticket.name).length >= launch.parallelism) continue;

@@ -1,0 +1,115 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { ArgumentError, DoraError, UsageError } from "../../base/errors.js";
+import { suggestOrList } from "../../base/text.js";
+import { objectSource } from "../object-source.js";
+import { addingIfNew, applyOverrides, type Override, parseOverride } from "../override.js";
+import type { ConfigSource, Parameter, Resolved } from "../source.js";
+import {
+  childOf,
+  type Dict,
+  isDict,
+  isFloat,
+  isList,
+  isPlainObject,
+  leaves,
+  toPlainObject,
+  toValue,
+  type Value,
+  valueAt,
+} from "../value.js";
+import { defaultOf, type Field, fieldsIn, outlineOf } from "./outline.js";
+
+/** Validators leave `undefined` where an optional key is absent. */
+function withoutUndefined(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(withoutUndefined);
+  if (!isPlainObject(value)) return value;
+  const entries = Object.entries(value).filter(([, item]) => item !== undefined);
+  return Object.fromEntries(entries.map(([key, item]) => [key, withoutUndefined(item)]));
+}
+
+/** A validator sees 1.0 as 1, and the program must still get a float. */
+function withFloats(output: Value, input: Value | undefined): Value {
+  if (isDict(output)) return new Map(Array.from(output, ([key, item]) => [key, withFloats(item, childOf(input, key))]));
+  if (isList(output)) return output.map((item, index) => withFloats(item, childOf(input, String(index))));
+  return isFloat(input) && input.value === output ? input : output;
+}
+
+const keyOf = ({ path = [] }: StandardSchemaV1.Issue): string =>
+  path.map((part) => String(typeof part === "object" ? part.key : part)).join(".");
+
+const overlap = (a: string, b: string): boolean => `${a}.`.startsWith(`${b}.`) || `${b}.`.startsWith(`${a}.`);
+
+function refusal(issues: readonly StandardSchemaV1.Issue[], overrides: readonly Override[], input: Dict): UsageError {
+  const texts = issues.slice(0, 5).map((issue) => {
+    const key = keyOf(issue);
+    const isMissing = key !== "" && valueAt(input, key.split(".")) === undefined;
+    return isMissing ? `${key} is required, as in ${key}=VALUE` : [key, issue.message].filter(Boolean).join(": ");
+  });
+  const culprit = overrides.findLast(({ key }) => issues.some((issue) => overlap(keyOf(issue), key)));
+  const problem = `${texts.join("; ")}.`;
+  return culprit ? new ArgumentError(culprit.text, problem) : new UsageError(`The config is not valid: ${problem}`);
+}
+
+/** A config given as a Standard Schema, and changed by overrides. */
+export class SchemaSource implements ConfigSource {
+  private readonly fields: Map<string, Field>;
+  /** The defaults before validation, which may transform them. */
+  private readonly inputs: Dict;
+  private readonly defaults: Dict;
+  readonly toArgs: ConfigSource["toArgs"];
+  readonly commandArgs: ConfigSource["commandArgs"];
+
+  constructor(private readonly schema: StandardSchemaV1) {
+    const outline = outlineOf(schema);
+    this.fields = new Map(fieldsIn(outline));
+    this.inputs = toValue(withoutUndefined(defaultOf(outline) ?? {}), "config") as Dict;
+    const validated = this.validate(this.inputs);
+    // With a required key, the defaults alone are no valid config.
+    this.defaults = isDict(validated) ? validated : this.inputs;
+    ({ toArgs: this.toArgs, commandArgs: this.commandArgs } = objectSource(this.defaults));
+  }
+
+  get excluded(): string[] {
+    return [...this.fields].flatMap(([key, { excluded }]) => (excluded ? key : []));
+  }
+
+  private validate(input: Dict): Dict | readonly StandardSchemaV1.Issue[] {
+    const result = this.schema["~standard"].validate(toPlainObject(input));
+    if (result instanceof Promise)
+      throw new DoraError("The config's schema has an async check, and a launcher cannot wait. Make it synchronous.");
+    if (result.issues) return result.issues;
+    if (!isPlainObject(result.value)) throw new DoraError("The config's schema must describe an object.");
+    return withFloats(toValue(withoutUndefined(result.value), "config"), input) as Dict;
+  }
+
+  /** Validators drop the keys that they do not know, which would hide a typo. */
+  private refuseDropped(overrides: readonly Override[], config: Dict): void {
+    for (const { path, value, text, prefix } of overrides) {
+      if (value === undefined || prefix === "~") continue;
+      const paths = isDict(value) ? Array.from(leaves(value, path), ([leaf]) => leaf) : [path];
+      const lost = paths.find((at) => !this.fields.has(at.join(".")) && valueAt(config, at) === undefined)?.join(".");
+      if (lost)
+        throw new ArgumentError(text, `the schema has no key "${lost}".${suggestOrList(lost, this.fields.keys())}`);
+    }
+  }
+
+  resolve(argv: readonly string[]): Resolved {
+    const overrides = argv.map(parseOverride);
+    const input = applyOverrides(this.inputs, overrides.map(addingIfNew));
+    const config = this.validate(input);
+    if (!isDict(config)) throw refusal(config, overrides, input);
+    this.refuseDropped(
+      overrides.filter(({ path }) => valueAt(input, path) !== undefined),
+      config,
+    );
+    return { config, defaults: this.defaults };
+  }
+
+  parameters(): Parameter[] {
+    return [...this.fields].flatMap(([key, { children, description, required }]) => {
+      const value = valueAt(this.defaults, key.split("."));
+      if (!children?.size) return { key, value, description, required: required && value === undefined };
+      return description ? { key, value: undefined, description } : [];
+    });
+  }
+}

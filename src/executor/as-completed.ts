@@ -1,0 +1,19 @@
+import type { Job } from "./types.js";
+
+/** Gives jobs in the order in which they end, whether or not they succeed. */
+export async function* asCompleted<J extends Job>(jobs: Iterable<J>): AsyncGenerator<J> {
+  const ended: Promise<J>[] = [];
+  let wake = (): void => {};
+  const waits = Array.from(jobs, (job) => job.wait().then(() => job));
+  for (const wait of waits) {
+    const note = (): void => {
+      ended.push(wait);
+      wake();
+    };
+    wait.then(note, note);
+  }
+  for (let next = 0; next < waits.length; next++) {
+    if (next === ended.length) await new Promise<void>((resolve) => (wake = resolve));
+    yield await (ended[next] as Promise<J>);
+  }
+}

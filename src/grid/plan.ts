@@ -1,0 +1,49 @@
+import { DoraError } from "../base/errors.js";
+import { suggestOrList } from "../base/text.js";
+import { isPlainObject } from "../config/value.js";
+import type { ResourceChanges } from "../schedulers/resources.js";
+import type { Tags } from "../store/xp-folder.js";
+import type { XpHandle } from "./herd.js";
+import type { AnyLauncher } from "./launcher.js";
+import type { Params } from "./params.js";
+
+/** A function gets the steps that come just before this one. */
+type StepParams<Config> = Params<Config> | ((before: XpHandle[]) => Params<Config>);
+
+/** A step, or a group of them. Resources and tags on a group hold for all that is in it. */
+export type PlanOf<Config, Tasks> = { slurm?: ResourceChanges; tags?: Tags } & (
+  | { chain: readonly PlanOf<Config, Tasks>[] }
+  | { parallel: readonly PlanOf<Config, Tasks>[] }
+  | { task?: undefined; params?: StepParams<Config> }
+  | { [Name in keyof Tasks]: { task: Name; params?: StepParams<Tasks[Name]> } }[keyof Tasks]
+);
+
+const KEYS = ["chain", "parallel", "task", "params", "slurm", "tags"];
+
+function checkNode(node: unknown, where: string): Record<string, unknown> {
+  if (!isPlainObject(node)) throw new DoraError(`${where} must be { chain }, { parallel } or { task, params }.`);
+  const unknown = Object.keys(node).find((key) => !KEYS.includes(key));
+  if (unknown) throw new DoraError(`${where} has no key "${unknown}".${suggestOrList(unknown, KEYS)}`);
+  const kinds = [node.chain, node.parallel, node.task ?? node.params].filter((kind) => kind !== undefined);
+  if (kinds.length > 1) throw new DoraError(`${where} must be one of a chain, parallel branches and a step.`);
+  for (const key of ["chain", "parallel"]) {
+    if (key in node && !Array.isArray(node[key])) throw new DoraError(`${where}.${key} must be a list of steps.`);
+  }
+  return node;
+}
+
+/** Asks for a plan's steps, and returns those that nothing in it waits for. */
+export function launchPlan(launcher: AnyLauncher, plan: unknown, before: XpHandle[] = [], where = "plan"): XpHandle[] {
+  const { chain, parallel, task, params, slurm, tags } = checkNode(plan, where);
+  let own = task === undefined ? launcher : launcher.task(task as string);
+  if (slurm !== undefined) own = own.slurm(slurm as ResourceChanges);
+  if (tags !== undefined) own = own.tag(tags as Tags);
+  if (Array.isArray(chain))
+    return chain.reduce<XpHandle[]>((last, node, at) => launchPlan(own, node, last, `${where}.chain[${at}]`), before);
+  if (Array.isArray(parallel)) {
+    // An empty group must not cut the chain that it is in.
+    if (parallel.length === 0) return before;
+    return parallel.flatMap((node, at) => launchPlan(own, node, before, `${where}.parallel[${at}]`));
+  }
+  return [own.after(before)(typeof params === "function" ? params([...before]) : params)];
+}

@@ -1,0 +1,36 @@
+// A config names a folder by its XP, as "dora-xp:SIG" or "dora-xp:self", so signatures do not depend on where `dir` is.
+import { posix } from "node:path";
+import { DoraError } from "../base/errors.js";
+import { type Dict, isDict, isList, type Value } from "../config/value.js";
+
+export const MARK = "dora-xp:";
+const REFERENCE = /dora-xp:([0-9a-f]{12}|[0-9a-f]{8}|self)(?![0-9a-z])/g;
+
+/** A config value that a program receives as this path inside its own XP folder. */
+export function xpPath(path = ""): string {
+  if (typeof path !== "string" || /^(\/|\.\.(\/|$))/.test(posix.normalize(path)))
+    throw new DoraError(`xpPath() takes a path inside the XP folder, such as "model.pt", and got ${String(path)}.`);
+  return `${MARK}self${path && `/${path}`}`;
+}
+
+function gather(value: Value, sigs: Set<string>): Set<string> {
+  if (typeof value === "string") {
+    if (value.includes(MARK)) for (const [, sig = ""] of value.matchAll(REFERENCE)) if (sig !== "self") sigs.add(sig);
+  } else if (isDict(value) || isList(value)) for (const item of value.values()) gather(item, sigs);
+  return sigs;
+}
+
+export const NO_SIGS: readonly string[] = [];
+
+/** The XPs that arguments refer to, less those that a later argument replaced. */
+export function referencesIn(argv: readonly string[], config: Dict): readonly string[] {
+  return argv.some((word) => word.includes(MARK)) ? [...gather(config, new Set())].sort() : NO_SIGS;
+}
+
+/** Replaces each reference with the path that `folderOf` gives for a signature or "self". */
+export function withPaths<T extends Value>(value: T, folderOf: (name: string) => string): T;
+export function withPaths(value: Value, folderOf: (name: string) => string): Value {
+  if (typeof value === "string") return value.replace(REFERENCE, (_, name: string) => folderOf(name));
+  if (isList(value)) return value.map((item) => withPaths(item, folderOf));
+  return isDict(value) ? new Map(Array.from(value, ([key, item]) => [key, withPaths(item, folderOf)])) : value;
+}
