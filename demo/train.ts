@@ -1,12 +1,12 @@
 import fs from "node:fs";
 import { setTimeout as pause } from "node:timers/promises";
 import type { Metrics, Xp } from "dora-xp";
-import { loadIris } from "./data.ts";
+import { loadIris, readSplits } from "./data.ts";
 import { createNetwork, evaluate, learn, type Network, randomFrom } from "./network.ts";
 
 export default async function main(xp: Xp): Promise<void> {
-  const { lr, epochs, seed, model, pauseMs } = xp.cfg;
-  const { train, valid } = loadIris();
+  const { lr, epochs, seed, model, data, pauseMs } = xp.cfg;
+  const { train, valid } = data ? readSplits(data) : loadIris();
   const checkpoint = `${xp.folder}/checkpoint.json`;
   const { network, history }: { network: Network; history: Metrics[] } = fs.existsSync(checkpoint)
     ? JSON.parse(fs.readFileSync(checkpoint, "utf8"))

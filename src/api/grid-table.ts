@@ -74,7 +74,7 @@ export class GridTabulator {
     private readonly grid: OpenGrid,
     private readonly options: Pick<TableOptions, "sort" | "groupBy" | "agg">,
   ) {
-    const blank = { name: "", remarks: [], jobId: undefined, epochs: 0, restarts: 0, commit: undefined };
+    const blank = { name: "", remarks: [], tags: {}, jobId: undefined, epochs: 0, restarts: 0, commit: undefined };
     const rows = grid.rows.map((index) => {
       const { xp } = grid.wanted[index] as Wanted;
       const row: Row = { ...blank, index, state: "new", sig: xp.sig, values: new Map() };

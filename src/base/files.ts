@@ -51,7 +51,12 @@ interface WriteOptions {
   existingFolder?: boolean;
 }
 
-function withTemporary<T>(path: string, text: string, options: WriteOptions, publish: (temporary: string) => T): T {
+function withTemporary<T>(
+  path: string,
+  text: string | Buffer,
+  options: WriteOptions,
+  publish: (temporary: string) => T,
+): T {
   const temporary = `${path}.${uniqueToken()}.tmp`;
   const write = (): void => fs.writeFileSync(temporary, text, { mode: options.mode });
   try {
@@ -70,7 +75,7 @@ function withTemporary<T>(path: string, text: string, options: WriteOptions, pub
 }
 
 /** Readers see the old text or the new one, never a part. */
-export function replaceFile(path: string, text: string, options: WriteOptions = {}): void {
+export function replaceFile(path: string, text: string | Buffer, options: WriteOptions = {}): void {
   withTemporary(path, text, options, (temporary) => fs.renameSync(temporary, path));
 }
 

@@ -24,7 +24,7 @@ import type { ArrayOptions, Call, Executor, ExecutorOptions, Job, Remote } from 
 
 const DEFAULT_RESOURCES: Resources = { maxNumTimeout: 3 };
 
-class PreparedCall implements Call {
+class PreparedCall {
   constructor(
     readonly target: Target,
     readonly args: Buffer,
@@ -149,7 +149,7 @@ function executorAt(desk: Desk, resources: Resources): Executor {
         Array.from(lists, (args) => prepare(target, args)),
         options,
       ),
-    call: (...args) => prepare(target, args),
+    call: (...args) => prepare(target, args) as Call,
   });
   const executor = {
     fn: (module: unknown, name = "default") => remote({ module: moduleFile(module), name }),

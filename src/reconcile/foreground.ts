@@ -93,7 +93,8 @@ export async function runInForeground(
   const host = new LocalHost(spool, ticket, workers);
   const runProgram = options.inProcess ? (await import("../job/in-process.js")).runInThisProcess : undefined;
   const outerTree = process.env[TREE_VARIABLE];
-  process.env[TREE_VARIABLE] = [outerTree, treeToken(ticket)].filter(Boolean).join(",");
+  // What the caller starts for other reasons must not count as part of this job.
+  if (!options.inProcess) process.env[TREE_VARIABLE] = [outerTree, treeToken(ticket)].filter(Boolean).join(",");
   const tending = setInterval(() => {
     bestEffort(() => spool.beat());
     if (host.isCancelRequested()) signals.raise("terminate", "SIGTERM");

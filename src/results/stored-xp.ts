@@ -102,7 +102,7 @@ export class StoredXp implements Fields, ResultXp {
   get sheep(): Sheep {
     if (!this.loaded.sheep) {
       const { sig, files: folder } = this;
-      this.loaded.sheep = { sig, folder, stored: true, drift: [], state: "new", live: false, due: true };
+      this.loaded.sheep = { sig, folder, stored: true, drift: [], parents: [], state: "new", live: false, due: true };
       rereadJob(this.loaded.sheep);
     }
     return this.loaded.sheep;

@@ -62,7 +62,7 @@ export interface ConfigLine {
   key: string;
   text: string;
   /** Set if the key is in the XP's delta. */
-  change?: "value" | "choice" | "deleted" | undefined;
+  change?: "value" | "choice" | "deleted" | "task" | undefined;
 }
 
 export interface Detail {

@@ -3,6 +3,8 @@ import { isList, sameValue, type Value } from "../config/value.js";
 import type { Change, Delta } from "./delta.js";
 import { MARK } from "./references.js";
 
+const QUOTED_REFERENCE = /(["']?)dora-xp:([^"',\]]*)\1/g;
+
 /** model.encoder.depth becomes mod.enc.depth. */
 export function shortKey(path: readonly string[]): string {
   if (path.length === 1) return String(path[0]);
@@ -22,7 +24,7 @@ export function namePart({ kind, path, value, spell = formatLiteral }: SpelledCh
   const text = kind === "choice" && typeof value === "string" ? value : spell(value);
   if (!text.includes(MARK)) return `${key}=${text}`;
   // A fan-in would otherwise be named by a thousand signatures.
-  return `${key}=${isList(value) && value.length > 3 ? `[${value.length} XPs]` : text.replaceAll(MARK, "@")}`;
+  return `${key}=${isList(value) && value.length > 3 ? `[${value.length} XPs]` : text.replace(QUOTED_REFERENCE, "@$2")}`;
 }
 
 export interface Names {

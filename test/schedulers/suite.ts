@@ -1,5 +1,6 @@
 import fs from "node:fs";
 import { describe, expect } from "vitest";
+import { startedRows, study, withTasks } from "../support/pipeline.js";
 import { isAlive, until } from "../support/project.js";
 
 /** Saves when warned. It runs until the project has a file "go", and `mode` says how it takes a warning. */
@@ -50,6 +51,26 @@ export function schedulerSuite(name, test) {
           .sort(),
       ).toEqual([...again.xps.map((xp) => xp.sig), again.xps[2].sig].sort());
     });
+
+    test("finishes a pipeline with no command watching, blocks below a failure, and goes on after --retry", async ({
+      project,
+    }) => {
+      withTasks(project).grid("g", study({ first: "{ fail: 3 }" }));
+      const { xps, submitted } = await project.json("grid g");
+      expect(submitted).toHaveLength(5);
+      await until(() => startedRows(project, xps).includes(4), { timeout: 150_000 });
+      const first = await project.dora("grid g");
+      expect(first.exitCode).toBe(1);
+      expect(first.stdout).toContain(`blocked (by ${xps[1].sig}, failed)`);
+      expect(await project.states("g")).toEqual(["completed", "failed", "blocked", "completed", "completed"]);
+      expect(startedRows(project, xps)[0]).toBe(0);
+      expect(JSON.parse(project.read(`${xps[4].folder}/received.json`))).toEqual({ model: xps[3].folder });
+
+      project.write("mended");
+      await project.ok("grid g --retry");
+      expect(startedRows(project, xps).slice(4)).toEqual([1, 2]);
+      expect((await project.json("grid g")).submitted).toEqual([]);
+    }, 240_000);
 
     test("cancels one member of an array alone, and never requeues it", async ({ project }) => {
       project.define().grid("g", "for (const seed of [1, 2]) launcher({ seed, wait: true });");
@@ -137,6 +158,17 @@ export function warningSuite(name, test) {
       expect((await project.reaches(sig, "completed")).restarts).toBe(1);
       expect((await project.dora(`info -f ${sig} --interrupt timeout`)).stderr).toContain("only a running job");
     });
+
+    test("keeps a step waiting while its parent is requeued", async ({ project }) => {
+      checkpointing(project).grid("g", 'launcher.after(launcher({ mode: "callback" }))({ seed: 1 });');
+      const { xps } = await project.json("grid g");
+      await project.hasStarted(1);
+      await project.ok(`info -f ${xps[0].sig} --interrupt preempt`);
+      await project.hasStarted(2, { timeout: 200_000 });
+      project.write("go");
+      await project.reaches(xps[1].sig, "completed");
+      expect(startedRows(project, xps)).toEqual([0, 0, 1]);
+    }, 300_000);
 
     test("fails a job whose set-up exits, even with status 0", async ({ project }) => {
       project.define('slurm: { setup: ["echo no such module", "exit 0"] }').grid("g", "launcher();");

@@ -1,7 +1,7 @@
 import { DoraError } from "../../base/errors.js";
 import type { Workspace } from "../../project/workspace.js";
-import { rejudge, rereadJob } from "../../reconcile/observe.js";
-import { isSettled, type Sheep } from "../../reconcile/sheep.js";
+import { rereadJob } from "../../reconcile/observe.js";
+import { isSettled, rejudge, type Sheep } from "../../reconcile/sheep.js";
 import type { Fields, Section } from "../../results/fields.js";
 import { sectionOf } from "../../results/fields.js";
 import type { StoredXp } from "../../results/stored-xp.js";

@@ -1,0 +1,212 @@
+import fs from "node:fs";
+import { describe, expect } from "vitest";
+import { startedRows, study, withTasks } from "../support/pipeline.js";
+import { ROOT, test, until } from "../support/project.js";
+
+const received = (project, xp) => JSON.parse(project.read(`${xp.folder}/received.json`));
+const rowsOf = (xps, sigs) => sigs.map((sig) => xps.findIndex((xp) => xp.sig === sig)).sort();
+
+describe.concurrent("pipelines", () => {
+  test("signatures take in tasks and references, and not after() or tags", async ({ project }) => {
+    const plain = (await project.define().json("info lr=0.5")).sig;
+    withTasks(project).grid("g", `launcher = launcher.tag({ a: 1 }); ${study()}; launcher.task("evaluate")();`);
+    const { xps } = await project.json("grid g --dry_run");
+    expect(xps[1].sig).toBe(plain);
+    expect(new Set([...xps, await project.json("info")].map(({ sig }) => sig)).size).toBe(7);
+    expect(xps.map(({ parents }) => rowsOf(xps, parents))).toEqual([[], [0], [1], [0], [3], []]);
+    expect((await project.json("info task:prepare cache=5 size=1")).sig).toBe(xps[0].sig);
+    expect(xps[2]).toMatchObject({ task: "evaluate", name: `evaluate model=@${plain}`, tags: { a: 1 } });
+    expect([xps[0].sig, xps[2].sig]).toMatchInlineSnapshot(`
+      [
+        "929526aff1a7",
+        "5eed2e1d960b",
+      ]
+    `);
+  });
+
+  test("a command gets paths, whatever characters they hold", async ({ project }) => {
+    project.write(
+      "show.js",
+      'require("fs").writeFileSync(process.env.DORA_XP_FOLDER + "/received.json", JSON.stringify(process.argv.slice(2)))',
+    );
+    const task = (args) =>
+      `{ command: ["node", "show.js"], args: "${args}", config: { file: "", out: xpPath("out.txt") } }`;
+    project.define(`dir: "my, (outputs)", tasks: { flags: ${task("flags")}, overrides: ${task("overrides")} }`);
+    project.write("dora.config.ts", project.read("dora.config.ts").replace("float", "xpPath"));
+    project.grid(
+      "g",
+      'const a = launcher(); for (const name of ["flags", "overrides"]) launcher.task(name)({ file: a + "/best.pt" });',
+    );
+    await project.ok("grid g");
+    const { xps } = await project.json("grid g");
+    expect(received(project, xps[1])).toEqual([`--file=${xps[0].folder}/best.pt`, `--out=${xps[1].folder}/out.txt`]);
+    expect(received(project, xps[2])[0].replaceAll("'", '"')).toBe(`file="${xps[0].folder}/best.pt"`);
+  });
+
+  test("a step that two grids need runs once, and outlives one of them", async ({ project }) => {
+    const body = (lr) => `launcher.after(launcher.task("prepare")({ wait: true }))({ lr: ${lr} });`;
+    withTasks(project).grid("a", body(1)).grid("b", body(2));
+    const [a, b] = [await project.json("grid a"), await project.json("grid b")];
+    expect(b.submitted).toEqual([b.xps[1].sig]);
+    expect((await project.grid("a", "").json("grid a")).cancelled).toEqual([a.xps[1].sig]);
+    await project.write("go").ok("grid b");
+    expect(startedRows(project, b.xps)).toEqual([0, 1]);
+  });
+
+  test("dropping a branch cancels its steps, unless a launched job waits for them", async ({ project }) => {
+    withTasks(project).grid("g", study({ prepare: "{ wait: true }" }));
+    const { xps } = await project.json("grid g");
+    const mine = await project.json(`launch task:evaluate extra=1 model=dora-xp:${xps[1].sig}`);
+    expect(rowsOf(xps, (await project.grid("g", "").json("grid g")).cancelled)).toEqual([2, 3, 4]);
+    await project.write("go").reaches(mine.sig, "completed");
+  });
+
+  test("replacing a step moves the waiting ones to its new job", async ({ project }) => {
+    withTasks(project).grid("g", study({ prepare: "{ wait: true }" }));
+    const { xps } = await project.json("grid g");
+    await project.hasStarted(1);
+    expect((await project.json("grid g 0 --replace")).submitted).toHaveLength(5);
+    await project.hasStarted(2);
+    project.write("go");
+    await project.reaches(xps[2].sig, "completed");
+    await project.reaches(xps[4].sig, "completed");
+    expect(startedRows(project, xps).sort()).toEqual([0, 0, 1, 2, 3, 4]);
+    expect((await project.json("grid g")).xps.some((xp) => xp.outOfDate)).toBe(false);
+  });
+
+  test.for(["-D", "--clear -y"])("%s on a step marks the finished ones below it", async (flags, { project }) => {
+    await withTasks(project).grid("g", study()).ok("grid g");
+    await project.ok(`grid g 1 ${flags}`);
+    const { stdout, stderr } = await project.ok("grid g");
+    expect(stdout.match(/completed \(out of date\)/g)).toHaveLength(1);
+    expect(stderr).toContain("dora grid g 2 --clear");
+    await project.ok(`grid g 0 ${flags}`);
+    const marks = async () => (await project.json("grid g")).xps.map((xp) => xp.outOfDate);
+    expect(await marks()).toEqual([false, true, true, true, true]);
+    await project.ok("grid g 1 2 --clear -y");
+    expect(await marks()).toEqual([false, false, false, true, true]);
+  });
+
+  test("a cancelled step blocks all below it, and retrying that row alone releases them", async ({ project }) => {
+    withTasks(project).grid("g", study({ prepare: "{ wait: true }" }));
+    const { xps } = await project.json("grid g");
+    await project.ok("grid g 0 -C");
+    const after = await project.json("grid g");
+    expect(after.submitted).toEqual([]);
+    expect(after.xps.slice(1).map(({ reason }) => reason)).toEqual(Array(4).fill(`by ${xps[0].sig}, cancelled`));
+    expect((await project.json(`info -f ${xps[4].sig}`)).state).toBe("blocked");
+    expect((await project.write("go").json("grid g 0 --retry")).submitted).toHaveLength(5);
+    await project.reaches(xps[4].sig, "completed");
+  });
+
+  test("a pattern also submits what its rows wait for", async ({ project }) => {
+    const { xps } = await withTasks(project).grid("g", study()).json("grid g --dry_run");
+    expect(rowsOf(xps, (await project.json("grid g 4 --dry_run")).submitted)).toEqual([0, 3, 4]);
+  });
+
+  test("other parents are drift, and accepting it moves a waiting job", async ({ project }) => {
+    withTasks(project).grid("g", study({ prepare: "{ wait: true }" }));
+    const { xps } = await project.json("grid g");
+    const refused = await project.grid("g", study({ prepare: "{ size: 2 }" })).dora("grid g");
+    expect(refused.exitCode).toBe(1);
+    expect(refused.stderr).toMatch(new RegExp(`${xps[1].sig}: its parents were ${xps[0].sig} and are now \\w{12}`));
+    await project.ok("grid g --accept_drift");
+    expect(await project.states("g")).toEqual(Array(5).fill("completed"));
+  });
+
+  test("by hand, a step does not start before its parents", async ({ project }) => {
+    const { xps } = await withTasks(project).grid("g", study()).json("grid g --dry_run");
+    for (const command of ["run", "launch"]) {
+      const { stderr, exitCode } = await project.dora(`${command} -f ${xps[2].sig}`);
+      expect([exitCode, stderr]).toEqual([1, expect.stringContaining(`Run it first: dora launch -f ${xps[1].sig}`)]);
+    }
+    await project.ok(`run -f ${xps[1].sig}`);
+    await project.ok(`run -f ${xps[2].sig}`);
+    expect(startedRows(project, xps)).toEqual([1, 2]);
+  });
+
+  test("a plan nests chains and branches, and --describe finds its critical path", async ({ project }) => {
+    withTasks(project).grid(
+      "g",
+      `launcher.plan({ slurm: { time: 10 }, chain: [
+      { task: "prepare" },
+      { parallel: [] },
+      { parallel: [
+        { chain: [{ params: { lr: 1 }, slurm: { time: 60 } }, { params: { lr: 2 }, slurm: { time: "1:30:00" } }] },
+        { params: { lr: 3 }, slurm: { time: 120 }, tags: { kind: "solo" } },
+      ] },
+      { task: "evaluate", params: (models) => ({ models }) },
+    ] });`,
+    );
+    const { stdout } = await project.ok("grid g --describe");
+    expect(stdout.replace(/[0-9a-f]{12}/g, "S".repeat(12))).toMatchInlineSnapshot(`
+      "Grid g
+      #  step                                                   sig              time  ends by  critical  also after
+      0  ● prepare                                              SSSSSSSSSSSS  0:10:00  0:10:00  *
+      1  ├─● lr=1                                               SSSSSSSSSSSS  1:00:00  1:10:00  *
+      2  │ ↳ lr=2                                               SSSSSSSSSSSS  1:30:00  2:40:00  *
+      4  │ ↳ evaluate models=["@SSSSSSSSSSSS","@SSSSSSSSSSSS"]  SSSSSSSSSSSS  0:10:00  2:50:00  *         #3
+      3  └─● lr=3                                               SSSSSSSSSSSS  2:00:00  2:10:00
+      Critical path: #0 → #1 → #2 → #4, 2:50:00 at the time limits, without queueing."
+    `);
+    expect(fs.existsSync(project.path("outputs/xps"))).toBe(false);
+    await project.ok("grid g");
+    const { xps } = await project.json("grid g");
+    expect(received(project, xps[4])).toEqual({ models: [xps[2].folder, xps[3].folder] });
+  });
+
+  test.for([
+    ['launcher.task("evalute")();', /g\.ts:3: There is no task "evalute".*evaluate/],
+    [
+      "launcher.after(launcher.after(launcher({ lr: 1 }))({ lr: 2 }))({ lr: 1 });",
+      /cycle: \w+ \(lr=1\), which waits for \w+ \(lr=2\)/,
+    ],
+    ["launcher.after(launcher())();", /cycle/],
+    ['launcher.after(launcher.task("prepare"))();', /a launcher that was not called/],
+    ['launcher.task("evaluate")(launcher());', /passed under a key/],
+    ['launcher.task("prepare")({ sise: 1 });', /g\.ts:3: .*no key "sise"/],
+    ["launcher.plan({ chain: [{ parms: {} }] });", /plan\.chain\[0\] has no key "parms"/],
+    ["launcher.tag({ a: [] });", /Tags are an object of strings/],
+  ])("refuses %s before it submits anything", async ([line, message], { project }) => {
+    const { stderr, exitCode } = await withTasks(project).grid("g", `launcher({ seed: 9 });\n${line}`).dora("grid g");
+    expect([exitCode, stderr]).toEqual([1, expect.stringMatching(message)]);
+    expect(fs.existsSync(project.path("outputs/xps"))).toBe(false);
+  });
+
+  test("tags follow their grids into the table and queries", async ({ project }) => {
+    project.define().grid("a", 'launcher.tag({ size: "small" })(); launcher({ lr: 1 });');
+    expect((await project.ok("grid a")).stdout).toMatch(/size[\s\S]*small/);
+    await project.grid("b", "launcher.tag_({ paper: 2 }); launcher();").ok("grid b");
+    const tagged = async (filter) =>
+      (await project.ok(["query", filter, "--format", "csv"])).stdout.trim().split("\n").length - 1;
+    expect(await tagged("tag.size == 'small' and tag.paper == 2")).toBe(1);
+    await project.grid("a", "launcher(); launcher({ lr: 1 });").ok("grid a");
+    expect((await project.json("info")).tags).toEqual({ paper: 2 });
+    expect(project.starts()).toHaveLength(2);
+  });
+
+  test("--debug runs the steps in the command's own process", async ({ project }) => {
+    const command = withTasks(project).grid("g", study()).dora("grid g --debug");
+    expect((await command).exitCode).toBe(0);
+    expect(project.starts().map(({ pid }) => pid)).toEqual(Array(5).fill(command.pid));
+    expect((await project.json("grid g")).submitted).toEqual([]);
+  });
+
+  test("the shipped pipeline prepares, trains and evaluates", async ({ project }) => {
+    for (const name of ["demo", "grids", "dora.config.ts"])
+      fs.cpSync(`${ROOT}/${name}`, project.path(name), { recursive: true });
+    fs.symlinkSync(`${ROOT}/node_modules`, project.path("node_modules"));
+    await project.ok("grid pipeline");
+    const evaluations = (await project.json("grid pipeline")).xps.filter(({ task }) => task === "evaluate");
+    expect(evaluations.map(({ metrics }) => metrics.test.accuracy > 0.8)).toEqual([true, true]);
+  });
+
+  test("a job checks its parents itself", async ({ project }) => {
+    withTasks(project).grid("g", study({ prepare: "{ fail: 1 }" }));
+    const { xps } = await project.json("grid g");
+    const report = `${xps[2].folder}/.dora/attempts/1.report.json`;
+    await until(() => fs.existsSync(report));
+    expect(JSON.parse(project.read(report))).toMatchObject({ state: "blocked", reason: `by ${xps[1].sig}, blocked` });
+    expect(startedRows(project, xps)).toEqual([0]);
+  });
+});
