@@ -10,7 +10,7 @@ import type { Linked } from "./overview/linked.js";
 import { Card, Empty, StateLabel } from "./parts.js";
 import { CurvesCard } from "./plots/curves-card.js";
 
-const CHANGES = { value: "changed", choice: "chosen", deleted: "deleted" };
+const CHANGES = { value: "changed", task: "the task", choice: "chosen", deleted: "deleted" };
 
 function Config({ config }: Detail) {
   const [onlyDelta, setOnlyDelta] = useState(false);
