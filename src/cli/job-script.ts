@@ -12,7 +12,7 @@ import { type Setting, settingsOf } from "../schedulers/job-script/directives.js
 import { type Prefix, parseJobScript, type Run } from "../schedulers/job-script/parse.js";
 import { ScriptError } from "../schedulers/job-script/shell.js";
 import { gpusIn, resourcesOf, withRanks, withSetup } from "../schedulers/job-script/translate.js";
-import { BATCH_NAMES, type Resources } from "../schedulers/resources.js";
+import { BATCH_NAMES } from "../schedulers/resources.js";
 import { experimentsOf, FROM_SIG, say, wholeNumber, XP_ARGUMENTS } from "./common.js";
 
 const MAX_BYTES = 2 ** 20;
@@ -73,16 +73,13 @@ async function read(project: Workspace, file: string, options: Options): Promise
   if (prefix)
     project.schedulers.choose(schedulerFor(project, prefix, settings, options.scheduler), `${file} is for it`);
   const scheduler = project.schedulers.choice().name;
-  let shared: Resources = project.resources;
-  if (prefix && scheduler === "local") say(`The ${prefix} directives have no effect on this machine.`);
-  else if (prefix) {
-    const batch = BATCH_NAMES.find((name) => name === scheduler);
-    const { resources, leftOut } = resourcesOf(shared, settings, batch && (await DIALECTS[batch]()));
-    const flags = leftOut.map(({ name }) => (name.length > 1 && !batch ? `--${name}` : `-${name}`));
-    if (leftOut[0])
-      note(leftOut[0].line, `Left out, since dora names each job and keeps its log: ${flags.join(", ")}.`);
-    shared = resources;
-  }
+  const batch = BATCH_NAMES.find((name) => name === scheduler);
+  const dialect = batch && (await DIALECTS[batch]());
+  const applies = prefix && scheduler !== "local";
+  if (prefix && !applies) say(`The ${prefix} directives have no effect on this machine.`);
+  const leftOut = applies ? resourcesOf({}, settings, dialect).leftOut : [];
+  const names = leftOut.map(({ name }) => (name.length > 1 && !batch ? `--${name}` : `-${name}`));
+  if (leftOut[0]) note(leftOut[0].line, `Left out, since dora names each job and keeps its log: ${names.join(", ")}.`);
 
   const wanted = new Map<string, Wanted & { line: number }>();
   for (const run of runs) {
@@ -91,12 +88,14 @@ async function read(project: Workspace, file: string, options: Options): Promise
     const ranks = ddp_workers ?? (ddp && prefix ? (gpusIn(settings) ?? 0) : undefined);
     if (ranks === 0)
       throw new ScriptError(line, "The directives do not say how many GPUs there are. Add --ddp_workers N.");
-    const ready = withSetup(shared, run.setup, process.cwd());
-    const resources = ranks ? withRanks(ready, ranks, scheduler) : ready;
     const flags = { ...(from_sig && { from_sig }), accept_drift: options.accept_drift ?? false };
     const xps = await experimentsOf(project, args, flags).catch((error: unknown) => {
       throw error instanceof DoraError ? new ScriptError(line, error.message) : error;
     });
+    const defaults = project.resourcesOf(project.task(xps[0]?.task));
+    const asked = applies ? resourcesOf(defaults, settings, dialect).resources : defaults;
+    const ready = withSetup(asked, run.setup, process.cwd());
+    const resources = ranks ? withRanks(ready, ranks, scheduler) : ready;
     for (const xp of xps) {
       const first = wanted.get(xp.sig);
       if (!first) wanted.set(xp.sig, { xp, resources, line });

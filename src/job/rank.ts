@@ -35,6 +35,7 @@ export class RankProcess {
   private tree = new ProcessTree(this.token);
   private readonly timers: NodeJS.Timeout[] = [];
   private interrupted: Interruption | undefined;
+  private warned = false;
   private ending = false;
   private exited = false;
   private ctrlCs = 0;
@@ -134,7 +135,9 @@ export class RankProcess {
     if (!this.exited) this.interrupted ??= kind;
     bestEffort(() => fs.writeFileSync(files.stopPath, ""));
     if (kind === "warning") {
-      if (!host.signalsReachProgram) this.tree.signal(signal);
+      // A scheduler may repeat its warning, which must not hit a program that is saving.
+      if (!host.signalsReachProgram && !this.warned) this.tree.signal(signal);
+      this.warned = true;
       this.timers.push(setTimeout(() => this.end("SIGTERM"), spec.warning.seconds * 1000 * SHARE_OF_LEAD));
     } else if (signal === "SIGINT" && process.stdin.isTTY) {
       // The terminal told the program itself, which may be a debugger that wants to carry on.

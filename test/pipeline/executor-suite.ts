@@ -45,7 +45,8 @@ export async function script(project, body, options = "") {
     const failure = (promise) => promise.then(() => "no error", (error) => ({ ...error, message: error.message, cause: error.cause && { name: error.cause.name, stack: error.cause.stack } }));
     fs.writeFileSync("answer.json", JSON.stringify(await (async () => { ${body} })()));`,
   );
-  await execa(process.execPath, ["script.mjs"], { cwd: project.folder, env: project.env, extendEnv: false });
+  const [file, ...args] = [...project.through, process.execPath, "script.mjs"];
+  await execa(file, args, { cwd: project.folder, env: project.env, extendEnv: false });
   return JSON.parse(fs.readFileSync(project.path("answer.json"), "utf8"));
 }
 

@@ -22,10 +22,12 @@ export const resuming = (project, slurm) =>
 
 export const LONG = { timeout: 170_000, every: 1000 };
 
-/** The ranks of a job on two nodes are warned by the clock, save, and run again. */
+/** The ranks of a job on two nodes are all warned, save, and run again. */
 export async function resumesOnTwoNodes(project, slurm) {
   const FROM_SHELL = "a,b 'c'\n#$ d";
   const { sig, jobId } = await resuming(project, slurm).json("launch", { env: { FROM_SHELL } });
+  await project.hasStarted(4, LONG);
+  await project.ok(`info -f ${sig} --interrupt timeout`);
   const starts = await project.hasStarted(8, LONG);
   const xp = await project.reaches(sig, "completed");
   expect(starts.map(({ restarts, rank }) => `${restarts} ${rank}`).sort()).toEqual(
@@ -66,6 +68,12 @@ export function batchTests(test) {
     const { stdout } = await project.dora("grid g");
     expect(stdout).toMatch(/failed \(exit 99\)[\s\S]*failed \(exit 100\)/);
     expect((await project.json("grid g")).xps.map((xp) => xp.restarts)).toEqual([0, 0]);
+  });
+
+  test("warns a job before its time limit, and runs it again", async ({ project }) => {
+    const { sig } = await resuming(project, { time: 10, warnSeconds: 588 }).json("launch");
+    await until(() => project.starts().some(({ restarts }) => restarts !== "0"), { timeout: LONG.timeout });
+    await project.reaches(sig, "completed");
   });
 
   test("passes on the scheduler's refusal", async ({ project }) => {

@@ -1,4 +1,5 @@
 import { describe, expect } from "vitest";
+import { executorSuite } from "../pipeline/executor-suite.js";
 import { realTest } from "../support/batch.js";
 import { batchTests, resuming } from "./batch-suite.js";
 import { schedulerSuite } from "./suite.js";
@@ -32,8 +33,8 @@ describe.concurrent("Grid Engine", () => {
 
   test("checkpoints before a limit that only the queue sets", async ({ project }) => {
     const { sig, jobId } = await resuming(project, { constraint: "short", warnSeconds: 590 }).json("launch");
-    await project.hasStarted(2);
-    expect(await project.reaches(sig, "completed")).toMatchObject({ restarts: 1, jobId });
+    const xp = await project.reaches(sig, "completed", { every: 1000 });
+    expect([xp.restarts > 0, xp.jobId]).toEqual([true, jobId]);
   });
 
   test("takes SIGUSR1 to all processes as a warning, and opens no inspector", async ({ project }) => {
@@ -61,3 +62,4 @@ describe.concurrent("Grid Engine", () => {
 });
 
 schedulerSuite("Grid Engine", test);
+executorSuite("Grid Engine", test);

@@ -1,5 +1,7 @@
 import { describe, expect, vi } from "vitest";
+import { executorSuite } from "../pipeline/executor-suite.js";
 import { realTest } from "../support/batch.js";
+import { until } from "../support/project.js";
 import { batchTests, LONG, resumesOnTwoNodes, resuming } from "./batch-suite.js";
 import { schedulerSuite } from "./suite.js";
 
@@ -12,7 +14,7 @@ describe.concurrent("OAR", () => {
   test("resumes a job on two nodes that was warned in its first minute, under a new id", async ({ project }) => {
     // oarsh lets a job in by its cgroup, and the test cluster has none. Both its nodes are this machine.
     const { before, after } = await resumesOnTwoNodes(project, {
-      ...{ gpus: 4, nodes: 2, cpusPerGpu: 1, constraint: "gpu IN (2, 3, 5, 6)", time: 10, warnSeconds: 570 },
+      ...{ gpus: 4, nodes: 2, cpusPerGpu: 1, constraint: "gpu IN (2, 3, 5, 6)", time: 10 },
       remoteShell: ["bash", "-c", '[ "$0" = node2 ] && exec env -i "$@"'],
     });
     expect(await described(project, after)).toMatchObject({
@@ -45,7 +47,19 @@ describe.concurrent("OAR", () => {
     expect((await described(project, xps[0].jobId)).state).toBe("Terminated");
   });
 
+  test("makes each member of an array wait for its only parent, and releases them if that is deleted", async ({
+    project,
+  }) => {
+    const parent = "launcher.slurm({ oar: { hold: true } })()";
+    project.define().grid("g", `const next = launcher.after(${parent}); next({ seed: 1 }); next({ seed: 2 });`);
+    const [first, ...members] = (await project.json("grid g")).xps.map((xp) => xp.jobId);
+    for (const id of members) expect((await described(project, id)).dependencies.map(String)).toEqual([first]);
+    await project.native("oardel", first);
+    await until(async () => (await described(project, members[1])).startTime > 0, LONG);
+  });
+
   batchTests(test);
 });
 
 schedulerSuite("OAR", test);
+executorSuite("OAR", test);

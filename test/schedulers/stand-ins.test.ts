@@ -1,19 +1,23 @@
-import { describe, expect } from "vitest";
+import { describe, expect, vi } from "vitest";
+import { executorSuite } from "../pipeline/executor-suite.js";
 import { putCommand, STAND_INS, standInTest } from "../support/batch.js";
 import { batchTests, resumesOnTwoNodes } from "./batch-suite.js";
 import { schedulerSuite } from "./suite.js";
+
+vi.setConfig({ maxConcurrency: 5 });
 
 const THREE = "for (const seed of [1, 2, 3]) launcher({ seed, wait: true });";
 
 for (const system of STAND_INS) {
   const test = standInTest(system);
   schedulerSuite(`a stand-in for ${system}`, test);
+  executorSuite(`a stand-in for ${system}`, test);
 
   describe.concurrent(`a stand-in for ${system}`, () => {
     batchTests(test);
 
-    test("resumes a job on two nodes before its time limit", async ({ project }) => {
-      const { before, after } = await resumesOnTwoNodes(project, { gpus: 4, nodes: 2, time: 10, warnSeconds: 588 });
+    test("resumes a job on two nodes", async ({ project }) => {
+      const { before, after } = await resumesOnTwoNodes(project, { gpus: 4, nodes: 2 });
       expect(after === before).toBe(system === "lsf");
     });
 
@@ -62,6 +66,17 @@ describe.concurrent("what the dialects share", () => {
     const { sig } = await project.define('slurm: { nodes: 2, remoteShell: ["false"] }').json("launch wait=true");
     expect((await project.reaches(sig, "failed")).reason).toBe("lost rank 1 on 127.0.0.2, which false was to run");
   });
+
+  standInTest("torque")(
+    "submits a step whose parent ends between the listing and the submission",
+    async ({ project }) => {
+      const ending = `touch go; until ${project.queue.lineOf("qstat")} 1.server | grep -q '>C<'; do sleep 0.2; done`;
+      putCommand(project, "qsub", `[[ $* != *depend* ]] || (set --; ${ending})\n${project.queue.lineOf("qsub")}`);
+      project.define().grid("g", "launcher.after(launcher({ wait: true }))({ seed: 1 });");
+      await project.ok("grid g");
+      expect(project.queue.calls().filter((name) => name === "qsub")).toHaveLength(3);
+    },
+  );
 
   standInTest("pbs")("says so when a node may not submit the successor", async ({ project }) => {
     const { sig } = await project.define().json("launch wait=true");

@@ -105,6 +105,17 @@ export function schedulerSuite(name, test) {
       expect((await project.ok(`info -f ${xps[1].sig} -l`)).stdout).toMatch(/start 0[\s\S]*start 1/);
     });
 
+    test("keeps a step waiting while its parent is requeued", async ({ project }) => {
+      checkpointing(project).grid("g", 'launcher.after(launcher({ mode: "callback" }))({ seed: 1 });');
+      const { xps } = await project.json("grid g");
+      await project.hasStarted(1);
+      await project.ok(`info -f ${xps[0].sig} --interrupt preempt`);
+      await project.hasStarted(2, { timeout: 200_000 });
+      project.write("go");
+      await project.reaches(xps[1].sig, "completed");
+      expect(startedRows(project, xps)).toEqual([0, 0, 1]);
+    }, 300_000);
+
     test("runs set-up lines and the prefix, and hands text over unchanged", async ({ project }) => {
       const text = "-a 'b' \"c\" $(touch pwned) `d` \\ #e %j é\nf";
       const script =
@@ -158,17 +169,6 @@ export function warningSuite(name, test) {
       expect((await project.reaches(sig, "completed")).restarts).toBe(1);
       expect((await project.dora(`info -f ${sig} --interrupt timeout`)).stderr).toContain("only a running job");
     });
-
-    test("keeps a step waiting while its parent is requeued", async ({ project }) => {
-      checkpointing(project).grid("g", 'launcher.after(launcher({ mode: "callback" }))({ seed: 1 });');
-      const { xps } = await project.json("grid g");
-      await project.hasStarted(1);
-      await project.ok(`info -f ${xps[0].sig} --interrupt preempt`);
-      await project.hasStarted(2, { timeout: 200_000 });
-      project.write("go");
-      await project.reaches(xps[1].sig, "completed");
-      expect(startedRows(project, xps)).toEqual([0, 0, 1]);
-    }, 300_000);
 
     test("fails a job whose set-up exits, even with status 0", async ({ project }) => {
       project.define('slurm: { setup: ["echo no such module", "exit 0"] }').grid("g", "launcher();");
