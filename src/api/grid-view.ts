@@ -103,6 +103,7 @@ export class GridView {
       const { sheep, xp } = this.at(index);
       const { summary, values, problem } = this.read(index, limit);
       if (problem) warnings.add(problem);
+      if (summary.problem) warnings.add(`Row ${index}: ${summary.problem}`);
       if (isStale(sheep))
         warnings.add(`This table is stale: ${sheep.status?.reason ?? "the scheduler gave no answer"}`);
       const reason = sheep.damaged ? "damaged state file" : isStale(sheep) ? undefined : sheep.reason;

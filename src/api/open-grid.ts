@@ -4,7 +4,7 @@ import { unlessDamaged } from "../base/files.js";
 import { callUser } from "../base/user-code.js";
 import { type Explorer, explore, importGrid } from "../grid/evaluate.js";
 import { findGridFile, gridNameOf, unknownGrid } from "../grid/files.js";
-import { matcherOf } from "../grid/patterns.js";
+import { checkPatternKeys, matcherOf } from "../grid/patterns.js";
 import { storedConfig } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Say, Wanted } from "../reconcile/pass.js";
@@ -43,9 +43,14 @@ function select(
 ): Pick<OpenGrid, "rows" | "selects"> {
   if (patterns.length === 0) return { rows: wanted.map((_, row) => row), selects: undefined };
   const matches = matcherOf(patterns, wanted.length);
-  const answers = wanted.map(({ xp }, row) =>
-    matches({ row, sig: xp.sig, name: project.name(xp.delta), config: xp.resolved.config }),
-  );
+  const candidates = wanted.map(({ xp }, row) => ({
+    row,
+    sig: xp.sig,
+    name: project.name(xp.delta),
+    config: xp.resolved.config,
+  }));
+  checkPatternKeys(patterns, candidates);
+  const answers = candidates.map(matches);
   const bySig = new Map(wanted.map(({ xp }, row) => [xp.sig, answers[row]]));
   const matchesDropped = (sig: string): boolean => {
     const record = unlessDamaged(() => project.store.xp(sig).readRecord());

@@ -1,3 +1,5 @@
+import { isUtf8 } from "node:buffer";
+import fs from "node:fs";
 import { createRequire } from "node:module";
 import { homedir } from "node:os";
 import { join, relative } from "node:path";
@@ -9,8 +11,17 @@ export const SCRIPT_EXTENSIONS = [".ts", ".mts", ".cts", ".js", ".mjs", ".cjs"];
 
 const require = createRequire(import.meta.url);
 
+/** Node would read a legacy code page as other text, and so give other signatures. */
+function checkEncoding(file: string): void {
+  const bytes = fs.existsSync(file) ? fs.readFileSync(file) : undefined;
+  if (!bytes || isUtf8(bytes)) return;
+  const line = bytes.toString().split("\ufffd", 1).join().split("\n").length;
+  throw new DoraError(`Line ${line} is in another encoding than UTF-8. Save the file as UTF-8.`);
+}
+
 /** Imports TypeScript or JavaScript with no build step. It may import dora-xp and commander without installing them. */
 export async function importUserModule(file: string, { cached = false } = {}): Promise<Record<string, unknown>> {
+  checkEncoding(file);
   const { createJiti }: typeof import("jiti") = require("jiti");
   const virtualModules = {
     "dora-xp": await import(pathToFileURL(packageFile("dist/index.js")).href),

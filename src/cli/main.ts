@@ -50,6 +50,11 @@ async function run(args: readonly string[]): Promise<void> {
     .option("--scheduler <name>", "where jobs go (default: DORA_SCHEDULER, the project's setting, or detected)")
     .configureHelp({ showGlobalOptions: true })
     .showHelpAfterError("Add --help for the usage. Flags for your own program go after --.")
+    .hook("preAction", (_, command) => {
+      const { json, format, folder } = command.opts();
+      // Another program reads this output, so what project and grid files log must stay out of it.
+      if ((json ?? format ?? folder) !== undefined) globalThis.console = new console.Console(process.stderr);
+    })
     .exitOverride();
   const name = program.parseOptions([...args].filter((arg) => !/^(-V|--version)$/.test(arg))).operands[0] ?? "";
   const loaders = Object.hasOwn(COMMANDS, name) ? [COMMANDS[name] as Loader] : Object.values(COMMANDS);
@@ -74,6 +79,10 @@ function report(error: unknown): number {
 process.stderr.on("error", () => {});
 process.stdout.on("error", () => {});
 process.on("uncaughtException", (error) => process.exit(report(error)));
+// Node would otherwise leave without a word.
+process.once("beforeExit", () =>
+  process.exit(report(new DoraError("The project or grid awaits a promise that never settles."))),
+);
 
 try {
   await run(process.argv.slice(2));

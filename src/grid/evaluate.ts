@@ -1,3 +1,4 @@
+import { types } from "node:util";
 import { isRecord } from "../base/collections.js";
 import { DoraError } from "../base/errors.js";
 import { importUserModule, shownPath, userCodeError } from "../base/user-code.js";
@@ -28,7 +29,9 @@ export async function explore(
 ): Promise<Wanted[]> {
   const herd = new Herd(project, grid, say);
   try {
-    await explorer(rootLauncher(herd));
+    const result = await explorer(rootLauncher(herd));
+    // Its body has not run, so every XP would count as dropped.
+    if (types.isGeneratorObject(result)) throw new DoraError("The explorer cannot be a generator. Remove the *.");
   } catch (error) {
     throw herd.failure ?? userCodeError(error, grid.file);
   }

@@ -42,8 +42,20 @@ export interface LauncherOf<Config, Tasks = AnyTasks> {
 
 export type AnyLauncher = LauncherOf<AnyConfig>;
 
-const argvOf = (binding: Binding | undefined): string[] =>
-  binding ? [...argvOf(binding.parent), ...binding.argv] : [];
+/** Each XP carries every argument bound above it, so a loop that piles them up takes quadratic time. */
+const MAX_BINDINGS = 1000;
+
+function bindingsOf(last: Binding | undefined): Binding[] {
+  const chain: Binding[] = [];
+  for (let binding = last; binding; binding = binding.parent) chain.push(binding);
+  return chain.reverse();
+}
+
+function argvOf(last: Binding | undefined): string[] {
+  const argv: string[] = [];
+  for (const binding of bindingsOf(last)) argv.push(...binding.argv);
+  return argv;
+}
 
 function checkTags(tags: unknown): Tags {
   const isLabel = (value: unknown): boolean => ["string", "boolean"].includes(typeof value) || Number.isFinite(value);
@@ -71,11 +83,12 @@ function argvOfSig({ project, say }: Herd, sig: unknown): readonly string[] {
 
 function launcherWith(herd: Herd, task: Task, terms: Terms): AnyLauncher {
   const { project } = herd;
-  const binding = (callee: Callee, argv: readonly string[], parent = terms.bound): Binding => ({
-    argv,
-    site: callSite(callee),
-    parent,
-  });
+  const binding = (callee: Callee, argv: readonly string[], parent = terms.bound): Binding => {
+    if (bindingsOf(parent).length < MAX_BINDINGS) return { argv, site: callSite(callee), parent };
+    throw new DoraError(
+      `This launcher was bound ${MAX_BINDINGS} times over. In a loop, pass the values to the call, or use bind and not bind_.`,
+    );
+  };
   const derived = (changes: Partial<Terms>, to = task): AnyLauncher => launcherWith(herd, to, { ...terms, ...changes });
   const changed = (changes: Partial<Terms>): AnyLauncher => {
     terms = { ...terms, ...changes };

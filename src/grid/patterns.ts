@@ -1,5 +1,5 @@
 import { UsageError } from "../base/errors.js";
-import { globToRegExp } from "../base/text.js";
+import { globToRegExp, suggestOrList } from "../base/text.js";
 import { formatLiteral, LiteralError, parseLiteral } from "../config/literal.js";
 import { flagText } from "../config/object-source.js";
 import { type Dict, leaves, sameValue, type Value } from "../config/value.js";
@@ -29,6 +29,9 @@ function valueTest(text: string): (value: Value) => boolean {
   };
 }
 
+/** --batch-size, batch_size and batchSize are one key. */
+const fold = (key: string): string => key.replace(/[-_]/g, "").toLowerCase();
+
 /** `bs=64` compares whole values, so that it can never cancel `bs=640`. */
 function testOf(pattern: string): Test {
   if (/^\d{1,7}$/.test(pattern)) return ({ row }) => row === Number(pattern);
@@ -44,7 +47,8 @@ function testOf(pattern: string): Test {
   return ({ name, config }) => {
     if (name.split(" ").some((part) => word.test(part))) return true;
     const all = Array.from(leaves(config));
-    const exact = all.filter(([path]) => keyGlob.test(path.join(".")) || keyGlob.test(shortKey(path)));
+    const spelt = all.filter(([path]) => keyGlob.test(path.join(".")) || keyGlob.test(shortKey(path)));
+    const exact = spelt.length > 0 ? spelt : all.filter(([path]) => fold(path.join(".")) === fold(key));
     const found = exact.length > 0 ? exact : all.filter(([path]) => path.join(".").endsWith(`.${key}`));
     // The end of a key stands for it only if no other key ends the same way.
     return (exact.length > 0 || found.length === 1) && found.some(([, value]) => matchesValue(value));
@@ -68,6 +72,16 @@ export function matcherOf(patterns: readonly string[], rowCount: number): Test {
     });
   return (candidate) =>
     (rows.length === 0 || rows.some((test) => test(candidate))) && others.every((test) => test(candidate));
+}
+
+/** A misspelt key under a ! would select every XP, and with -C cancel them all. */
+export function checkPatternKeys(patterns: readonly string[], candidates: readonly Candidate[]): void {
+  for (const pattern of patterns) {
+    const key = /^!?([^=]*)=/.exec(pattern)?.[1];
+    if (key === undefined || !candidates[0] || candidates.some(testOf(`${key}=*`))) continue;
+    const keys = Array.from(leaves(candidates[0].config), ([path]) => path.join("."));
+    throw new UsageError(`Bad pattern ${pattern}: no XP of the grid has the key "${key}".${suggestOrList(key, keys)}`);
+  }
 }
 
 export function checkRow(row: number, rowCount: number): void {

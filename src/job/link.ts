@@ -1,7 +1,7 @@
 import { isRecord } from "../base/collections.js";
 import { DoraError } from "../base/errors.js";
 import { numericJson, parsePlain } from "../config/json.js";
-import { appendHistory, type Metrics, openHistory, readHistory } from "../store/history.js";
+import { appendHistory, checkLineSize, type Metrics, openHistory, readHistory } from "../store/history.js";
 
 /** An XP's history of metrics, with one entry for each epoch. */
 export interface Link {
@@ -14,9 +14,10 @@ export interface Link {
 
 /** A copy, as it will read back, so that the caller can go on changing its own object. */
 function entryOf(metrics: unknown): Metrics {
-  const entry = parsePlain(numericJson(metrics));
-  if (!isRecord(entry))
-    throw new DoraError(`Metrics must be an object such as { loss: 0.3 }, not ${numericJson(metrics)}.`);
+  const line = numericJson(metrics);
+  checkLineSize(line);
+  const entry = parsePlain(line);
+  if (!isRecord(entry)) throw new DoraError(`Metrics must be an object such as { loss: 0.3 }, not ${line}.`);
   if ("$rewind" in entry) throw new DoraError('"$rewind" is reserved in a history. Give the metric another name.');
   return entry;
 }

@@ -2,7 +2,7 @@ import fs from "node:fs";
 import { isRecord } from "../base/collections.js";
 import { ifPresent, readBytes } from "../base/files.js";
 import { parsePlain } from "../config/json.js";
-import { type Metrics, readHistory } from "./history.js";
+import { entriesOf, type Metrics, readHistory, SHORT_LINE } from "./history.js";
 import { olderHistoryPath } from "./python-dora.js";
 
 export interface Appended {
@@ -12,11 +12,12 @@ export interface Appended {
 }
 
 /** Gives nothing if there is a rewind or a torn line, which only a reading from the start can place. */
-function plainEntries(text: string): Metrics[] | undefined {
-  if (!text.endsWith("\n") || text.includes("$rewind")) return undefined;
-  const lines = text.slice(0, -1).split("\n");
+function plainEntries(bytes: Buffer): Metrics[] | undefined {
+  if (bytes.at(-1) !== 10 || bytes.includes("$rewind")) return undefined;
   try {
-    const entries = parsePlain(`[${lines.join(",")}]`) as unknown[];
+    const lines = bytes.toString("utf8", 0, bytes.length - 1).split("\n");
+    const areShort = lines.every((line) => line.length <= SHORT_LINE);
+    const entries = areShort ? (parsePlain(`[${lines.join(",")}]`) as unknown[]) : Array.from(entriesOf(bytes));
     return entries.length === lines.length && entries.every(isRecord) ? entries : undefined;
   } catch {
     return undefined;
@@ -45,8 +46,8 @@ export class AppendedEntries {
     if (file === this.file && size === this.size) return undefined;
     const from = file === this.file && size > this.size ? this.size : 0;
     const isReadable = path !== undefined && stat !== undefined && this.mayRead(path);
-    const text = isReadable && own && readBytes(path, from, size - from)?.toString();
-    const added = text ? plainEntries(text) : undefined;
+    const bytes = isReadable && own && readBytes(path, from, size - from);
+    const added = bytes ? plainEntries(bytes) : undefined;
     const entries = added ?? (isReadable ? readHistory(this.path, size) : []);
     [this.file, this.size] = [file, size];
     return { entries, isWhole: !added || from === 0 };

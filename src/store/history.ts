@@ -1,8 +1,10 @@
 import fs from "node:fs";
 import { dirname } from "node:path";
 import { isRecord } from "../base/collections.js";
+import { DoraError } from "../base/errors.js";
 import { createFile, ifPresent, readBytes } from "../base/files.js";
 import { numericJson, parsePlain } from "../config/json.js";
+import { MAX_DEPTH } from "../config/value.js";
 import { olderHistoryPath, readOlderHistory } from "./python-dora.js";
 
 /** The metrics of one epoch. They may nest, as in `{ train: { loss: 0.3 } }`. */
@@ -12,10 +14,33 @@ export type Metrics = Record<string, unknown>;
 const REWIND = "$rewind";
 const NEWLINE = 10;
 
-function parseLine(line: string): Metrics | undefined {
+/** Beyond this, one line would hold up every table that shows its XP. */
+const MAX_LINE = 4 * 2 ** 20;
+/** A line up to this long cannot nest deeply enough to overflow the stack. */
+export const SHORT_LINE = 2000;
+const LIMITS = `over ${MAX_LINE / 2 ** 20} MiB or ${MAX_DEPTH} levels deep`;
+
+const nestsOver = (value: unknown, depth: number): boolean =>
+  typeof value === "object" &&
+  value !== null &&
+  (depth === 0 || Object.values(value).some((item) => nestsOver(item, depth - 1)));
+
+/** Entries that stand for a line beyond the limits. They are empty, and keep the count of epochs right. */
+const standIns = new WeakSet<Metrics>();
+
+function standIn(): Metrics {
+  const entry = {};
+  standIns.add(entry);
+  return entry;
+}
+
+function parseLine(bytes: Buffer, start: number, end: number): Metrics | undefined {
+  if (end - start > MAX_LINE) return bytes[end] === NEWLINE ? standIn() : undefined;
   try {
-    const entry = parsePlain(line);
-    return isRecord(entry) ? entry : undefined;
+    // Trimming drops a byte-order mark too.
+    const entry = parsePlain(bytes.toString("utf8", start, end).trim());
+    if (!isRecord(entry)) return undefined;
+    return end - start > SHORT_LINE && nestsOver(entry, MAX_DEPTH) ? standIn() : entry;
   } catch {
     return undefined;
   }
@@ -27,23 +52,31 @@ function rewindOf(entry: Metrics): number | undefined {
 }
 
 /** Lines that are no JSON object, such as one torn by a kill, are passed over. */
-function* entriesOf(text: string): Generator<Metrics> {
-  for (const line of text.replace(/^\uFEFF/, "").split("\n")) {
-    const entry = line ? parseLine(line) : undefined;
+export function* entriesOf(bytes: Buffer): Generator<Metrics> {
+  for (let start = 0, end = 0; start < bytes.length; start = end + 1) {
+    end = bytes.indexOf(NEWLINE, start);
+    if (end < 0) end = bytes.length;
+    const entry = end > start ? parseLine(bytes, start, end) : undefined;
     if (entry) yield entry;
   }
 }
 
-export function readHistory(path: string, bytes?: number): Metrics[] {
-  const text = readBytes(path, 0, bytes)?.toString();
-  if (text === undefined) return readOlderHistory(path);
+export function readHistory(path: string, length?: number): Metrics[] {
+  const bytes = readBytes(path, 0, length);
+  if (bytes === undefined) return readOlderHistory(path);
   const history: Metrics[] = [];
-  for (const entry of entriesOf(text)) {
-    const length = rewindOf(entry);
-    if (length === undefined) history.push(entry);
-    else history.length = Math.min(length, history.length);
+  for (const entry of entriesOf(bytes)) {
+    const keep = rewindOf(entry);
+    if (keep === undefined) history.push(entry);
+    else history.length = Math.min(keep, history.length);
   }
   return history;
+}
+
+/** Refuses, as it is written, a line that would not be read back. */
+export function checkLineSize(line: string): void {
+  if (Buffer.byteLength(line) > MAX_LINE)
+    throw new DoraError(`One epoch's metrics are over ${MAX_LINE / 2 ** 20} MiB. Save large data as a file instead.`);
 }
 
 const linesOf = (entries: readonly Metrics[]): string => entries.map((entry) => `${numericJson(entry)}\n`).join("");
@@ -66,6 +99,8 @@ export function appendHistory(path: string, entries: readonly Metrics[], keep?: 
 export class HistorySummary {
   epochs = 0;
   last: Metrics = {};
+  /** Why metrics that the program wrote are missing. */
+  problem: string | undefined;
   /** The most recent value of every metric, by dotted name, since some are not computed at every epoch. */
   readonly latest = new Map<string, unknown>();
 
@@ -76,6 +111,7 @@ export class HistorySummary {
   add(entry: Metrics): void {
     this.epochs++;
     this.last = entry;
+    if (standIns.has(entry)) this.problem = `epoch ${this.epochs} of its history is ${LIMITS}, and was not read.`;
     flattenInto(this.latest, entry);
   }
 }
@@ -119,9 +155,12 @@ export class HistoryFollower {
     this.size = this.offset + bytes.length;
     // A last line with no newline counts once it is whole.
     const end = bytes.lastIndexOf(NEWLINE) + 1;
-    const length = parseLine(bytes.toString("utf8", end)) ? bytes.length : end;
+    const length = parseLine(bytes, end, bytes.length) ? bytes.length : end;
     this.offset += length;
-    let entries = Array.from(entriesOf(bytes.toString("utf8", 0, length)));
+    let entries = Array.from(entriesOf(bytes.subarray(0, length)));
+    // One torn line among good ones is normal after a kill. Nothing but bad lines is a program's mistake.
+    if (this.summary.epochs === 0 && length > 1)
+      this.summary.problem = entries.length > 0 ? undefined : "no line of its history is a JSON object in UTF-8.";
     if (entries.some((entry) => rewindOf(entry) !== undefined)) {
       entries = readHistory(this.path, this.offset);
       this.summary = new HistorySummary();

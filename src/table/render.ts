@@ -55,13 +55,21 @@ const TINTS = {
   new: "dim",
 } as const;
 
+/** Even a pipe gets no more, whatever a program logs. */
+const MAX_METRICS = 500;
+const MAX_CELL = 200;
+
 function field(title: string, align: Align, cells: string[], group = ""): Field {
   const shown = cells.map(printable);
   const width = shown.reduce((most, cell) => Math.max(most, widthOf(cell)), widthOf(printable(title)));
   return { group: printable(group), title: printable(title), align, cells: shown, width };
 }
 
-function fieldsOf({ rows: all, leaves }: Snapshot, rows: readonly Row[]): { meta: Field[]; metrics: Field[] } {
+function fieldsOf(
+  all: readonly Row[],
+  rows: readonly Row[],
+  leaves: readonly Leaf[],
+): { meta: Field[]; metrics: Field[] } {
   const of = (title: string, align: Align, text: (row: Row) => string): Field => field(title, align, rows.map(text));
   const meta = [
     of("#", "right", (row) => String(row.index)),
@@ -75,11 +83,13 @@ function fieldsOf({ rows: all, leaves }: Snapshot, rows: readonly Row[]): { meta
   if (commitsOf(all).length > 1) meta.push(of("commit", "left", (row) => row.commit?.slice(0, 7) ?? ""));
   if (all.some((row) => row.restarts > 0)) meta.push(of("restarts", "right", (row) => String(row.restarts || "")));
   meta.push(of("epoch", "right", (row) => String(row.epochs || "")));
-  const metrics = (leaves ?? foundLeaves(all.map((row) => row.values))).flatMap((leaf, index, list) => {
+  const metrics = leaves.flatMap((leaf, index, list) => {
     const column = field(
       leaf.title,
       leaf.align,
-      rows.map((row) => leaf.text(row.values)),
+      rows
+        .map((row) => leaf.text(row.values))
+        .map((text) => (text.length > MAX_CELL ? `${text.slice(0, MAX_CELL)}…` : text)),
       leaf.group,
     );
     if (leaf.group === list[index - 1]?.group) return { ...column, group: "" };
@@ -150,6 +160,11 @@ export function render(snapshot: Snapshot, screen: Screen): string[] {
   const line = (text: string): string => truncate(printable(text), width);
   const commits = commitsOf(snapshot.rows).length;
   const warnings = [...snapshot.warnings, ...(commits > 1 ? [`This grid mixes ${commits} commits.`] : [])];
+  const leaves = snapshot.leaves ?? foundLeaves(snapshot.rows.map((row) => row.values));
+  if (leaves.length > MAX_METRICS)
+    warnings.push(
+      `Only ${MAX_METRICS} of ${leaves.length} metrics are shown. Choose some with the grid's table.columns.`,
+    );
   const above = [
     colors.bold(line(snapshot.title)),
     ...(snapshot.baseName ? [line(`Base name: ${snapshot.baseName}`)] : []),
@@ -157,7 +172,7 @@ export function render(snapshot: Snapshot, screen: Screen): string[] {
   ];
   // Two lines of headings, one about what is hidden, and the progress line.
   const rows = rowsThatMatter(snapshot.rows, height - above.length - 4);
-  const { meta, metrics } = fieldsOf(snapshot, rows);
+  const { meta, metrics } = fieldsOf(snapshot.rows, rows, leaves.slice(0, MAX_METRICS));
   const { fields, hidden } = fit(meta, metrics, width);
   const cut = (text: string, item: Field): string => truncate(text, item.width);
   const heading = (text: (item: Field) => string): string[] =>

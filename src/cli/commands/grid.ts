@@ -2,7 +2,7 @@ import { createInterface } from "node:readline";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { type OpenGrid, openGrid } from "../../api/open-grid.js";
 import { driveGrid } from "../../api/run-grid.js";
-import { DoraError } from "../../base/errors.js";
+import { DoraError, UsageError } from "../../base/errors.js";
 import { count, shellWord } from "../../base/text.js";
 import { shownPath } from "../../base/user-code.js";
 import { listGrids } from "../../grid/files.js";
@@ -95,8 +95,11 @@ export function define(program: Command): void {
     .addHelpText("after", EXAMPLES)
     .action(async (name: string | undefined, patterns: string[], flags: Flags) => {
       const project = await projectOf(command);
+      if (name === undefined && Object.values(rulesOf(flags)).some(Boolean))
+        throw new UsageError("Name the grid to act on. `dora grid` alone lists them.");
       if (name === undefined) return list(project, flags);
       const grid = await openGrid(project, name, { patterns, mayBeDeleted: flags.cancel, say });
+      if (grid.wanted.length === 0 && !flags.cancel) say(`Grid ${grid.name} has no XPs.`);
       if (flags.describe) return describe(project, grid);
       const row = flags.folder ?? flags.log ?? flags.tail;
       if (row !== undefined) return showRow(project, grid, row, flags);
@@ -118,7 +121,7 @@ function list(project: Workspace, flags: Flags): void {
 }
 
 async function describe(project: Workspace, { name, wanted }: OpenGrid): Promise<void> {
-  if (wanted.length === 0) return say(`Grid ${name} has no XPs.`);
+  if (wanted.length === 0) return;
   const { drawPipeline } = await import("../../table/pipeline.js");
   const { base, names } = project.names(wanted.map(({ xp }) => xp.delta));
   const steps = wanted.map(({ xp, resources }, row) => {

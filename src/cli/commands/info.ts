@@ -20,6 +20,7 @@ import type { Workspace } from "../../project/workspace.js";
 import { describeDrift } from "../../reconcile/drift.js";
 import { lookAt } from "../../reconcile/observe.js";
 import { jobIdOf, type Sheep } from "../../reconcile/sheep.js";
+import type { HistorySummary } from "../../store/history.js";
 import { FROM_SIG, print, printJson, projectOf, say, wholeNumber, XP_ARGUMENTS } from "../common.js";
 
 interface Flags {
@@ -86,8 +87,7 @@ function debugCommand(project: Workspace, { today, sig }: Subject, sheep: Sheep)
   return [...steps.map(shellLine), `${assignments} ${shellLine(programCommand(program))}`].join(" && ");
 }
 
-function describe(project: Workspace, subject: Subject, sheep: Sheep): string {
-  const summary = new Summaries(project).of(sheep);
+function describe(project: Workspace, subject: Subject, sheep: Sheep, summary: HistorySummary): string {
   const jobId = jobIdOf(sheep);
   const facts = {
     Signature: subject.sig,
@@ -125,9 +125,11 @@ async function info(project: Workspace, args: string[], flags: Flags): Promise<v
   }
   if (today && !sheep.stored) remember(project, [today]);
   if (sheep.drift.length > 0) say(describeDrift([sheep]));
+  const summary = new Summaries(project).of(sheep);
+  if (summary.problem) say(`${sig}: ${summary.problem}`);
   if (flags.json) {
     const document = {
-      ...xpDocument(project, subject, sheep, new Summaries(project).of(sheep)),
+      ...xpDocument(project, subject, sheep, summary),
       config: subject.config,
     };
     printJson({ ...document, history: flags.metrics ? historyOf(project, sig) : undefined });
@@ -137,5 +139,5 @@ async function info(project: Workspace, args: string[], flags: Flags): Promise<v
   if (flags.log || flags.tail) {
     const { printLog, tailLog } = await import("../logs.js");
     await (flags.log ? printLog : tailLog)(project, sheep, flags.rank);
-  } else if (!flags.metrics) print(describe(project, subject, sheep));
+  } else if (!flags.metrics) print(describe(project, subject, sheep, summary));
 }

@@ -1,0 +1,119 @@
+import fs from "node:fs";
+import { describe, expect } from "vitest";
+import { test } from "../support/project.js";
+
+/** Fails with one line that matches, and so with no stack trace. */
+async function refuses(project, args, message) {
+  const { exitCode, stderr, stdout } = await project.dora(args);
+  expect(stderr).toMatch(message);
+  expect(stderr).toMatch(/^dora: .*$/);
+  expect(stdout).toBe("");
+  expect([1, 2]).toContain(exitCode);
+}
+
+describe.concurrent("a faulty grid", () => {
+  test("gets one message with its line, and submits and cancels nothing", async ({ project }) => {
+    project.define().grid("g", "launcher({ wait: true });");
+    const [{ sig }] = (await project.json("grid g")).xps;
+    for (const [line, message] of [
+      ['launcher({ "model.dpth": 1 });', /grids\/g.ts:3: .*"model.dpth". Did you mean "model.depth"/],
+      ["const sub = launcher.bind({ lrr: 1 });\nsub();", /g.ts:3: .*Did you mean "lr"/],
+      ["launcher.slurm({ gpu: 1 });", /g.ts:3: .*Did you mean "gpus"/],
+      ['throw new Error("oops");', /g.ts:3: oops/],
+      ["try { launcher({ lrr: 1 }); } catch {}", /g.ts:3: .*"lrr"/],
+      ["launcher({ lr: ; });", /g.ts:3: /],
+      ["await new Promise(() => {});", /never settles/],
+    ])
+      await refuses(project.grid("g", `launcher({ seed: 1 });\n${line}`), "grid g", message);
+    await refuses(project.write("grids/g.ts", "export function* explorer(l) { yield l(); }"), "grid g", /generator/);
+    await project.reaches(sig, "running");
+    expect(fs.readdirSync(project.path("outputs/xps"))).toEqual([sig]);
+  });
+
+  test("is stopped in an endless loop", async ({ project }) => {
+    project.define();
+    for (const [body, message] of [
+      ["launcher({ seed })", /g.ts:2: .*Is this loop endless/],
+      ["launcher()", /g.ts:2: .*Is this loop endless/],
+      ["launcher.bind_({ seed })()", /g.ts:2: .*use bind and not bind_/],
+    ])
+      await refuses(project.grid("g", `for (let seed = 0; ; seed++) ${body};`), "grid g", message);
+    expect(fs.existsSync(project.path("outputs"))).toBe(false);
+  });
+
+  test("is refused in another encoding than UTF-8, and read with a byte-order mark and CRLF", async ({ project }) => {
+    const text = 'export const explorer = (launcher) =>\r\n  launcher({ "+drink": "thé" });\r\n';
+    project.define().write("grids/g.ts", `\ufeff${text}`);
+    expect((await project.json("grid g --dry_run")).xps[0].name).toBe('drink="thé"');
+    await refuses(project.write("grids/g.ts", Buffer.from(text, "latin1")), "grid g", /g.ts: Line 2 .*UTF-8/);
+    await refuses(project.write("grids/g.ts", Buffer.from(`\ufeff${text}`, "utf16le")), "grid g", /UTF-8/);
+  });
+});
+
+test.concurrent("unknown names and oversized sweeps get one message", async ({ project }) => {
+  await refuses(project, "grid", /dora init/);
+  project.define().grid("mygrid", "launcher();");
+  for (const [args, message] of [
+    ["grid mygird", /Did you mean "mygrid"/],
+    ["grid ../train", /cannot name a grid/],
+    ["grid -C", /Name the grid/],
+    ["info -f abcdef", /No XP has the signature abcdef/],
+    ["info -j 7", /job 7/],
+    ["run epoch=1", /Did you mean "epochs"/],
+    ["run seed=range(1000000000000)", /limit/],
+    ["launch seed=range(1000) epochs=range(1000)", /limit/],
+  ])
+    await refuses(project, args, message);
+  await refuses(project.define("exlude: []"), "run", /dora.config.ts: .*Did you mean "exclude"/);
+  expect(fs.existsSync(project.path("outputs/xps"))).toBe(false);
+});
+
+describe.concurrent("a damaged folder", () => {
+  async function withHistory(project, text) {
+    project.define().grid("g", "launcher({ seed: 1 }); launcher({ seed: 2 });");
+    const [{ sig }, other] = (await project.json("grid g --init")).xps;
+    project.write(`outputs/xps/${other.sig}/.dora/history.jsonl`, '{"loss": 0.75}\n');
+    project.write(`outputs/xps/${sig}/.dora/history.jsonl`, text);
+    return sig;
+  }
+
+  test("a bad state file affects its own row only", async ({ project }) => {
+    project.write(`outputs/xps/${await withHistory(project, "")}/.dora/xp.json`, "{");
+    const { stdout, stderr, exitCode } = await project.dora("grid g");
+    expect(stdout).toMatch(/seed=1 +unknown \(damaged state file\).*\n.*seed=2 +completed/);
+    expect(stderr).toContain("xp.json");
+    expect(exitCode).toBe(1);
+    expect(project.starts()).toHaveLength(1);
+  });
+
+  test("a history may have NaN, a rewind and a torn last line, which swallows nothing", async ({ project }) => {
+    const sig = await withHistory(project, '\ufeff{"loss": NaN}\r\n{"loss": 9}\n{"$rewind": 1}\n{"loss": 0.');
+    expect(await project.json(`info -f ${sig}`)).toMatchObject({ epochs: 1, metrics: { loss: "NaN" } });
+    await project.ok(`run -f ${sig}`);
+    expect((await project.ok(`info -f ${sig} -m`)).stdout).toBe('{"loss":"NaN"}\n{"loss":0.05}');
+  });
+
+  test("a history with no JSON at all is pointed out", async ({ project }) => {
+    const sig = await withHistory(project, "{'loss': 0.5}\n");
+    expect((await project.ok("grid g --dry_run")).stdout).toContain("Row 0: no line of its history is a JSON object");
+    expect((await project.ok(`info -f ${sig}`)).stderr).toContain("no line of its history");
+  });
+
+  test.for([
+    ["long", () => `{"loss":NaN,"all":[${"1.5,".repeat(10_000_000)}1]}`, /Row 0: epoch 1 .* over 4 MiB/],
+    ["deep", () => `${'{"a":'.repeat(100_000)}1${"}".repeat(100_000)}`, /Row 0: epoch 1 .* levels deep/],
+    ["wide", () => `{${Array.from({ length: 50_000 }, (_, at) => `"m${at}":1`)},"loss":1}`, /Only 500 of 50001/],
+    ["wordy", () => `{"text":"${"x".repeat(2_000_000)}"}`, /x…/],
+  ])("a %s line of history holds up no table", async ([, line, message], { project }) => {
+    const sig = await withHistory(project, `${line()}\n{"loss": 0.5}\n`);
+    const { stdout } = await project.ok("grid g --dry_run");
+    expect(stdout.length).toBeLessThan(20_000);
+    expect(stdout).toMatch(message);
+    expect(await project.json(`info -f ${sig}`)).toMatchObject({ epochs: 2, metrics: { loss: 0.5 } });
+  });
+
+  test("pushMetrics refuses a line that would not be read", async ({ project }) => {
+    project.write("train.ts", 'export default (xp) => xp.link.pushMetrics({ text: "x".repeat(5e6) });').define();
+    expect(await project.dora("run")).toMatchObject({ exitCode: 1, stderr: expect.stringContaining("over 4 MiB") });
+  });
+});
