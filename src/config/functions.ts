@@ -140,11 +140,15 @@ function cast(call: Invocation, convert: Cast): Term {
   const converted = (value: Value): Value => {
     if (isList(value)) return value.map(converted);
     if (isDict(value)) return new Map(Array.from(value, ([key, item]) => [key, converted(item)]));
-    return (value === null ? undefined : convert(value)) ?? fail(call, `cannot convert ${pythonStr(value ?? "null")}.`);
+    return (
+      (value === null && call.name !== "bool" ? undefined : convert(value)) ??
+      fail(call, `cannot convert ${pythonStr(value ?? "null")}.`)
+    );
   };
   const term = subject(call, ["value"]);
   if (!isSweep(term)) return { value: converted(term.value) };
-  if (term.bounds && ["int", "float"].includes(call.name)) return range(call, term.bounds.map(converted));
+  if (term.bounds && !["int", "float"].includes(call.name)) fail(call, "cannot take a range.");
+  if (term.bounds) return range(call, term.bounds.map(converted));
   return { elements: term.elements.map(({ value }) => ({ value: converted(value) })) };
 }
 

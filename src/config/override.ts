@@ -2,7 +2,7 @@ import { ArgumentError } from "../base/errors.js";
 import { suggestOrList } from "../base/text.js";
 import { formatLiteral, LiteralError } from "./literal.js";
 import { parseSingleValue } from "./term.js";
-import { childOf, type Dict, isDict, isList, leaves, sameValue, type Value, valueAt } from "./value.js";
+import { childOf, type Dict, isDict, isList, leaves, MAX_DEPTH, sameValue, type Value, valueAt } from "./value.js";
 
 /** One argument such as `lr=0.1`, `+new=1`, `++either=2` or `~unwanted`. */
 export interface Override {
@@ -35,6 +35,7 @@ function readOverride(text: string): Override {
     const hint = text.startsWith("-") ? `, with no dashes: ${text.replace(/^-+/, "")}` : "";
     throw new ArgumentError(text, `this project takes overrides in the form key=value${hint}.`);
   }
+  if (path.length > MAX_DEPTH) throw new ArgumentError(text, `the key nests over ${MAX_DEPTH} deep.`);
   try {
     const value = literal === undefined ? undefined : parseSingleValue(literal);
     return { text, prefix: prefix as Override["prefix"], key, path, value };

@@ -1,4 +1,4 @@
-import { deflateSync, inflateSync } from "node:zlib";
+import { deflateSync, type Inflate, inflateSync } from "node:zlib";
 import { isStringList } from "../base/collections.js";
 import { codeOf, DoraError } from "../base/errors.js";
 import { pythonJson } from "./python-dora.js";
@@ -15,6 +15,21 @@ export function encodeXps(argvs: readonly (readonly string[])[]): string {
   ).join("\n");
 }
 
+function unpack(letters: string): { argvs?: unknown; bytesRead: number } {
+  try {
+    const options = { maxOutputLength: MAX_IMPORT_BYTES, info: true };
+    // With `info`, the result is not the Buffer that Node's types say.
+    const { buffer, engine } = inflateSync(Buffer.from(letters, "base64"), options) as unknown as {
+      buffer: Buffer;
+      engine: Inflate;
+    };
+    return { argvs: JSON.parse(buffer.toString()), bytesRead: engine.bytesWritten };
+  } catch (error) {
+    if (codeOf(error) === "ERR_BUFFER_TOO_LARGE") throw tooLarge();
+    return { bytesRead: 0 };
+  }
+}
+
 /** Takes the text as mail clients leave it: wrapped anew, indented, or quoted with ">". */
 export function decodeXps(text: string): string[][] {
   const letters = text.replace(/[\s>\u200b]/g, "");
@@ -24,17 +39,14 @@ export function decodeXps(text: string): string[][] {
     throw new DoraError(
       `${JSON.stringify(stray)} cannot be part of an export. Paste only what \`dora export\` printed.`,
     );
-  let argvs: unknown;
-  try {
-    argvs = JSON.parse(inflateSync(Buffer.from(letters, "base64"), { maxOutputLength: MAX_IMPORT_BYTES }).toString());
-  } catch (error) {
-    if (codeOf(error) === "ERR_BUFFER_TOO_LARGE") throw tooLarge();
-  }
+  const { argvs, bytesRead } = unpack(letters);
   if (!Array.isArray(argvs) || !argvs.every(isStringList)) {
     throw new DoraError(
       "This is not a whole export. Check that its first and last lines were copied, and nothing else.",
     );
   }
+  if (letters.length > Math.ceil(bytesRead / 3) * 4)
+    throw new DoraError("More text follows the end of the export. Import one export at a time, with nothing after it.");
   if (argvs.length > MAX_IMPORT_XPS) throw tooLarge();
   return argvs;
 }

@@ -1,7 +1,7 @@
 import { ArgumentError, DoraError } from "../../base/errors.js";
 import type { Override } from "../override.js";
 import { pythonStr } from "../python-text.js";
-import { type Dict, isDict, valueAt } from "../value.js";
+import { type Dict, isDict, MAX_DEPTH, valueAt } from "../value.js";
 import type { GroupArgument } from "./argument.js";
 import type { Choice } from "./config-file.js";
 import { type Part, selectFiles } from "./defaults-list.js";
@@ -74,6 +74,8 @@ export class Composition {
   }
 
   private withPart(config: Dict, part: Part): Dict {
+    if (part.package.length > MAX_DEPTH)
+      throw new DoraError(`${part.file.yaml.name}:1: its package nests over ${MAX_DEPTH} deep.`);
     const addition = nested(part.package, part.file.body);
     if (!isDict(addition))
       throw new DoraError(`${part.file.yaml.name}:1: the top of a config is a dict, and this file holds a list.`);

@@ -166,8 +166,8 @@ export class Evaluator {
   private nameOf(parts: readonly Expression[], at: Path): string {
     const names = parts.map((part) => {
       const { value } = this.evaluate(part, at);
-      if (typeof value === "string" || Number.isSafeInteger(value)) return String(value);
-      throw new ValueProblem("an interpolation inside a key must give text or a whole number.");
+      if (typeof value === "string") return value;
+      throw new ValueProblem("an interpolation inside a key must give text.");
     });
     return names.join(".");
   }

@@ -2,7 +2,7 @@ import { ArgumentError } from "../../base/errors.js";
 import { formatLiteral } from "../literal.js";
 import { checkIndices, type Override, unknownKey, withValue } from "../override.js";
 import { pythonEquals } from "../python-compare.js";
-import { childOf, type Dict, isDict, isList, type Value, valueAt } from "../value.js";
+import { type Dict, isDict, isList, type Value, valueAt } from "../value.js";
 import { ValueProblem } from "./errors.js";
 import { Evaluator, isBranch, type Resolvers } from "./evaluator.js";
 import { isTemplate, MISSING } from "./template.js";
@@ -56,18 +56,6 @@ export function nested(path: Path, value: Value): Value {
   return path.reduceRight((inner, key) => new Map([[key, inner]]), value);
 }
 
-/** Hydra counts list indices from the end too. */
-function withPlainIndices(config: Dict, override: Override): Override {
-  if (!override.key.includes(".-")) return override;
-  let parent: Value | undefined = config;
-  const path = override.path.map((key) => {
-    const plain = isList(parent) && /^-\d+$/.test(key) ? String(parent.length + Number(key)) : key;
-    parent = childOf(parent, plain);
-    return plain;
-  });
-  return { ...override, path };
-}
-
 function deleted(config: Dict, override: Override, resolvers: Resolvers): Dict {
   const { path, text, key, value = null } = override;
   if (value !== null) {
@@ -79,8 +67,7 @@ function deleted(config: Dict, override: Override, resolvers: Resolvers): Dict {
 }
 
 /** Applies one argument that sets, adds or deletes a value, by Hydra's rules. */
-export function withOverride(config: Dict, given: Override, resolvers: Resolvers): Dict {
-  const override = withPlainIndices(config, given);
+export function withOverride(config: Dict, override: Override, resolvers: Resolvers): Dict {
   const { path, prefix, text, key, value = null } = override;
   const old = valueAt(config, path);
   if (old === undefined) {

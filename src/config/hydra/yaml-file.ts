@@ -1,4 +1,4 @@
-import { isAlias, isMap, isNode, isScalar, isSeq, type Node, parseDocument, type Scalar, type YAMLMap } from "yaml";
+import { isAlias, isMap, isNode, isScalar, isSeq, type Node, type Scalar, type YAMLError, type YAMLMap } from "yaml";
 import { DoraError } from "../../base/errors.js";
 import { readTextFile } from "../../base/text-file.js";
 import { scalarOf } from "../literal.js";
@@ -6,6 +6,7 @@ import { childOf, type Dict, floatValue, isDict, isList, isNumber, MAX_DEPTH, ty
 import { NeedsPythonError } from "./errors.js";
 import { MAX_FILE_BYTES, MAX_VALUES } from "./limits.js";
 import { yamlScalar } from "./yaml-scalar.js";
+import { parseYaml } from "./yaml-syntax.js";
 
 const STANDARD_TAG = "tag:yaml.org,2002:";
 
@@ -23,8 +24,10 @@ export class YamlFile {
     path: string,
     readonly name: string,
   ) {
-    this.text = readTextFile(path, { name, maxBytes: MAX_FILE_BYTES });
-    this.content = this.read(this.parse(), 0);
+    const { text, contents, error } = parseYaml(readTextFile(path, { name, maxBytes: MAX_FILE_BYTES }));
+    this.text = text;
+    if (error) this.refuse(error);
+    this.content = this.read(contents, 0);
   }
 
   /** "file:line" for the value at `path`, or for its nearest parent. */
@@ -45,15 +48,7 @@ export class YamlFile {
     throw new DoraError(`${this.placeAt(typeof at === "number" ? at : (at.range?.[0] ?? 0))}: ${problem}`);
   }
 
-  private parse(): unknown {
-    // Scalars stay text, and the library's own search for duplicate keys takes quadratic time.
-    const { contents, errors } = parseDocument(this.text, {
-      schema: "failsafe",
-      uniqueKeys: false,
-      prettyErrors: false,
-    });
-    const [error] = errors;
-    if (!error) return contents;
+  private refuse(error: YAMLError): never {
     const [offset] = error.pos;
     const line = this.text.slice(this.text.lastIndexOf("\n", offset - 1) + 1);
     if (error.code === "TAB_AS_INDENT" || /^ *\t/.test(line))
