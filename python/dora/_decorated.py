@@ -80,7 +80,7 @@ class DecoratedMain(ABC):
         with xp.enter(stack=True):
             result = self._run(xp)
             xp.link._finish()
-            stopping.save_if_requested()
+            stopping.finish()
         return result
 
     def get_xp(self, argv: Sequence[str]) -> XP:
@@ -139,7 +139,9 @@ class DecoratedMain(ABC):
     def _description(self) -> dict[str, Any]:
         # A Hydra main that never looked at its settings leaves them to the YAML.
         settings = pairs(asdict(self.dora) if "dora" in vars(self) else {})
-        return {"file": str(self._file), "settings": settings, **self._describe()}
+        own = [kind for kind in type(self).__mro__ if not kind.__module__.startswith("dora.")]
+        overridden = sorted({name for kind in own for name in vars(kind) if not name.startswith("_")})
+        return {"file": str(self._file), "settings": settings, "overridden": overridden, **self._describe()}
 
     def _answer(self, question: dict[str, Any]) -> dict[str, Any]:
         answers = []

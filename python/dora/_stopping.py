@@ -9,6 +9,9 @@ import time
 from pathlib import Path
 from typing import Callable
 
+# A signal that reached only this process is unknown to the runner, which would take status 0 for a whole training.
+STOPPED_STATUS = 128 + signal.SIGTERM
+
 
 class Stopping:
     """Until the program asks to be told, no handler is installed: the signal ends it, and it resumes later."""
@@ -19,7 +22,7 @@ class Stopping:
         self._requested = False
         self._looked_at = 0.0
 
-    def _listen(self) -> None:
+    def listen(self) -> None:
         is_main_thread = threading.current_thread() is threading.main_thread()
         if self._listener or "DORA_STOP_FILE" not in os.environ or not is_main_thread:
             return
@@ -38,7 +41,7 @@ class Stopping:
 
     @property
     def should_stop(self) -> bool:
-        self._listen()
+        self.listen()
         if not self._requested and time.monotonic() - self._looked_at >= 0.1:
             self._looked_at = time.monotonic()
             self._requested |= os.path.exists(os.environ.get("DORA_STOP_FILE", ""))
@@ -46,7 +49,7 @@ class Stopping:
 
     def on_checkpoint(self, callback: Callable[[], object]) -> None:
         self._callbacks.append(callback)
-        self._listen()
+        self.listen()
 
     def decline_requeue(self) -> None:
         if os.environ.get("DORA_NO_REQUEUE_FILE"):
@@ -60,7 +63,13 @@ class Stopping:
         for callback in callbacks:
             if callback() is False:
                 self.decline_requeue()
-        raise SystemExit(0)
+        raise SystemExit(STOPPED_STATUS)
+
+    def finish(self) -> None:
+        """For a main that has returned, which after a warning may be early."""
+        self.save_if_requested()
+        if self._requested:
+            raise SystemExit(STOPPED_STATUS)
 
 
 def warning_signal() -> signal.Signals:

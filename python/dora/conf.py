@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import Any
 
 
 @dataclass
@@ -29,6 +30,10 @@ class SlurmConfig:
     dependents: int = 0
     srun_args: list[str] = field(default_factory=list)
     nodelist: list[str] | None = None
+    # Accepted from projects written for Python Dora, with no effect.
+    container_chdir: bool = False
+    force_chdir: bool | None = None
+    python: str | None = None
 
 
 @dataclass
@@ -40,6 +45,13 @@ class DoraConfig:
     git_save: bool = False
     shared: Path | None = None
     grid_package: str | None = None
+    # Accepted from projects written for Python Dora, with no effect.
+    post_git_save_commands: list[str] = field(default_factory=list)
+    local_code: bool = False
+    use_rendezvous: bool = False
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, Path(value) if name in ("dir", "shared") and value else value)
 
     def is_excluded(self, key: str) -> bool:
         return any(fnmatchcase(key, pattern) for pattern in self.exclude)

@@ -6,37 +6,24 @@ import importlib
 import inspect
 import os
 import shutil
-import sys
 import warnings
 from pathlib import Path
 from typing import Any
 
 from . import distrib
+from ._lightning_package import lightning_package
+from ._lightning_progress import PLLogProgress
+from ._stopping import STOPPED_STATUS, stopping
 from .xp import XP, get_xp
+
+__all__ = ["PLLogProgress", "get_trainer", "trainer_from_argparse_args"]
 
 _STATE_KEY = "DoraCheckpoint"
 # How many fits each XP has begun in this process. Each has its own checkpoint.
 _fits: dict[Path, int] = {}
 
 
-def _lightning() -> Any:
-    """The package that the project uses. It has two names, whose classes do not mix."""
-    names = ("lightning.pytorch", "pytorch_lightning")
-
-    def is_used(name: str) -> bool:
-        models = sys.modules[name].LightningModule.__subclasses__()
-        return any(not model.__module__.startswith(names) for model in models)
-
-    imported = [name for name in names if name in sys.modules]
-    for name in [*filter(is_used, imported), *imported, names[0]]:
-        try:
-            return importlib.import_module(name)
-        except ModuleNotFoundError:
-            continue
-    return importlib.import_module(names[1])
-
-
-class _Progress:
+class _Keeper:
     """The hooks of the callback that keeps the history and the checkpoint in step."""
 
     state_key = _STATE_KEY
@@ -47,15 +34,17 @@ class _Progress:
         self.saves_mid_epoch = saves_mid_epoch
         self.path: Path | None = None
         self.has_fitted = False
-        self._restored: list[dict[str, Any]] | None = None
+        self._restored: dict[str, Any] | None = None
+        # Epochs that this fit has in the history.
+        self._epochs = 0
         self._seen: dict[str, Any] = {}
         self._step = 0
 
     def state_dict(self) -> dict[str, Any]:
-        return {"history": list(self.xp.link.history)}
+        return {"history": list(self.xp.link.history), "epochs": self._epochs}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        self._restored = state["history"]
+        self._restored = state
 
     def on_fit_start(self, trainer: Any, module: Any) -> None:
         self.has_fitted = True
@@ -71,12 +60,17 @@ class _Progress:
 
     def rewind(self, trainer: Any) -> None:
         link, source = self.xp.link, trainer.ckpt_path
-        is_own = source is not None and self.xp.folder.resolve() in Path(source).resolve().parents
-        if is_own and self._restored is None:
-            # The checkpoint was written without this callback.
-            self._restored = link.load()[: trainer.current_epoch]
-        link.update_history(self._restored if is_own and self._restored is not None else link.history)
-        self._restored = None
+        # A checkpoint that was written without this callback has no state.
+        state, self._restored = self._restored or {"history": [], "epochs": 0}, None
+        self._epochs = trainer.current_epoch
+        if source is None or self.xp.folder.resolve() not in Path(source).resolve().parents:
+            link.update_history(link.history)
+            return
+        # A ModelCheckpoint saves before its epoch's metrics are pushed, so those come from the stored history.
+        known, missing = len(state["history"]), max(0, self._epochs - state["epochs"])
+        later = link.load()[known : known + missing]
+        lost = [{}] * (missing - len(later)) if self.pushes else []
+        link.update_history([*state["history"], *later, *lost])
 
     def _fresh_metrics(self, trainer: Any) -> dict[str, Any]:
         """Lightning keeps old values, such as those of an earlier validation, and adds copies with a suffix."""
@@ -91,20 +85,26 @@ class _Progress:
         has_stepped, self._step = trainer.global_step != self._step, trainer.global_step
         if has_stepped and not trainer.is_last_batch and self._must_stop(trainer):
             self._save(trainer)
-            raise SystemExit(0)
+            raise SystemExit(STOPPED_STATUS)
 
     def on_train_epoch_end(self, trainer: Any, module: Any) -> None:
         if self.pushes:
             self.xp.link.push_metrics(self._fresh_metrics(trainer))
+        self._epochs = trainer.current_epoch + 1
         self._save(trainer)
         if self._must_stop(trainer):
-            raise SystemExit(0)
+            raise SystemExit(STOPPED_STATUS)
 
     def on_test_end(self, trainer: Any, module: Any) -> None:
         if self.pushes:
             link = self.xp.link
             *earlier, last = (link.history if self.has_fitted else link.load()) or [{}]
             link.update_history([*earlier, {**last, **self._fresh_metrics(trainer)}])
+
+    def on_exception(self, trainer: Any, module: Any, error: BaseException) -> None:
+        if trainer.received_sigterm and isinstance(error, SystemExit):
+            # Lightning would exit with status 0.
+            error.code = STOPPED_STATUS
 
     def _must_stop(self, trainer: Any) -> bool:
         if not self.saves_mid_epoch:
@@ -153,23 +153,26 @@ def get_trainer(
     saved after each epoch and `fit` resumes from it. With `no_unfinished_epochs=False`, a job that is warned of its
     end also saves in the middle of an epoch.
     """
-    lightning, xp = _lightning(), get_xp()
+    lightning, xp = lightning_package(), get_xp()
     _follow_job(lightning, options)
     options["default_root_dir"] = options.get("default_root_dir") or str(xp.folder)
     # As a Checkpoint, it is called after the model's own hooks have logged.
-    callback = type(_STATE_KEY, (_Progress, lightning.callbacks.Checkpoint), {})
-    progress: _Progress = callback(xp, add_dora_logger, auto_resume and not no_unfinished_epochs)
+    callback = type(_STATE_KEY, (_Keeper, lightning.callbacks.Checkpoint), {})
+    keeper: _Keeper = callback(xp, add_dora_logger, auto_resume and not no_unfinished_epochs)
+    if keeper.saves_mid_epoch:
+        # Before the data loaders fork their workers, which the warning would otherwise kill.
+        stopping.listen()
     trainer = lightning.Trainer(**options)
     # Added afterwards, so that it does not displace Lightning's default ModelCheckpoint.
-    trainer.callbacks.append(progress)
+    trainer.callbacks.append(keeper)
     fit = trainer.fit
 
     def resuming_fit(*args: Any, **kwargs: Any) -> Any:
         number = _fits[xp.folder] = _fits.get(xp.folder, 0) + 1
-        progress.path = xp.folder / ("resume.ckpt" if number == 1 else f"resume-{number}.ckpt")
+        keeper.path = xp.folder / ("resume.ckpt" if number == 1 else f"resume-{number}.ckpt")
         call = inspect.signature(fit).bind(*args, **kwargs)
         # An XP that began under Python Dora has only the latter.
-        candidates = [progress.path, *([xp.folder / "last.ckpt"] if number == 1 else [])]
+        candidates = [keeper.path, *([xp.folder / "last.ckpt"] if number == 1 else [])]
         checkpoint = next((path for path in candidates if path.exists()), None)
         if checkpoint:
             call.arguments["ckpt_path"] = str(checkpoint)
@@ -185,6 +188,6 @@ def get_trainer(
 
 def trainer_from_argparse_args(args: Any, **options: Any) -> Any:
     """As `get_trainer`, with those of the parsed arguments that are named like an option of `Trainer`."""
-    names = inspect.signature(_lightning().Trainer.__init__).parameters
+    names = inspect.signature(lightning_package().Trainer.__init__).parameters
     parsed = {name: value for name, value in vars(args).items() if name in names and value is not None}
     return get_trainer(**{**parsed, **options})

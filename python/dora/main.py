@@ -109,14 +109,17 @@ def argparse_main(
     shared: str | os.PathLike[str] | None = None,
     use_underscore: bool = True,
     git_save: bool = False,
-    grid_package: str | None = None,
+    **settings: Any,
 ) -> Callable[[Callable[[], Any]], ArgparseMain]:
-    """Decorates a main that takes no argument, and finds the parsed ones in `get_xp().cfg`."""
+    """Decorates a main that takes no argument, and finds the parsed ones in `get_xp().cfg`.
+
+    `settings` are the other fields of `DoraConfig`.
+    """
     if isinstance(exclude, str):
         raise TypeError(f"`exclude` takes a list of patterns, such as [{exclude!r}].")
 
     def decorate(main: Callable[[], Any]) -> ArgparseMain:
-        config = DoraConfig(Path(dir), list(exclude), git_save, Path(shared) if shared else None, grid_package)
+        config = DoraConfig(Path(dir), list(exclude), git_save, Path(shared) if shared else None, **settings)
         return ArgparseMain(main, config, parser, slurm, use_underscore)
 
     return decorate

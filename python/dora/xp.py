@@ -55,6 +55,12 @@ class XP:
         """The clone that the job runs from under git_save, and otherwise the current folder."""
         return self.folder / "code" if self.dora.git_save else Path(".")
 
+    @property
+    def rendezvous_file(self) -> Path:
+        """For `init_process_group("file://...")`. It is new at each start, since PyTorch hangs on a used one."""
+        start = "-".join(os.environ.get(name, "0") for name in ("MASTER_PORT", "DORA_RESTARTS"))
+        return self.folder / ".dora" / f"rendezvous-{start}"
+
     @contextmanager
     def enter(self, stack: bool = False) -> Iterator[XP]:
         """Makes this the XP that `get_xp()` gives. Inside another XP, that takes `stack=True`."""

@@ -16,6 +16,7 @@ import { RealHydraSource, reasonIn, withRealHydra } from "./hydra-source.js";
 import { informantFor } from "./informant.js";
 import { findInterpreter } from "./interpreter.js";
 import { dictOf, type HydraDescription, type Informant } from "./protocol.js";
+import { unusedCustomisations } from "./unused.js";
 
 const PYTHON_DORA_RESOURCES = { gpus: 1, memPerGpu: 40, cpusPerGpu: 10, time: 1200 };
 
@@ -85,6 +86,7 @@ export async function openPythonProject(
   const interpreter = (): string => findInterpreter(own.interpreter, folder);
   const informant = given ?? informantFor(main, interpreter, onlyLooks);
   const { description } = informant;
+  if (!given && !onlyLooks) for (const text of unusedCustomisations(description, own)) console.error(`dora: ${text}`);
   const blocks = new Map([
     ["dora", dictOf(description.settings)],
     ["slurm", dictOf(description.slurm)],

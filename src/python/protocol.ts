@@ -30,6 +30,8 @@ interface CommonDescription {
   /** The `dora` and `slurm` blocks, as far as Python has a say in them. */
   settings: Pairs;
   slurm: Pairs;
+  /** The methods that the project's own subclass of the main defines. */
+  overridden: string[];
 }
 
 export interface ArgparseDescription extends CommonDescription {
