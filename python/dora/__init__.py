@@ -1,5 +1,7 @@
 """The Python client of Dora. It needs only the standard library; Hydra and PyTorch are imported when used."""
 
+from typing import TYPE_CHECKING
+
 from . import conf, distrib, git_save, log, utils
 from ._errors import DoraError
 from .artifacts import load_artifact, register_artifact_type
@@ -30,3 +32,11 @@ __all__ = [
     "to_absolute_path",
     "utils",
 ]
+
+# Hidden from type checkers, which would otherwise accept any name.
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name in ("Explorer", "Launcher"):
+            raise ImportError(f"There is no dora.{name}: grids are TypeScript. `dora grid NAME` outlines a .py grid.")
+        raise AttributeError(f"module 'dora' has no attribute {name!r}")

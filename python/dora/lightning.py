@@ -69,7 +69,7 @@ class _Keeper:
         # A ModelCheckpoint saves before its epoch's metrics are pushed, so those come from the stored history.
         known, missing = len(state["history"]), max(0, self._epochs - state["epochs"])
         later = link.load()[known : known + missing]
-        lost = [{}] * (missing - len(later)) if self.pushes else []
+        lost: list[dict[str, Any]] = [{}] * (missing - len(later)) if self.pushes else []
         link.update_history([*state["history"], *later, *lost])
 
     def _fresh_metrics(self, trainer: Any) -> dict[str, Any]:

@@ -72,6 +72,7 @@ export function withRealHydra(composer: ConfigSource, real: RealHydraSource): Co
         return real.announce(reasonIn(error)).resolve(argv);
       }
     },
+    optionsOf: (group) => composer.optionsOf?.(group),
     toArgs: (key, value) => composer.toArgs(key, value),
     commandArgs: (resolved, style, argv) => real.commandArgs(resolved, style, argv),
   };

@@ -25,7 +25,7 @@ export function rereadJob(sheep: Sheep): void {
   const foreign = sheep.folder.unadoptedJob(attempts);
   const files = foreign ? undefined : attempts.at(-1);
   sheep.files = files;
-  sheep.attempt = foreign ? { job: foreign, origin: "grid", resources: {} } : read(() => files?.read());
+  sheep.attempt = foreign ? sheep.folder.adoptedAttempt(foreign) : read(() => files?.read());
   sheep.job = sheep.attempt?.job ?? unlessDamaged(() => files?.readSpec())?.job;
   sheep.report = read(() => files?.readReport());
   sheep.verdict = undefined;

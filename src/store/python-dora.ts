@@ -44,6 +44,11 @@ export const gridSigs = (dir: string, name: string): string[] =>
 export const gridNames = (dir: string): string[] =>
   listFolder(join(dir, "grids")).filter((name) => gridSigs(dir, name).length > 0);
 
+export function isInGrid(xpPath: string, sig: string): boolean {
+  const grids = join(dirname(dirname(xpPath)), "grids");
+  return listFolder(grids).some((name) => ifPresent(() => fs.lstatSync(join(grids, name, sig))));
+}
+
 const JOB_ID = /^\d+(_\d+)?$/;
 const linkTime = (path: string): number | undefined => fs.lstatSync(path, { throwIfNoEntry: false })?.mtimeMs;
 const idsBySig = new Map<string, { listed: number | undefined; ids: Map<string, string[]> }>();

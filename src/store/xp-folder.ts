@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import { isStringList } from "../base/collections.js";
 import { createFile, readState, replaceFile, stateText, unlessDamaged } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
-import { AttemptFiles, type Verdict } from "./attempts.js";
+import { type Attempt, AttemptFiles, type Verdict } from "./attempts.js";
 import * as pythonDora from "./python-dora.js";
 
 export type Tags = Record<string, string | number | boolean>;
@@ -73,6 +73,11 @@ export class XpFolder {
     const mayBeIt = (files: AttemptFiles): boolean =>
       (unlessDamaged(() => files.read())?.job.name ?? job?.name) === job?.name;
     return job && !attempts.some(mayBeIt) ? job : undefined;
+  }
+
+  /** The attempt that stands for such a job. Unless a grid of Python Dora's lists it, it was launched by hand. */
+  adoptedAttempt(job: JobRef): Attempt {
+    return { job, origin: pythonDora.isInGrid(this.path, this.sig) ? "grid" : "launch", resources: {} };
   }
 
   /** How a job ended by any account but its own report. */

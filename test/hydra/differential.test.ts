@@ -37,8 +37,6 @@ async function attempt(compute) {
 
 /** Both give the same, or both refuse. So that this means something, a fair share must be of each kind. */
 function expectAgreement(rows) {
-  if (!rows[0].argv) dump(rows); //DEBUG
-
   expect(rows.filter(({ ours, theirs }) => ours.ok !== theirs.ok).slice(0, 20)).toEqual([]);
   const accepted = rows.filter(({ theirs }) => theirs.ok).length / rows.length;
   expect(accepted).toBeGreaterThan(0.3);
@@ -51,7 +49,7 @@ test("trees and arguments give Hydra's config, and Python Dora's signature and n
   while (trees.length < 32 * SCALE) {
     const folder = scratch(makeTree(dice));
     // Random trees are often broken, and a few of those are enough.
-    const { ok } = await attempt(async () => (await openFolder(folder)).source.resolve([]).config);
+    const { ok } = await attempt(async () => (await openFolder(folder)).main.source.resolve([]).config);
     trees.push(
       ...(ok
         ? [{ folder, argvs: dice.some(5, 5, () => makeArgv(dice)) }]
@@ -66,7 +64,7 @@ test("trees and arguments give Hydra's config, and Python Dora's signature and n
     const project = openFolder(folder, { signature: "python-dora" });
     for (const [at, argv] of argvs.entries()) {
       const theirs = answers[index][at];
-      const ours = await attempt(async () => (await project).source.resolve(argv).config);
+      const ours = await attempt(async () => (await project).main.source.resolve(argv).config);
       rows.push({ folder, argv, ours, theirs });
       if (!theirs.sig || !ours.ok) continue;
       const xp = (await project).experiment(argv);
@@ -75,13 +73,6 @@ test("trees and arguments give Hydra's config, and Python Dora's signature and n
       identities.push({ argv, theirs, sig: xp.sig, name, delta: xp.deltaText });
     }
   }
-  dump(rows);
-  for (const i of identities)
-    if (i.sig !== i.theirs.sig || i.name !== i.theirs.name)
-      fs.appendFileSync(
-        "/tmp/hydra-bad/log",
-        `${JSON.stringify({ argv: i.argv, ours: { ok: `D${i.delta}${i.name}` }, theirs: { ok: `P${i.theirs.delta}${i.theirs.name}` } })}\n`,
-      ); //DEBUG
   expect(identities.filter(({ sig, name, theirs }) => sig !== theirs.sig || name !== theirs.name)).toEqual([]);
   expect(identities.length).toBeGreaterThan(rows.length / 4);
   expectAgreement(rows);
@@ -103,7 +94,7 @@ async function compareYaml(texts, keyOfInterest) {
   const resolvers = { args: (...args) => args };
   const rows = [];
   for (const [at, text] of texts.entries()) {
-    const ours = await attempt(async () => (await openTree(text, { resolvers })).source.resolve([]).config);
+    const ours = await attempt(async () => (await openTree(text, { resolvers })).main.source.resolve([]).config);
     rows.push({ text: keyOfInterest(text), ours, theirs: answers[at] });
   }
   return rows;
@@ -130,14 +121,3 @@ test("YAML as people write it is read as by OmegaConf", options, async (context)
   needs(context, missingPython);
   expectAgreement(await compareYaml(DOCUMENTS, String));
 });
-
-import fs from "node:fs"; //DEBUG
-
-function dump(rows) {
-  for (const r of rows)
-    if (r.ours.ok !== r.theirs.ok) {
-      if (r.folder) fs.cpSync(r.folder, `/tmp/hydra-bad/${r.folder.slice(-6)}`, { recursive: true });
-      fs.appendFileSync("/tmp/hydra-bad/log", `${JSON.stringify(r)}\n`);
-    }
-  fs.appendFileSync("/tmp/hydra-bad/stats", `${rows.length} ${rows.filter((r) => r.theirs.ok).length}\n`);
-} //DEBUG

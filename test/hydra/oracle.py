@@ -89,5 +89,7 @@ KINDS = {
 }
 
 warnings.simplefilter("ignore")
-OmegaConf.register_new_resolver("args", lambda *args: json.loads(json.dumps(args, default=resolved), parse_float=plain_number))
+OmegaConf.register_new_resolver(
+    "args", lambda *args: json.loads(json.dumps(args, default=resolved), parse_float=plain_number)
+)
 json.dump([KINDS[sys.argv[1]](question) for question in json.load(sys.stdin)], sys.stdout)

@@ -132,3 +132,20 @@ test.concurrent("under git_save, editable installs import from the clone", async
     site: "ran",
   });
 });
+
+test.concurrent("what has no effect is reported, until the project file has its counterpart", async ({ project }) => {
+  const subclass = `from dora.conf import DoraConfig
+from dora.main import ArgparseMain
+
+class Main(ArgparseMain):
+    def get_name_parts(self, xp): ...
+
+@lambda main: Main(main, DoraConfig(post_git_save_commands=["make"]), parser)`;
+  writePackage(project, SIMPLE.replace("@argparse_main(parser)", subclass));
+  const advice = async () => (await project.ok("launch --dry_run")).stderr.match(/(?<=Set `)[\w.]+/g);
+  expect(await advice()).toEqual(["namePart", "slurm.setup"]);
+  project.write("dora.config.ts", 'export default { python: "proj.train", namePart: (key) => key };');
+  expect(await advice()).toEqual(["slurm.setup"]);
+  writePackage(project, `from dora import Explorer\n${SIMPLE}`);
+  expect((await project.dora("launch")).stderr).toContain("There is no dora.Explorer: grids are TypeScript");
+});

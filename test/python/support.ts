@@ -38,11 +38,15 @@ export function python(project, args, { peer = false, env = {}, ...options } = {
   return execa(PYTHON, args, {
     cwd: project.folder,
     extendEnv: false,
-    stdin: "ignore",
+    ...("input" in options ? {} : { stdin: "ignore" }),
     env: { ...project.env, ...path, PYTHONDONTWRITEBYTECODE: "1", ...env },
     ...options,
   });
 }
+
+/** Runs the command of the installed dora-search. */
+export const peerDora = (project, args, options = {}) =>
+  python(project, ["-m", "dora", ...args.split(" ")], { peer: true, all: true, ...options });
 
 /** What the code's last line of output says, as JSON. */
 export async function evaluate(project, code, options = {}) {
