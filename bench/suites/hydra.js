@@ -25,12 +25,12 @@ const gridOf = (count) => `export function explorer(launcher) {
       model: "htdemucs", "optim.lr": ((n % 10) + 1) / 10000, seed: Math.floor(n / 10), "htdemucs.t_layers": (n >> 2) % 5 });
 }`;
 
-// Its clock starts after the imports, while ours counts the whole process.
-const PEER = `import sys, time, dora.__main__, proj.train
+// Its clock starts after the imports, while ours counts the whole process. It composes in a pool of child processes.
+const PEER = `import os, sys, dora.__main__, proj.train
 sys.argv = ["dora", "-P", "proj", "grid", "g", "--dry_run", "--no_monitoring"]
-began = time.process_time()
+began = sum(os.times()[:4])
 dora.__main__.main()
-print((time.process_time() - began) * 1000)`;
+print((sum(os.times()[:4]) - began) * 1000)`;
 
 export default function* hydra() {
   const missing = [TREE, PYTHON].find((path) => !fs.existsSync(path));
