@@ -4,6 +4,9 @@ import { cpus } from "node:os";
 
 const SUITES = fs.readdirSync(new URL("suites", import.meta.url)).map((file) => file.replace(/\.js$/, ""));
 
+// Suites clean up at exit, which a signal would skip.
+for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(1));
+
 console.log(`Node ${process.version}, ${cpus().length} x ${cpus()[0]?.model}`);
 for (const suite of process.argv.length > 2 ? process.argv.slice(2) : SUITES) {
   const { default: measurements } = await import(`./suites/${suite}.js`);

@@ -1,16 +1,18 @@
 import { isRecord } from "../base/collections.js";
 import { DoraError, messageOf } from "../base/errors.js";
+import { Progress } from "../base/progress.js";
 import { userCodeError } from "../base/user-code.js";
 import type { Workspace } from "../project/workspace.js";
-import type { Wanted } from "../reconcile/pass.js";
+import type { Say, Wanted } from "../reconcile/pass.js";
 import { jobIdOf, type Sheep } from "../reconcile/sheep.js";
 import { isActive, isStale } from "../reconcile/watch.js";
-import { flattenInto, HistorySummary } from "../store/history.js";
+import { flattenInto, HistorySummary } from "../store/history-summary.js";
 import type { Failure } from "../table/failures.js";
 import type { Row, Snapshot } from "../table/render.js";
 import type { Names } from "../xp/names.js";
 import type { OpenGrid } from "./open-grid.js";
-import { historyOf, logOf, publicSheep, Summaries, subjectOf, tagsOf, xpDocument } from "./views.js";
+import { Summaries } from "./summaries.js";
+import { historyOf, logOf, publicSheep, subjectOf, tagsOf, xpDocument } from "./views.js";
 
 /** A row whose number of epochs all rows are cut to, or "last" for the least advanced one. */
 export type Trim = number | "last" | undefined;
@@ -36,7 +38,7 @@ export class GridView {
     readonly sheeps: Sheep[],
     private readonly trim: Trim,
   ) {
-    this.summaries = new Summaries(project);
+    this.summaries = new Summaries(project, sheeps.some((sheep) => sheep.stored) ? grid.name : undefined);
   }
 
   get shown(): Sheep[] {
@@ -60,6 +62,16 @@ export class GridView {
     const summary = this.summaries.of(sheep);
     if (sheep.stored && !isActive(sheep)) this.ended.set(row, { job: sheep.job?.name, summary });
     return summary;
+  }
+
+  /** Reads the histories ahead of the first table, and keeps their summaries for the next command. */
+  index(say: Say): void {
+    const progress = new Progress("Reading histories", this.grid.rows.length, say);
+    for (const row of this.grid.rows) {
+      this.summary(row);
+      progress.advance();
+    }
+    this.summaries.save(this.sheeps.map(({ sig }) => sig));
   }
 
   private limit(): number {

@@ -39,13 +39,17 @@ async function sigsOfGrid(store: Store, project: Workspace | undefined, text: st
 }
 
 /** The XPs of a project, or of a bare folder. No scheduler has been asked yet: see `Selection.askSchedulers`. */
-export async function openResults(from: Workspace | string, { grid, sigs }: Choice = {}): Promise<Selection> {
+export async function openResults(
+  from: Workspace | string,
+  { grid, sigs }: Choice = {},
+  say?: (message: string) => void,
+): Promise<Selection> {
   if (grid !== undefined && sigs !== undefined) throw new UsageError("Give either a grid or signatures, not both.");
   const project = typeof from === "string" ? undefined : from;
   const store = project?.store ?? storeAt(from as string);
   const history = (folder: XpFolder) => (project ? historyOf(project, folder.sig) : readHistory(folder.historyPath));
   const chosen = grid === undefined ? sigs && completeSigs(store, sigs) : await sigsOfGrid(store, project, grid);
-  return Selection.read({ store, project, history }, chosen ? [...new Set(chosen)] : store.sigs().sort());
+  return Selection.read({ store, project, history }, chosen ? [...new Set(chosen)] : store.sigs().sort(), say);
 }
 
 /** It may say yes in vain, which costs one question to a scheduler. */

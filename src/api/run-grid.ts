@@ -88,6 +88,7 @@ export async function driveGrid(
   const result = await (inProcess || reconcile)(project, request);
   if (!inProcess) announce(result, dryRun, say);
   const view = new GridView(project, grid, result.sheeps, trim);
+  view.index(say);
   const { arrange = (shown: Snapshot) => shown } = options;
   const snapshot = (): Snapshot => arrange(view.snapshot(grid.name ? `Grid ${grid.name}` : "Sweep"));
 

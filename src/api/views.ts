@@ -12,9 +12,10 @@ import type { Workspace } from "../project/workspace.js";
 import { describeDrift } from "../reconcile/drift.js";
 import { readSheep } from "../reconcile/observe.js";
 import { jobIdOf, type Sheep } from "../reconcile/sheep.js";
-import { HistoryFollower, HistorySummary, type Metrics, readHistory } from "../store/history.js";
+import { type Metrics, readHistory } from "../store/history.js";
+import type { HistorySummary } from "../store/history-summary.js";
 import { jobLog } from "../store/python-dora.js";
-import type { Tags } from "../store/xp-folder.js";
+import type { Tags } from "../xp/experiment.js";
 import type { Delta } from "../xp/delta.js";
 import type { Experiment } from "../xp/experiment.js";
 import type { Sheep as PublicSheep, Xp } from "./types.js";
@@ -61,23 +62,6 @@ export function historyOf(project: Workspace, sig: string): Metrics[] {
     }
     throw new DoraError("readHistory must return a list with one object for each epoch.");
   });
-}
-
-const NO_HISTORY = new HistorySummary();
-
-/** Summaries of histories, where a second look reads only what was appended. */
-export class Summaries {
-  private readonly followers = new Map<string, HistoryFollower>();
-
-  constructor(private readonly project: Workspace) {}
-
-  of(sheep: Sheep): HistorySummary {
-    if (!sheep.stored) return NO_HISTORY;
-    if (this.project.settings.readHistory) return new HistorySummary(historyOf(this.project, sheep.sig));
-    const follower = this.followers.get(sheep.sig) ?? new HistoryFollower(sheep.folder.historyPath);
-    this.followers.set(sheep.sig, follower);
-    return follower.read();
-  }
 }
 
 /** A rank's log, or the scheduler's own if the job ended before that rank began. */

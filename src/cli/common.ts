@@ -95,6 +95,17 @@ function argvOfSig(project: Workspace, sig: string, isChanged: boolean, acceptDr
   return stored.argv;
 }
 
+/** Throws unless the user answers yes. */
+export async function confirm(question: string, verb: string): Promise<void> {
+  process.stderr.write(`${question} [y/N] `);
+  const lines = (await import("node:readline")).createInterface({ input: process.stdin });
+  const { value: answer } = await lines[Symbol.asyncIterator]().next();
+  lines.close();
+  if (!process.stdin.isTTY) say("");
+  if (!/^y(es)?$/i.test(String(answer).trim()))
+    throw new DoraError(`Nothing was changed. Answer y, or pass --yes, to ${verb}.`);
+}
+
 export function failWith(problems: readonly string[]): void {
   if (problems.length > 0) throw new DoraError(problems.join("\n"));
 }

@@ -19,6 +19,8 @@ const COMMANDS: Record<string, Loader> = {
   import: () => import("./commands/import.js"),
   doctor: () => import("./commands/doctor.js"),
   init: () => import("./commands/init.js"),
+  gc: () => import("./commands/gc.js"),
+  completion: () => import("./commands/completion.js"),
 };
 
 const FILE_ADVICE: Record<string, string> = {
@@ -57,7 +59,8 @@ async function run(args: readonly string[]): Promise<void> {
     })
     .exitOverride();
   const name = program.parseOptions([...args].filter((arg) => !/^(-V|--version)$/.test(arg))).operands[0] ?? "";
-  const loaders = Object.hasOwn(COMMANDS, name) ? [COMMANDS[name] as Loader] : Object.values(COMMANDS);
+  const loaders =
+    Object.hasOwn(COMMANDS, name) && name !== "completion" ? [COMMANDS[name] as Loader] : Object.values(COMMANDS);
   for (const load of loaders) (await load()).define(program);
   await program.parseAsync(withDeclaredSpelling(program, args), { from: "user" });
 }

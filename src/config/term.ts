@@ -67,6 +67,8 @@ export function parseTerm(text: string, options?: readonly string[]): Term {
 
 /** As `parseTerm`, where only one value makes sense. */
 export function parseSingleValue(text: string): Value {
+  // Seeds are most of the distinct arguments of a large grid.
+  if (/^[1-9]\d{0,14}$/.test(text)) return Number(text);
   const term = parseTerm(text);
   if (!isSweep(term)) return term.value;
   throw new LiteralError(

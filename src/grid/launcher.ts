@@ -4,7 +4,7 @@ import { findXp, revisit } from "../project/stored.js";
 import type { Task } from "../project/task.js";
 import { TASK_WORD } from "../project/workspace.js";
 import { type ResourceChanges, withResources } from "../schedulers/resources.js";
-import type { Tags } from "../store/xp-folder.js";
+import type { Tags } from "../xp/experiment.js";
 import { type Binding, type Callee, callSite, Handle, type Herd, type Terms, type XpHandle } from "./herd.js";
 import type { Params } from "./params.js";
 import { launchPlan, type PlanOf } from "./plan.js";

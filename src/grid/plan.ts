@@ -2,7 +2,7 @@ import { DoraError } from "../base/errors.js";
 import { suggestOrList } from "../base/text.js";
 import { isPlainObject } from "../config/value.js";
 import type { ResourceChanges } from "../schedulers/resources.js";
-import type { Tags } from "../store/xp-folder.js";
+import type { Tags } from "../xp/experiment.js";
 import type { XpHandle } from "./herd.js";
 import type { AnyLauncher } from "./launcher.js";
 import type { Params } from "./params.js";

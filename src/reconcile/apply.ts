@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { messageOf } from "../base/errors.js";
+import { Progress } from "../base/progress.js";
 import { count, shortList } from "../base/text.js";
 import { retag, storeXp } from "../project/stored.js";
 import type { Resources } from "../schedulers/resources.js";
@@ -49,7 +50,7 @@ export function ordersOf(
 /** Deletes the XP's folder. Its job must have ended. */
 export function clearSheep({ project, lock }: Pass, sheep: Sheep): void {
   lock.confirm();
-  project.store.discardXp(sheep.sig);
+  project.store.discard(sheep.folder.path);
   const fresh = {
     ...readSheep(project, sheep.sig, undefined, false),
     parents: sheep.parents,
@@ -80,7 +81,12 @@ async function prepare(
   for (const note of notes) pass.say(note);
   return (skip) => {
     const ready = orders.filter(({ sheep }) => !skip.has(sheep.sig));
-    return submitAll(pass, { scheduler, code, capacityOf: (resources) => capacities.get(resources) ?? 1 }, ready);
+    const progress = new Progress("Submitting", ready.length, pass.say);
+    return submitAll(
+      pass,
+      { scheduler, code, progress, capacityOf: (resources) => capacities.get(resources) ?? 1 },
+      ready,
+    );
   };
 }
 

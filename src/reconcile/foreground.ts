@@ -59,7 +59,6 @@ export async function runInForeground(
   const { say } = options;
   const local = (await project.schedulers.get("local")) as LocalScheduler;
   const program = project.program(xp);
-  const code = await codeFor(project, options.gitSave ?? false, say);
   const devices = options.workers === 1 ? [] : local.machine.devices;
   const workers = options.workers === "gpus" ? devices.length : options.workers;
   if (workers === 0)
@@ -68,6 +67,7 @@ export async function runInForeground(
   const { sheep, spool, ticket } = await withLock(project, say, async (pass) => {
     const sheep = await lookAt(project, xp.sig, xp);
     refuseIfBusy(sheep, options);
+    const code = await codeFor(project, options.gitSave ?? false, say);
     adoptJob(project, sheep, xp);
     if (!sheep.stored) warnOfTwins(project, [xp], say);
     if (options.clear) clearSheep(pass, sheep);

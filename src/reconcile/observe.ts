@@ -82,6 +82,9 @@ export function readSheep(project: Workspace, sig: string, xp: Experiment | unde
   return sheep;
 }
 
+/** A stored XP's job and parents, with no look at its config. */
+export const readJob = (project: Workspace, sig: string): Sheep => readFromDisk(project, sig, undefined, true)[0];
+
 /** Links sheeps to their parents. Returns the steps above them that were not among them, read from disk. */
 export function linkParents(project: Workspace, sheeps: readonly Sheep[]): Sheep[] {
   const unlinked = sheeps.filter((sheep) => sheep.parents.length > 0);

@@ -4,8 +4,10 @@ import { remember } from "../project/stored.js";
 import { warnOfTwins } from "../project/twins.js";
 import type { Workspace } from "../project/workspace.js";
 import { codeFor } from "../snapshot/code.js";
+import { WORTH_CACHING } from "../store/cache.js";
 import { type Applied, apply } from "./apply.js";
 import { describeDrift } from "./drift.js";
+import { Finished } from "./finished.js";
 import { Memberships } from "./membership.js";
 import { adoptJob, askSchedulers, linkParents, readSheep, storedTest } from "./observe.js";
 import type { Pass, Say, Wanted } from "./pass.js";
@@ -107,7 +109,11 @@ async function runPass(project: Workspace, request: Request, pass: Pass | undefi
     selects(sig) && (!request.resume || !request.grid || stillListed.has(sig));
 
   const isStored = storedTest(project, wanted.length + droppedSigs.length);
-  const sheeps = wanted.map(({ xp }) => readSheep(project, xp.sig, xp, isStored(xp.sig)));
+  // What acts on completed XPs reads them afresh.
+  const mayRecall = wanted.length >= WORTH_CACHING && !request.resume && !rules.clear && !rules.replaceDone;
+  const finished = request.grid !== undefined && mayRecall ? new Finished(project, request.grid) : undefined;
+  const sheeps = wanted.map(({ xp }) => finished?.recall(xp) ?? readSheep(project, xp.sig, xp, isStored(xp.sig)));
+  if (pass) finished?.keep(sheeps, (sig) => (wantedBySig.get(sig) as Wanted).xp);
   const dropped = droppedSigs.map((sig) => readSheep(project, sig, undefined, isStored(sig)));
   const all = [...sheeps, ...dropped, ...linkParents(project, [...sheeps, ...dropped])];
   if (pass) for (const sheep of all) adoptJob(project, sheep, wantedBySig.get(sheep.sig)?.xp);

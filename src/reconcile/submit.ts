@@ -1,6 +1,7 @@
 import { chunks, groupBy } from "../base/collections.js";
 import type { JobRef } from "../base/job-ref.js";
 import { packageFile } from "../base/package-files.js";
+import type { Progress } from "../base/progress.js";
 import { count } from "../base/text.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Resources } from "../schedulers/resources.js";
@@ -52,6 +53,7 @@ interface Delivery {
   scheduler: Scheduler;
   capacityOf(resources: Resources): number;
   code: Code;
+  progress: Progress;
 }
 
 const jobRefOf = (scheduler: Scheduler, resources: Resources): Omit<JobRef, "index"> => ({
@@ -64,7 +66,7 @@ const jobRefOf = (scheduler: Scheduler, resources: Resources): Omit<JobRef, "ind
 /** Submits XPs that have the same resources and wait for the same jobs. */
 async function submitGroup(
   pass: Pass,
-  { scheduler, capacityOf, code }: Delivery,
+  { scheduler, capacityOf, code, progress }: Delivery,
   group: readonly Order[],
   after: readonly JobRef[],
   receipts: Map<Order, Receipt>,
@@ -80,6 +82,7 @@ async function submitGroup(
       if (refusal && isHeld(order.sheep)) receipts.set(order, NOT_TRIED);
       else if (recordIntent(pass, order, { ...ref, index: members.length }, code)) members.push(order);
       else rereadJob(order.sheep);
+      progress.advance();
     }
     if (members.length === 0) continue;
     let answers: Receipt[] = [];

@@ -38,8 +38,17 @@ export class Selection implements Results {
   ) {}
 
   /** The XPs among `sigs` that are stored, in that order. */
-  static read(from: Pick<Source, "store" | "project" | "history">, sigs: readonly string[]): Selection {
-    const { shapes, entries, problems } = readEntries(from.store, sigs, (folder) => recordFor(folder, from.project));
+  static read(
+    from: Pick<Source, "store" | "project" | "history">,
+    sigs: readonly string[],
+    say?: (message: string) => void,
+  ): Selection {
+    const { shapes, entries, problems } = readEntries(
+      from.store,
+      sigs,
+      (folder) => recordFor(folder, from.project),
+      say,
+    );
     const source = { ...from, configs: new Configs(shapes), curves: new CurveCache() };
     const xps = entries.map((entry) => new StoredXp(entry, source));
     return new Selection(xps, problems, source, xps);

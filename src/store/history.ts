@@ -18,7 +18,7 @@ const NEWLINE = 10;
 const MAX_LINE = 4 * 2 ** 20;
 /** A line up to this long cannot nest deeply enough to overflow the stack. */
 export const SHORT_LINE = 2000;
-const LIMITS = `over ${MAX_LINE / 2 ** 20} MiB or ${MAX_DEPTH} levels deep`;
+export const LIMITS = `over ${MAX_LINE / 2 ** 20} MiB or ${MAX_DEPTH} levels deep`;
 
 const nestsOver = (value: unknown, depth: number): boolean =>
   typeof value === "object" &&
@@ -34,7 +34,10 @@ function standIn(): Metrics {
   return entry;
 }
 
-function parseLine(bytes: Buffer, start: number, end: number): Metrics | undefined {
+export const isStandIn = (entry: Metrics): boolean => standIns.has(entry);
+
+/** `end` is where the newline is, if the line has one. */
+export function parseLine(bytes: Buffer, start: number, end: number): Metrics | undefined {
   if (end - start > MAX_LINE) return bytes[end] === NEWLINE ? standIn() : undefined;
   try {
     // Trimming drops a byte-order mark too.
@@ -46,7 +49,7 @@ function parseLine(bytes: Buffer, start: number, end: number): Metrics | undefin
   }
 }
 
-function rewindOf(entry: Metrics): number | undefined {
+export function rewindOf(entry: Metrics): number | undefined {
   const length = entry[REWIND];
   return typeof length === "number" ? Math.max(0, Math.floor(length)) : undefined;
 }
@@ -93,79 +96,4 @@ export function openHistory(path: string): void {
 export function appendHistory(path: string, entries: readonly Metrics[], keep?: number): void {
   const lines = keep === undefined ? entries : [{ [REWIND]: keep }, ...entries];
   fs.appendFileSync(path, linesOf(lines));
-}
-
-/** What a table needs of a history, in constant space. */
-export class HistorySummary {
-  epochs = 0;
-  last: Metrics = {};
-  /** Why metrics that the program wrote are missing. */
-  problem: string | undefined;
-  /** The most recent value of every metric, by dotted name, since some are not computed at every epoch. */
-  readonly latest = new Map<string, unknown>();
-
-  constructor(history: readonly Metrics[] = []) {
-    for (const entry of history) this.add(entry);
-  }
-
-  add(entry: Metrics): void {
-    this.epochs++;
-    this.last = entry;
-    if (standIns.has(entry)) this.problem = `epoch ${this.epochs} of its history is ${LIMITS}, and was not read.`;
-    flattenInto(this.latest, entry);
-  }
-}
-
-export function flattenInto(flat: Map<string, unknown>, metrics: Metrics, prefix = ""): Map<string, unknown> {
-  for (const key in metrics) {
-    const value = metrics[key];
-    if (isRecord(value)) flattenInto(flat, value, `${prefix}${key}.`);
-    else flat.set(prefix + key, value);
-  }
-  return flat;
-}
-
-/** Follows a history file, reading only what was appended. */
-export class HistoryFollower {
-  private summary = new HistorySummary();
-  private file = "";
-  private size = 0;
-  private offset = 0;
-
-  constructor(private readonly path: string) {}
-
-  /** Python Dora writes its file anew at each epoch. */
-  private readOlder(): HistorySummary {
-    const path = olderHistoryPath(this.path);
-    const stat = path ? ifPresent(() => fs.statSync(path)) : undefined;
-    const file = stat ? `older ${stat.mtimeMs} ${stat.size}` : "";
-    if (file !== this.file) [this.summary, this.file] = [new HistorySummary(readOlderHistory(this.path)), file];
-    return this.summary;
-  }
-
-  read(): HistorySummary {
-    const stat = ifPresent(() => fs.statSync(this.path));
-    if (!stat) return this.readOlder();
-    const file = `${stat.ino} ${stat.birthtimeMs}`;
-    if (file !== this.file || stat.size < this.size) {
-      [this.summary, this.file, this.size, this.offset] = [new HistorySummary(), file, 0, 0];
-    }
-    if (stat.size === this.size) return this.summary;
-    const bytes = readBytes(this.path, this.offset) ?? Buffer.alloc(0);
-    this.size = this.offset + bytes.length;
-    // A last line with no newline counts once it is whole.
-    const end = bytes.lastIndexOf(NEWLINE) + 1;
-    const length = parseLine(bytes, end, bytes.length) ? bytes.length : end;
-    this.offset += length;
-    let entries = Array.from(entriesOf(bytes.subarray(0, length)));
-    // One torn line among good ones is normal after a kill. Nothing but bad lines is a program's mistake.
-    if (this.summary.epochs === 0 && length > 1)
-      this.summary.problem = entries.length > 0 ? undefined : "no line of its history is a JSON object in UTF-8.";
-    if (entries.some((entry) => rewindOf(entry) !== undefined)) {
-      entries = readHistory(this.path, this.offset);
-      this.summary = new HistorySummary();
-    }
-    for (const entry of entries) this.summary.add(entry);
-    return this.summary;
-  }
 }

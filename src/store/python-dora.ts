@@ -77,10 +77,13 @@ function linkedIds(dir: string, sig: string): string[] {
   return known.ids.get(sig) ?? [];
 }
 
+/** The links in by_id outlive a cleared folder, so the folder itself must show a job. */
+export const submissionTime = (xpPath: string, sig: string): number | undefined =>
+  isPythonDoraSig(sig) ? linkTime(`${xpPath}/latest`) : undefined;
+
 /** The last job that Python Dora submitted for an XP. */
 export function lastJob(xpPath: string, sig: string): JobRef | undefined {
-  // The links in by_id outlive a cleared folder, so the folder itself must show a job.
-  const submittedAt = isPythonDoraSig(sig) ? linkTime(`${xpPath}/latest`) : undefined;
+  const submittedAt = submissionTime(xpPath, sig);
   if (submittedAt === undefined) return undefined;
   const described = readJson(`${xpPath}/job.json`);
   const { job_id: named, dependent_job_ids: followUps } = isRecord(described)

@@ -1,11 +1,9 @@
-import fs from "node:fs";
-import { homedir } from "node:os";
-import { join } from "node:path";
 import { isRecord } from "../base/collections.js";
 import { codeOf, DoraError, messageOf } from "../base/errors.js";
-import { bestEffort, DamagedFileError, replaceFile } from "../base/files.js";
-import { sha1 } from "../base/hash.js";
+import { DamagedFileError } from "../base/files.js";
+import { Progress } from "../base/progress.js";
 import { numericJson, parsePlain } from "../config/json.js";
+import { Cache, stampOf, WORTH_CACHING } from "./cache.js";
 import type { Store } from "./store.js";
 import type { XpFolder, XpRecord } from "./xp-folder.js";
 
@@ -28,37 +26,6 @@ export interface Entry extends Pick<XpRecord, "task" | "tags"> {
 interface Index {
   shapes: Shape[];
   entries: Entry[];
-}
-
-/** Another layout takes another name, so that two releases can share a folder. */
-const FILE = "query-index-1";
-/** Reading fewer records than this again costs less than writing the index. */
-const WORTH_SAVING = 32;
-
-/** Beside the XPs if that can be written, else in the user's cache. */
-function indexPath({ dir }: Store): string {
-  try {
-    fs.accessSync(join(dir, ".dora"), fs.constants.W_OK);
-    return join(dir, ".dora", FILE);
-  } catch {
-    return join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "dora-xp", `${FILE}-${sha1(dir)}`);
-  }
-}
-
-/** The first line is a digest of the rest, so a damaged index is never believed. */
-function readIndex(path: string): Index {
-  let index: Index = { shapes: [], entries: [] };
-  bestEffort(() => {
-    const text = fs.readFileSync(path, "utf8");
-    const body = text.slice(text.indexOf("\n") + 1);
-    if (text.startsWith(sha1(body))) index = JSON.parse(body);
-  });
-  return index;
-}
-
-function stampOf(folder: XpFolder): string | undefined {
-  const stat = fs.statSync(`${folder.path}/.dora/xp.json`, { throwIfNoEntry: false });
-  return stat && `${stat.ino} ${stat.size} ${stat.mtimeMs}`;
 }
 
 function flatten(branch: Record<string, unknown>, prefix: string, flat: Shape): Shape {
@@ -93,18 +60,21 @@ export function readEntries(
   store: Store,
   sigs: readonly string[],
   recordIn: (folder: XpFolder) => XpRecord | undefined,
+  say?: (message: string) => void,
 ): Index & { problems: string[] } {
-  const path = indexPath(store);
-  const { shapes, entries: cached } = sigs.length < WORTH_SAVING ? { shapes: [], entries: [] } : readIndex(path);
+  const cache = new Cache<Index>(store.dir, "query-index-1");
+  const { shapes = [], entries: cached = [] } = (sigs.length >= WORTH_CACHING && cache.read()) || {};
+  const progress = new Progress("Indexing", sigs.length, say);
   const known = new Map(cached.map((entry) => [entry.sig, entry]));
   const numbers = new Map(shapes.map((shape, number) => [JSON.stringify(shape.keys), number]));
   const entries: Entry[] = [];
   const problems: string[] = [];
   let fresh = 0;
   for (const sig of sigs) {
+    progress.advance();
     try {
       const folder = store.xp(sig);
-      const stamp = stampOf(folder);
+      const stamp = stampOf(folder.recordPath);
       let entry = known.get(sig);
       if (!stamp || entry?.stamp !== stamp) {
         const record = recordIn(folder);
@@ -120,9 +90,6 @@ export function readEntries(
       problems.push(`Left out ${sig}, whose record cannot be read: ${messageOf(error)}`);
     }
   }
-  if (fresh >= WORTH_SAVING) {
-    const body = JSON.stringify({ shapes, entries: store.sigs().flatMap((sig) => known.get(sig) ?? []) });
-    bestEffort(() => replaceFile(path, `${sha1(body)}\n${body}`));
-  }
+  if (fresh >= WORTH_CACHING) cache.write({ shapes, entries: store.sigs().flatMap((sig) => known.get(sig) ?? []) });
   return { shapes, entries, problems };
 }

@@ -139,9 +139,9 @@ export class Store {
   }
 
   /** The folder leaves in one step, so a crash cannot leave half of the checkpoints to resume from. */
-  discardXp(sig: string): void {
+  discard(folder: string): void {
     fs.mkdirSync(this.own("trash"), { recursive: true });
-    ifPresent(() => fs.renameSync(this.xp(sig).path, this.own("trash", `${sig}-${uniqueToken()}`)));
+    ifPresent(() => fs.renameSync(folder, this.own("trash", uniqueToken())));
   }
 
   emptyTrash(): void {

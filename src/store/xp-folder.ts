@@ -1,12 +1,14 @@
+import type { Tags } from "../xp/experiment.js";
 import fs from "node:fs";
 import { dirname, join } from "node:path";
 import { isStringList } from "../base/collections.js";
 import { createFile, readState, replaceFile, stateText, unlessDamaged } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
 import { type Attempt, AttemptFiles, type Verdict } from "./attempts.js";
+import { AttemptFiles, type Verdict } from "./attempts.js";
+import { stampOf } from "./cache.js";
 import * as pythonDora from "./python-dora.js";
 
-export type Tags = Record<string, string | number | boolean>;
 
 export interface XpRecord {
   argv: readonly string[];
@@ -37,12 +39,21 @@ export class XpFolder {
     return `${this.path}/.dora/history.jsonl`;
   }
 
+  get recordPath(): string {
+    return `${this.path}/.dora/xp.json`;
+  }
+
   get codePath(): string {
     return `${this.path}/code`;
   }
 
   private get attemptsPath(): string {
     return `${this.path}/.dora/attempts`;
+  }
+
+  /** Changes whenever the record is written, as it is before each attempt, and when Python Dora submits a job. */
+  stamp(): string {
+    return `${stampOf(this.recordPath)} ${pythonDora.submissionTime(this.path, this.sig)}`;
   }
 
   /** Another XP of the same project. */
@@ -52,7 +63,7 @@ export class XpFolder {
 
   readRecord(): XpRecord | undefined {
     return readState(
-      `${this.path}/.dora/xp.json`,
+      this.recordPath,
       (data) =>
         isStringList(data.argv) &&
         typeof data.delta === "string" &&
@@ -62,7 +73,7 @@ export class XpFolder {
   }
 
   writeRecord(record: XpRecord): void {
-    replaceFile(`${this.path}/.dora/xp.json`, stateText(record));
+    replaceFile(this.recordPath, stateText(record));
     // So that tools written for Python Dora find the XP too.
     if (pythonDora.isPythonDoraSig(this.sig)) createFile(pythonDora.argvPath(this.path), JSON.stringify(record.argv));
   }

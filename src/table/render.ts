@@ -2,7 +2,7 @@ import { count, printable } from "../base/text.js";
 import type { State } from "../reconcile/sheep.js";
 import { type Align, foundLeaves, type Leaf } from "./columns.js";
 import { draw } from "./draw.js";
-import { type Colors, truncate, widthOf } from "./style.js";
+import { type Colors, isPlain, truncate, widthOf } from "./style.js";
 
 export interface Row {
   index: number;
@@ -60,8 +60,12 @@ const MAX_METRICS = 500;
 const MAX_CELL = 200;
 
 function field(title: string, align: Align, cells: string[], group = ""): Field {
-  const shown = cells.map(printable);
-  const width = shown.reduce((most, cell) => Math.max(most, widthOf(cell)), widthOf(printable(title)));
+  const plain = isPlain(cells.join(""));
+  const shown = plain ? cells : cells.map(printable);
+  const width = shown.reduce(
+    (most, cell) => Math.max(most, plain ? cell.length : widthOf(cell)),
+    widthOf(printable(title)),
+  );
   return { group: printable(group), title: printable(title), align, cells: shown, width };
 }
 
@@ -174,7 +178,7 @@ export function render(snapshot: Snapshot, screen: Screen): string[] {
   const rows = rowsThatMatter(snapshot.rows, height - above.length - 4);
   const { meta, metrics } = fieldsOf(snapshot.rows, rows, leaves.slice(0, MAX_METRICS));
   const { fields, hidden } = fit(meta, metrics, width);
-  const cut = (text: string, item: Field): string => truncate(text, item.width);
+  const cut = (text: string, item: Field): string => (Number.isFinite(width) ? truncate(text, item.width) : text);
   const heading = (text: (item: Field) => string): string[] =>
     fields.map((item) => text(item) && colors.bold(cut(text(item), item)));
   const headings = [heading((item) => item.title)];

@@ -9,8 +9,11 @@ export function colorsFor(stream: NodeJS.WriteStream): Colors {
   return createColors(isTerminal(stream) && !process.env.NO_COLOR);
 }
 
+/** Printable ASCII, whose width is its length. */
+export const isPlain = (text: string): boolean => !/[^ -~]/.test(text);
+
 export function widthOf(text: string): number {
-  return /^[ -~]*$/.test(text) ? text.length : stringWidth(text);
+  return isPlain(text) ? text.length : stringWidth(text);
 }
 
 /** Shortens text that has no colour codes. */

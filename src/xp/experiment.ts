@@ -1,6 +1,7 @@
 import type { Resolved } from "../config/source.js";
-import type { Tags } from "../store/xp-folder.js";
 import type { Identity } from "./signature.js";
+
+export type Tags = Record<string, string | number | boolean>;
 
 /** What a grid says about an XP that is no part of its signature. */
 export interface Place {

@@ -13,7 +13,7 @@ export function define(program: Command): void {
     .command("diff")
     .description("show how XPs differ in config, commit and last metrics")
     .argument("<sig>", "a signature, or a unique prefix")
-    .argument("<others...>", "those to compare it with")
+    .argument("<other_sigs...>", "those to compare it with")
     .option("--dir <folder>", "read this folder of XPs, with no project");
   withFormatFlags(command).action(async (sig: string, others: string[], flags: FormatFlags & { dir?: string }) => {
     const { xps, problems } = await openResults(flags.dir ?? (await projectOf(command)), { sigs: [sig, ...others] });

@@ -1,8 +1,7 @@
-import { createInterface } from "node:readline";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { type OpenGrid, openGrid } from "../../api/open-grid.js";
 import { driveGrid } from "../../api/run-grid.js";
-import { DoraError, UsageError } from "../../base/errors.js";
+import { UsageError } from "../../base/errors.js";
 import { count, shellWord } from "../../base/text.js";
 import { shownPath } from "../../base/user-code.js";
 import { listGrids } from "../../grid/files.js";
@@ -15,6 +14,7 @@ import { withLock } from "../../reconcile/reconcile.js";
 import { minutesOf } from "../../schedulers/resources.js";
 import { colorsFor } from "../../table/style.js";
 import {
+  confirm,
   failWith,
   gitSaveOf,
   INTERRUPTED_STATUS,
@@ -161,13 +161,7 @@ async function confirmClear(project: Workspace, grid: OpenGrid): Promise<void> {
   const isStored = storedTest(project, grid.rows.length);
   const doomed = selectedXps(grid).filter((xp) => isStored(xp.sig)).length;
   if (doomed === 0) return;
-  process.stderr.write(`Delete the folders of ${count(doomed, "XP")}, checkpoints included? [y/N] `);
-  const lines = createInterface({ input: process.stdin });
-  const { value: answer } = await lines[Symbol.asyncIterator]().next();
-  lines.close();
-  if (!process.stdin.isTTY) say("");
-  if (!/^y(es)?$/i.test(String(answer).trim()))
-    throw new DoraError("Nothing was changed. Answer y, or pass --yes, to clear.");
+  await confirm(`Delete the folders of ${count(doomed, "XP")}, checkpoints included?`, "clear");
 }
 
 async function drive(

@@ -1,15 +1,7 @@
 import { dirname } from "node:path";
 import { type Command, Option } from "commander";
-import {
-  historyOf,
-  logOf,
-  type Subject,
-  Summaries,
-  subjectFromSig,
-  subjectOf,
-  tagsOf,
-  xpDocument,
-} from "../../api/views.js";
+import { Summaries } from "../../api/summaries.js";
+import { historyOf, logOf, type Subject, subjectFromSig, subjectOf, tagsOf, xpDocument } from "../../api/views.js";
 import { UsageError } from "../../base/errors.js";
 import { bestEffort } from "../../base/files.js";
 import { printable, shellLine, shellWord, shortList } from "../../base/text.js";
@@ -20,7 +12,7 @@ import type { Workspace } from "../../project/workspace.js";
 import { describeDrift } from "../../reconcile/drift.js";
 import { lookAt } from "../../reconcile/observe.js";
 import { jobIdOf, type Sheep } from "../../reconcile/sheep.js";
-import type { HistorySummary } from "../../store/history.js";
+import type { HistorySummary } from "../../store/history-summary.js";
 import { FROM_SIG, print, printJson, projectOf, say, wholeNumber, XP_ARGUMENTS } from "../common.js";
 
 interface Flags {

@@ -1,7 +1,8 @@
 import { type Command, Option } from "commander";
 import { looseGrid } from "../../api/open-grid.js";
 import { driveGrid } from "../../api/run-grid.js";
-import { Summaries, subjectOf, xpDocument } from "../../api/views.js";
+import { Summaries } from "../../api/summaries.js";
+import { subjectOf, xpDocument } from "../../api/views.js";
 import type { Workspace } from "../../project/workspace.js";
 import { cancelOne } from "../../reconcile/cancel-one.js";
 import { newJobName } from "../../reconcile/intent.js";

@@ -45,7 +45,7 @@ export function define(program: Command): void {
     .command("query")
     .description("filter, sort and aggregate the results of stored XPs")
     .argument("[filter]", 'such as "config.lr < 0.1 & min(valid.loss) < 0.5" (default: all XPs)')
-    .option("-g, --grid <name>", "only the XPs of this grid")
+    .option("-g, --grid <grid>", "only the XPs of this grid")
     .option("--dir <folder>", "read this folder of XPs, with no project")
     .option("-c, --columns <list>", "what to show; ... is the default: sig and the config keys that differ", collect)
     .option("-s, --sort <list>", "what to sort by; a minus sign in front puts the greatest first", collect)
@@ -61,7 +61,7 @@ export function define(program: Command): void {
     .option("--digits <n>", "significant digits of metrics, except in JSON and CSV (default: 4)", wholeNumber(1))
     .addHelpText("after", EXAMPLES)
     .action(async (filter: string | undefined, flags: Flags) => {
-      const all = await openResults(flags.dir ?? (await projectOf(command)), { grid: flags.grid });
+      const all = await openResults(flags.dir ?? (await projectOf(command)), { grid: flags.grid }, say);
       const { columns, sort, limit, per, group_by: groupBy, agg, skip_nan: skipNan } = flags;
       const options = { columns, sort, limit, per, groupBy, agg, skipNan };
       const selection = await narrow(all, filter ?? "", options);

@@ -60,7 +60,7 @@ export function define(program: Command): void {
   const command = program
     .command("ui")
     .description("explore XPs in the browser: parallel coordinates, learning curves and a table")
-    .argument("[targets...]", "grids and signatures (default: all XPs)")
+    .argument("[grid|sig...]", "grids and signatures (default: all XPs)")
     .option("--port <number>", "the port on this machine (default: a free one)", portNumber)
     .addOption(
       new Option("--export <file>", "serve nothing, and write one .html page or a .csv for HiPlot")

@@ -1,6 +1,7 @@
 import { basename } from "node:path";
 import { historyOf } from "../../api/views.js";
 import { groupBy } from "../../base/collections.js";
+import { Progress } from "../../base/progress.js";
 import { count } from "../../base/text.js";
 import type { Workspace } from "../../project/workspace.js";
 import { askSchedulers } from "../../reconcile/observe.js";
@@ -91,8 +92,13 @@ export class Board {
   /** A full look also finds new XPs, and those that were retried or cleared. */
   private look(isFull: boolean): void {
     const began = Date.now();
+    const isFirst = this.xps.length === 0;
     if (isFull) this.readMembers();
-    for (const xp of this.xps) if ((isFull || xp.isMoving) && xp.look()) this.revision++;
+    const progress = new Progress("Reading histories", this.xps.length, isFirst ? console.error : undefined);
+    for (const xp of this.xps) {
+      if ((isFull || xp.isMoving) && xp.look()) this.revision++;
+      progress.advance();
+    }
     const pause = Math.min(LONGEST_PAUSE_MS, Math.max(LEAST_PAUSE_MS, REST * (Date.now() - began)));
     this.due[isFull ? "fullLook" : "look"] = Date.now() + pause / (isFull ? 1 : 4);
   }

@@ -1,0 +1,45 @@
+import fs from "node:fs";
+import { homedir } from "node:os";
+import { join } from "node:path";
+import { bestEffort, replaceFile } from "../base/files.js";
+import { sha1 } from "../base/hash.js";
+
+/** Reading fewer XPs than this again costs less than keeping a cache. */
+export const WORTH_CACHING = 32;
+
+/** Changes when a file is replaced or written to, and when a folder's entries change. */
+export function stampOf(path: string): string | undefined {
+  const stat = fs.statSync(path, { throwIfNoEntry: false });
+  return stat && `${stat.ino} ${stat.size} ${stat.mtimeMs}`;
+}
+
+/** A file that only saves work. Another layout takes another name, so that two releases can share a folder. */
+export class Cache<T> {
+  private readonly path: string;
+
+  /** Beside the XPs if that can be written, else in the user's cache. */
+  constructor(dir: string, name: string) {
+    try {
+      fs.accessSync(join(dir, ".dora"), fs.constants.W_OK);
+      this.path = join(dir, ".dora", "cache", name);
+    } catch {
+      this.path = join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "dora-xp", `${name}-${sha1(dir)}`);
+    }
+  }
+
+  /** The first line is a digest of the rest, so a damaged cache is never believed. */
+  read(): T | undefined {
+    let content: T | undefined;
+    bestEffort(() => {
+      const text = fs.readFileSync(this.path, "utf8");
+      const body = text.slice(text.indexOf("\n") + 1);
+      if (text.startsWith(sha1(body))) content = JSON.parse(body);
+    });
+    return content;
+  }
+
+  write(content: T): void {
+    const body = JSON.stringify(content);
+    bestEffort(() => replaceFile(this.path, `${sha1(body)}\n${body}`));
+  }
+}
