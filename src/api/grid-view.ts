@@ -118,7 +118,8 @@ export class GridView {
       if (summary.problem) warnings.add(`Row ${index}: ${summary.problem}`);
       if (isStale(sheep))
         warnings.add(`This table is stale: ${sheep.status?.reason ?? "the scheduler gave no answer"}`);
-      const reason = sheep.damaged ? "damaged state file" : isStale(sheep) ? undefined : sheep.reason;
+      const reason =
+        sheep.damaged && sheep.state === "unknown" ? "damaged state file" : isStale(sheep) ? undefined : sheep.reason;
       const changed = sheep.isReparented ? "parents changed" : "defaults changed";
       return {
         index,

@@ -15,9 +15,8 @@ import { jobIdOf, type Sheep } from "../reconcile/sheep.js";
 import { type Metrics, readHistory } from "../store/history.js";
 import type { HistorySummary } from "../store/history-summary.js";
 import { jobLog } from "../store/python-dora.js";
-import type { Tags } from "../xp/experiment.js";
 import type { Delta } from "../xp/delta.js";
-import type { Experiment } from "../xp/experiment.js";
+import type { Experiment, Tags } from "../xp/experiment.js";
 import type { Sheep as PublicSheep, Xp } from "./types.js";
 
 /** An XP to show: as today's project defines it or, when asked for by signature, as it was stored. */

@@ -6,8 +6,7 @@ import { collision } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Say, Wanted } from "../reconcile/pass.js";
 import type { Resources } from "../schedulers/resources.js";
-import type { Tags } from "../xp/experiment.js";
-import type { Experiment, Place } from "../xp/experiment.js";
+import type { Experiment, Place, Tags } from "../xp/experiment.js";
 import { MARK } from "../xp/references.js";
 
 const MAX_XPS = 100_000;

@@ -7,9 +7,8 @@ import { type Dict, isDict } from "../config/value.js";
 import { readArgv } from "../store/python-dora.js";
 import type { SharedRepository } from "../store/shared.js";
 import type { XpRecord } from "../store/xp-folder.js";
-import type { Tags } from "../xp/experiment.js";
 import { driftOf } from "../xp/drift.js";
-import type { Experiment, Place } from "../xp/experiment.js";
+import type { Experiment, Place, Tags } from "../xp/experiment.js";
 import { NO_SIGS } from "../xp/references.js";
 import type { Workspace } from "./workspace.js";
 

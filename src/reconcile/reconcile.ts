@@ -9,6 +9,7 @@ import { type Applied, apply } from "./apply.js";
 import { describeDrift } from "./drift.js";
 import { Finished } from "./finished.js";
 import { Memberships } from "./membership.js";
+import { mend } from "./mend.js";
 import { adoptJob, askSchedulers, linkParents, readSheep, storedTest } from "./observe.js";
 import type { Pass, Say, Wanted } from "./pass.js";
 import { type Plan, plan, type Rules, sigsOf } from "./plan.js";
@@ -118,6 +119,7 @@ async function runPass(project: Workspace, request: Request, pass: Pass | undefi
   const all = [...sheeps, ...dropped, ...linkParents(project, [...sheeps, ...dropped])];
   if (pass) for (const sheep of all) adoptJob(project, sheep, wantedBySig.get(sheep.sig)?.xp);
   await askSchedulers(project, all, { passive: !pass });
+  if (pass) for (const sheep of all) mend(pass, sheep, wantedBySig.get(sheep.sig)?.xp);
   const steps = inStepOrder(all);
   judgeSteps(steps);
 

@@ -55,6 +55,8 @@ export function isSettled({ job, report, verdict }: Evidence): boolean {
   return !job || verdict !== undefined || isEnding(report?.state) || report?.state === "void";
 }
 
+export const hasDamagedReport = ({ damaged }: Evidence): boolean => damaged?.endsWith(".report.json") === true;
+
 export function jobIdOf({ job, report, status }: Evidence): string | undefined {
   if (report?.state === "void") return undefined;
   // Some schedulers give a requeued job a new id.
@@ -70,7 +72,8 @@ function judgeJob(evidence: Evidence): Condition {
   const settled = isSettled(evidence);
   const live = !settled && (status?.state === "pending" || status?.state === "running");
   const is = (state: State, reason?: string, due = false): Condition => ({ state, reason, live, due });
-  if (damaged) return is("unknown", `damaged file ${damaged}`);
+  // A live job writes its report again.
+  if (damaged && !(live && hasDamagedReport(evidence))) return is("unknown", `damaged file ${damaged}`);
   if (!job) return is("new", undefined, true);
   if (report?.state === "completed") return is("completed");
   if (!settled && (!status || status.state === "unknown")) return is("unknown", status?.reason);

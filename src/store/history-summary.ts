@@ -102,7 +102,6 @@ export interface Bookmark {
 
 const TAIL_BYTES = 32;
 
-
 /** Follows a history file, reading only what was appended. */
 export class HistoryFollower {
   constructor(
@@ -148,7 +147,8 @@ export class HistoryFollower {
     if (this.summary.epochs === 0) this.summary.problem = undefined;
     if (!addLines(this.summary, whole)) this.summary = new HistorySummary(readHistory(this.path, offset));
     // One torn line among good ones is normal after a kill. Nothing but bad lines is a program's mistake.
-    else if (this.summary.epochs === 0 && offset > 1) this.summary.problem = "no line of its history is a JSON object in UTF-8.";
+    else if (this.summary.epochs === 0 && offset > 1)
+      this.summary.problem = "no line of its history is a JSON object in UTF-8.";
     tail = (tail + whole.subarray(-TAIL_BYTES).toString("latin1")).slice(-TAIL_BYTES);
     this.bookmark = { stamp, offset, tail };
     return this.summary;

@@ -2,10 +2,10 @@ import fs from "node:fs";
 import { dirname } from "node:path";
 import { isRecord } from "../base/collections.js";
 import { DoraError } from "../base/errors.js";
-import { createFile, ifPresent, readBytes } from "../base/files.js";
+import { createFile, readBytes } from "../base/files.js";
 import { numericJson, parsePlain } from "../config/json.js";
 import { MAX_DEPTH } from "../config/value.js";
-import { olderHistoryPath, readOlderHistory } from "./python-dora.js";
+import { readOlderHistory } from "./python-dora.js";
 
 /** The metrics of one epoch. They may nest, as in `{ train: { loss: 0.3 } }`. */
 export type Metrics = Record<string, unknown>;

@@ -1,14 +1,13 @@
-import type { Tags } from "../xp/experiment.js";
 import fs from "node:fs";
 import { dirname, join } from "node:path";
 import { isStringList } from "../base/collections.js";
 import { createFile, readState, replaceFile, stateText, unlessDamaged } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
+
+import type { Tags } from "../xp/experiment.js";
 import { type Attempt, AttemptFiles, type Verdict } from "./attempts.js";
-import { AttemptFiles, type Verdict } from "./attempts.js";
 import { stampOf } from "./cache.js";
 import * as pythonDora from "./python-dora.js";
-
 
 export interface XpRecord {
   argv: readonly string[];
