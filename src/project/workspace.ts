@@ -4,7 +4,7 @@ import { suggestOrList } from "../base/text.js";
 import { callUser, shownPath } from "../base/user-code.js";
 import { type Dict, toPlain } from "../config/value.js";
 import { Schedulers } from "../schedulers/registry.js";
-import { type Resources, withResources } from "../schedulers/resources.js";
+import { type ResourceChanges, type Resources, withResources } from "../schedulers/resources.js";
 import type { Program } from "../store/attempts.js";
 import { SharedRepository } from "../store/shared.js";
 import { Store } from "../store/store.js";
@@ -45,7 +45,7 @@ export class Workspace {
   readonly store: Store;
   readonly shared: SharedRepository | undefined;
   readonly schedulers: Schedulers;
-  readonly resources: Resources;
+  resources: Resources;
   readonly schemeName: SchemeName;
   readonly scheme: Scheme;
 
@@ -91,6 +91,11 @@ export class Workspace {
 
   taskOf(argv: readonly string[]): Task {
     return this.split(argv)[0];
+  }
+
+  /** Changes the project's defaults for the rest of this command. */
+  changeResources(changes: ResourceChanges): void {
+    this.resources = withResources(this.resources, changes);
   }
 
   /** The default resources of a task, over the project's. */

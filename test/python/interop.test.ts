@@ -5,7 +5,7 @@ import { expect } from "vitest";
 import { needs } from "../support/needs.js";
 import { until } from "../support/project.js";
 import { missingSlurm, slurm } from "../support/slurm.js";
-import { historyOf, peerDora, test, writeGrid, writePackage } from "./support.js";
+import { evaluate, historyOf, peerDora, test, writeGrid, writePackage } from "./support.js";
 
 const TRAIN = `import argparse, json, os, time
 from dora import argparse_main, get_xp
@@ -114,4 +114,31 @@ test.concurrent("a Hydra XP that Python Dora began goes on from its checkpoint",
 
   project.write("dora.config.ts", 'export default { python: "myproj.train", signature: "default" };');
   expect((await project.dora("info")).stderr).toContain('holds XPs with "python-dora" signatures');
+});
+
+test.concurrent("Python Dora's settings and flags are all accepted", async ({ project }) => {
+  const code = `from dataclasses import asdict
+from dora.conf import DoraConfig, SlurmConfig
+from dora.__main__ import get_parser
+commands = get_parser()._subparsers._group_actions[0].choices
+flags = {name: [flag for action in parser._actions for flag in action.option_strings] for name, parser in commands.items()}
+print(json.dumps({"flags": flags, "dora": asdict(DoraConfig()), "slurm": asdict(SlurmConfig())}, default=str))`;
+  project.write("dora.config.ts", 'export default { config: "config.yaml", command: ["true"] };');
+  const { flags, ...blocks } = await evaluate(project, code, { peer: true });
+  project.write("config.yaml", JSON.stringify(blocks, null, 2));
+  expect((await project.ok("--scheduler slurm launch --print_script")).stdout).toContain("--partition=learnlab");
+  for (const [command, theirs] of Object.entries(flags))
+    expect((await project.ok(`${command} --help`)).stdout.split(/[\s,]+/)).toEqual(expect.arrayContaining(theirs));
+});
+
+test.concurrent("a grid's resource flags replace the project's defaults, and not the grid's", async ({
+  project,
+  skip,
+}) => {
+  needs({ skip }, missingSlurm);
+  slurm.serve(project).define('slurm: { partition: "main", sbatch: { hold: true } }');
+  project.grid("g", 'launcher(); launcher.slurm({ partition: "low" })({ seed: 1 });');
+  const { xps } = await project.json("grid g --dev -c urgent");
+  const rows = await Promise.all(xps.map(({ jobId }) => slurm.run("squeue", "-h", "-j", jobId, "-o", "%P %k")));
+  expect(rows).toEqual(["dev urgent", "low urgent"]);
 });

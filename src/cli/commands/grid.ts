@@ -30,8 +30,9 @@ import {
 } from "../common.js";
 import { type GridOutput, type GridTableFlags, gridOutput, withGridTableFlags } from "../grid-flags.js";
 import { printLog, tailLog } from "../logs.js";
+import { type ResourceFlags, resourcesIn, withResourceFlags } from "../resource-flags.js";
 
-interface Flags extends RuleFlags, GridTableFlags {
+interface Flags extends RuleFlags, ResourceFlags, GridTableFlags {
   yes?: boolean;
   dry_run?: boolean;
   init?: boolean;
@@ -74,7 +75,7 @@ export function define(program: Command): void {
       [...changes, "debug", "describe", "init", "folder", "log", "tail"].filter((name) => name !== option.name()),
     );
   };
-  withGridTableFlags(withRuleFlags(command))
+  withGridTableFlags(withResourceFlags(withRuleFlags(command), ", unless the grid sets that"))
     .option("-y, --yes", "do not ask before --clear")
     .option("--dry_run", "show the table and say what would be done, but change nothing")
     .option("--no_monitoring", "show the table once and return")
@@ -98,6 +99,7 @@ export function define(program: Command): void {
       if (name === undefined && Object.values(rulesOf(flags)).some(Boolean))
         throw new UsageError("Name the grid to act on. `dora grid` alone lists them.");
       if (name === undefined) return list(project, flags);
+      project.changeResources(resourcesIn(flags));
       const grid = await openGrid(project, name, { patterns, mayBeDeleted: flags.cancel, say });
       if (grid.wanted.length === 0 && !flags.cancel) say(`Grid ${grid.name} has no XPs.`);
       if (flags.describe) return describe(project, grid);

@@ -27,18 +27,13 @@ import {
   SWEEP_ARGUMENTS,
   say,
   untilInterrupted,
-  wholeNumber,
   withRuleFlags,
 } from "../common.js";
 import { describeState, followLog } from "../logs.js";
+import { type ResourceFlags, resourcesIn, withResourceFlags } from "../resource-flags.js";
 
-interface Flags extends RuleFlags {
+interface Flags extends RuleFlags, ResourceFlags {
   from_sig?: string;
-  gpus?: number;
-  partition?: string;
-  dev?: boolean;
-  comment?: string;
-  constraint?: string;
   attach?: boolean;
   no_tail?: boolean;
   json?: boolean;
@@ -58,13 +53,8 @@ export function define(program: Command): void {
     .command("launch")
     .description("schedule one XP, unless it has a job already, and follow its log")
     .argument(...SWEEP_ARGUMENTS)
-    .option(...FROM_SIG)
-    .option("-g, --gpus <n>", "GPUs over all nodes", wholeNumber(0))
-    .option("-p, --partition <name>", "the partition")
-    .addOption(new Option("--dev", "the same as -p dev").conflicts("partition"))
-    .option("-c, --comment <text>", "a comment on the job")
-    .option("--constraint <features>", "features that the nodes must have");
-  withRuleFlags(command)
+    .option(...FROM_SIG);
+  withRuleFlags(withResourceFlags(command))
     .addOption(
       new Option("-a, --attach", "cancel the job if this command is interrupted").conflicts(["no_tail", "json"]),
     )
@@ -127,14 +117,8 @@ async function launchSweep(project: Workspace, wanted: Wanted[], flags: Flags): 
 const interruptions = (flags: Flags): NodeJS.Signals[] => (flags.attach ? ["SIGINT", "SIGTERM", "SIGHUP"] : ["SIGINT"]);
 
 async function launch(project: Workspace, args: string[], flags: Flags): Promise<void> {
-  const { gpus, comment, constraint } = flags;
   const xps = await experimentsOf(project, args, flags);
-  const resources = withResources(project.resourcesOf(project.task(xps[0]?.task)), {
-    gpus,
-    comment,
-    constraint,
-    partition: flags.dev ? "dev" : flags.partition,
-  });
+  const resources = withResources(project.resourcesOf(project.task(xps[0]?.task)), resourcesIn(flags));
   if (flags.print_script) return printScript(project, resources);
   const wanted = xps.map((xp) => ({ xp, resources }));
   const [xp] = xps;
