@@ -98,6 +98,8 @@ function withNeeds(sheeps: Iterable<Observed>): Set<Observed> {
 }
 
 const isUnderway = ({ state }: Observed): boolean => state === "pending" || state === "running";
+const mayRunAgain = ({ state }: Observed, rules: Rules): boolean =>
+  state !== "completed" || rules.replaceDone === true || rules.clear === true;
 const NO_RULES: Rules = {};
 
 function planWanted({ wanted, rules, origin }: Situation, result: Plan): void {
@@ -107,7 +109,7 @@ function planWanted({ wanted, rules, origin }: Situation, result: Plan): void {
     ? parentsFirst([...entries.keys()], (sheep) => sheep.upstream).order.map((sheep) => entries.get(sheep) as Entry)
     : wanted;
   const asked = hasSteps && !rules.cancel ? wanted.filter(({ selected }) => selected).map(({ sheep }) => sheep) : [];
-  const needed = withNeeds(asked.filter((sheep) => sheep.state !== "completed" || rules.replaceDone || rules.clear));
+  const needed = withNeeds(asked.filter((sheep) => mayRunAgain(sheep, rules)));
   /** Whether each XP that is acted on ends up with a new job. */
   const renewed = new Map<Observed, boolean>();
   const willSucceed = (parent: Observed): boolean =>
@@ -126,6 +128,8 @@ function planWanted({ wanted, rules, origin }: Situation, result: Plan): void {
     }
     const wants = !own.cancel && (waitsInVain || wantsNewJob(sheep, resources, own));
     const obstacle = wants ? upstream?.find((parent) => !willSucceed(parent)) : undefined;
+    // The patterns left it out, so --clear and --accept_drift did not speak for its folder.
+    if (wants && !obstacle && !selected && sheep.drift.length > 0) result.drifted.push(sig);
     if (obstacle) result.stranded.push({ sig, parent: obstacle.sig });
     if (hasSteps && wants && (!obstacle || own.clear)) renewed.set(sheep, !obstacle);
     result.actions.push(...actionsFor(sheep, wants && !obstacle, own, origin));
@@ -137,10 +141,12 @@ function planWanted({ wanted, rules, origin }: Situation, result: Plan): void {
   }
 }
 
+const emptyPlan = (): Plan => ({ actions: [], drifted: [], doubted: [], spared: [], postponed: [], stranded: [] });
+
 /** Decides what to do. It is pure: every command, dry run and library call acts on what this returns. */
 export function plan(situation: Situation): Plan {
   const { wanted, dropped, rules } = situation;
-  const result: Plan = { actions: [], drifted: [], doubted: [], spared: [], postponed: [], stranded: [] };
+  const result = emptyPlan();
   if (!rules.clear && !rules.acceptDrift && !rules.cancel) {
     result.drifted = [...wanted, ...dropped]
       .filter(({ sheep }) => sheep.drift.length > 0)
@@ -155,7 +161,7 @@ export function plan(situation: Situation): Plan {
       ? [...wanted, ...dropped.filter(({ sheep }) => sheep.upstream && sheep.live && isKept(sheep))]
       : [];
   const needed = withNeeds(
-    waiting.map(({ sheep }) => sheep).filter((sheep) => sheep.upstream && sheep.state !== "completed"),
+    waiting.map(({ sheep }) => sheep).filter((sheep) => sheep.upstream && mayRunAgain(sheep, rules)),
   );
   for (const { sheep, selected } of dropped) {
     const { sig, attempt } = sheep;
@@ -167,7 +173,7 @@ export function plan(situation: Situation): Plan {
     if (selected && isInDoubt(sheep) && (!isOthers || rules.cancel)) result.doubted.push(sig);
   }
   planWanted(situation, result);
-  return result;
+  return result.drifted.length > 0 ? { ...emptyPlan(), drifted: result.drifted } : result;
 }
 
 export const sigsOf = (actions: readonly Action[], kind: Action["kind"]): string[] =>

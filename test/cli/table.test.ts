@@ -1,0 +1,110 @@
+import { execa, execaSync } from "execa";
+import { describe, expect } from "vitest";
+import { needs } from "../support/needs.js";
+import { DORA, test, until } from "../support/project.js";
+
+/** A grid of two XPs that have these histories and no job. */
+async function withHistories(project, table, ...histories) {
+  project.define().grid("g", "for (const seed of [1, 2]) launcher({ seed, lr: 0.5 });", table);
+  for (const [row, { sig }] of (await project.json("grid g --init")).xps.entries()) {
+    const lines = histories[row].map((entry) => `${JSON.stringify(entry)}\n`);
+    project.write(`outputs/xps/${sig}/.dora/history.jsonl`, lines.join(""));
+  }
+  return async (flags = "") => {
+    const { stdout } = await project.ok(`grid g --dry_run ${flags}`.trim());
+    return stdout.split("\n").flatMap((line) => (line.includes("|") ? line.slice(line.indexOf("|")) : []));
+  };
+}
+
+describe.concurrent("in a pipe", () => {
+  const long = [{ train: { loss: 3 }, valid: { acc: 0.5 } }, { train: { loss: 1 } }, { train: { loss: 2 } }];
+  const short = [{ train: { loss: 40 } }, { train: { loss: 30 } }];
+
+  test("finds each metric's latest value, and trims with -T and -L", async ({ project }) => {
+    const metrics = await withHistories(project, "", long, short);
+    expect(await metrics()).toEqual([
+      "|  train  |   valid",
+      "|   loss  |     acc",
+      "|      2  |  0.5000",
+      "|     30  |",
+    ]);
+    for (const flag of ["-T 1", "-L"]) expect((await metrics(flag))[2]).toBe("|      1  |  0.5000");
+  });
+
+  test("takes a grid's groups, formats, alignment and processing", async ({ project }) => {
+    const table = `export const table = {
+      columns: [{ group: "best", format: ".1f", columns: [{ key: "loss", title: "lowest", align: "left" }, "last"] }],
+      processHistory: (history) => ({ loss: Math.min(...history.map((it) => it.train.loss)), last: history.at(-1).train.loss }),
+    };`;
+    const metrics = await withHistories(project, table, long, short);
+    expect((await metrics()).slice(1)).toEqual(["|  lowest  last", "|  1.0      2.0", "|  30.0    30.0"]);
+    const bySheep =
+      "export const table = { processSheep: ({ xp, state }, h) => ({ it: state + xp.cfg.seed + h.length }) };";
+    await withHistories(project, bySheep, long, short);
+    expect(await metrics()).toEqual(["|     it", "|  new13", "|  new22"]);
+  });
+
+  test("patterns take whole values, defaults, wildcards and rows, and refuse a misspelt key", async ({ project }) => {
+    project
+      .define()
+      .grid("g", 'for (const lr of [0.1, 1e-4]) for (const d of [2, 20]) launcher({ lr, "model.depth": d });');
+    for (const [patterns, rows] of [
+      ["lr=1e-4", [2, 3]],
+      ["depth=2", [0, 2]],
+      ["mod.depth=2* !lr=0.1", [2, 3]],
+      ["0 3 1 !model.depth=2", [1, 3]],
+    ])
+      expect((await project.json(`grid g --dry_run ${patterns}`)).xps.map(({ index }) => index)).toEqual(rows);
+    expect((await project.dora("grid g !lrr=0.1")).stderr).toContain('Did you mean "lr"');
+    expect((await project.dora("grid g 4")).stderr).toContain("rows 0 to 3");
+  });
+});
+
+/** Runs a command in a terminal of its own tmux server. */
+async function inTerminal(context, project, args, { columns, rows, env = {} }) {
+  needs(context, execaSync("tmux", ["-V"], { reject: false }).failed && "tmux is not installed");
+  const options = { cwd: project.folder, env: { ...project.env, LANG: "C.UTF-8", ...env }, extendEnv: false };
+  const tmux = async (...words) =>
+    (await execa("tmux", ["-S", `${project.root}/tmux`, "-f", "/dev/null", ...words], options)).stdout;
+  const script = `trap : INT; "$@"; echo "status $?"; read _`;
+  const size = ["-x", String(columns), "-y", String(rows)];
+  await tmux("new-session", "-d", ...size, "sh", "-c", script, "sh", process.execPath, DORA, ...args.split(" "));
+  project.beforeRemoval.push(() => tmux("kill-server"));
+  /** Everything printed, with what scrolled away, and with wrapped lines joined. */
+  const text = (...flags) => tmux("capture-pane", "-p", "-J", "-S", "-", ...flags).then((all) => all.trimEnd());
+  const shows = (pattern) => until(() => text().then((all) => pattern.test(all) && all));
+  return { tmux, text, shows };
+}
+
+describe.concurrent("on a terminal", () => {
+  test("it redraws in place, in colour, and ends with the last job whatever -i is", async ({ project, skip }) => {
+    project.define("local: { jobs: 1 }").grid("g", "launcher({ seed: 1 }); launcher({ seed: 2, wait: true });");
+    const live = await inTerminal({ skip }, project, "grid g", { columns: 100, rows: 20 });
+    expect(await live.shows(/█+░+ 1\/2 done: 1 running, 1 completed/)).not.toContain("pending");
+    expect(await live.text("-e")).toContain("\u001b[32mcompleted");
+    const slow = project.dora("grid g -i 600");
+    await new Promise((resolve) => slow.stdout.once("data", resolve));
+    project.write("go");
+    const end = await live.shows(/status 0/);
+    expect(end).toMatch(/^Submitted 2 XPs.\nGrid g\n#.*\n0 .*completed.*\n1 .*completed.*\n█+ 2\/2 done.*\nstatus 0$/);
+    expect((await slow).stdout).toContain("2/2 done");
+  });
+
+  test("it fits a small screen, honours NO_COLOR, and leaves the jobs at Ctrl-C", async ({ project, skip }) => {
+    const body =
+      'for (let seed = 0; seed < 30; seed++) launcher({ seed, wait: true, "+note": "日本語".repeat(9) + seed });';
+    project.define("local: { jobs: 1 }").grid("g", body);
+    const live = await inTerminal({ skip }, project, "grid g", { columns: 60, rows: 12, env: { NO_COLOR: "1" } });
+    const lines = (await live.shows(/running .* 0.0500/)).split("\n").slice(1);
+    expect(lines.length).toBeLessThan(12);
+    for (const line of lines) expect(line.replace(/[日本語]/g, "..").length).toBeLessThanOrEqual(60);
+    expect(lines.at(-2)).toMatch(/\d+ more rows/);
+    expect(await live.text("-e")).not.toContain("\u001b[");
+
+    await live.tmux("resize-window", "-x", "120", "-y", "40");
+    await live.shows(/^29 +seed=29/m);
+    await live.tmux("send-keys", "C-c");
+    expect(await live.shows(/status 130/)).toContain("The jobs keep running");
+    expect((await project.states("g")).slice(0, 2)).toEqual(["running", "pending"]);
+  });
+});
