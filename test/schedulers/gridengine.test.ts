@@ -1,9 +1,10 @@
-import { describe, expect } from "vitest";
+import { describe, expect, vi } from "vitest";
 import { executorSuite } from "../pipeline/executor-suite.js";
 import { realTest } from "../support/batch.js";
 import { batchTests, resuming } from "./batch-suite.js";
 import { schedulerSuite } from "./suite.js";
 
+vi.setConfig({ maxConcurrency: 5 });
 const test = realTest("gridengine", "sge");
 
 describe.concurrent("Grid Engine", () => {

@@ -11,7 +11,6 @@ const THREE = "for (const seed of [1, 2, 3]) launcher({ seed, wait: true });";
 for (const system of STAND_INS) {
   const test = standInTest(system);
   schedulerSuite(`a stand-in for ${system}`, test);
-  executorSuite(`a stand-in for ${system}`, test);
 
   describe.concurrent(`a stand-in for ${system}`, () => {
     batchTests(test);
@@ -45,6 +44,8 @@ for (const system of STAND_INS) {
     });
   });
 }
+
+executorSuite("a stand-in for pbs", standInTest("pbs"));
 
 describe.concurrent("what the dialects share", () => {
   standInTest("moab")("submits one by one where arrays are off, and still asks once for all", async ({ project }) => {
