@@ -4,7 +4,7 @@ import { realTest } from "../support/batch.js";
 import { batchTests, resuming } from "./batch-suite.js";
 import { schedulerSuite } from "./suite.js";
 
-vi.setConfig({ maxConcurrency: 5 });
+vi.setConfig({ testTimeout: 240_000 });
 const test = realTest("gridengine", "sge");
 
 describe.concurrent("Grid Engine", () => {

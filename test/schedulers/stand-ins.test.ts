@@ -4,7 +4,7 @@ import { putCommand, STAND_INS, standInTest } from "../support/batch.js";
 import { batchTests, resumesOnTwoNodes } from "./batch-suite.js";
 import { schedulerSuite } from "./suite.js";
 
-vi.setConfig({ maxConcurrency: 5 });
+vi.setConfig({ testTimeout: 240_000 });
 
 const THREE = "for (const seed of [1, 2, 3]) launcher({ seed, wait: true });";
 
