@@ -21,6 +21,9 @@ function checkEncoding(file: string): void {
 
 /** Imports TypeScript or JavaScript with no build step. It may import dora-xp and commander without installing them. */
 export async function importUserModule(file: string, { cached = false } = {}): Promise<Record<string, unknown>> {
+  // The loader reads it as a Windows separator, and would look in another folder.
+  if (file.includes("\\"))
+    throw new DoraError("A file with a backslash in its path cannot be loaded. Rename it or its folder.");
   checkEncoding(file);
   const { createJiti }: typeof import("jiti") = require("jiti");
   const virtualModules = {

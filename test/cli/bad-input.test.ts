@@ -64,6 +64,7 @@ test.concurrent("unknown names and oversized sweeps get one message", async ({ p
     ["launch seed=range(1000) epochs=range(1000)", /limit/],
   ])
     await refuses(project, args, message);
+  await refuses(project.write("a\\b/dora.config.ts"), "-P a\\b run", /backslash/);
   await refuses(project.define("exlude: []"), "run", /dora.config.ts: .*Did you mean "exclude"/);
   expect(fs.existsSync(project.path("outputs/xps"))).toBe(false);
 });
