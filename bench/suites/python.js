@@ -10,10 +10,10 @@ from dora import argparse_main, get_xp
 @argparse_main(argparse.ArgumentParser())
 def main():
     link, count = get_xp().link, int(os.environ["COUNT"])
-    began = time.perf_counter()
+    began = time.process_time()
     for epoch in range(count):
         link.push_metrics({"train": {"loss": 1 / (epoch + 1), "acc": epoch / count}, "valid": {"loss": 2 / (epoch + 1)}})
-    print((time.perf_counter() - began) * 1000)
+    print((time.process_time() - began) * 1000)
     assert len(link.load() or link.history) == count
 
 main()
@@ -32,7 +32,7 @@ export default function* python() {
   const [small, large] = [0, 1].map((at) => median(rounds.map((round) => round[at])));
   const theirs = pushes(5000);
   yield {
-    name: "5,000 push_metrics calls, times faster than Python Dora",
+    name: "5,000 push_metrics calls, times less CPU than Python Dora",
     value: theirs / small,
     atLeast: 300,
     detail: `${small.toFixed(0)} ms against ${(theirs / 1000).toFixed(0)} s`,

@@ -16,6 +16,8 @@ export interface Sweep {
   elements: readonly Element[];
   /** The arguments of the range() that made it. A cast applies to these. */
   bounds?: readonly Value[];
+  /** It was written with commas alone, as in str(1,2). choice() takes only such a sweep. */
+  isBare?: boolean | undefined;
 }
 
 export type Term = Element | Sweep;
@@ -67,7 +69,7 @@ function choice(call: Invocation, terms: readonly Term[]): Sweep {
 function subject(call: Invocation, names: readonly string[], otherNames: readonly string[] = []): Term {
   checkNames(call, [...names, ...otherNames]);
   const terms = [...call.positional, ...names.flatMap((name) => call.named.get(name) ?? [])];
-  return terms.length === 1 ? (terms[0] as Term) : choice(call, terms);
+  return terms.length === 1 ? (terms[0] as Term) : { ...choice(call, terms), isBare: true };
 }
 
 /** A number as digits and a power of ten. */
@@ -109,7 +111,9 @@ function sort(call: Invocation): Term {
     return isOrdered(a) && isOrdered(b) ? Number(a) - Number(b) : fail(call, "takes only numbers, or only text.");
   };
   const order = (a: Value, b: Value): number => (reverse ? compare(b, a) : compare(a, b));
-  if (isSweep(term)) return { elements: term.elements.toSorted((a, b) => order(a.value, b.value)) };
+  if (isSweep(term))
+    return { elements: term.elements.toSorted((a, b) => order(a.value, b.value)), isBare: term.isBare };
+  if (term.value === null) fail(call, "cannot take null.");
   return isList(term.value) ? { value: term.value.toSorted(order) } : term;
 }
 
@@ -149,7 +153,7 @@ function cast(call: Invocation, convert: Cast): Term {
   if (!isSweep(term)) return { value: converted(term.value) };
   if (term.bounds && !["int", "float"].includes(call.name)) fail(call, "cannot take a range.");
   if (term.bounds) return range(call, term.bounds.map(converted));
-  return { elements: term.elements.map(({ value }) => ({ value: converted(value) })) };
+  return { elements: term.elements.map(({ value }) => ({ value: converted(value) })), isBare: term.isBare };
 }
 
 function glob(call: Invocation): Sweep {
@@ -167,7 +171,8 @@ export const FUNCTIONS = new Map<string, (call: Invocation) => Term>(
   Object.entries({
     choice(call: Invocation) {
       checkNames(call, []);
-      return choice(call, call.positional);
+      const [first, second] = call.positional;
+      return choice(call, first && !second && isSweep(first) && first.isBare ? first.elements : call.positional);
     },
     range(call: Invocation) {
       const [start, stop, step = 1] = parameters(call, ["start", "stop", "step"]);

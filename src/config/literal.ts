@@ -83,9 +83,7 @@ export class LiteralReader {
     pattern.lastIndex = this.at;
     const word = pattern.exec(this.text)?.[0] ?? this.fail(expected);
     this.at += word.length;
-    const trimmed = word.trimEnd();
-    // A last blank that is escaped belongs to the word.
-    return backslashesBefore(trimmed, trimmed.length) % 2 ? word.slice(0, trimmed.length + 1) : trimmed;
+    return trimmed(word);
   }
 
   /** Backslashes are plain text, except for those directly before the quote character. */
@@ -106,6 +104,13 @@ function backslashesBefore(text: string, end: number): number {
   let start = end;
   while (text[start - 1] === "\\") start--;
   return end - start;
+}
+
+/** Drops the blanks at the end of a bare word, but for one that is escaped. Hydra and OmegaConf keep those after a colon. */
+export function trimmed(word: string): string {
+  const short = word.trimEnd();
+  if (short.endsWith(":")) return backslashesBefore(short, short.length - 1) % 2 ? short : word;
+  return backslashesBefore(short, short.length) % 2 ? word.slice(0, short.length + 1) : short;
 }
 
 function withoutEscapes(word: string): string {

@@ -1,5 +1,5 @@
 import { type Element, FUNCTIONS, FunctionError, isSweep, type Term } from "./functions.js";
-import { LiteralError, LiteralReader } from "./literal.js";
+import { LiteralError, LiteralReader, trimmed } from "./literal.js";
 import { MAX_DEPTH, type Value } from "./value.js";
 
 const FUNCTION_START = /(\w+)[ \t]*\(/y;
@@ -31,7 +31,7 @@ class TermReader extends LiteralReader {
     if (call) return call;
     const start = this.at;
     const value = super.value(depth);
-    return { value, text: this.text.slice(start, this.at).replace(/(?<![\\ \t])[ \t]+$/, "") };
+    return { value, text: trimmed(this.text.slice(start, this.at)) };
   }
 
   private call(depth: number): Term | undefined {

@@ -80,8 +80,16 @@ test("trees and arguments give Hydra's config, and Python Dora's signature and n
 
 test("values, functions and sweeps are read as by Hydra", options, async (context) => {
   needs(context, missingPython);
-  // Hydra takes null in a sweep with commas, and fails on it in choice().
-  const texts = generated(3000, (dice) => makeOverride(dice)).filter((text) => !/choice.*null/i.test(text));
+  // Hydra fails on null in choice(), and on a blank after the last quote. Both are accepted here.
+  const texts = generated(3000, (dice) => makeOverride(dice)).filter((text) => !/choice.*null|["'][ \t]+$/i.test(text));
+  texts.push(
+    "a: ",
+    "[a: , b\\: ]",
+    "choice(str(1, 2))",
+    "choice(sort(2, 1))",
+    "choice(str(choice(1, 2)))",
+    "sort(null)",
+  );
   const answers = await askPython("override", texts);
   const read = (text) => attempt(() => expandSweeps([`key=${text}`]).map(([word]) => parseOverride(word).value));
   expectAgreement(
@@ -104,7 +112,8 @@ test("interpolations are resolved as by OmegaConf", options, async (context) => 
   needs(context, missingPython);
   const around =
     "a: 5\none: 1\ns: k\nn: null\nf: 0.00001\nt: true\nalias: ${d}\nm: ['${a}']\nl: [1, x, {z: 2}]\nd: {k: it's}\nat:\n  k: 3\n  x: ";
-  const texts = generated(700, (dice) => around + JSON.stringify(makeTemplate(dice)));
+  const templates = [...generated(700, makeTemplate), "${args:a: , b\\: }"];
+  const texts = templates.map((template) => around + JSON.stringify(template));
   expectAgreement(await compareYaml(texts, (text) => text.slice(around.length)));
 });
 

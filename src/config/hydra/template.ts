@@ -1,4 +1,4 @@
-import { scalarOf } from "../literal.js";
+import { scalarOf, trimmed } from "../literal.js";
 import { MAX_DEPTH, type Value } from "../value.js";
 import { ValueProblem } from "./errors.js";
 
@@ -25,14 +25,6 @@ const DICT_KEY = new RegExp(`(?:${ESCAPE}|${PLAIN})+`, "y");
 const ESCAPES = new RegExp(ESCAPE, "g");
 
 const withoutEscapes = (word: string): string => word.replace(ESCAPES, (pair) => pair.slice(1));
-
-/** Drops the blanks at the end, except for one that is escaped. */
-function trimmed(word: string): string {
-  const short = word.trimEnd();
-  let start = short.length;
-  while (short[start - 1] === "\\") start--;
-  return (short.length - start) % 2 ? word.slice(0, short.length + 1) : short;
-}
 
 /** Reads OmegaConf's grammar of interpolations. */
 class TemplateReader {
