@@ -9,8 +9,8 @@ export const SCHEDULERS = Object.entries({ local, slurm: onSlurm });
 const JOB = `
 exec 9>"locks/$DORA_SIG"
 flock --nonblock 9 || echo "$DORA_SIG" >>overlaps
-echo '{"loss": 1}' >>"$DORA_HISTORY"
-echo "$PPID" >>"$DORA_XP_FOLDER/runners"
+echo '{"loss": 1}' >>"$DORA_HISTORY" || exit
+echo "$PPID" >>"$DORA_XP_FOLDER/runners" || exit
 [ "$1" = --seed=0 ] || until [ -e go ]; do sleep 0.3 9>&-; done`;
 
 /** XPs run until the project has a file "go", except that of seed 0. */

@@ -1,0 +1,55 @@
+import fs from "node:fs";
+import fc from "fast-check";
+import { expect } from "vitest";
+import { readHistory } from "../../src/store/history.js";
+import { HistoryFollower, HistorySummary } from "../../src/store/history-summary.js";
+import { test } from "../support/project.js";
+
+const shown = ({ epochs, last, latest }) => ({ epochs, last, latest: [...latest] });
+
+test("a followed history sums up as the whole one does, however it grows", ({ project }) => {
+  const number = fc.double({ noNaN: true, noDefaultInfinity: true });
+  const line = fc.oneof(
+    { weight: 30, arbitrary: number.map((loss) => JSON.stringify({ train: { loss }, note: "é 1" })) },
+    { weight: 8, arbitrary: number.map((loss) => `{"valid.loss": ${loss}, "train": {"loss": 2}}\r`) },
+    fc.constantFrom('{"train":{"loss":NaN},"note":"é 1"}', '{"train":{"loss":01},"note":"é 1"}', '{"train":{"lo', "", "[1]", '{"once":12345678901234567890}'),
+    fc.nat(200).map((keep) => (keep < 20 ? `{"$rewind": ${keep}}` : `{"k${keep}": 1}`)),
+  );
+  const path = project.write("history").path("history");
+  const property = fc.property(fc.array(line, { minLength: 40, maxLength: 200 }), fc.array(fc.nat(3000)), (lines, steps) => {
+    const follower = new HistoryFollower(path);
+    let rest = Buffer.from(`${lines.join("\n")}\n`);
+    fs.writeFileSync(path, "");
+    for (const step of [...steps, rest.length]) {
+      fs.appendFileSync(path, rest.subarray(0, step));
+      rest = rest.subarray(step);
+      expect(shown(follower.read())).toEqual(shown(new HistorySummary(readHistory(path))));
+    }
+  });
+  fc.assert(property, { seed: 1, numRuns: 200 });
+});
+
+test("what a grid's caches remember never hides a change", async ({ project }) => {
+  const define = (width) =>
+    project.write("dora.config.ts", `export default { config: { seed: 0, width: ${width} }, command: ["sh", "job.sh"], local: { jobs: 4 } };`);
+  define(1).write("job.sh", `[ -e fail ] && exit 3; printf '{"rare": NaN}\\n{"loss": 1}\\n' >>"$DORA_HISTORY"`);
+  await project.grid("g", "for (let seed = 0; seed < 40; seed++) launcher({ seed });").ok("grid g");
+  const table = async () => (await project.ok("grid g --no_monitoring")).stdout;
+  const cold = await table();
+  expect(fs.readdirSync(project.path("outputs/.dora/cache"))).toHaveLength(2);
+  expect(await table()).toBe(cold);
+
+  const { xps } = await project.json("grid g");
+  fs.appendFileSync(`${xps[0].folder}/.dora/history.jsonl`, '{"loss": 2}\n');
+  fs.writeFileSync(`${xps[1].folder}/.dora/history.jsonl`, '{"loss": 3}\n'.repeat(5));
+  fs.rmSync(xps[2].folder, { recursive: true });
+  await project.write("fail").dora(`launch -f ${xps[3].sig} -D`);
+  const after = (await project.json("grid g --dry_run")).xps.slice(0, 4);
+  expect(after.map(({ state, epochs, metrics }) => [state, epochs, metrics.loss])).toEqual([
+    ["completed", 3, 2],
+    ["completed", 5, 3],
+    ["new", 0, undefined],
+    ["failed", 2, 1],
+  ]);
+  expect((await define(2).dora("grid g")).stderr).toContain("changed under 39 stored XPs");
+});
