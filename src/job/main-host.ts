@@ -7,6 +7,9 @@ import { setProcessXp } from "./xp.js";
 const { env } = process;
 // Grid Engine warns every process with SIGUSR1, which would open Node's inspector. The runner passes its own on.
 if (env.DORA_JOB_IGNORED_SIGNAL) process.on(env.DORA_JOB_IGNORED_SIGNAL, () => {});
+// As the warning, it must end a main that does not listen, as any other signal would.
+else if (env.DORA_JOB_WARNING === "SIGUSR1")
+  process.on("SIGUSR1", () => process.listenerCount("SIGUSR1") === 1 && process.exit(1));
 const [main = "", exported, seeding] = process.argv.slice(2);
 const stopping = new Stopping(env);
 const folder = new XpFolder(env.DORA_SIG ?? "", env.DORA_XP_FOLDER ?? "");

@@ -28,7 +28,8 @@ describe.concurrent("dora gc", () => {
   test("keeps what a grid file would want, and the parents of what it keeps", async ({ project }) => {
     withTasks(project);
     const sigs = [];
-    for (const args of ["lr=1", "lr=2", "lr=3"]) sigs.push((await project.ok(`run ${args}`).then(() => project.json(`info ${args}`))).sig);
+    for (const args of ["lr=1", "lr=2", "lr=3"])
+      sigs.push((await project.ok(`run ${args}`).then(() => project.json(`info ${args}`))).sig);
     await project.ok(`run task:evaluate model=dora-xp:${sigs[1]}`);
     project.grid("unrun", "launcher({ lr: 1 });");
     expect(await listed(project)).toHaveLength(3);
@@ -49,7 +50,8 @@ describe.concurrent("dora gc", () => {
 
   test("deletes a clone once no XP uses it", async ({ project }) => {
     project.define("gitSave: true").write(".gitignore", "starts.jsonl").grid("g", "launcher();");
-    const git = (...args) => execa("git", ["-c", "user.name=test", "-c", "user.email=test@example.invalid", ...args], { cwd: project.folder });
+    const git = (...args) =>
+      execa("git", ["-c", "user.name=test", "-c", "user.email=test@example.invalid", ...args], { cwd: project.folder });
     await git("init");
     await git("add", ".");
     for (const flags of ["", " -D"]) {

@@ -12,26 +12,40 @@ test("a followed history sums up as the whole one does, however it grows", ({ pr
   const line = fc.oneof(
     { weight: 30, arbitrary: number.map((loss) => JSON.stringify({ train: { loss }, note: "é 1" })) },
     { weight: 8, arbitrary: number.map((loss) => `{"valid.loss": ${loss}, "train": {"loss": 2}}\r`) },
-    fc.constantFrom('{"train":{"loss":NaN},"note":"é 1"}', '{"train":{"loss":01},"note":"é 1"}', '{"train":{"lo', "", "[1]", '{"once":12345678901234567890}'),
+    fc.constantFrom(
+      '{"train":{"loss":NaN},"note":"é 1"}',
+      '{"train":{"loss":01},"note":"é 1"}',
+      '{"train":{"lo',
+      "",
+      "[1]",
+      '{"once":12345678901234567890}',
+    ),
     fc.nat(200).map((keep) => (keep < 20 ? `{"$rewind": ${keep}}` : `{"k${keep}": 1}`)),
   );
   const path = project.write("history").path("history");
-  const property = fc.property(fc.array(line, { minLength: 40, maxLength: 200 }), fc.array(fc.nat(3000)), (lines, steps) => {
-    const follower = new HistoryFollower(path);
-    let rest = Buffer.from(`${lines.join("\n")}\n`);
-    fs.writeFileSync(path, "");
-    for (const step of [...steps, rest.length]) {
-      fs.appendFileSync(path, rest.subarray(0, step));
-      rest = rest.subarray(step);
-      expect(shown(follower.read())).toEqual(shown(new HistorySummary(readHistory(path))));
-    }
-  });
+  const property = fc.property(
+    fc.array(line, { minLength: 40, maxLength: 200 }),
+    fc.array(fc.nat(3000)),
+    (lines, steps) => {
+      const follower = new HistoryFollower(path);
+      let rest = Buffer.from(`${lines.join("\n")}\n`);
+      fs.writeFileSync(path, "");
+      for (const step of [...steps, rest.length]) {
+        fs.appendFileSync(path, rest.subarray(0, step));
+        rest = rest.subarray(step);
+        expect(shown(follower.read())).toEqual(shown(new HistorySummary(readHistory(path))));
+      }
+    },
+  );
   fc.assert(property, { seed: 1, numRuns: 200 });
 });
 
 test("what a grid's caches remember never hides a change", async ({ project }) => {
   const define = (width) =>
-    project.write("dora.config.ts", `export default { config: { seed: 0, width: ${width} }, command: ["sh", "job.sh"], local: { jobs: 4 } };`);
+    project.write(
+      "dora.config.ts",
+      `export default { config: { seed: 0, width: ${width} }, command: ["sh", "job.sh"], local: { jobs: 4 } };`,
+    );
   define(1).write("job.sh", `[ -e fail ] && exit 3; printf '{"rare": NaN}\\n{"loss": 1}\\n' >>"$DORA_HISTORY"`);
   await project.grid("g", "for (let seed = 0; seed < 40; seed++) launcher({ seed });").ok("grid g");
   const table = async () => (await project.ok("grid g --no_monitoring")).stdout;

@@ -12,14 +12,18 @@ const opened = (project) => {
 test("a folder in format 1 opens whole, and needs no new job", async ({ project }) => {
   const { xps, submitted } = await opened(project).json("grid study");
   expect(submitted).toEqual([]);
-  expect(xps.map(({ state, reason, epochs, metrics, tags, outOfDate }) => [state, reason, epochs, metrics, tags, outOfDate])).toEqual([
+  expect(
+    xps.map(({ state, reason, epochs, metrics, tags, outOfDate }) => [state, reason, epochs, metrics, tags, outOfDate]),
+  ).toEqual([
     ["completed", null, 2, { loss: 0.5 }, { paper: 1 }, false],
     ["completed", null, 1, { score: 0.75 }, {}, false],
     ["failed", "exit 3", 2, { loss: 0.1 }, { paper: 1 }, false],
     ["blocked", `by ${xps[2].sig}, failed`, 0, {}, {}, false],
   ]);
   expect((await project.ok(`info -j ${xps[0].jobId} -l`)).stdout).toBe("trained");
-  expect((await project.ok(["query", "train.step == 1 & tag.paper == 1", "--format", "csv"])).stdout.split("\n")).toHaveLength(3);
+  expect(
+    (await project.ok(["query", "train.step == 1 & tag.paper == 1", "--format", "csv"])).stdout.split("\n"),
+  ).toHaveLength(3);
   const { link, logger, cfg } = (await loadProject(project.folder)).getXpFromSig(xps[0].sig);
   expect([cfg.model.depth, link.history, logger.loadCheckpoint("last"), logger.loadArtifact("notes")]).toEqual([
     4,

@@ -4,6 +4,7 @@ import { execa, execaSync } from "execa";
 import { describe, expect } from "vitest";
 import { needs } from "../support/needs.js";
 import { ROOT, test } from "../support/project.js";
+import { missingPython as missingVenv, PYTHON } from "../support/python.js";
 
 const env = { NODE_EXTRA_CA_CERTS: process.env.DORA_TEST_CA_CERTS ?? process.env.NODE_EXTRA_CA_CERTS };
 const npm = (cwd, ...args) => execa("npm", [...args, "--no-audit", "--no-fund", "--prefer-offline"], { cwd, env });
@@ -11,18 +12,22 @@ const missingPython = execaSync("python3", ["--version"], { reject: false }).fai
 
 /** A repository of the files as they are now, so that nothing is built in the checkout while other tests use it. */
 async function copyOfCheckout(context, { root }) {
-  const listing = await execa("git", ["ls-files", "-z", "--cached", "--others", "--exclude-standard"], { cwd: ROOT, reject: false });
+  const listing = await execa("git", ["ls-files", "-z", "--cached", "--others", "--exclude-standard"], {
+    cwd: ROOT,
+    reject: false,
+  });
   needs(context, (listing.failed && "a git checkout") || missingPython);
   const copy = join(root, "checkout");
   for (const file of listing.stdout.split("\0").filter((name) => name && fs.existsSync(join(ROOT, name))))
     fs.cpSync(join(ROOT, file), join(copy, file));
   const identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"];
-  for (const args of [["init"], ["add", "."], [...identity, "commit", "-m", "Copy"]]) await execa("git", args, { cwd: copy });
+  for (const args of [["init"], ["add", "."], [...identity, "commit", "-m", "Copy"]])
+    await execa("git", args, { cwd: copy });
   return copy;
 }
 
-async function expectTemplatesRun(project, dora, parent) {
-  for (const template of ["typescript", "argparse"]) {
+async function expectTemplatesRun(project, dora, parent, templates = ["typescript", "command"]) {
+  for (const template of templates) {
     const options = { cwd: join(parent, template), env: project.env, extendEnv: false };
     fs.mkdirSync(options.cwd, { recursive: true });
     await execa(dora, ["init", template], options);
@@ -76,16 +81,33 @@ add.submit("1", 2);
 describe.concurrent("an install outside the checkout", { timeout: 600_000 }, () => {
   test("from npm pack runs both templates, and has types for a strict project", async ({ project, skip }) => {
     const copy = await copyOfCheckout({ skip }, project);
-    fs.symlinkSync(join(ROOT, "node_modules"), join(copy, "node_modules"));
     const tarball = (await npm(copy, "pack", "--silent")).stdout.trim().split("\n").at(-1);
     await expectInstalls(project, join(copy, tarball));
 
-    fs.mkdirSync(project.path("node_modules/@types"));
-    for (const name of ["zod", "@types/node"]) fs.symlinkSync(join(ROOT, "node_modules", name), project.path(`node_modules/${name}`));
-    const compilerOptions = { strict: true, exactOptionalPropertyTypes: true, module: "nodenext", target: "es2023", noEmit: true, allowImportingTsExtensions: true };
-    project.write("typed.ts", TYPED).write("tsconfig.json", JSON.stringify({ compilerOptions, include: ["typed.ts", "typescript"] }));
-    const { stdout, exitCode } = await execa(join(ROOT, "node_modules/.bin/tsc"), { cwd: project.folder, reject: false });
+    fs.mkdirSync(project.path("node_modules/@types"), { recursive: true });
+    for (const name of ["zod", "@types/node"])
+      fs.symlinkSync(join(ROOT, "node_modules", name), project.path(`node_modules/${name}`));
+    const compilerOptions = {
+      strict: true,
+      exactOptionalPropertyTypes: true,
+      module: "nodenext",
+      target: "es2023",
+      noEmit: true,
+      allowImportingTsExtensions: true,
+    };
+    project
+      .write("typed.ts", TYPED)
+      .write("tsconfig.json", JSON.stringify({ compilerOptions, include: ["typed.ts", "typescript"] }));
+    const { stdout, exitCode } = await execa(join(ROOT, "node_modules/.bin/tsc"), {
+      cwd: project.folder,
+      reject: false,
+    });
     expect([stdout, exitCode]).toEqual(["", 0]);
+
+    // This one needs PyTorch, and the Python client that the package carries.
+    needs({ skip }, missingVenv);
+    project.env.DORA_PYTHON = PYTHON;
+    await expectTemplatesRun(project, project.path("node_modules/.bin/dora"), project.folder, ["argparse"]);
   });
 
   test("from a git URL runs both templates", async ({ project, skip }) => {

@@ -5,14 +5,20 @@ import { expect } from "vitest";
 import { ROOT, test } from "../support/project.js";
 
 // What is listed in these two files has been released. Lines may be added, and never removed.
-const listed = (name) => fs.readFileSync(join(ROOT, "test/fixtures", name), "utf8").split("\n").filter(Boolean);
+const listed = (name) =>
+  fs
+    .readFileSync(join(ROOT, "test/fixtures", name), "utf8")
+    .split("\n")
+    .filter(Boolean);
 
 test("the package exports what is listed", async () => {
   const entry = join(ROOT, "src/index.ts");
   const program = ts.createProgram([entry], { module: ts.ModuleKind.NodeNext, noEmit: true, types: [] });
   const checker = program.getTypeChecker();
   const values = await import(join(ROOT, "dist/index.js"));
-  const names = checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(entry))).map(({ name }) => name);
+  const names = checker
+    .getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(entry)))
+    .map(({ name }) => name);
   expect(names.map((name) => (name in values ? name : `type ${name}`)).sort()).toEqual(listed("exports.txt"));
 });
 

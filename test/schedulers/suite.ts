@@ -170,6 +170,16 @@ export function warningSuite(name, test) {
       expect((await project.dora(`info -f ${sig} --interrupt timeout`)).stderr).toContain("only a running job");
     });
 
+    test("ends a main that does not listen, also when the signal is the one of Node's inspector", async ({
+      project,
+    }) => {
+      const { sig } = await checkpointing(project, '{ warnSignal: "USR1" }').json("launch");
+      await project.hasStarted(1);
+      await project.ok(`info -f ${sig} --interrupt preempt`);
+      await project.hasStarted(2, { timeout: 200_000 });
+      expect((await project.ok(`info -f ${sig} -l`)).stdout).not.toContain("Debugger");
+    }, 300_000);
+
     test("fails a job whose set-up exits, even with status 0", async ({ project }) => {
       project.define('slurm: { setup: ["echo no such module", "exit 0"] }').grid("g", "launcher();");
       const { stdout, exitCode } = await project.dora("grid g");
