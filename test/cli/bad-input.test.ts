@@ -78,13 +78,12 @@ describe.concurrent("a damaged folder", () => {
     return sig;
   }
 
-  test("a bad state file affects its own row only", async ({ project }) => {
+  test("a bad state file affects its own row only, until a pass rebuilds it", async ({ project }) => {
     project.write(`outputs/xps/${await withHistory(project, "")}/.dora/xp.json`, "{");
-    const { stdout, stderr, exitCode } = await project.dora("grid g");
-    expect(stdout).toMatch(/seed=1 +unknown \(damaged state file\).*\n.*seed=2 +completed/);
+    const { stdout, stderr } = await project.ok("grid g --dry_run");
+    expect(stdout).toMatch(/seed=1 +unknown \(damaged state file\).*\n.*seed=2 +new/);
     expect(stderr).toContain("xp.json");
-    expect(exitCode).toBe(1);
-    expect(project.starts()).toHaveLength(1);
+    expect((await project.ok("grid g --no_monitoring")).stderr).toMatch(/xp.json was damaged, and is rebuilt/);
   });
 
   test("a history may have NaN, a rewind and a torn last line, which swallows nothing", async ({ project }) => {

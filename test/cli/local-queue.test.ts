@@ -1,4 +1,6 @@
+import { execaSync } from "execa";
 import { describe, expect } from "vitest";
+import { needs } from "../support/needs.js";
 import { isAlive, test, until } from "../support/project.js";
 
 describe.concurrent("the local queue", () => {
@@ -22,6 +24,18 @@ describe.concurrent("the local queue", () => {
     expect((await project.reaches(sig, "failed")).reason).toContain("killed");
     await project.hasStarted(2);
     expect(isAlive(pid)).toBe(false);
+  });
+
+  test("a job on another host that shares the folder is not taken for dead", async ({ project, skip }) => {
+    const unshare = ["--uts", "--pid", "--fork", "--mount-proc"];
+    needs({ skip }, execaSync("unshare", [...unshare, "true"], { reject: false }).failed && "namespaces need root");
+    await project.define().grid("g", "launcher({ wait: true });").json("grid g");
+    await project.hasStarted(1);
+    project.through = ["unshare", ...unshare, "sh", "-c", 'hostname elsewhere && exec "$@"', "sh"];
+    expect(await project.json("grid g --retry")).toMatchObject({
+      xps: [{ state: "running", reason: expect.stringMatching(/^on /) }],
+      submitted: [],
+    });
   });
 
   test("cancelling ends children that left the process group", async ({ project }) => {
