@@ -2,11 +2,9 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { isRecord, isStringList } from "../base/collections.js";
 import { DoraError } from "../base/errors.js";
 import { suggestOrList } from "../base/text.js";
-import type { ProjectDefinition, TaskDefinition } from "./definition.js";
+import type { ProjectDefinition } from "./definition.js";
 
 export type Settings = ProjectDefinition<object | string>;
-
-export type TaskSettings = TaskDefinition<object | string>;
 
 type Rule = [expected: string, accepts: (value: unknown) => boolean];
 
