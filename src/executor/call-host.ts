@@ -8,6 +8,8 @@ import type { XpOf } from "../job/xp.js";
 import { CallFiles, importing, type RemoteError, type Target } from "./call-files.js";
 
 const STOPPED = Symbol("stopped");
+/** Time for output to drain after a function has returned. */
+const LINGER_MS = 5000;
 
 type Callable = ((...args: unknown[]) => unknown) & { checkpoint?(...args: unknown[]): unknown };
 
@@ -48,6 +50,12 @@ function remoteError(error: unknown): RemoteError {
   return { name, message, stack: inspect(error) };
 }
 
+/** A forgotten timer or connection would hold the job, and whoever awaits it, until the time limit. */
+function endLingering(): void {
+  console.error("dora: the function has returned, so the timers and connections that it left open are ended.");
+  process.exit();
+}
+
 export default async function main(xp: XpOf<Target>): Promise<void> {
   const { env } = process;
   const isOwnProcess = env.DORA_SIG === xp.sig;
@@ -84,7 +92,9 @@ export default async function main(xp: XpOf<Target>): Promise<void> {
   };
   try {
     const value = await call();
-    if (value !== STOPPED) files.writeOutcome(rank, { worldSize, value });
+    if (value === STOPPED) return;
+    files.writeOutcome(rank, { worldSize, value });
+    if (isOwnProcess) setTimeout(endLingering, LINGER_MS).unref();
   } catch (error) {
     files.writeOutcome(rank, { worldSize, error: remoteError(error) });
     throw error;

@@ -16,8 +16,13 @@ const folder = new XpFolder(env.DORA_SIG ?? "", env.DORA_XP_FOLDER ?? "");
 const xp = jobXp(folder, env.DORA_CONFIG ?? "", Number(env.RANK), stopping);
 setProcessXp(xp);
 
+// Node would only exit with status 13.
+const explainStall = (): void => console.error("dora: the program awaits a promise that nothing is left to settle.");
+process.once("beforeExit", explainStall);
+
 try {
   await callMain({ main, exported, seeding }, xp);
+  process.off("beforeExit", explainStall);
   await stopping.saveIfRequested();
 } catch (error) {
   console.error(error);

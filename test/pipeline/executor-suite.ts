@@ -10,6 +10,8 @@ const pause = () => new Promise((resolve) => setTimeout(resolve, 50));
 export const add = (a: number, b: number) => { console.log("adding"); return a + b; };
 export const echo = (value: unknown) => value;
 export const rank = () => Number(process.env.RANK);
+export const leak = () => { setInterval(() => {}, 1000); return "done"; };
+export const stall = () => new Promise(() => {});
 export const pid = () => process.pid;
 export const closure = () => ({ next: () => 1 });
 export function fail() { throw new RangeError("too far"); }

@@ -89,6 +89,17 @@ describe.concurrent("an executor", () => {
     expect(errors.map(({ message }) => message)).toEqual(expected.map((text) => expect.stringContaining(text)));
   });
 
+  test("ends a function that leaves a timer, and explains one that can never return", async ({ project }) => {
+    const body = `const [leak, stall] = await executor.batch([fn("leak").call(), fn("stall").call()]);
+      return [await leak.result(), (await failure(stall.result())).message];`;
+    expect(await script(project, body)).toEqual(["done", expect.stringContaining("nothing is left to settle")]);
+  });
+
+  test("asCompleted refuses jobs that were not awaited", async ({ project }) => {
+    const body = `return Promise.all([fn("add").map([]), [Promise.resolve()]].map((jobs) => failure(asCompleted(jobs).next())));`;
+    for (const { message } of await script(project, body)) expect(message).toContain("Await submit()");
+  });
+
   test("runs commands, whose arguments stay text", async ({ project }) => {
     const [output, error] = await script(
       project,
