@@ -36,6 +36,13 @@ export async function openTasks(
   folder: string,
 ): Promise<Map<string, OpenedConfig>> {
   const opened = new Map<string, OpenedConfig>();
-  for (const [name, task] of Object.entries(tasks)) opened.set(name, await openConfig({ ...task, resolvers }, folder));
+  for (const [name, task] of Object.entries(tasks)) {
+    try {
+      opened.set(name, await openConfig({ ...task, resolvers }, folder));
+    } catch (error) {
+      if (error instanceof DoraError) error.message = `tasks.${name}: ${error.message}`;
+      throw error;
+    }
+  }
   return opened;
 }

@@ -73,3 +73,23 @@ describe.concurrent.for(Object.keys(SCHEMAS))("a %s config", (vendor) => {
       expect(stdout).toMatch(line);
   });
 });
+
+test("beside a required key, adding a transformed default or a union changes no signature", async ({ project }) => {
+  const define = (more) =>
+    project.write(
+      "dora.config.ts",
+      `import * as z from "zod";
+      export default { command: ["true"], config: z.object({ data: z.object({ name: z.string() }), ${more} }) };`,
+    );
+  fs.symlinkSync(`${ROOT}/node_modules`, define("").path("node_modules"));
+  const { sig } = await project.json("info data.name=iris");
+  define(`act: z.string().toUpperCase().prefault("relu"),
+    opt: z.union([z.object({ kind: z.literal("adam"), beta: z.number().default(0.9) }), z.object({ kind: z.literal("sgd") })]).prefault({ kind: "adam" })`);
+  expect((await project.json("info data.name=iris")).sig).toBe(sig);
+  expect((await project.json("info data.name=iris opt.beta=0.5")).name).toBe("dat.name=iris opt.beta=0.5");
+});
+
+test("a fault in a task's config names the task", async ({ project }) => {
+  project.define('tasks: { prepare: { command: ["true"], config: { since: new Date() } } }');
+  expect((await project.dora("info")).stderr).toContain("tasks.prepare: config.since is a Date");
+});

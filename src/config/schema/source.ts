@@ -2,7 +2,7 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { ArgumentError, DoraError, UsageError } from "../../base/errors.js";
 import { suggestOrList } from "../../base/text.js";
 import { objectSource } from "../object-source.js";
-import { addingIfNew, applyOverrides, type Override, parseOverride } from "../override.js";
+import { addingIfNew, applyOverrides, type Override, parseOverride, withValue } from "../override.js";
 import type { ConfigSource, Parameter, Resolved } from "../source.js";
 import {
   childOf,
@@ -56,6 +56,8 @@ export class SchemaSource implements ConfigSource {
   /** The defaults before validation, which may transform them. */
   private readonly inputs: Dict;
   private readonly defaults: Dict;
+  /** The required keys, without which the defaults cannot be validated. */
+  private readonly missing: string[][];
   readonly toArgs: ConfigSource["toArgs"];
   readonly commandArgs: ConfigSource["commandArgs"];
 
@@ -66,6 +68,8 @@ export class SchemaSource implements ConfigSource {
     const validated = this.validate(this.inputs);
     // With a required key, the defaults alone are no valid config.
     this.defaults = isDict(validated) ? validated : this.inputs;
+    const faulted = isDict(validated) ? [] : validated.map((issue) => keyOf(issue).split("."));
+    this.missing = faulted.filter((path) => valueAt(this.inputs, path) === undefined);
     ({ toArgs: this.toArgs, commandArgs: this.commandArgs } = objectSource(this.defaults));
   }
 
@@ -93,6 +97,15 @@ export class SchemaSource implements ConfigSource {
     }
   }
 
+  /** A default that validation fills in or transforms must not look like a change, so it borrows the XP's required values. */
+  private defaultsFor(input: Dict): Dict {
+    if (this.missing.length === 0) return this.defaults;
+    const set = (root: Dict, pick: (path: string[]) => Value | undefined): Dict =>
+      this.missing.reduce((dict, path) => withValue(dict, path, pick(path)) as Dict, root);
+    const validated = this.validate(set(this.inputs, (path) => valueAt(input, path)));
+    return isDict(validated) ? set(validated, () => undefined) : this.defaults;
+  }
+
   resolve(argv: readonly string[]): Resolved {
     const overrides = argv.map(parseOverride);
     const input = applyOverrides(this.inputs, overrides.map(addingIfNew));
@@ -102,7 +115,7 @@ export class SchemaSource implements ConfigSource {
       overrides.filter(({ path }) => valueAt(input, path) !== undefined),
       config,
     );
-    return { config, defaults: this.defaults };
+    return { config, defaults: this.defaultsFor(input) };
   }
 
   parameters(): Parameter[] {
