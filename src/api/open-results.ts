@@ -54,7 +54,7 @@ export async function openResults(
 
 /** It may say yes in vain, which costs one question to a scheduler. */
 const mayNeedState = (text: string): boolean =>
-  /\binfo\b.*(state|reason|jobId|\*)|^\*(\.(state|reason|jobId))?$/s.test(text);
+  /\binfo\b.*(state|reason|outOfDate|jobId|\*)|^\*(\.(state|reason|outOfDate|jobId))?$/s.test(text);
 
 /** Filters, and asks the schedulers only if the filter or the table that follows depends on their answer. */
 export async function narrow(all: Selection, filter: string, options: TableOptions): Promise<Selection> {

@@ -108,7 +108,7 @@ export class Workspace {
     const resolved = source.resolve(rest);
     const { sig, delta, deltaText } =
       task === undefined ? this.scheme.identify(resolved, isExcluded) : identifyStep(task, resolved, isExcluded);
-    return { sig, delta, deltaText, argv, resolved, task, references: referencesIn(rest, resolved.config) };
+    return { sig, delta, deltaText, argv, resolved, task, references: referencesIn(rest, resolved.config, sig.length) };
   }
 
   async expandSweeps(argv: readonly string[]): Promise<string[][]> {

@@ -5,7 +5,7 @@ import type { Membership, Store } from "../store/store.js";
 export class Memberships {
   readonly own: Membership;
   readonly isOwnDamaged: boolean;
-  private others: { listing: Map<string, string[]>; damaged: string[] } | undefined;
+  private others: { listing: Map<string, string[]>; awaited: Set<string>; damaged: string[] } | undefined;
 
   constructor(
     private readonly store: Store,
@@ -18,12 +18,15 @@ export class Memberships {
 
   private readOthers(): NonNullable<typeof this.others> {
     if (this.others) return this.others;
-    this.others = { listing: new Map(), damaged: [] };
+    this.others = { listing: new Map(), awaited: new Set(), damaged: [] };
     for (const name of this.store.gridNames()) {
       if (name === this.grid) continue;
       const membership = this.store.readGrid(name);
       if (membership instanceof DamagedFileError) this.others.damaged.push(name);
-      else for (const sig of membership?.sigs ?? []) this.others.listing.set(sig, [...this.otherGrids(sig), name]);
+      else {
+        for (const sig of membership?.sigs ?? []) this.others.listing.set(sig, [...this.otherGrids(sig), name]);
+        for (const sig of membership?.awaited ?? []) this.others.awaited.add(sig);
+      }
     }
     return this.others;
   }
@@ -37,12 +40,19 @@ export class Memberships {
     return this.readOthers().damaged;
   }
 
-  save(sigs: string[], dropped: string[]): void {
-    const same = (a: string[], b: string[]): boolean =>
+  /** Whether another grid lists the XP or waits for it, or may. */
+  isWantedElsewhere(sig: string): boolean {
+    const { listing, awaited, damaged } = this.readOthers();
+    return listing.has(sig) || awaited.has(sig) || damaged.length > 0;
+  }
+
+  save(sigs: string[], dropped: string[], awaited: string[]): void {
+    const same = (a: string[], b: string[] = []): boolean =>
       a.length === b.length && a.every((sig, index) => sig === b[index]);
-    if (this.grid === undefined) return;
-    if (!this.isOwnDamaged && same(sigs, this.own.sigs) && same(dropped, this.own.dropped)) return;
-    this.store.writeGrid(this.grid, { sigs, dropped });
-    Object.assign(this.own, { sigs, dropped });
+    const { grid, own } = this;
+    if (grid === undefined) return;
+    if (!this.isOwnDamaged && same(sigs, own.sigs) && same(dropped, own.dropped) && same(awaited, own.awaited)) return;
+    this.store.writeGrid(grid, { sigs, dropped, ...(awaited.length > 0 && { awaited }) });
+    Object.assign(own, { sigs, dropped, awaited });
   }
 }

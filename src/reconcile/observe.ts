@@ -46,7 +46,7 @@ export function adoptJob(project: Workspace, sheep: Sheep, xp: Experiment | unde
 }
 
 function readFromDisk(
-  project: Workspace,
+  project: Pick<Workspace, "store">,
   sig: string,
   xp: Experiment | undefined,
   stored: boolean,
@@ -86,7 +86,7 @@ export function readSheep(project: Workspace, sig: string, xp: Experiment | unde
 export const readJob = (project: Workspace, sig: string): Sheep => readFromDisk(project, sig, undefined, true)[0];
 
 /** Links sheeps to their parents. Returns the steps above them that were not among them, read from disk. */
-export function linkParents(project: Workspace, sheeps: readonly Sheep[]): Sheep[] {
+export function linkParents(project: Pick<Workspace, "store">, sheeps: readonly Sheep[]): Sheep[] {
   const unlinked = sheeps.filter((sheep) => sheep.parents.length > 0);
   const known = new Map(unlinked.length > 0 ? sheeps.map((sheep) => [sheep.sig, sheep]) : []);
   const others: Sheep[] = [];
@@ -104,7 +104,7 @@ export function linkParents(project: Workspace, sheeps: readonly Sheep[]): Sheep
 }
 
 /** Tells which XPs have a folder: by one listing for many, since most of a new grid have none. */
-export function storedTest({ store }: Workspace, count: number): (sig: string) => boolean {
+export function storedTest({ store }: Pick<Workspace, "store">, count: number): (sig: string) => boolean {
   if (count < 20) return (sig) => fs.existsSync(store.xp(sig).path);
   const sigs = new Set(store.sigs());
   return (sig) => sigs.has(sig);

@@ -40,7 +40,7 @@ interface Entry {
 export interface Situation {
   wanted: readonly Entry[];
   dropped: readonly { sheep: Observed; selected: boolean }[];
-  /** Whether another grid lists the XP, or may. */
+  /** Whether another grid lists the XP or waits for it, or may. */
   wantedElsewhere(sig: string): boolean;
   origin: Attempt["origin"];
   rules: Rules;
@@ -91,7 +91,7 @@ function actionsFor(sheep: Observed, submits: boolean, rules: Rules, origin: Att
 }
 
 /** Adds to `sheeps` the unfinished steps that they wait for, however far above. */
-function withNeeds(sheeps: Iterable<Observed>): Set<Observed> {
+export function withNeeds(sheeps: Iterable<Observed>): Set<Observed> {
   const all = new Set(sheeps);
   for (const sheep of all) for (const parent of sheep.upstream ?? []) if (parent.state !== "completed") all.add(parent);
   return all;
@@ -100,7 +100,6 @@ function withNeeds(sheeps: Iterable<Observed>): Set<Observed> {
 const isUnderway = ({ state }: Observed): boolean => state === "pending" || state === "running";
 const mayRunAgain = ({ state }: Observed, rules: Rules): boolean =>
   state !== "completed" || rules.replaceDone === true || rules.clear === true;
-const NO_RULES: Rules = {};
 
 function planWanted({ wanted, rules, origin }: Situation, result: Plan): void {
   const hasSteps = wanted.some(({ sheep }) => sheep.upstream);
@@ -121,7 +120,8 @@ function planWanted({ wanted, rules, origin }: Situation, result: Plan): void {
       (state === "pending" || state === "blocked") &&
       (upstream?.some((parent) => renewed.get(parent)) || (selected && sheep.isReparented));
     if (!selected && !waitsInVain && !needed.has(sheep)) continue;
-    const own = selected ? rules : NO_RULES;
+    // Only a retry of the step that blocks a row can release that row.
+    const own: Rules = selected ? rules : { retry: rules.retry };
     if (state === "unknown" && !own.replace) {
       result.doubted.push(sig);
       continue;

@@ -12,7 +12,7 @@ import { Memberships } from "./membership.js";
 import { mend } from "./mend.js";
 import { adoptJob, askSchedulers, linkParents, readSheep, storedTest } from "./observe.js";
 import type { Pass, Say, Wanted } from "./pass.js";
-import { type Plan, plan, type Rules, sigsOf } from "./plan.js";
+import { type Plan, plan, type Rules, sigsOf, withNeeds } from "./plan.js";
 import type { Sheep } from "./sheep.js";
 import { describeWait, inStepOrder, judgeSteps } from "./steps.js";
 
@@ -131,7 +131,7 @@ async function runPass(project: Workspace, request: Request, pass: Pass | undefi
       selected: isSelected(sheep.sig),
     })),
     dropped: dropped.map((sheep) => ({ sheep, selected: selects(sheep.sig) })),
-    wantedElsewhere: (sig) => memberships.otherGrids(sig).length > 0 || memberships.damagedGrids().length > 0,
+    wantedElsewhere: (sig) => memberships.isWantedElsewhere(sig),
     origin,
     rules,
   });
@@ -150,8 +150,11 @@ async function runPass(project: Workspace, request: Request, pass: Pass | undefi
     const cancelled = sigsOf(actions, "cancel").filter((sig) => bySig.get(sig)?.state !== "cancelled");
     applied = { submitted: sigsOf(actions, "submit"), cancelled, cleared: sigsOf(actions, "clear") };
   } else if (decided.drifted.length === 0) {
+    const waiting = sheeps.filter(({ upstream, state }) => upstream && state !== "completed");
+    const submitted = sigsOf(actions, "submit").map((sig) => bySig.get(sig) as Sheep);
+    const awaited = [...withNeeds([...waiting, ...submitted])].flatMap(({ sig }) => (wantedBySig.has(sig) ? [] : sig));
     const save = (stillDropped: string[]): void => {
-      if (!request.resume) memberships.save([...wantedBySig.keys()], stillDropped);
+      if (!request.resume) memberships.save([...wantedBySig.keys()], stillDropped, awaited);
     };
     // Until their cancellation is through, dropped XPs stay on record, so that a crash cannot lose track of them.
     const beforeChanges = (): void => save(droppedSigs);

@@ -98,7 +98,9 @@ export function judge(evidence: Evidence): Condition {
   if (!blockedBy) return own;
   // Schedulers give such a job up in their own ways, and some call that a cancellation.
   const wasGivenUp = own.state === "cancelled" && !attempt?.cancelled && !report;
-  if (!own.due && own.state !== "pending" && !wasGivenUp) return own;
+  // Others start it, and before its first report it has only to find out that it is blocked.
+  const isChecking = own.state === "running" && !report && !evidence.damaged;
+  if (!own.due && own.state !== "pending" && !wasGivenUp && !isChecking) return own;
   return { state: "blocked", reason: `by ${blockedBy.sig}, ${blockedBy.state}`, live: own.live, due: true };
 }
 

@@ -4,9 +4,10 @@ import { askSchedulers } from "../reconcile/observe.js";
 import { readEntries } from "../store/query-index.js";
 import type { Store } from "../store/store.js";
 import { Configs } from "./configs.js";
-import { SECTIONS } from "./fields.js";
+import { namesIn, SECTIONS } from "./fields.js";
 import { CurveCache } from "./metrics.js";
 import { recordFor } from "./records.js";
+import { judgeStoredSteps } from "./steps.js";
 import { type Source, StoredXp } from "./stored-xp.js";
 import { filterXps, type Table, type TableOptions, tabulate } from "./tabulate.js";
 import type { FieldInfo, Results } from "./types.js";
@@ -56,12 +57,14 @@ export class Selection implements Results {
 
   /** Until this is done, and with no project, a job that has not reported its end is "unknown". It changes nothing. */
   async askSchedulers(): Promise<void> {
-    const { project } = this.source;
-    if (!project) return;
-    const unasked = this.xps.filter((xp) => !xp.sheep.status);
-    const sheeps = unasked.map((xp) => xp.sheep);
-    await askSchedulers(project, sheeps, { passive: true });
-    for (const xp of unasked) xp.forgetAttempt();
+    const { project, store } = this.source;
+    if (project) {
+      const unasked = this.xps.filter((xp) => !xp.sheep.status);
+      const sheeps = unasked.map((xp) => xp.sheep);
+      await askSchedulers(project, sheeps, { passive: true });
+      for (const xp of unasked) xp.forgetAttempt();
+    }
+    judgeStoredSteps(store, this.xps);
   }
 
   filter(test: string | ((xp: StoredXp) => unknown), options: Pick<TableOptions, "functions"> = {}): Selection {
@@ -89,6 +92,12 @@ export class Selection implements Results {
   }
 
   table(options: TableOptions = {}): Table {
-    return tabulate(this.xps, options, () => ["sig", ...this.differingKeys()], this.all);
+    const usual = (): string[] => [
+      "sig",
+      ...(this.xps.some((xp) => xp.entry.task) ? ["info.task"] : []),
+      ...namesIn(this.xps, ["tag"]),
+      ...this.differingKeys(),
+    ];
+    return tabulate(this.xps, options, usual, this.all);
   }
 }

@@ -32,12 +32,13 @@ const INFO: Record<string, (xp: StoredXp) => unknown> = {
   argv: (xp) => xp.argv,
   folder: (xp) => xp.folder,
   task: (xp) => xp.entry.task,
-  parents: (xp) => xp.record.parents ?? [],
+  parents: (xp) => xp.entry.parents ?? [],
+  outOfDate: (xp) => xp.sheep.outOfDate === true,
   epochs: (xp) => xp.metrics.epochs,
   ...Object.fromEntries(ATTEMPT_FIELDS.map((key) => [key, (xp: StoredXp) => xp.latestAttempt?.[key]])),
   jobId: (xp) => jobIdOf(xp.sheep),
   state: (xp) => xp.sheep.state,
-  reason: (xp) => reasonOf(xp.sheep, xp.sheep),
+  reason: (xp) => reasonOf(xp.sheep, xp.sheep) ?? (xp.sheep.outOfDate ? "out of date" : null),
 };
 
 /** Keys may hold dots themselves, so every way to cut the path is tried. */
@@ -102,7 +103,8 @@ export class StoredXp implements Fields, ResultXp {
   get sheep(): Sheep {
     if (!this.loaded.sheep) {
       const { sig, files: folder } = this;
-      this.loaded.sheep = { sig, folder, stored: true, drift: [], parents: [], state: "new", live: false, due: true };
+      const { parents = [] } = this.entry;
+      this.loaded.sheep = { sig, folder, stored: true, drift: [], parents, state: "new", live: false, due: true };
       rereadJob(this.loaded.sheep);
     }
     return this.loaded.sheep;

@@ -11,7 +11,7 @@ import { compareValues, holds, identityOf } from "./values.js";
 export type Expressions = string | readonly string[];
 
 export interface TableOptions {
-  /** Values of one XP. "..." stands for the default: `sig` and the config keys that differ. */
+  /** Values of one XP. "..." stands for the default: `sig`, the task, the tags and the config keys that differ. */
   columns?: Expressions | undefined;
   /** One row for each combination of these values. */
   groupBy?: Expressions | undefined;

@@ -14,7 +14,7 @@ export interface Shape {
 }
 
 /** What a query needs of an XP's record. Its config is kept as what differs from a shape, which is little. */
-export interface Entry extends Pick<XpRecord, "task" | "tags"> {
+export interface Entry extends Pick<XpRecord, "task" | "tags" | "parents"> {
   sig: string;
   /** Tells whether the record's file is still the one that was read. */
   stamp: string | undefined;
@@ -47,7 +47,7 @@ function entryOf(record: XpRecord, shapes: Shape[], numbers: Map<string, number>
   numbers.set(keys, shape);
   const changes: Entry["changes"] = {};
   for (const [at, value] of flat.values.entries()) if (value !== shapes[shape]?.values[at]) changes[at] = value;
-  return { shape, changes, task: record.task, tags: record.tags };
+  return { shape, changes, task: record.task, tags: record.tags, parents: record.parents };
 }
 
 function isUnreadable(error: unknown): boolean {
@@ -62,7 +62,7 @@ export function readEntries(
   recordIn: (folder: XpFolder) => XpRecord | undefined,
   say?: (message: string) => void,
 ): Index & { problems: string[] } {
-  const cache = new Cache<Index>(store.dir, "query-index-1");
+  const cache = new Cache<Index>(store.dir, "query-index-2");
   const { shapes = [], entries: cached = [] } = (sigs.length >= WORTH_CACHING && cache.read()) || {};
   const progress = new Progress("Indexing", sigs.length, say);
   const known = new Map(cached.map((entry) => [entry.sig, entry]));

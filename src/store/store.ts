@@ -26,6 +26,8 @@ export interface Membership {
   sigs: string[];
   /** No longer listed, but perhaps still running: a later pass cancels them. */
   dropped: string[];
+  /** Unfinished steps that it does not list, and that its own wait for. */
+  awaited?: string[];
 }
 
 /** The XPs of one submission, by their index in its array. */
@@ -172,7 +174,9 @@ export class Store {
   readGrid(name: string): Membership | DamagedFileError | undefined {
     const isSigList = (list: unknown): boolean => isStringList(list) && list.every(isSig);
     const ours = orDamaged(() =>
-      readState<Membership>(this.gridPath(name), (data) => isSigList(data.sigs) && isSigList(data.dropped)),
+      readState<Membership>(this.gridPath(name), (data) =>
+        [data.sigs, data.dropped, data.awaited ?? []].every(isSigList),
+      ),
     );
     const sigs = ours ? [] : pythonDora.gridSigs(this.dir, name);
     return sigs.length > 0 ? { sigs, dropped: [] } : ours;

@@ -5,6 +5,7 @@ import { type Dict, isDict, isList, type Value } from "../config/value.js";
 
 export const MARK = "dora-xp:";
 const REFERENCE = /dora-xp:([0-9a-f]{12}|[0-9a-f]{8}|self)(?![0-9a-z])/g;
+const ANY_NAME = /dora-xp:([0-9a-z]+)/g;
 
 /** A config value that a program receives as this path inside its own XP folder. */
 export function xpPath(path = ""): string {
@@ -13,18 +14,27 @@ export function xpPath(path = ""): string {
   return `${MARK}self${path && `/${path}`}`;
 }
 
-function gather(value: Value, sigs: Set<string>): Set<string> {
+function gather(value: Value, names: Set<string>): Set<string> {
   if (typeof value === "string") {
-    if (value.includes(MARK)) for (const [, sig = ""] of value.matchAll(REFERENCE)) if (sig !== "self") sigs.add(sig);
-  } else if (isDict(value) || isList(value)) for (const item of value.values()) gather(item, sigs);
-  return sigs;
+    if (value.includes(MARK))
+      for (const [, name = ""] of value.matchAll(ANY_NAME)) if (name !== "self") names.add(name);
+  } else if (isDict(value) || isList(value)) for (const item of value.values()) gather(item, names);
+  return names;
 }
 
 export const NO_SIGS: readonly string[] = [];
 
 /** The XPs that arguments refer to, less those that a later argument replaced. */
-export function referencesIn(argv: readonly string[], config: Dict): readonly string[] {
-  return argv.some((word) => word.includes(MARK)) ? [...gather(config, new Set())].sort() : NO_SIGS;
+export function referencesIn(argv: readonly string[], config: Dict, digits: number): readonly string[] {
+  if (!argv.some((word) => word.includes(MARK))) return NO_SIGS;
+  const sigs = [...gather(config, new Set())].sort();
+  // Taken as plain text, it would let the step start at once, and without the path.
+  const bad = sigs.find((sig) => sig.length !== digits || /[^0-9a-f]/.test(sig));
+  if (bad)
+    throw new DoraError(
+      `${MARK}${bad} names no XP. Give all ${digits} digits of the signature, and a "/" before any text that follows.`,
+    );
+  return sigs;
 }
 
 /** Replaces each reference with the path that `folderOf` gives for a signature or "self". */

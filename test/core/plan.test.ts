@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { plan, sigsOf } from "../../src/reconcile/plan.js";
+import { judge } from "../../src/reconcile/sheep.js";
 
 /** The combinations that `judge` gives. */
 const CONDITIONS = [
@@ -181,4 +182,10 @@ describe("the planner", () => {
       expect(sigsOf(plan(situation).actions, "submit")).toEqual([]);
     }, NO_RULES);
   });
+});
+
+test("a job that was started only to find its parent failed reads blocked, and one that had begun runs on", () => {
+  const started = { job: { name: "j" }, status: { state: "running" }, blockedBy: { sig: "a", state: "failed" } };
+  expect(judge(started)).toMatchObject({ state: "blocked", live: true, due: true });
+  expect(judge({ ...started, report: { state: "running" } }).state).toBe("running");
 });

@@ -61,6 +61,22 @@ describe.concurrent("pipelines", () => {
     await project.write("go").reaches(mine.sig, "completed");
   });
 
+  test("a dropped step outlives its grid while a step of another grid waits for it", async ({ project }) => {
+    withTasks(project).grid("a", study({ prepare: "{ wait: true }" }));
+    const { xps } = await project.json("grid a");
+    await project.grid("b", `launcher.task("evaluate")({ extra: 1, model: "dora-xp:${xps[1].sig}" });`).json("grid b");
+    expect(rowsOf(xps, (await project.grid("a", "").json("grid a")).cancelled)).toEqual([2, 3, 4]);
+    await project.write("go").ok("grid b");
+  });
+
+  test("retrying a blocked row retries the step that blocks it, and no other", async ({ project }) => {
+    withTasks(project).grid("g", `${study({ prepare: "{ fail: 1 }" })}; launcher({ fail: 1 });`);
+    await project.dora("grid g");
+    const { xps, submitted } = await project.json("grid g 2 --retry --dry_run");
+    expect(xps).toHaveLength(1);
+    expect(rowsOf((await project.json("grid g")).xps, submitted)).toEqual([0, 1, 2, 3, 4]);
+  });
+
   test("replacing a step moves the waiting ones to its new job", async ({ project }) => {
     withTasks(project).grid("g", study({ prepare: "{ wait: true }" }));
     const { xps } = await project.json("grid g");
@@ -80,6 +96,8 @@ describe.concurrent("pipelines", () => {
     const { stdout, stderr } = await project.ok("grid g");
     expect(stdout.match(/completed \(out of date\)/g)).toHaveLength(1);
     expect(stderr).toContain("dora grid g 2 --clear");
+    const stale = await project.json("query info.outOfDate --columns info.task,info.reason");
+    expect(stale).toEqual([{ "info.task": "evaluate", "info.reason": "out of date" }]);
     await project.ok(`grid g 0 ${flags}`);
     const marks = async () => (await project.json("grid g")).xps.map((xp) => xp.outOfDate);
     expect(await marks()).toEqual([false, true, true, true, true]);
@@ -95,6 +113,8 @@ describe.concurrent("pipelines", () => {
     expect(after.submitted).toEqual([]);
     expect(after.xps.slice(1).map(({ reason }) => reason)).toEqual(Array(4).fill(`by ${xps[0].sig}, cancelled`));
     expect((await project.json(`info -f ${xps[4].sig}`)).state).toBe("blocked");
+    const blocked = await project.json("query info.state=='blocked' --columns info.reason");
+    expect(blocked).toEqual(Array(4).fill({ "info.reason": `by ${xps[0].sig}, cancelled` }));
     expect((await project.write("go").json("grid g 0 --retry")).submitted).toHaveLength(5);
     await project.reaches(xps[4].sig, "completed");
   });
@@ -166,6 +186,8 @@ describe.concurrent("pipelines", () => {
     ['launcher.task("evaluate")(launcher());', /passed under a key/],
     ['launcher.task("prepare")({ sise: 1 });', /g\.ts:3: .*no key "sise"/],
     ["launcher.plan({ chain: [{ parms: {} }] });", /plan\.chain\[0\] has no key "parms"/],
+    ['launcher.task("evaluate")({ model: "dora-xp:3fa9" });', /dora-xp:3fa9 names no XP.*all 12 digits/],
+    ['launcher.task("evaluate")({ model: "dora-xp:3fa94c1e/best.pt" });', /dora-xp:3fa94c1e names no XP/],
     ["launcher.tag({ a: [] });", /Tags are an object of strings/],
   ])("refuses %s before it submits anything", async ([line, message], { project }) => {
     const { stderr, exitCode } = await withTasks(project).grid("g", `launcher({ seed: 9 });\n${line}`).dora("grid g");
@@ -176,6 +198,7 @@ describe.concurrent("pipelines", () => {
   test("tags follow their grids into the table and queries", async ({ project }) => {
     project.define().grid("a", 'launcher.tag({ size: "small" })(); launcher({ lr: 1 });');
     expect((await project.ok("grid a")).stdout).toMatch(/size[\s\S]*small/);
+    expect((await project.ok("query")).stdout).toMatch(/tag\.size[\s\S]*small/);
     await project.grid("b", "launcher.tag_({ paper: 2 }); launcher();").ok("grid b");
     const tagged = async (filter) =>
       (await project.ok(["query", filter, "--format", "csv"])).stdout.trim().split("\n").length - 1;

@@ -2,6 +2,7 @@ import fs from "node:fs";
 import { pathToFileURL } from "node:url";
 import { expect } from "vitest";
 import { sigOf, storeXps } from "../results/support.js";
+import { study, withTasks } from "../support/pipeline.js";
 import { CURVES, column, drag, filter, ink, serve, soon, storeSweep, test } from "./support.js";
 
 const MARKUP = `</script><img src=x onerror=alert(1)><!--<b>"'&amp;`;
@@ -144,4 +145,16 @@ test("a large export keeps the extremes of its curves, and refuses what it canno
     await filter(page, text);
     await soon(() => page.getByRole("alert").textContent()).toContain("The curves in this file are thinned");
   }
+});
+
+test("steps read as they do in the grid's table, with no reload", async ({ project, page }) => {
+  await withTasks(project)
+    .grid("g", study({ first: "{ fail: 1 }" }))
+    .dora("grid g");
+  const { xps } = await project.json("grid g");
+  await page.goto((await serve(project, "g")).address);
+  const branch = ["completed", "failed exit 1", `blocked by ${xps[1].sig}, failed`, "completed"];
+  await soon(() => column(page, "state")).toEqual([...branch, "completed"]);
+  await project.ok("grid g 3 -D");
+  await soon(() => column(page, "state")).toEqual([...branch, "completed out of date"]);
 });

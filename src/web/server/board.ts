@@ -7,6 +7,7 @@ import type { Workspace } from "../../project/workspace.js";
 import { askSchedulers } from "../../reconcile/observe.js";
 import { isSettled } from "../../reconcile/sheep.js";
 import { Selection } from "../../results/selection.js";
+import { judgeStoredSteps } from "../../results/steps.js";
 import type { Heading } from "../protocol.js";
 import { defaultsOf } from "./defaults.js";
 import { type LoadedExplorer, loadExplorer } from "./explorer.js";
@@ -99,6 +100,13 @@ export class Board {
       if ((isFull || xp.isMoving) && xp.look()) this.revision++;
       progress.advance();
     }
+    if (
+      judgeStoredSteps(
+        this.project.store,
+        this.xps.map((xp) => xp.stored),
+      )
+    )
+      this.revision++;
     const pause = Math.min(LONGEST_PAUSE_MS, Math.max(LEAST_PAUSE_MS, REST * (Date.now() - began)));
     this.due[isFull ? "fullLook" : "look"] = Date.now() + pause / (isFull ? 1 : 4);
   }
