@@ -16,10 +16,15 @@ export async function reconcileInProcess(project: Workspace, request: Request): 
   if (planned.problems.length > 0) return { ...planned, submitted: [], cancelled: [], cleared: [] };
   const wanted = new Map(request.wanted.map((item) => [item.xp.sig, item]));
   const submitted: string[] = [];
+  // A step that was passed over leaves no trace on disk for those below it.
+  const skipped = new Set<string>();
   for (const sig of planned.submitted) {
     const { xp } = wanted.get(sig) as Wanted;
     const { upstream = [] } = await lookAt(project, sig, xp);
-    if (upstream.some(({ state }) => state === "failed" || state === "blocked")) continue;
+    if (upstream.some((parent) => parent.state === "failed" || parent.state === "blocked" || skipped.has(parent.sig))) {
+      skipped.add(sig);
+      continue;
+    }
     const clear = planned.cleared.includes(sig);
     const options = { clear, acceptDrift: rules.acceptDrift, workers: 1, inProcess: true, say };
     const { interrupted } = await runInForeground(project, xp, options);

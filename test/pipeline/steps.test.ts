@@ -215,6 +215,14 @@ describe.concurrent("pipelines", () => {
     expect((await project.json("grid g")).submitted).toEqual([]);
   });
 
+  test("--debug passes over all that is below a failed step, and runs the rest", async ({ project }) => {
+    withTasks(project).grid("g", `${study({ prepare: "{ fail: 1 }" })}; launcher({ lr: 9 });`);
+    project.write("steps.ts", 'export function step() { throw new Error("no data"); }');
+    expect((await project.dora("grid g --debug")).exitCode).toBe(1);
+    const { xps } = await project.json("grid g --dry_run");
+    expect(xps.map(({ state }) => state)).toEqual(["failed", ...Array(4).fill("blocked"), "completed"]);
+  });
+
   test("the shipped pipeline prepares, trains and evaluates", async ({ project }) => {
     for (const name of ["demo", "grids", "dora.config.ts"])
       fs.cpSync(`${ROOT}/${name}`, project.path(name), { recursive: true });
