@@ -108,7 +108,9 @@ export class Workspace {
     const resolved = source.resolve(rest);
     const { sig, delta, deltaText } =
       task === undefined ? this.scheme.identify(resolved, isExcluded) : identifyStep(task, resolved, isExcluded);
-    return { sig, delta, deltaText, argv, resolved, task, references: referencesIn(rest, resolved.config, sig.length) };
+    // Only the main program takes Python Dora's shorter signatures.
+    const references = referencesIn(rest, resolved.config, this.schemeName === "python-dora" ? [8, 12] : [12]);
+    return { sig, delta, deltaText, argv, resolved, task, references };
   }
 
   async expandSweeps(argv: readonly string[]): Promise<string[][]> {

@@ -25,14 +25,14 @@ function gather(value: Value, names: Set<string>): Set<string> {
 export const NO_SIGS: readonly string[] = [];
 
 /** The XPs that arguments refer to, less those that a later argument replaced. */
-export function referencesIn(argv: readonly string[], config: Dict, digits: number): readonly string[] {
+export function referencesIn(argv: readonly string[], config: Dict, digits: readonly number[]): readonly string[] {
   if (!argv.some((word) => word.includes(MARK))) return NO_SIGS;
   const sigs = [...gather(config, new Set())].sort();
   // Taken as plain text, it would let the step start at once, and without the path.
-  const bad = sigs.find((sig) => sig.length !== digits || /[^0-9a-f]/.test(sig));
+  const bad = sigs.find((sig) => !digits.includes(sig.length) || /[^0-9a-f]/.test(sig));
   if (bad)
     throw new DoraError(
-      `${MARK}${bad} names no XP. Give all ${digits} digits of the signature, and a "/" before any text that follows.`,
+      `${MARK}${bad} names no XP. Give all ${digits.join(" or ")} digits of the signature, and a "/" before any text that follows.`,
     );
   return sigs;
 }
