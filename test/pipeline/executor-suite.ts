@@ -10,8 +10,6 @@ const pause = () => new Promise((resolve) => setTimeout(resolve, 50));
 export const add = (a: number, b: number) => { console.log("adding"); return a + b; };
 export const echo = (value: unknown) => value;
 export const rank = () => Number(process.env.RANK);
-export const leak = () => { setInterval(() => {}, 1000); return "done"; };
-export const stall = () => new Promise(() => {});
 export const pid = () => process.pid;
 export const closure = () => ({ next: () => 1 });
 export function fail() { throw new RangeError("too far"); }
@@ -32,6 +30,8 @@ export async function count(from: number, declines = false) {
   return from > 0 ? progress : gate("never" + declines);
 }
 count.checkpoint = (_, declines) => (declines ? undefined : [progress]);
+export const leak = () => { setInterval(() => {}, 1000); return "done"; };
+export const stall = () => new Promise(() => {});
 `;
 
 /** Runs `body` as a script with no project, and gives what it returns. */
