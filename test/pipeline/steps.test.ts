@@ -161,12 +161,12 @@ describe.concurrent("pipelines", () => {
     const { stdout } = await project.ok("grid g --describe");
     expect(stdout.replace(/[0-9a-f]{12}/g, "S".repeat(12))).toMatchInlineSnapshot(`
       "Grid g
-      #  step                                                   sig              time  ends by  critical  also after
-      0  ● prepare                                              SSSSSSSSSSSS  0:10:00  0:10:00  *
-      1  ├─● lr=1                                               SSSSSSSSSSSS  1:00:00  1:10:00  *
-      2  │ ↳ lr=2                                               SSSSSSSSSSSS  1:30:00  2:40:00  *
-      4  │ ↳ evaluate models=["@SSSSSSSSSSSS","@SSSSSSSSSSSS"]  SSSSSSSSSSSS  0:10:00  2:50:00  *         #3
-      3  └─● lr=3                                               SSSSSSSSSSSS  2:00:00  2:10:00
+      #  step                                               sig              time  ends by  critical  also after
+      0  ● prepare                                          SSSSSSSSSSSS  0:10:00  0:10:00  *
+      1  ├─● lr=1                                           SSSSSSSSSSSS  1:00:00  1:10:00  *
+      2  │ ↳ lr=2                                           SSSSSSSSSSSS  1:30:00  2:40:00  *
+      4  │ ↳ evaluate models=[@SSSSSSSSSSSS,@SSSSSSSSSSSS]  SSSSSSSSSSSS  0:10:00  2:50:00  *         #3
+      3  └─● lr=3                                           SSSSSSSSSSSS  2:00:00  2:10:00
       Critical path: #0 → #1 → #2 → #4, 2:50:00 at the time limits, without queueing."
     `);
     expect(fs.existsSync(project.path("outputs/xps"))).toBe(false);
