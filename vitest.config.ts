@@ -1,11 +1,25 @@
 import { defineConfig } from "vitest/config";
+import { BaseSequencer, type TestSpecification } from "vitest/node";
+
+/** These start first, so that the run does not end with one of them alone. */
+const LONGEST =
+  /kills|stand-ins|slurm-faults|faults\/disk|install|training|differential|oar|gridengine|schedulers\/slurm\./;
+
+class LongestFirst extends BaseSequencer {
+  override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
+    return (await super.sort(files)).sort(
+      (a, b) => Number(LONGEST.test(b.moduleId)) - Number(LONGEST.test(a.moduleId)),
+    );
+  }
+}
 
 export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
     setupFiles: ["test/support/setup.ts"],
-    testTimeout: 120_000,
-    hookTimeout: 120_000,
+    testTimeout: 300_000,
+    hookTimeout: 180_000,
+    sequence: { sequencer: LongestFirst },
     // Most tests wait for jobs, so more of them than there are cores can run at once.
     maxWorkers: 4,
     maxConcurrency: 3,

@@ -13,6 +13,8 @@ from .utils import jsonable, try_load
 Metrics = Dict[str, Any]
 
 _REWIND = "$rewind"
+# The command does not read a longer line.
+_MAX_LINE = 4 * 2**20
 _encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
@@ -23,6 +25,13 @@ def _entry_of(metrics: object) -> Metrics:
     if _REWIND in entry:
         raise ValueError(f'"{_REWIND}" is reserved in a history. Give the metric another name.')
     return entry
+
+
+def _line_of(entry: Metrics) -> str:
+    line = _encode(entry)
+    if len(line.encode()) > _MAX_LINE:
+        raise ValueError("One epoch's metrics are over 4 MiB. Save large data as a file instead.")
+    return line
 
 
 def _read(path: Path, length: int | None = None) -> list[Metrics]:
@@ -79,7 +88,7 @@ class Link:
         lines = self._lines
         # Programs also restore and amend `history` in place. Looking only at its end keeps the cost constant.
         if lines is not None and len(lines) == len(self.history) and self._ends_with(lines):
-            line = _encode(entry)
+            line = _line_of(entry)
             self._append(line + "\n")
             lines.append(line)
             self.history.append(entry)
@@ -104,7 +113,7 @@ class Link:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             stored = [_encode(entry) for entry in _read(self._path)]
             text = "\n" if _is_torn(self._path) else ""
-        lines = [_encode(_entry_of(entry)) for entry in self.history]
+        lines = [_line_of(_entry_of(entry)) for entry in self.history]
         same = next((at for at, pair in enumerate(zip(stored, lines)) if pair[0] != pair[1]), len(lines))
         keep = min(same, len(stored))
         rewind = [_encode({_REWIND: keep})] if keep < len(stored) or not lines else []

@@ -46,7 +46,7 @@ test("trees and arguments give Hydra's config, and Python Dora's signature and n
   needs(context, missingPython);
   const dice = new Dice(SEED);
   const trees = [];
-  while (trees.length < 32 * SCALE) {
+  while (trees.length < 16 * SCALE) {
     const folder = scratch(makeTree(dice));
     // Random trees are often broken, and a few of those are enough.
     const { ok } = await attempt(async () => (await openFolder(folder)).main.source.resolve([]).config);

@@ -36,6 +36,7 @@ link.history[0]['n'] = 9`;
   expect(await after("link.load()\nlink.push_metrics({'n': float('nan')})")).toEqual(["9,x", "1,x", "2,x", "NaN"]);
   expect(await after("link.update_history([])")).toEqual([]);
   expect((await withMain(project, "link.push_metrics(0.3)").dora("run")).stderr).toContain("Metrics must be a dict");
+  expect((await withMain(project, "link.push_metrics({'n': 'x' * 2**22})").dora("run")).stderr).toContain("over 4 MiB");
 });
 
 test.concurrent("a script with no decorator has get_xp, with nothing installed", async ({ project }) => {

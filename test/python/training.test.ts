@@ -54,13 +54,10 @@ describe.concurrent("PyTorch", () => {
     ["lightning", (metrics) => metrics.valid_loss],
   ])("the %s template learns", SLOW, async ([template, lossOf], { project }) => {
     await project.ok(`init ${template}`);
-    expect((await project.ok("grid mygrid")).stdout).toContain("loss");
-    const { xps, submitted } = await project.json("grid mygrid");
-    expect([submitted, ...xps.map(({ state, epochs }) => `${state} ${epochs}`)]).toEqual([
-      [],
-      "completed 10",
-      "completed 10",
-    ]);
+    expect((await project.ok("grid mygrid 1")).stdout).toContain("loss");
+    const { xps, submitted } = await project.json("grid mygrid --dry_run");
+    expect(submitted).toEqual([xps[0].sig]);
+    expect(xps[1]).toMatchObject({ state: "completed", epochs: 10 });
     const losses = (await historyOf(project, xps[1].sig)).map(lossOf);
     expect(losses[9]).toBeLessThan(losses[0] / 2);
     expect(fs.readdirSync(xps[1].folder).join()).toMatch(/checkpoint\.th|resume\.ckpt/);

@@ -4,7 +4,6 @@ import { execa, execaSync } from "execa";
 import { describe, expect } from "vitest";
 import { needs } from "../support/needs.js";
 import { ROOT, test } from "../support/project.js";
-import { missingPython as missingVenv, PYTHON } from "../support/python.js";
 
 const env = { NODE_EXTRA_CA_CERTS: process.env.DORA_TEST_CA_CERTS ?? process.env.NODE_EXTRA_CA_CERTS };
 const npm = (cwd, ...args) => execa("npm", [...args, "--no-audit", "--no-fund", "--prefer-offline"], { cwd, env });
@@ -26,8 +25,9 @@ async function copyOfCheckout(context, { root }) {
   return copy;
 }
 
-async function expectTemplatesRun(project, dora, parent, templates = ["typescript", "command"]) {
-  for (const template of templates) {
+async function expectTemplatesRun(project, dora, parent) {
+  // The second is a Python script.
+  for (const template of ["typescript", "command"]) {
     const options = { cwd: join(parent, template), env: project.env, extendEnv: false };
     fs.mkdirSync(options.cwd, { recursive: true });
     await execa(dora, ["init", template], options);
@@ -44,6 +44,13 @@ async function expectInstalls(project, source) {
   await npm(app, "install", source);
   await expectTemplatesRun(project, join(app, "node_modules/.bin/dora"), app);
 }
+
+const PYTHON_MAIN = `
+import argparse, dora
+@dora.argparse_main(parser=argparse.ArgumentParser())
+def main():
+    print(dora.get_xp().sig)
+`;
 
 const TYPED = `
 import { asCompleted, createExecutor, defineProject, type Launcher, loadProject, runGrid, type Xp, xpPath } from "dora-xp";
@@ -104,10 +111,10 @@ describe.concurrent("an install outside the checkout", { timeout: 600_000 }, () 
     });
     expect([stdout, exitCode]).toEqual(["", 0]);
 
-    // This one needs PyTorch, and the Python client that the package carries.
-    needs({ skip }, missingVenv);
-    project.env.DORA_PYTHON = PYTHON;
-    await expectTemplatesRun(project, project.path("node_modules/.bin/dora"), project.folder, ["argparse"]);
+    // The package carries the Python client too.
+    project.write("py/study/__init__.py").write("py/study/train.py", PYTHON_MAIN);
+    const options = { cwd: project.path("py"), env: project.env, extendEnv: false };
+    expect((await execa(project.path("node_modules/.bin/dora"), ["run"], options)).stdout).toMatch(/^[0-9a-f]{8}$/);
   });
 
   test("from a git URL runs both templates", async ({ project, skip }) => {

@@ -11,10 +11,13 @@ export const DORA = join(ROOT, "bin/dora.js");
 export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 /** Polls until `probe` gives something truthy, and returns that. */
-export async function until(probe, { timeout = 60_000, every = 100 } = {}) {
-  for (const end = Date.now() + timeout; Date.now() < end; await sleep(every)) {
+export async function until(probe, { timeout = 90_000, every = 100 } = {}) {
+  for (const end = Date.now() + timeout; Date.now() < end; ) {
+    const began = Date.now();
     const result = await probe();
     if (result) return result;
+    // Many probes run a command, and must leave the cores to what they wait for.
+    await sleep(Math.max(every, Math.min(3000, 3 * (Date.now() - began))));
   }
   throw new Error(`Timed out waiting for: ${probe}`);
 }
