@@ -1,12 +1,15 @@
 // Bundles the source and its libraries into dist/, since loading many small files is most of a command's start-up.
 import fs from "node:fs";
+import vm from "node:vm";
 import { build } from "esbuild";
 
 fs.rmSync("dist", { recursive: true, force: true });
-const { metafile } = await build({
+const FOR_NODE = { bundle: true, platform: "node", target: "node20", logLevel: "warning" };
+
+await build({
+  ...FOR_NODE,
   entryPoints: {
     index: "src/index.ts",
-    cli: "src/cli/main.ts",
     runner: "src/job/runner-main.ts",
     "main-host": "src/job/main-host.ts",
     "call-host": "src/executor/call-host.ts",
@@ -15,18 +18,31 @@ const { metafile } = await build({
     "local-queue": "src/schedulers/local/queue-main.ts",
   },
   outdir: "dist",
-  bundle: true,
   splitting: true,
   format: "esm",
-  platform: "node",
-  target: "node20",
-  metafile: true,
   // Bundled CommonJS libraries call require for Node's own modules.
   banner: {
     js: 'import { createRequire as __require0 } from "node:module"; const require = __require0(import.meta.url);',
   },
-  logLevel: "warning",
 });
+
+// The command is one function in one script, so that bin/dora.js can load it with V8's code cache.
+const { metafile } = await build({
+  ...FOR_NODE,
+  entryPoints: ["src/cli/main.ts"],
+  outfile: "dist/cli.js",
+  format: "cjs",
+  minifyWhitespace: true,
+  lineLimit: 200,
+  legalComments: "none",
+  metafile: true,
+  supported: { "dynamic-import": false },
+  define: { "import.meta.url": "scriptUrl" },
+  banner: { js: '(function (require, scriptUrl) { "use strict";' },
+  footer: { js: "})" },
+});
+const script = new vm.Script(fs.readFileSync("dist/cli.js", "utf8"));
+fs.writeFileSync("dist/cli.cache", script.createCachedData());
 
 /** The licences of the packages that went into a bundle. */
 function noticesOf({ inputs }) {

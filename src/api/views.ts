@@ -75,6 +75,7 @@ export function logOf({ store }: Workspace, { folder, files, job, report, live }
 
 /** The tags from every grid, with those of the grid at hand as they are today. */
 export function tagsOf({ gridTags }: Sheep, xp: Experiment | undefined): Tags {
+  if (!gridTags) return xp?.place?.tags ?? {};
   const { [xp?.place?.grid ?? ""]: _, ...others } = gridTags ?? {};
   return Object.assign({}, ...Object.values(others), xp?.place?.tags);
 }

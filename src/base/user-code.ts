@@ -11,6 +11,9 @@ export const SCRIPT_EXTENSIONS = [".ts", ".mts", ".cts", ".js", ".mjs", ".cjs"];
 
 const require = createRequire(import.meta.url);
 
+/** What a user's file gets for "dora-xp". */
+export const ownPackage = { load: (): Promise<unknown> => import(pathToFileURL(packageFile("dist/index.js")).href) };
+
 /** Node would read a legacy code page as other text, and so give other signatures. */
 function checkEncoding(file: string): void {
   const bytes = fs.existsSync(file) ? fs.readFileSync(file) : undefined;
@@ -27,7 +30,7 @@ export async function importUserModule(file: string, { cached = false } = {}): P
   checkEncoding(file);
   const { createJiti }: typeof import("jiti") = require("jiti");
   const virtualModules = {
-    "dora-xp": await import(pathToFileURL(packageFile("dist/index.js")).href),
+    "dora-xp": await ownPackage.load(),
     get commander(): unknown {
       try {
         return createRequire(file)("commander");

@@ -2,7 +2,7 @@ import fs from "node:fs";
 import { Command, CommanderError } from "commander";
 import { codeOf, DoraError, messageOf, UsageError } from "../base/errors.js";
 import { packageFile } from "../base/package-files.js";
-import { userCodeError, userLine } from "../base/user-code.js";
+import { ownPackage, userCodeError, userLine } from "../base/user-code.js";
 
 type Loader = () => Promise<{ define(program: Command): void }>;
 
@@ -87,13 +87,19 @@ process.once("beforeExit", () =>
   process.exit(report(new DoraError("The project or grid awaits a promise that never settles."))),
 );
 
-try {
-  await run(process.argv.slice(2));
-} catch (error) {
-  process.exitCode = report(error);
+async function main(): Promise<never> {
+  try {
+    await run(process.argv.slice(2));
+  } catch (error) {
+    process.exitCode = report(error);
+  }
+  // A timer or socket that a grid file left open must not keep the command alive.
+  await Promise.all(
+    [process.stdout, process.stderr].map((stream) => new Promise((resolve) => stream.write("", resolve))),
+  );
+  return process.exit();
 }
-// A timer or socket that a grid file left open must not keep the command alive.
-await Promise.all(
-  [process.stdout, process.stderr].map((stream) => new Promise((resolve) => stream.write("", resolve))),
-);
-process.exit();
+
+// The command is a bundle of its own, and a project must share its classes.
+ownPackage.load = () => import("../index.js");
+void main();

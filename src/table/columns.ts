@@ -95,13 +95,14 @@ export function leavesOf(
 /** A column for every metric that is a single value, grouped by the first part of its name. */
 export function foundLeaves(rows: readonly ReadonlyMap<string, unknown>[]): Leaf[] {
   const groups = new Map<string, Set<string>>();
-  for (const values of rows) {
-    for (const [key, value] of values) {
-      if (key === "epoch" || Array.isArray(value)) continue;
-      const group = key.slice(0, Math.max(0, key.indexOf(".")));
-      groups.set(group, (groups.get(group) ?? new Set()).add(key));
-    }
-  }
+  const seen = new Set(["epoch"]);
+  const note = (value: unknown, key: string): void => {
+    if (seen.has(key) || Array.isArray(value)) return;
+    seen.add(key);
+    const group = key.slice(0, Math.max(0, key.indexOf(".")));
+    groups.set(group, (groups.get(group) ?? new Set()).add(key));
+  };
+  for (const values of rows) values.forEach(note);
   return [...groups].flatMap(([group, keys]) =>
     Array.from(keys, (key): Leaf => {
       const title = group ? key.slice(group.length + 1) : key;
