@@ -19,8 +19,8 @@ def main():
     pass
 `;
 
-const pythonGrid = (count, inArray) => `
-import contextlib
+// One job for each XP, as is its default. In a job_array, its table of 1,000 XPs is several times slower still.
+const pythonGrid = (count) => `
 import treetable as tt
 from dora import Explorer
 
@@ -31,9 +31,8 @@ class Table(Explorer):
 @Table
 def explorer(launcher):
     launcher.slurm_(gpus=1, partition="main", time=10)
-    with ${inArray ? "launcher.job_array()" : "contextlib.nullcontext()"}:
-        for seed in range(${count}):
-            launcher(seed=seed)
+    for seed in range(${count}):
+        launcher(seed=seed)
 `;
 
 const ourGrid = (count) => `export function explorer(launcher) {
@@ -57,8 +56,8 @@ export function bothTools(env) {
   return {
     ours: tool(DORA, { "study/grids/some.ts": ourGrid(200), "study/grids/many.ts": ourGrid(1000) }),
     peer: tool([join(VENV, "bin/dora")], {
-      "study/grids/some.py": pythonGrid(200, false),
-      "study/grids/many.py": pythonGrid(1000, true),
+      "study/grids/some.py": pythonGrid(200),
+      "study/grids/many.py": pythonGrid(1000),
     }),
   };
 }

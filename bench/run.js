@@ -4,6 +4,7 @@ import { cpus } from "node:os";
 
 const SUITES = fs.readdirSync(new URL("suites", import.meta.url)).map((file) => file.replace(/\.js$/, ""));
 
+process.setMaxListeners(0);
 // Suites clean up at exit, which a signal would skip.
 for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(1));
 
