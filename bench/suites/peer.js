@@ -49,7 +49,7 @@ export default async function* peerSuite() {
   };
   const refreshes = [
     await refreshCpuMs(ours, "grid many -i 0", { heading: "Grid many", tables: 20, between }),
-    await refreshCpuMs(peer, "grid many -i 0.001", { heading: "Monitoring Grid many", tables: 3, between: () => {} }),
+    await refreshCpuMs(peer, "grid many -i 0.001", { heading: "Meta", tables: 3, between: () => {} }),
   ];
   yield versus("A refresh, with every history grown (CPU)", "cpuMs", ...refreshes.map((cpuMs) => ({ cpuMs })), 50);
 }
