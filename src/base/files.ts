@@ -1,5 +1,6 @@
 import fs from "node:fs";
-import { dirname } from "node:path";
+import { homedir } from "node:os";
+import { dirname, join } from "node:path";
 import { isRecord } from "./collections.js";
 import { codeOf, DoraError } from "./errors.js";
 
@@ -159,3 +160,6 @@ export function readBytes(path: string, start: number, limit = Number.POSITIVE_I
     fs.closeSync(fd);
   }
 }
+
+/** Not in /tmp, where other users of a login node could write code for us to run. */
+export const userCacheFolder = (): string => join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "dora-xp");

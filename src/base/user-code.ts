@@ -1,11 +1,11 @@
 import { isUtf8 } from "node:buffer";
 import fs from "node:fs";
 import { createRequire } from "node:module";
-import { homedir } from "node:os";
-import { join, relative } from "node:path";
+import { relative } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { DoraError, messageOf } from "./errors.js";
 import { packageFile } from "./package-files.js";
+import { transpile } from "./transpile.js";
 
 export const SCRIPT_EXTENSIONS = [".ts", ".mts", ".cts", ".js", ".mjs", ".cjs"];
 
@@ -39,9 +39,7 @@ export async function importUserModule(file: string, { cached = false } = {}): P
       }
     },
   };
-  // The default cache is in /tmp, where other users of a login node could write code for us to run.
-  const fsCache = join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "dora-xp");
-  return createJiti(file, { fsCache, moduleCache: cached, virtualModules }).import(file);
+  return createJiti(file, { fsCache: false, transform: transpile, moduleCache: cached, virtualModules }).import(file);
 }
 
 export function shownPath(path: string): string {

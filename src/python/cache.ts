@@ -1,7 +1,6 @@
 import fs from "node:fs";
-import { homedir } from "node:os";
 import { join } from "node:path";
-import { bestEffort, replaceFile } from "../base/files.js";
+import { bestEffort, replaceFile, userCacheFolder } from "../base/files.js";
 import { sha1 } from "../base/hash.js";
 import { packageFile } from "../base/package-files.js";
 import type { PythonMain } from "./bridge.js";
@@ -42,7 +41,7 @@ export class Cache {
 
   constructor({ folder, module }: PythonMain) {
     // The project's `dir` is among the things to remember, so the cache cannot be there.
-    const home = join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "dora-xp", "python");
+    const home = join(userCacheFolder(), "python");
     const release = stampOf(packageFile("python/dora/_bridge.py"));
     this.path = join(home, `${sha1(JSON.stringify([folder, module, release]))}.jsonl`);
     bestEffort(() => this.read());

@@ -1,7 +1,6 @@
 import fs from "node:fs";
-import { homedir } from "node:os";
 import { join } from "node:path";
-import { bestEffort, replaceFile } from "../base/files.js";
+import { bestEffort, replaceFile, userCacheFolder } from "../base/files.js";
 import { sha1 } from "../base/hash.js";
 
 /** Reading fewer XPs than this again costs less than keeping a cache. */
@@ -23,7 +22,7 @@ export class Cache<T> {
       fs.accessSync(join(dir, ".dora"), fs.constants.W_OK);
       this.path = join(dir, ".dora", "cache", name);
     } catch {
-      this.path = join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "dora-xp", `${name}-${sha1(dir)}`);
+      this.path = join(userCacheFolder(), `${name}-${sha1(dir)}`);
     }
   }
 

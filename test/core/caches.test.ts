@@ -67,3 +67,17 @@ test("what a grid's caches remember never hides a change", async ({ project }) =
   ]);
   expect((await define(2).dora("grid g")).stderr).toContain("changed under 39 stored XPs");
 });
+
+test("equal files in two places each know their own path, and a damaged compiled copy is not run", async ({
+  project,
+}) => {
+  project.env.XDG_CACHE_HOME = project.path("cache");
+  project.define();
+  for (const name of ["a", "b"]) project.grid(name, 'launcher({ "+where": import.meta.url.slice(-4) });');
+  const names = () =>
+    Promise.all(["a", "b"].map(async (name) => (await project.json(`grid ${name} --dry_run`)).xps[0].name));
+  expect(await names()).toEqual(["where=a.ts", "where=b.ts"]);
+  const folder = project.path("cache/dora-xp/code");
+  for (const name of fs.readdirSync(folder)) fs.truncateSync(`${folder}/${name}`, 100);
+  expect(await names()).toEqual(["where=a.ts", "where=b.ts"]);
+});
