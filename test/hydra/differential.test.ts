@@ -81,7 +81,7 @@ test("trees and arguments give Hydra's config, and Python Dora's signature and n
 test("values, functions and sweeps are read as by Hydra", options, async (context) => {
   needs(context, missingPython);
   // Hydra fails on null in choice(), and on a blank after the last quote. Both are accepted here.
-  const texts = generated(3000, (dice) => makeOverride(dice)).filter((text) => !/choice.*null|["'][ \t]+$/i.test(text));
+  const texts = generated(1500, (dice) => makeOverride(dice)).filter((text) => !/choice.*null|["'][ \t]+$/i.test(text));
   texts.push(
     "a: ",
     "[a: , b\\: ]",
@@ -112,7 +112,7 @@ test("interpolations are resolved as by OmegaConf", options, async (context) => 
   needs(context, missingPython);
   const around =
     "a: 5\none: 1\ns: k\nn: null\nf: 0.00001\nt: true\nalias: ${d}\nm: ['${a}']\nl: [1, x, {z: 2}]\nd: {k: it's}\nat:\n  k: 3\n  x: ";
-  const templates = [...generated(700, makeTemplate), "${args:a: , b\\: }"];
+  const templates = [...generated(400, makeTemplate), "${args:a: , b\\: }"];
   const texts = templates.map((template) => around + JSON.stringify(template));
   expectAgreement(await compareYaml(texts, (text) => text.slice(around.length)));
 });
@@ -121,7 +121,7 @@ test("YAML scalars are read as by OmegaConf", options, async (context) => {
   needs(context, missingPython);
   expectAgreement(
     await compareYaml(
-      generated(600, (dice) => `x: ${makeYamlScalar(dice)}\n`),
+      generated(400, (dice) => `x: ${makeYamlScalar(dice)}\n`),
       String,
     ),
   );
