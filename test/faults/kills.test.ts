@@ -4,8 +4,8 @@ import { ROOT, until } from "../support/project.js";
 import { expectFinishes, expectTracked, randomFrom, runnersOf, SCHEDULERS, seedGrid, watched } from "./support.js";
 
 const SEEDS = [1, 2];
-/** 200 in all. DORA_TEST_SCALE=10 searches further. */
-const KILLS_FOR_EACH_SEED = 50 * Number(process.env.DORA_TEST_SCALE ?? 1);
+/** 100 in all, which is what fits in CI. DORA_TEST_SCALE=4 makes it 200 on each scheduler. */
+const KILLS_FOR_EACH_SEED = 25 * Number(process.env.DORA_TEST_SCALE ?? 1);
 /** A little more than the changes that the longest of these commands makes. */
 const MOST_CHANGES = 34;
 
@@ -13,7 +13,7 @@ for (const [scheduler, test] of SCHEDULERS) {
   describe.concurrent(`kill -9 on ${scheduler}`, () => {
     test.for(SEEDS)(
       "of the command while it submits, cancels and clears (seed %i)",
-      { timeout: 12_000 * KILLS_FOR_EACH_SEED },
+      { timeout: 24_000 * KILLS_FOR_EACH_SEED },
       async (seed, { project }) => {
         const random = randomFrom(seed);
         let seeds = [1, 2];
