@@ -20,3 +20,22 @@ test("a job that the queue starts during a query is not taken for gone", async (
   expect(await scheduler.query(jobs)).toEqual([{ state: "pending", id: "1" }]);
   expect(await scheduler.query(jobs)).toEqual([{ state: "running", id: "1" }]);
 });
+
+test.for([false, true])(
+  "a job that is requeued during a query is not taken for gone (started again: %s)",
+  async (again, { project }) => {
+    const spool = new Spool(project.path("queue"));
+    const ticket = ticketOf("1", "job", 0);
+    spool.enqueue("job", { command: ["true"] }, [ticket]);
+    spool.move(ticket, "pending");
+    spool.writeRunning(ticket, { leader: { ...identify(), started: "0" }, devices: [] });
+    vi.spyOn(Spool.prototype, "liveness").mockImplementationOnce(() => {
+      spool.move(ticket, "running");
+      if (again) spool.move(ticket, "pending");
+      return "dead";
+    });
+    const scheduler = new LocalScheduler(spool.root, {});
+    const jobs = [{ scheduler: "local", name: "job", index: 0, id: "1", submittedAt: 0 }];
+    for (const _ of [1, 2]) expect(await scheduler.query(jobs)).toEqual([{ state: "pending", id: "1" }]);
+  },
+);

@@ -147,7 +147,7 @@ export class LocalScheduler implements Scheduler {
       const isHere = spool.host === hostname();
       if (isPending) return { state: "pending", id, reason: isHere ? undefined : `on ${spool.host}` };
       // Read first, since the queue may start the job while its processes are being looked for.
-      const hadStarted = spool.readRunning(ticket) !== undefined;
+      const leader = spool.readRunning(ticket)?.leader.pid;
       const state = spool.liveness(ticket);
       if (state === "alive") return { state: "running", id };
       if (state === "elsewhere") {
@@ -158,7 +158,8 @@ export class LocalScheduler implements Scheduler {
       }
       // Between two steps of the queue: about to start, or about to go back to pending/.
       const isRequeued = spool.requests().some(({ file, request }) => file === ticket.file && request === "requeue");
-      const isMoving = isRequeued || (!hadStarted && this.locate([job]).has(job));
+      const hasMoved = leader === undefined || spool.readRunning(ticket)?.leader.pid !== leader;
+      const isMoving = isRequeued || (hasMoved && this.locate([job]).has(job));
       return { state: isMoving ? "pending" : "gone", id };
     });
   }

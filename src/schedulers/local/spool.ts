@@ -113,6 +113,8 @@ export class Spool {
   /** False if the job was not there, because another process moved or cancelled it first. */
   move(ticket: Ticket, from: "pending" | "running"): boolean {
     const to = from === "pending" ? "running" : "pending";
+    // The dead process of its last run would make it look ended at its next start.
+    if (from === "running") ifPresent(() => fs.truncateSync(this.path(from, ticket.file)));
     return ifPresent(() => fs.renameSync(this.path(from, ticket.file), this.path(to, ticket.file)) ?? true) ?? false;
   }
 
