@@ -1,3 +1,4 @@
+import fs from "node:fs";
 import { isRecord, isStringList } from "../base/collections.js";
 import { createFile, listFolder, readState, removeFile, replaceFile, stateText, unlessDamaged } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
@@ -183,6 +184,8 @@ export class AttemptFiles {
   }
 
   readVerdict(name: string): Verdict | undefined {
+    // A live job has none at every look, and a failed read costs a stack trace.
+    if (!fs.existsSync(this.path("verdict.json"))) return undefined;
     const verdict = unlessDamaged(() => readState<Verdict>(this.path("verdict.json"), (data) => isEnding(data.state)));
     // Numbers start again after --clear, so a slow observer's verdict can be about an older job.
     return verdict?.name === name ? verdict : undefined;
