@@ -7,7 +7,7 @@ import { inStepOrder, judgeSteps } from "./steps.js";
 
 const TICK_MS = 300;
 const FIRST_PAUSE_MS = 1500;
-const PAUSE_WHEN_DOWN_MS = 60_000;
+export const PAUSE_WHEN_DOWN_MS = 60_000;
 const FULL_LOOK_MS = 30_000;
 
 /** The scheduler gave no answer for this sheep. */
@@ -17,6 +17,18 @@ export const isStale = (sheep: Sheep): boolean => !isSettled(sheep) && sheep.sta
 export function isActive(sheep: Sheep): boolean {
   if (sheep.state === "blocked") return false;
   return sheep.live || isStale(sheep) || isHeld(sheep) || (!isSettled(sheep) && sheep.status === undefined);
+}
+
+/** The longest pause between queries that any of these jobs' schedulers asks for. */
+export async function longestPause({ schedulers }: Workspace, sheeps: readonly Sheep[]): Promise<number> {
+  const names = [...new Set(sheeps.map((sheep) => sheep.job?.scheduler))];
+  const limits = names.map((name) =>
+    schedulers.get(name).then(
+      (it) => it.maxPauseMs,
+      () => PAUSE_WHEN_DOWN_MS,
+    ),
+  );
+  return Math.max(0, ...(await Promise.all(limits)));
 }
 
 /**
@@ -39,16 +51,7 @@ export async function* watch(project: Workspace, sheeps: readonly Sheep[], signa
     watched.forEach(rereadJob);
     cost = Date.now() - began;
     const unsettled = watched.filter((sheep) => !isSettled(sheep));
-    const names = [...new Set(unsettled.map((sheep) => sheep.job?.scheduler))];
-    const limits = await Promise.all(
-      names.map((name) =>
-        project.schedulers.get(name).then(
-          (it) => it.maxPauseMs,
-          () => PAUSE_WHEN_DOWN_MS,
-        ),
-      ),
-    );
-    const longest = Math.max(0, ...limits);
+    const longest = await longestPause(project, unsettled);
     const limit = longest > 0 && unsettled.some(isStale) ? PAUSE_WHEN_DOWN_MS : longest;
     const hasNews = unsettled.some((sheep) => sheep.status === undefined);
     if (hasNews || began - askedAt >= Math.min(pause, limit)) {

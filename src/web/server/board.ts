@@ -6,6 +6,7 @@ import { count } from "../../base/text.js";
 import type { Workspace } from "../../project/workspace.js";
 import { askSchedulers } from "../../reconcile/observe.js";
 import { isSettled } from "../../reconcile/sheep.js";
+import { longestPause, PAUSE_WHEN_DOWN_MS } from "../../reconcile/watch.js";
 import { Selection } from "../../results/selection.js";
 import { judgeStoredSteps } from "../../results/steps.js";
 import type { Heading } from "../protocol.js";
@@ -15,7 +16,6 @@ import { LiveXp } from "./live-xp.js";
 import { resolveTargets, type Targets } from "./targets.js";
 
 const LEAST_PAUSE_MS = 500;
-const PAUSE_WHEN_DOWN_MS = 60_000;
 /** A look is followed by a pause this many times as long, so that a shared machine is spared. */
 const REST = 20;
 const LONGEST_PAUSE_MS = 30_000;
@@ -124,18 +124,10 @@ export class Board {
     try {
       await askSchedulers(project, sheeps, { passive: true });
       for (const { xp, jobName, sheep } of asked) xp.hear(jobName, sheep);
-      const names = [...new Set(sheeps.map((sheep) => sheep.job?.scheduler))];
-      const limits = await Promise.all(
-        names.map((name) =>
-          project.schedulers.get(name).then(
-            (it) => it.maxPauseMs,
-            () => PAUSE_WHEN_DOWN_MS,
-          ),
-        ),
-      );
+      const longest = await longestPause(project, sheeps);
       // A cluster that gave no answer is left alone for a while. Asking this machine costs nobody anything.
-      const isDown = Math.max(...limits) > 0 && sheeps.every((sheep) => sheep.status?.state === "unknown");
-      if (!isDown) pause = Math.max(LEAST_PAUSE_MS, ...limits);
+      const isDown = longest > 0 && sheeps.every((sheep) => sheep.status?.state === "unknown");
+      if (!isDown) pause = Math.max(LEAST_PAUSE_MS, longest);
     } finally {
       due.question = Date.now() + pause;
       due.questionAboutNewJobs = Date.now() + Math.min(pause, 2000);
