@@ -10,9 +10,9 @@ await build({
   ...FOR_NODE,
   entryPoints: {
     index: "src/index.ts",
-    runner: "src/job/runner-main.ts",
-    "main-host": "src/job/main-host.ts",
-    "call-host": "src/executor/call-host.ts",
+    runner: "src/runner/runner-main.ts",
+    "main-host": "src/client/main-host.ts",
+    "call-host": "src/library/executor/call-host.ts",
     "python-tool": "src/cli/python-tool.ts",
     spread: "src/schedulers/batch/spread-main.ts",
     "local-queue": "src/schedulers/local/queue-main.ts",

@@ -1,22 +1,23 @@
 // The public API. Every project file imports it, so the heavy parts load only when they are called.
-import type { Project } from "./api/project.js";
-import type { GridOptions, GridResult, InlineGrid } from "./api/run-grid.js";
-import type { Registered, Xp } from "./api/types.js";
-import type { Executor, ExecutorOptions } from "./executor/types.js";
-import { currentXp } from "./job/xp.js";
+
+import { currentXp } from "./client/xp.js";
+import type { Executor, ExecutorOptions } from "./library/executor/types.js";
+import type { Project } from "./library/project.js";
+import type { GridOptions, GridResult, InlineGrid } from "./library/run-grid.js";
+import type { Registered, Xp } from "./library/types.js";
 import type { LoadOptions } from "./project/workspace.js";
 
-export type { Project } from "./api/project.js";
-export * from "./api/results.js";
-export type { GridOptions, GridResult, InlineGrid } from "./api/run-grid.js";
-export type { ConfigOf, GridTable, Launcher, Register, Sheep, Xp } from "./api/types.js";
 export { DoraError } from "./base/errors.js";
+export { toAbsolutePath } from "./client/xp.js";
 export { type Float, float } from "./config/value.js";
-export { asCompleted } from "./executor/as-completed.js";
-export { JobError } from "./executor/job-error.js";
-export type { Executor, ExecutorOptions, Job } from "./executor/types.js";
 export type { XpHandle } from "./grid/herd.js";
-export { toAbsolutePath } from "./job/xp.js";
+export { asCompleted } from "./library/executor/as-completed.js";
+export { JobError } from "./library/executor/job-error.js";
+export type { Executor, ExecutorOptions, Job } from "./library/executor/types.js";
+export type { Project } from "./library/project.js";
+export * from "./library/results.js";
+export type { GridOptions, GridResult, InlineGrid } from "./library/run-grid.js";
+export type { ConfigOf, GridTable, Launcher, Register, Sheep, Xp } from "./library/types.js";
 export { defineProject, type ProjectDefinition } from "./project/definition.js";
 export type { Rules } from "./reconcile/plan.js";
 export type { State } from "./reconcile/sheep.js";
@@ -33,7 +34,7 @@ export function getXp<P = Registered>(): Xp<P> {
 
 /** Loads the project in `folder`, or else the one that the command would find. */
 export async function loadProject<P = Registered>(folder?: string, options: LoadOptions = {}): Promise<Project<P>> {
-  const { openProject } = await import("./api/project.js");
+  const { openProject } = await import("./library/project.js");
   return (await openProject(folder, options)) as unknown as Project<P>;
 }
 
@@ -43,7 +44,10 @@ export async function runGrid<P>(
   grid: string | InlineGrid<P>,
   options: GridOptions = {},
 ): Promise<GridResult<P>> {
-  const [{ workspaceOf }, { runGridIn }] = await Promise.all([import("./api/project.js"), import("./api/run-grid.js")]);
+  const [{ workspaceOf }, { runGridIn }] = await Promise.all([
+    import("./library/project.js"),
+    import("./library/run-grid.js"),
+  ]);
   return (await runGridIn(
     workspaceOf(project),
     grid as string | InlineGrid<Record<string, unknown>>,
@@ -53,5 +57,5 @@ export async function runGrid<P>(
 
 /** Runs functions and commands as jobs, for a script that has no project. */
 export async function createExecutor(options: ExecutorOptions): Promise<Executor> {
-  return (await import("./executor/executor.js")).openExecutor(options);
+  return (await import("./library/executor/executor.js")).openExecutor(options);
 }

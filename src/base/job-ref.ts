@@ -11,5 +11,7 @@ export interface JobRef {
   followUps?: readonly string[] | undefined;
   /** For a job that another tool submitted: a regular expression for its real name, since ids are reused. */
   foreignName?: string | undefined;
+  /** The Unix user who submitted it. A scheduler may hide one user's jobs from another. */
+  uid?: number | undefined;
   submittedAt: number;
 }

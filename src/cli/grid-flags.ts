@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import type { OpenGrid } from "../api/open-grid.js";
+import type { OpenGrid } from "../library/open-grid.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Snapshot } from "../table/render.js";
 import { collect, type FormatFlags, formatOption, printTable } from "./table-flags.js";
@@ -32,7 +32,7 @@ export async function gridOutput(project: Workspace, grid: OpenGrid, flags: Grid
   const { sort, group_by: groupBy, agg, format = "table" } = flags;
   const isOnce = groupBy || agg || format !== "table";
   if (!isOnce && !sort) return {};
-  const { GridTabulator } = await import("../api/grid-table.js");
+  const { GridTabulator } = await import("../library/grid-table.js");
   const tabulator = new GridTabulator(project, grid, { sort, groupBy, agg });
   if (!isOnce) return { arrange: (snapshot) => tabulator.sorted(snapshot) };
   const formatted = format === "markdown" || format === "latex";

@@ -1,7 +1,7 @@
 import fs from "node:fs";
-import { logOf } from "../api/views.js";
 import { DoraError } from "../base/errors.js";
 import { readBytes } from "../base/files.js";
+import { logOf } from "../library/views.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Sheep } from "../reconcile/sheep.js";
 import { isActive, watch } from "../reconcile/watch.js";

@@ -1,12 +1,13 @@
 // Answers the Python client outside a job: in a notebook, or when a decorated main is run directly.
-import { type Subject, subjectFromSig, subjectOf } from "../api/views.js";
+
 import { DoraError, messageOf } from "../base/errors.js";
 import { numericJson } from "../config/json.js";
+import { type Subject, subjectFromSig, subjectOf } from "../library/views.js";
 import { loadImportedProject } from "../project/load.js";
+import { Channel } from "../project/python/channel.js";
+import type { Answer, Argv, Description } from "../project/python/protocol.js";
 import { findXp, remember, revisit, storeXp } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
-import { Channel } from "../python/channel.js";
-import type { Answer, Argv, Description } from "../python/protocol.js";
 import { describeDrift } from "../reconcile/drift.js";
 import { lookAt } from "../reconcile/observe.js";
 import { jobIdOf } from "../reconcile/sheep.js";

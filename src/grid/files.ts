@@ -5,8 +5,8 @@ import { ifPresent } from "../base/files.js";
 import { suggestOrList } from "../base/text.js";
 import { SCRIPT_EXTENSIONS, shownPath } from "../base/user-code.js";
 import { findScript, isFile } from "../project/find.js";
+import { pythonGridError } from "../project/python/grid-outline.js";
 import type { Workspace } from "../project/workspace.js";
-import { pythonGridError } from "../python/grid-outline.js";
 import { checkGridName } from "../store/store.js";
 
 function* walk(folder: string, prefix: string, depth: number): Generator<[name: string, file: string]> {

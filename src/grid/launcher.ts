@@ -7,7 +7,7 @@ import { type ResourceChanges, withResources } from "../schedulers/resources.js"
 import type { Tags } from "../xp/experiment.js";
 import { type Binding, type Callee, callSite, Handle, type Herd, type Terms, type XpHandle } from "./herd.js";
 import type { Params } from "./params.js";
-import { launchPlan, type PlanOf } from "./plan.js";
+import { launchPlan, type PlanOf } from "./pipeline.js";
 
 type AnyConfig = Record<string, unknown>;
 type AnyTasks = Record<string, AnyConfig>;

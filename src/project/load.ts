@@ -1,10 +1,10 @@
 import { dirname, resolve } from "node:path";
 import { DoraError } from "../base/errors.js";
 import { importUserModule, userCodeError } from "../base/user-code.js";
-import type { PythonProject } from "../python/project.js";
-import type { Informant } from "../python/protocol.js";
 import { findProjectFile, findPythonPackage, isModuleName, type PythonPackage } from "./find.js";
 import { openConfig, openTasks } from "./open-config.js";
+import type { PythonProject } from "./python/project.js";
+import type { Informant } from "./python/protocol.js";
 import { checkSettings, type Settings } from "./settings.js";
 import { type LoadOptions, type OpenedProject, Workspace } from "./workspace.js";
 
@@ -36,7 +36,7 @@ async function openPython(
   options: WorkspaceOptions,
   given?: Informant,
 ): Promise<OpenedProject> {
-  return (await import("../python/project.js")).openPythonProject(project, { onlyLooks: options.onlyLooks, given });
+  return (await import("./python/project.js")).openPythonProject(project, { onlyLooks: options.onlyLooks, given });
 }
 
 async function openFile(file: string, options: WorkspaceOptions): Promise<OpenedProject> {
@@ -76,7 +76,7 @@ async function open(named: string | undefined, options: WorkspaceOptions): Promi
   );
   if (!isModuleName(named)) throw absent;
   // Only Python knows whether a package of that name is installed.
-  const { MissingModuleError } = await import("../python/interpreter.js");
+  const { MissingModuleError } = await import("./python/interpreter.js");
   return openPython({ module: moduleIn(named, main), package: named, folder: process.cwd() }, options).catch(
     (error: unknown) => {
       throw error instanceof MissingModuleError ? absent : error;

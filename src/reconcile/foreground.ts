@@ -1,14 +1,11 @@
 import { DoraError } from "../base/errors.js";
-import { bestEffort } from "../base/files.js";
 import { TREE_VARIABLE } from "../base/processes.js";
-import { runJob } from "../job/run-job.js";
-import { Signals } from "../job/signals.js";
 import { storeXp } from "../project/stored.js";
 import { warnOfTwins } from "../project/twins.js";
 import type { Workspace } from "../project/workspace.js";
-import { LocalHost } from "../schedulers/local/host.js";
+import { runJob } from "../runner/run-job.js";
+import { Signals } from "../runner/signals.js";
 import type { LocalScheduler } from "../schedulers/local/scheduler.js";
-import { treeToken } from "../schedulers/local/spool.js";
 import { codeFor } from "../snapshot/code.js";
 import type { AttemptFiles, Spec } from "../store/attempts.js";
 import type { Experiment } from "../xp/experiment.js";
@@ -59,45 +56,48 @@ export async function runInForeground(
   const { say } = options;
   const local = (await project.schedulers.get("local")) as LocalScheduler;
   const program = project.program(xp);
-  const devices = options.workers === 1 ? [] : local.machine.devices;
-  const workers = options.workers === "gpus" ? devices.length : options.workers;
-  if (workers === 0)
-    throw new DoraError("-d runs one rank on each GPU, and none was found. Give the number with --ddp_workers.");
 
-  const { sheep, spool, ticket } = await withLock(project, say, async (pass) => {
+  const { sheep, place } = await withLock(project, say, async (pass) => {
     const sheep = await lookAt(project, xp.sig, xp);
     refuseIfBusy(sheep, options);
     const code = await codeFor(project, options.gitSave ?? false, say);
     adoptJob(project, sheep, xp);
     if (!sheep.stored) warnOfTwins(project, [xp], say);
+    const name = newJobName();
+    const place = local.enterForeground({
+      name,
+      workers: options.workers,
+      oneTaskPerNode: project.resourcesOf(project.task(xp.task)).oneTaskPerNode,
+      say,
+    });
     if (options.clear) clearSheep(pass, sheep);
     storeXp(project, xp);
-    const { spool, ticket } = local.enterForeground(newJobName(), devices.slice(0, workers));
     const job = {
       scheduler: local.name,
-      site: spool.host,
-      name: ticket.name,
+      site: place.site,
+      name,
       index: 0,
-      id: ticket.id,
+      id: place.id,
       submittedAt: Date.now(),
     };
-    if (recordIntent(pass, { xp, sheep, program, resources: {}, origin: "run", forced: false }, job, code))
-      return { sheep, spool, ticket };
-    spool.removeRunning(ticket);
+    const { oneTaskPerNode } = project.resourcesOf(project.task(xp.task));
+    const resources = oneTaskPerNode ? { oneTaskPerNode } : {};
+    if (recordIntent(pass, { xp, sheep, program, resources, origin: "run", forced: false }, job, code))
+      return { sheep, place };
+    place.leave();
     throw new DoraError(`A job of ${xp.sig} has just started. Follow it with \`dora info -f ${xp.sig} -t\`.`);
   });
 
   const files = sheep.files as AttemptFiles;
   const spec = files.readSpec() as Spec;
   const signals = new Signals(spec.warning.signal);
-  const host = new LocalHost(spool, ticket, workers);
-  const runProgram = options.inProcess ? (await import("../job/in-process.js")).runInThisProcess : undefined;
+  const { host } = place;
+  const runProgram = options.inProcess ? (await import("../runner/in-process.js")).runInThisProcess : undefined;
   const outerTree = process.env[TREE_VARIABLE];
   // What the caller starts for other reasons must not count as part of this job.
-  if (!options.inProcess) process.env[TREE_VARIABLE] = [outerTree, treeToken(ticket)].filter(Boolean).join(",");
+  if (!options.inProcess) process.env[TREE_VARIABLE] = [outerTree, place.treeToken].filter(Boolean).join(",");
   const tending = setInterval(() => {
-    bestEffort(() => spool.beat());
-    if (host.isCancelRequested()) signals.raise("terminate", "SIGTERM");
+    if (place.tick()) signals.raise("terminate", "SIGTERM");
   }, 1000);
   say(`Running ${xp.sig} in ${sheep.folder.path}`);
   try {
@@ -108,6 +108,7 @@ export async function runInForeground(
       host,
       signals,
       foreground: true,
+      env: place.env,
       runProgram,
     });
     if (report?.state === "cancelled") say(`${xp.sig} was interrupted.`);
@@ -117,7 +118,7 @@ export async function runInForeground(
   } finally {
     clearInterval(tending);
     signals.close();
-    bestEffort(() => spool.removeRunning(ticket));
+    place.leave();
     if (outerTree === undefined) delete process.env[TREE_VARIABLE];
     else process.env[TREE_VARIABLE] = outerTree;
   }

@@ -123,8 +123,8 @@ export async function askSchedulers(
     try {
       const scheduler = await project.schedulers.get(name);
       statuses = await scheduler.query(jobs);
-      if (!passive) bestEffort(() => scheduler.revive?.(jobs));
-      if (!passive) await scheduler.tidy?.();
+      const neglected = jobs.filter((_, at) => statuses[at]?.needsTending);
+      if (!passive && neglected.length > 0) await scheduler.tend?.(neglected);
     } catch (error) {
       statuses = jobs.map(() => ({ state: "unknown", reason: messageOf(error) }));
     }

@@ -1,12 +1,12 @@
 import { chunks, groupBy } from "../base/collections.js";
 import type { JobRef } from "../base/job-ref.js";
-import { packageFile } from "../base/package-files.js";
 import type { Progress } from "../base/progress.js";
 import { count } from "../base/text.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Resources } from "../schedulers/resources.js";
 import type { Receipt, Scheduler, Submission } from "../schedulers/scheduler.js";
 import type { Code } from "../snapshot/code.js";
+import { runnerCommand } from "../snapshot/release.js";
 import { HELD_FOR_PARENT, isHeld, newJobName, type Order, recordIntent, recordReceipt } from "./intent.js";
 import { rereadJob } from "./observe.js";
 import type { Pass } from "./pass.js";
@@ -19,8 +19,9 @@ export function submissionOf(
   name: string,
   resources: Resources,
   cwd: string,
+  preview = false,
 ): Omit<Submission, "count"> {
-  const command = [process.execPath, packageFile("dist/runner.js"), project.store.dir, scheduler.name, name];
+  const command = [...runnerCommand(project.store, { preview }), project.store.dir, scheduler.name, name];
   return { name, resources, command, cwd, logFolder: project.store.batchFolder(name), after: [] };
 }
 
@@ -60,6 +61,7 @@ const jobRefOf = (scheduler: Scheduler, resources: Resources): Omit<JobRef, "ind
   scheduler: scheduler.name,
   site: scheduler.siteOf(resources),
   name: newJobName(),
+  uid: process.getuid?.(),
   submittedAt: Date.now(),
 });
 

@@ -149,7 +149,7 @@ export class StoredXp implements Fields, ResultXp {
   }
 
   async loadArtifact<T = unknown>(name: string, type?: string): Promise<T> {
-    const { loadArtifact } = await import("../job/artifact-types.js");
+    const { loadArtifact } = await import("../client/artifact-types.js");
     return loadArtifact(this.files, this.artifacts(), name, type) as T;
   }
 

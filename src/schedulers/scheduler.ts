@@ -36,6 +36,8 @@ export interface JobStatus {
   state: "pending" | "running" | "completed" | "failed" | "cancelled" | "blocked" | "gone" | "unknown";
   reason?: string | undefined;
   id?: string | undefined;
+  /** Nothing serves the job's queue, or the job has failed and holds up others until it is deleted. */
+  needsTending?: boolean | undefined;
 }
 
 /** A thin translator. It knows jobs and not XPs, and leaves every decision to the reconciler. */
@@ -51,16 +53,14 @@ export interface Scheduler {
   script(submission: Submission): string;
   /** One receipt for each job. */
   submit(submission: Submission): Promise<Receipt[]>;
-  /** One status for each job, in a fixed number of calls. It does not throw: doubt is "unknown". */
+  /** One status for each job, in a fixed number of calls. It only reads, and does not throw: doubt is "unknown". */
   query(jobs: readonly JobRef[]): Promise<JobStatus[]>;
   cancel(jobs: readonly JobRef[]): Promise<void>;
   /** Sends a running job the signal that warns of its end. */
   warn(job: JobRef, signal: NodeJS.Signals): Promise<void>;
   diagnose(): Promise<Finding[]>;
-  /** Restarts whatever should be serving these jobs, for a scheduler with no daemon of its own. */
-  revive?(jobs: readonly JobRef[]): void;
-  /** Deletes the jobs that the last query found failed yet still queued, where they would hold up others. */
-  tidy?(): Promise<void>;
+  /** Sees to jobs whose status `needsTending`. It does not throw. */
+  tend?(jobs: readonly JobRef[]): Promise<void>;
 }
 
 export type StopCause = "timeout" | "preempted" | "requeued" | "cancelled" | "unknown";
@@ -91,8 +91,8 @@ export interface JobHost {
   explain?(launcherOutput: string): string | undefined;
   /** Why the job was warned or terminated. */
   stopCause(signal: "warning" | "terminate"): Promise<StopCause>;
-  /** Throws if the scheduler refuses. It may end this process. */
-  requeue(): Promise<void>;
+  /** Gives "held" at a submit limit, and throws at any other refusal. It may end this process. */
+  requeue(): Promise<"held" | undefined>;
   /** Replaces a status that the scheduler would take for a request. */
   exitStatus?(status: number): number;
 }

@@ -36,6 +36,8 @@ export interface Spec {
   clone?: { original: string; root: string } | undefined;
   /** The XPs that must have completed before the program starts. */
   parents?: readonly string[] | undefined;
+  /** Set if the program starts its own workers, one for each GPU. */
+  oneTaskPerNode?: boolean | undefined;
   maxNumTimeout: number;
   warning: { signal: NodeJS.Signals; seconds: number };
   /** The attempt before this one was replaced by force, and may still be running. */

@@ -6,11 +6,11 @@ import { ROOT } from "../support/project.js";
 /** Top floor first, as in docs/architecture.md. */
 const FLOORS = [
   ["cli", "web", "index.ts"],
-  ["executor"],
-  ["api"],
+  ["library"],
   ["table", "results"],
   ["grid", "reconcile"],
-  ["project", "python", "snapshot", "job"],
+  ["runner"],
+  ["project", "snapshot", "client"],
   ["schedulers"],
   ["store"],
   ["xp", "config"],

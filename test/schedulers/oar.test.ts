@@ -1,5 +1,5 @@
 import { describe, expect, vi } from "vitest";
-import { executorSuite } from "../pipeline/executor-suite.js";
+import { executorSuite } from "../library/executor-suite.js";
 import { realTest } from "../support/batch.js";
 import { until } from "../support/project.js";
 import { batchTests, LONG, resumesOnTwoNodes, resuming } from "./batch-suite.js";

@@ -1,5 +1,5 @@
 import { describe, expect, vi } from "vitest";
-import { executorSuite } from "../pipeline/executor-suite.js";
+import { executorSuite } from "../library/executor-suite.js";
 import { putCommand, STAND_INS, standInTest } from "../support/batch.js";
 import { batchTests, resumesOnTwoNodes } from "./batch-suite.js";
 import { schedulerSuite } from "./suite.js";

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import { openResults } from "../../api/open-results.js";
 import { DoraError } from "../../base/errors.js";
+import { openResults } from "../../library/open-results.js";
 import { cellText } from "../../results/cell-text.js";
 import { compareXps } from "../../results/compare.js";
 import { sectionOf } from "../../results/fields.js";

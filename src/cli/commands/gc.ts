@@ -1,11 +1,11 @@
 import fs from "node:fs";
 import { basename, join } from "node:path";
 import { type Command, Option } from "commander";
-import { openGrid } from "../../api/open-grid.js";
 import { DoraError } from "../../base/errors.js";
 import { listFolder, unlessDamaged } from "../../base/files.js";
 import { count, printable, shortList } from "../../base/text.js";
 import { listGrids } from "../../grid/files.js";
+import { openGrid } from "../../library/open-grid.js";
 import type { Workspace } from "../../project/workspace.js";
 import { deleteGarbage, findGarbage, type Garbage, storedLists } from "../../reconcile/garbage.js";
 import { readJob } from "../../reconcile/observe.js";

@@ -1,11 +1,11 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { type OpenGrid, openGrid } from "../../api/open-grid.js";
-import { driveGrid } from "../../api/run-grid.js";
 import { UsageError } from "../../base/errors.js";
 import { count, shellWord } from "../../base/text.js";
 import { shownPath } from "../../base/user-code.js";
 import { listGrids } from "../../grid/files.js";
 import { checkRow } from "../../grid/patterns.js";
+import { type OpenGrid, openGrid } from "../../library/open-grid.js";
+import { driveGrid } from "../../library/run-grid.js";
 import { remember, storeXp } from "../../project/stored.js";
 import type { Workspace } from "../../project/workspace.js";
 import { lookAt, storedTest } from "../../reconcile/observe.js";

@@ -1,17 +1,17 @@
 import { dirname } from "node:path";
 import { type Command, Option } from "commander";
-import { Summaries } from "../../api/summaries.js";
-import { historyOf, logOf, type Subject, subjectFromSig, subjectOf, tagsOf, xpDocument } from "../../api/views.js";
 import { UsageError } from "../../base/errors.js";
 import { bestEffort } from "../../base/files.js";
 import { printable, shellLine, shellWord, shortList } from "../../base/text.js";
 import { numericJson, strictJson } from "../../config/json.js";
-import { codeEnvironment, programCommand, programEnvironment, SINGLE_RANK } from "../../job/program.js";
+import { Summaries } from "../../library/summaries.js";
+import { historyOf, logOf, type Subject, subjectFromSig, subjectOf, tagsOf, xpDocument } from "../../library/views.js";
 import { findXp, remember } from "../../project/stored.js";
 import type { Workspace } from "../../project/workspace.js";
 import { describeDrift } from "../../reconcile/drift.js";
 import { lookAt } from "../../reconcile/observe.js";
 import { jobIdOf, type Sheep } from "../../reconcile/sheep.js";
+import { codeEnvironment, programCommand, programEnvironment, SINGLE_RANK } from "../../runner/program.js";
 import type { HistorySummary } from "../../store/history-summary.js";
 import { FROM_SIG, print, printJson, projectOf, say, wholeNumber, XP_ARGUMENTS } from "../common.js";
 

@@ -1,8 +1,8 @@
 import { type Command, Option } from "commander";
-import { looseGrid } from "../../api/open-grid.js";
-import { driveGrid } from "../../api/run-grid.js";
-import { Summaries } from "../../api/summaries.js";
-import { subjectOf, xpDocument } from "../../api/views.js";
+import { looseGrid } from "../../library/open-grid.js";
+import { driveGrid } from "../../library/run-grid.js";
+import { Summaries } from "../../library/summaries.js";
+import { subjectOf, xpDocument } from "../../library/views.js";
 import type { Workspace } from "../../project/workspace.js";
 import { cancelOne } from "../../reconcile/cancel-one.js";
 import { newJobName } from "../../reconcile/intent.js";
@@ -71,7 +71,7 @@ export async function printScript(project: Workspace, resources: Resources): Pro
   scheduler.review(resources).forEach(say);
   print(
     scheduler
-      .script({ ...submissionOf(project, scheduler, newJobName(), resources, project.folder), count: 1 })
+      .script({ ...submissionOf(project, scheduler, newJobName(), resources, project.folder, true), count: 1 })
       .trimEnd(),
   );
 }

@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
-import { narrow, openResults } from "../../api/open-results.js";
 import { count } from "../../base/text.js";
+import { narrow, openResults } from "../../library/open-results.js";
 import { ATTEMPT_FIELDS } from "../../results/attempts.js";
 import { quoteField } from "../../results/expression.js";
 import type { Selection } from "../../results/selection.js";

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import { looseGrid } from "../../api/open-grid.js";
-import { driveGrid } from "../../api/run-grid.js";
+import { looseGrid } from "../../library/open-grid.js";
+import { driveGrid } from "../../library/run-grid.js";
 import { failWith, gitSaveOf, printJson, projectOf, type RuleFlags, rulesOf, say, withRuleFlags } from "../common.js";
 import { wantedBy } from "../job-script.js";
 import { printScript } from "./launch.js";

@@ -141,7 +141,7 @@ export class BatchHost implements JobHost {
     return isEarly && !this.hasWarned ? "preempted" : "timeout";
   }
 
-  async requeue(): Promise<void> {
+  async requeue(): Promise<undefined> {
     const { requeue } = this.dialect.inside;
     if (requeue !== "submit") {
       // The start was rounded down to a second.

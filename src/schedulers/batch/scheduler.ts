@@ -22,7 +22,9 @@ const serial = ({ id }: Sighting): number => Number(/\d+/.exec(id)?.[0]);
 function latest(sightings: readonly Sighting[]): JobStatus {
   const inOrder = sightings.toSorted((a, b) => serial(a) - serial(b));
   const last = inOrder.findLast(isLive) ?? inOrder.at(-1);
-  return last ? { state: last.state, reason: last.reason, id: last.id } : { state: "gone" };
+  return last
+    ? { state: last.state, reason: last.reason, id: last.id, needsTending: sightings.some(({ isStuck }) => isStuck) }
+    : { state: "gone" };
 }
 
 /** OAR, Grid Engine, TORQUE, PBS, Moab or LSF, by its dialect. */
@@ -84,7 +86,7 @@ export class BatchScheduler implements Scheduler {
     return jobs.map((job) => statuses.get(job) as JobStatus);
   }
 
-  async tidy(): Promise<void> {
+  async tend(): Promise<void> {
     // They may be a colleague's, which only that colleague can delete.
     if (this.stuck.length > 0) await this.dialect.cancel(this.stuck.splice(0)).catch(() => {});
   }

@@ -31,7 +31,7 @@ export class LocalHost implements JobHost {
     return signal === "warning" ? "timeout" : "unknown";
   }
 
-  async requeue(): Promise<void> {
+  async requeue(): Promise<undefined> {
     this.spool.request(this.ticket, "requeue");
   }
 }

@@ -3,14 +3,16 @@ import fs from "node:fs";
 import { hostname } from "node:os";
 import { join } from "node:path";
 import { groupBy } from "../../base/collections.js";
+import { bestEffort } from "../../base/files.js";
 import type { JobRef } from "../../base/job-ref.js";
 import { Lock } from "../../base/lock.js";
 import { packageFile } from "../../base/package-files.js";
-import { identify, liveness, TREE_VARIABLE } from "../../base/processes.js";
+import { liveness, TREE_VARIABLE } from "../../base/processes.js";
 import { count, shellLine } from "../../base/text.js";
 import { submitterEnvironment } from "../environment.js";
 import { DEFAULT_ARRAY_PARALLELISM, type Resources } from "../resources.js";
 import type { Finding, JobStatus, Receipt, Scheduler, Submission } from "../scheduler.js";
+import { enterForeground, type Foreground, type ForegroundRequest } from "./foreground.js";
 import { describeMachine, type LocalSettings, type Machine } from "./machine.js";
 import { Spool, type Ticket, ticketOf, treeToken } from "./spool.js";
 
@@ -88,13 +90,8 @@ export class LocalScheduler implements Scheduler {
     return tickets.map(({ id }) => ({ id }));
   }
 
-  /** Enters this very process as a running job, so that other commands see it and can cancel it. */
-  enterForeground(name: string, devices: string[]): { spool: Spool; ticket: Ticket } {
-    const spool = new Spool(this.root);
-    const ticket = ticketOf(String(spool.takeIds(1)), name, 0);
-    spool.writeRunning(ticket, { leader: identify(), devices });
-    spool.beat();
-    return { spool, ticket };
+  enterForeground(request: ForegroundRequest): Foreground {
+    return enterForeground(new Spool(this.root), () => this.machine, request);
   }
 
   private startQueue(spool: Spool): void {
@@ -108,15 +105,18 @@ export class LocalScheduler implements Scheduler {
     fs.closeSync(log);
   }
 
-  revive(jobs: readonly JobRef[]): void {
-    if (!jobs.some((job) => job.site === hostname())) return;
+  async tend(): Promise<void> {
+    bestEffort(() => this.startQueue(new Spool(this.root)));
+  }
+
+  private isNeglected(): boolean {
     const spool = new Spool(this.root);
-    if (Lock.isHeld(spool.lockFolder)) return;
+    if (Lock.isHeld(spool.lockFolder)) return false;
     const needsTending = (ticket: Ticket): boolean => {
       const leader = spool.readRunning(ticket)?.leader;
       return !leader || liveness(leader) === "dead" || spool.readLaunch(ticket.name) !== undefined;
     };
-    if (spool.list("pending").length > 0 || spool.list("running").some(needsTending)) this.startQueue(spool);
+    return spool.list("pending").length > 0 || spool.list("running").some(needsTending);
   }
 
   private locate(jobs: readonly JobRef[]): Map<JobRef, { spool: Spool; ticket: Ticket; isPending: boolean }> {
@@ -139,7 +139,7 @@ export class LocalScheduler implements Scheduler {
 
   async query(jobs: readonly JobRef[]): Promise<JobStatus[]> {
     const found = this.locate(jobs);
-    return jobs.map((job): JobStatus => {
+    const statuses = jobs.map((job): JobStatus => {
       const place = found.get(job);
       if (!place) return { state: "gone" };
       const { spool, ticket, isPending } = place;
@@ -162,6 +162,8 @@ export class LocalScheduler implements Scheduler {
       const isMoving = isRequeued || (hasMoved && this.locate([job]).has(job));
       return { state: isMoving ? "pending" : "gone", id };
     });
+    const isNeglected = jobs.some((job) => job.site === hostname()) && this.isNeglected();
+    return isNeglected ? statuses.map((status) => ({ ...status, needsTending: true })) : statuses;
   }
 
   async cancel(jobs: readonly JobRef[]): Promise<void> {

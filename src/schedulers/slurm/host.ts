@@ -87,7 +87,7 @@ export class SlurmHost implements JobHost {
     return isPreempted || reason === "NodeDown" || state === "NODE_FAIL" ? "unknown" : "cancelled";
   }
 
-  async requeue(): Promise<void> {
+  async requeue(): Promise<undefined> {
     const { ok, message } = await scontrol("requeue", this.id ?? "");
     // A try that was cut off by the requeue itself makes the next one fail.
     if (!ok && (await this.stopCause("terminate")) !== "requeued") {

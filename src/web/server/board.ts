@@ -1,8 +1,8 @@
 import { basename } from "node:path";
-import { historyOf } from "../../api/views.js";
 import { groupBy } from "../../base/collections.js";
 import { Progress } from "../../base/progress.js";
 import { count } from "../../base/text.js";
+import { historyOf } from "../../library/views.js";
 import type { Workspace } from "../../project/workspace.js";
 import { askSchedulers } from "../../reconcile/observe.js";
 import { isSettled } from "../../reconcile/sheep.js";

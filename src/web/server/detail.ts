@@ -1,9 +1,9 @@
 import fs from "node:fs";
 import { stripVTControlCharacters } from "node:util";
-import { logOf } from "../../api/views.js";
 import { readBytes } from "../../base/files.js";
 import { strictJson } from "../../config/json.js";
 import { leaves } from "../../config/value.js";
+import { logOf } from "../../library/views.js";
 import { storedConfig } from "../../project/stored.js";
 import type { Workspace } from "../../project/workspace.js";
 import type { StoredXp } from "../../results/stored-xp.js";

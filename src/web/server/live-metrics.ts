@@ -1,4 +1,4 @@
-import { historyOf } from "../../api/views.js";
+import { historyOf } from "../../library/views.js";
 import type { Workspace } from "../../project/workspace.js";
 import { CurveCache, extendLog, HISTORY, type Log, XpMetrics } from "../../results/metrics.js";
 import type { StoredXp } from "../../results/stored-xp.js";

@@ -1,6 +1,6 @@
-import { openResults } from "../../api/open-results.js";
 import { DamagedFileError } from "../../base/files.js";
 import { findGridFile, gridNameOf } from "../../grid/files.js";
+import { openResults } from "../../library/open-results.js";
 import type { Workspace } from "../../project/workspace.js";
 import { completeSigs } from "../../results/selection.js";
 

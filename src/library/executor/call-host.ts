@@ -1,0 +1,102 @@
+// The `main` of every job that an executor submits.
+import { spawn } from "node:child_process";
+import fs from "node:fs";
+import { inspect } from "node:util";
+import { importUserModule } from "../../base/user-code.js";
+import { withoutOwnFrames } from "../../client/call-main.js";
+import type { XpOf } from "../../client/xp.js";
+import { CallFiles, importing, type RemoteError, type Target } from "./call-files.js";
+
+const STOPPED = Symbol("stopped");
+/** Time for output to drain after a function has returned. */
+const LINGER_MS = 5000;
+
+type Callable = ((...args: unknown[]) => unknown) & { checkpoint?(...args: unknown[]): unknown };
+
+async function functionOf(module: string, name: string, isOwnProcess: boolean): Promise<Callable> {
+  if (isOwnProcess) importing.module = module;
+  const exports = await importUserModule(module, { cached: true }).finally(() => (importing.module = undefined));
+  if (typeof exports[name] === "function") return exports[name] as Callable;
+  const names = Object.keys(exports).filter((key) => typeof exports[key] === "function");
+  throw new Error(`${module} exports no function "${name}". It exports: ${names.join(", ") || "none"}.`);
+}
+
+/** Resolves to what the command printed, which also goes to the log. */
+function runCommand([file = "", ...args]: readonly string[]): Promise<string> {
+  const child = spawn(file, args, { stdio: ["ignore", "pipe", "inherit"] });
+  const chunks: Buffer[] = [];
+  child.stdout.on("data", (chunk: Buffer) => {
+    chunks.push(chunk);
+    process.stdout.write(chunk);
+  });
+  return new Promise((resolve, reject) => {
+    child.on("error", (error) => reject(new Error(`${file} could not start: ${error.message}`)));
+    child.on("close", (code, signal) => {
+      if (code === 0)
+        resolve(
+          Buffer.concat(chunks)
+            .toString()
+            .replace(/\r?\n$/, ""),
+        );
+      else reject(new Error(`${file} ended with ${signal ?? `exit ${code}`}`));
+    });
+  });
+}
+
+function remoteError(error: unknown): RemoteError {
+  if (!(withoutOwnFrames(error) instanceof Error))
+    return { name: "Error", message: String(error), stack: inspect(error) };
+  const { name, message } = error as Error;
+  return { name, message, stack: inspect(error) };
+}
+
+/** A forgotten timer or connection would hold the job, and whoever awaits it, until the time limit. */
+function endLingering(): void {
+  console.error("dora: the function has returned, so the timers and connections that it left open are ended.");
+  process.exit();
+}
+
+export default async function main(xp: XpOf<Target>): Promise<void> {
+  const { env } = process;
+  const isOwnProcess = env.DORA_SIG === xp.sig;
+  const [rank, worldSize] = isOwnProcess ? [Number(env.RANK), Number(env.WORLD_SIZE)] : [0, 1];
+  const files = new CallFiles(xp.folder);
+  // A warning that came as the call returned causes a requeue, and there is nothing left to do in it.
+  if (worldSize === 1 && "value" in (files.readOutcome(rank) ?? {})) return;
+  const args = files.readArguments(rank);
+  const { cfg: target } = xp;
+  const call = async (): Promise<unknown> => {
+    if ("command" in target) {
+      // Asking for the warning keeps this process alive while the command saves.
+      void xp.shouldStop;
+      const output = await runCommand([...target.command, ...args.map(String)]);
+      if (xp.shouldStop) process.exit(0);
+      return output;
+    }
+    const callable = await functionOf(target.module, target.name, isOwnProcess);
+    if (callable.checkpoint) {
+      xp.onCheckpoint(async () => {
+        const next = await callable.checkpoint?.(...args);
+        if (Array.isArray(next)) files.writeRestart(rank, next);
+        else if (next)
+          console.error("dora: checkpoint() must return a list of arguments, so this job is not requeued.");
+        return Array.isArray(next);
+      });
+    } else if (isOwnProcess) {
+      // It would start from nothing, and run out of time again.
+      fs.writeFileSync(env.DORA_NO_REQUEUE_FILE ?? "", "timeout");
+    }
+    const value = await callable(...args);
+    // A function that saw the warning may have returned early, with a value that is not its result.
+    return callable.checkpoint && xp.shouldStop ? STOPPED : value;
+  };
+  try {
+    const value = await call();
+    if (value === STOPPED) return;
+    files.writeOutcome(rank, { worldSize, value });
+    if (isOwnProcess) setTimeout(endLingering, LINGER_MS).unref();
+  } catch (error) {
+    files.writeOutcome(rank, { worldSize, error: remoteError(error) });
+    throw error;
+  }
+}

@@ -1,0 +1,177 @@
+// Each call is an XP of a project that has no file, so it is submitted, requeued and cancelled like any other.
+import { randomUUID } from "node:crypto";
+import { resolve } from "node:path";
+import { fileURLToPath } from "node:url";
+import { isRecord, isStringList } from "../../base/collections.js";
+import { DoraError } from "../../base/errors.js";
+import { packageFile } from "../../base/package-files.js";
+import { openSource } from "../../config/object-source.js";
+import { findScript, isFile } from "../../project/find.js";
+import { checkSettings } from "../../project/settings.js";
+import { Workspace } from "../../project/workspace.js";
+import { runInForeground } from "../../reconcile/foreground.js";
+import { lookAt } from "../../reconcile/observe.js";
+import type { Wanted } from "../../reconcile/pass.js";
+import { reconcile } from "../../reconcile/reconcile.js";
+import type { Sheep } from "../../reconcile/sheep.js";
+import { type Resources, withResources } from "../../schedulers/resources.js";
+import { checkKeys } from "../../table/columns.js";
+import { CallFiles, importing, type Target } from "./call-files.js";
+import { SubmittedJob } from "./job.js";
+import { serialise } from "./serialise.js";
+import { Tracker } from "./tracker.js";
+import type { ArrayOptions, Call, Executor, ExecutorOptions, Job, Remote } from "./types.js";
+
+const DEFAULT_RESOURCES: Resources = { maxNumTimeout: 3 };
+
+class PreparedCall {
+  constructor(
+    readonly target: Target,
+    readonly args: Buffer,
+  ) {}
+}
+
+function prepare(target: Target, args: unknown): PreparedCall {
+  if (!Array.isArray(args))
+    throw new DoraError(
+      "map() takes a list of arguments for each job, as in map([[1], [2]]) or map([[1, 2], [3, 4]]).",
+    );
+  if ("command" in target && !args.every((word) => typeof word === "string" || typeof word === "number"))
+    throw new DoraError("The arguments of a command are strings and numbers.");
+  return new PreparedCall(target, serialise(args, "arguments"));
+}
+
+function moduleFile(module: unknown): string {
+  if (typeof module !== "string" && !(module instanceof URL))
+    throw new DoraError('A job imports its function, so fn() takes a module and a name: fn("./math.ts", "add").');
+  const path = String(module).startsWith("file:") ? fileURLToPath(module) : resolve(String(module));
+  const file = isFile(path) ? path : findScript(path.replace(/\.js$/, ""));
+  if (!file) throw new DoraError(`The module ${path} does not exist. A relative path starts at the working folder.`);
+  return file;
+}
+
+/** What the executors of one folder share. */
+class Desk {
+  private readonly tracker: Tracker;
+  private waiting: { wanted: Wanted[]; sheeps: Promise<Map<string, Sheep>> } | undefined;
+  private lastPass: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    readonly project: Workspace,
+    private readonly debug: boolean,
+  ) {
+    this.tracker = new Tracker(project);
+  }
+
+  private async runHere(wanted: readonly Wanted[]): Promise<Sheep[]> {
+    const sheeps: Sheep[] = [];
+    for (const { xp } of wanted) {
+      await runInForeground(this.project, xp, { workers: 1, inProcess: true, say: () => {} });
+      sheeps.push(await lookAt(this.project, xp.sig, xp));
+    }
+    return sheeps;
+  }
+
+  private async schedule(wanted: readonly Wanted[]): Promise<Sheep[]> {
+    const say = (message: string): void => void process.stderr.write(`dora: ${message}\n`);
+    const { sheeps, problems, submitted } = await reconcile(this.project, { wanted, rules: {}, say });
+    if (problems.length === 0) return sheeps;
+    // The caller gets no jobs, so none may be left running behind its back.
+    const sent = sheeps.some((sheep) => sheep.state !== "new");
+    const undone = sent && (await reconcile(this.project, { wanted, rules: { cancel: true, replace: true }, say }));
+    const note = submitted.length > 0 ? ["The jobs that were submitted with these are cancelled."] : [];
+    throw new DoraError([...problems, ...(undone && undone.problems.length > 0 ? undone.problems : note)].join("\n"));
+  }
+
+  /** Calls that come while a pass is under way share the next one. */
+  private send(wanted: readonly Wanted[]): Promise<Map<string, Sheep>> {
+    const bySig = (sheeps: Sheep[]): Map<string, Sheep> => new Map(sheeps.map((sheep) => [sheep.sig, sheep]));
+    // A function in debug mode may submit jobs itself, and must not wait for its own end.
+    if (this.debug) return this.runHere(wanted).then(bySig);
+    if (!this.waiting) {
+      const all: Wanted[] = [];
+      const sheeps = this.lastPass.then(() => {
+        this.waiting = undefined;
+        return this.schedule(all).then(bySig);
+      });
+      this.lastPass = sheeps.catch(() => {});
+      this.waiting = { wanted: all, sheeps };
+    }
+    for (const item of wanted) this.waiting.wanted.push(item);
+    return this.waiting.sheeps;
+  }
+
+  async submit(calls: readonly PreparedCall[], resources: Resources, array: number | undefined): Promise<Job[]> {
+    const { project } = this;
+    if (importing.module) {
+      throw new DoraError(
+        `${importing.module} submits jobs when it is imported, and each job imports it. Move the function to a module of its own.`,
+      );
+    }
+    project.store.prepare(project.schemeName);
+    const wanted = calls.map(({ target, args }) => {
+      const xp = project.experiment(project.toArgv([target, { call: randomUUID() }]));
+      new CallFiles(project.store.xp(xp.sig).path).writeArguments(args);
+      return { xp, resources, array };
+    });
+    const sheeps = await this.send(wanted);
+    return wanted.map(
+      (item) => new SubmittedJob(project, this.tracker, { ...item, sheep: sheeps.get(item.xp.sig) as Sheep }),
+    );
+  }
+
+  async find(id: string): Promise<Job> {
+    const { project } = this;
+    const isOurs = /^[0-9a-f]{12}$/.test(id) && project.store.xp(id).readRecord();
+    const sig = isOurs ? id : project.store.findJob(id);
+    const record = sig === undefined ? undefined : project.store.xp(sig).readRecord();
+    if (!sig || !record)
+      throw new DoraError(`There is no job ${id} in ${project.store.dir}. Check the folder and the id.`);
+    const xp = project.experiment(record.argv);
+    const sheep = await lookAt(project, sig, xp);
+    return new SubmittedJob(project, this.tracker, { xp, sheep, resources: sheep.attempt?.resources ?? {} });
+  }
+}
+
+let arrays = 0;
+
+function executorAt(desk: Desk, resources: Resources): Executor {
+  const batch = async (calls: readonly unknown[], options: ArrayOptions = {}): Promise<Job[]> => {
+    checkKeys(options, ["parallelism"], "An array of jobs");
+    if (!Array.isArray(calls) || !calls.every((call) => call instanceof PreparedCall))
+      throw new DoraError("batch() takes a list of calls, as in batch([add.call(1, 2), add.call(3, 4)]).");
+    return desk.submit(calls, withResources(resources, { arrayParallelism: options.parallelism }), ++arrays);
+  };
+  const remote = (target: Target): Remote<unknown[], unknown> => ({
+    submit: async (...args) => (await desk.submit([prepare(target, args)], resources, undefined))[0] as Job,
+    map: async (lists, options) =>
+      batch(
+        Array.from(lists, (args) => prepare(target, args)),
+        options,
+      ),
+    call: (...args) => prepare(target, args) as Call,
+  });
+  const executor = {
+    fn: (module: unknown, name = "default") => remote({ module: moduleFile(module), name }),
+    command(command: unknown) {
+      if (isStringList(command) && command.length > 0) return remote({ command });
+      throw new DoraError('command() takes a list of words, such as ["python", "train.py"].');
+    },
+    batch,
+    slurm: (changes: unknown) => executorAt(desk, withResources(resources, changes)),
+    findJob: (id: unknown) => desk.find(String(id)),
+  };
+  return executor as Executor;
+}
+
+export function openExecutor(options: ExecutorOptions): Executor {
+  if (!isRecord(options) || typeof options.folder !== "string" || options.folder === "")
+    throw new DoraError('An executor needs a folder for its logs: createExecutor({ folder: "logs" }).');
+  checkKeys(options, ["folder", "slurm", "scheduler", "local", "debug"], "createExecutor");
+  const { folder, slurm, scheduler, local, debug = false } = options;
+  const resources = withResources(DEFAULT_RESOURCES, slurm ?? {});
+  const settings = checkSettings({ config: {}, main: packageFile("dist/call-host.js"), dir: folder, local });
+  const project = new Workspace({ file: folder, folder: process.cwd(), settings, source: openSource() }, { scheduler });
+  project.store.checkScheme(project.schemeName);
+  return executorAt(new Desk(project, debug), resources);
+}

@@ -1,0 +1,154 @@
+import fs from "node:fs";
+import { isRecord } from "../base/collections.js";
+import { DoraError } from "../base/errors.js";
+import { callUser } from "../base/user-code.js";
+import { FileLink } from "../client/link.js";
+import { FileLogger } from "../client/logger.js";
+import { Stopping } from "../client/stopping.js";
+import { createXp } from "../client/xp.js";
+import { type Dict, toPlainObject } from "../config/value.js";
+import { findXp, revisit, type StoredXp, storedConfig, storeXp } from "../project/stored.js";
+import type { Workspace } from "../project/workspace.js";
+import { describeDrift } from "../reconcile/drift.js";
+import { readSheep } from "../reconcile/observe.js";
+import { jobIdOf, type Sheep } from "../reconcile/sheep.js";
+import { type Metrics, readHistory } from "../store/history.js";
+import type { HistorySummary } from "../store/history-summary.js";
+import { jobLog } from "../store/python-dora.js";
+import type { Delta } from "../xp/delta.js";
+import type { Experiment, Tags } from "../xp/experiment.js";
+import type { Sheep as PublicSheep, Xp } from "./types.js";
+
+/** An XP to show: as today's project defines it or, when asked for by signature, as it was stored. */
+export interface Subject {
+  sig: string;
+  argv: readonly string[];
+  delta: Delta;
+  config: Dict;
+  /** Absent if the stored arguments no longer give this signature. */
+  today: Experiment | undefined;
+}
+
+export function subjectOf(xp: Experiment): Subject {
+  return { sig: xp.sig, argv: xp.argv, delta: xp.delta, config: xp.resolved.config, today: xp };
+}
+
+export function storedSubject(project: Workspace, stored: StoredXp): Subject {
+  const { sig, argv, record } = stored;
+  const { xp, drift } = revisit(project, stored);
+  const today = xp?.sig === sig ? xp : undefined;
+  const config = (record && storedConfig(record)) ?? today?.resolved.config;
+  if (!config) throw new DoraError(`${sig} has no stored config, and the defaults have changed: ${drift.join("; ")}.`);
+  return { sig, argv, config, today, delta: today?.delta ?? project.scheme.parse(record?.delta ?? "") };
+}
+
+export const subjectFromSig = (project: Workspace, sig: string): Subject =>
+  storedSubject(project, findXp(project, sig));
+
+export function historyOf(project: Workspace, sig: string): Metrics[] {
+  const { readHistory: custom } = project.settings;
+  const folder = project.store.xp(sig);
+  if (!custom) return readHistory(folder.historyPath);
+  if (!fs.existsSync(folder.path)) return [];
+  return callUser(project.file, () => {
+    try {
+      const history = custom({ sig, folder: folder.path });
+      if (Array.isArray(history) && history.every(isRecord)) return history;
+    } catch (error) {
+      // The program has not written its file yet, or is in the middle of writing it.
+      if ((error as NodeJS.ErrnoException).code === "ENOENT" || error instanceof SyntaxError) return [];
+      throw error;
+    }
+    throw new DoraError("readHistory must return a list with one object for each epoch.");
+  });
+}
+
+/** A rank's log, or the scheduler's own if the job ended before that rank began. */
+export function logOf({ store }: Workspace, { folder, files, job, report, live }: Sheep, rank = 0): string | undefined {
+  if (job?.foreignName) return jobLog(folder.path, job, rank);
+  if (!files || report?.state === "void") return undefined;
+  const own = files.logPath(rank);
+  if (live || !job || report?.state === "completed" || fs.existsSync(own)) return own;
+  const schedulers = store.batchLog(job.name, job.index);
+  return fs.existsSync(schedulers) ? schedulers : own;
+}
+
+/** The tags from every grid, with those of the grid at hand as they are today. */
+export function tagsOf({ gridTags }: Sheep, xp: Experiment | undefined): Tags {
+  if (!gridTags) return xp?.place?.tags ?? {};
+  const { [xp?.place?.grid ?? ""]: _, ...others } = gridTags ?? {};
+  return Object.assign({}, ...Object.values(others), xp?.place?.tags);
+}
+
+/** The XP of the `--json` contract, without its config. */
+export function xpDocument(
+  project: Workspace,
+  subject: Subject,
+  sheep: Sheep,
+  summary: HistorySummary,
+): Record<string, unknown> {
+  return {
+    sig: subject.sig,
+    name: project.name(subject.delta),
+    argv: subject.argv,
+    state: sheep.state,
+    reason: sheep.reason ?? null,
+    jobId: jobIdOf(sheep) ?? null,
+    folder: sheep.folder.path,
+    log: logOf(project, sheep) ?? null,
+    epochs: summary.epochs,
+    metrics: summary.last,
+    scheduler: sheep.job?.scheduler ?? null,
+    restarts: sheep.report?.restarts ?? 0,
+    commit: sheep.attempt?.commit ?? null,
+    drift: sheep.drift,
+    task: subject.delta.find(({ kind }) => kind === "task")?.value ?? null,
+    parents: sheep.parents,
+    outOfDate: sheep.outOfDate ?? false,
+    tags: tagsOf(sheep, subject.today),
+  };
+}
+
+const subjects = new WeakMap<object, Subject>();
+
+export function publicXp(project: Workspace, subject: Subject): Xp<Record<string, unknown>> {
+  const { sig, argv, config, today } = subject;
+  const folder = project.store.xp(sig);
+  // Whoever writes to the folder must leave the config that it was written under.
+  const prepare = (): void => {
+    if (!folder.readRecord() && today) storeXp(project, today);
+  };
+  const beforeEntering = (): void => {
+    const sheep = today && readSheep(project, sig, today, true);
+    if (sheep?.drift.length && config === today?.resolved.config) throw new DoraError(describeDrift([sheep]));
+    prepare();
+  };
+  const link = new FileLink(folder.historyPath, prepare, () => historyOf(project, sig));
+  const logger = new FileLogger(folder, link, prepare);
+  const xp = createXp(
+    { sig, argv: [...argv], cfg: toPlainObject(project.received(sig, config)), folder: folder.path, link, logger },
+    new Stopping({}),
+    beforeEntering,
+  );
+  subjects.set(xp, subject);
+  return xp;
+}
+
+export function subjectBehind(project: Workspace, xp: { argv: readonly string[] }): Subject {
+  return subjects.get(xp) ?? subjectOf(project.experiment(xp.argv));
+}
+
+export function publicSheep(project: Workspace, subject: Subject, sheep: Sheep): PublicSheep<Record<string, unknown>> {
+  let xp: Xp<Record<string, unknown>> | undefined;
+  return {
+    get xp() {
+      xp ??= publicXp(project, subject);
+      return xp;
+    },
+    state: sheep.state,
+    reason: sheep.reason ?? null,
+    outOfDate: sheep.outOfDate ?? false,
+    jobId: jobIdOf(sheep) ?? null,
+    log: logOf(project, sheep) ?? null,
+  };
+}

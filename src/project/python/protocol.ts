@@ -1,0 +1,104 @@
+// What the Python client says. Both sides ship in one package, so this may change between releases.
+import { type Dict, floatValue, integerValue, type Value } from "../../config/value.js";
+
+/** JSON, with a tag on whatever JSON.parse would not give back exactly. */
+export type Wire = null | boolean | string | number | Wire[] | { float: string } | { int: string } | { dict: Pairs };
+export type Pairs = [key: string, value: Wire][];
+
+export function fromWire(wire: Wire): Value {
+  if (typeof wire !== "object" || wire === null) return wire;
+  if (Array.isArray(wire)) return wire.map(fromWire);
+  if ("dict" in wire) return dictOf(wire.dict);
+  return "float" in wire ? floatValue(Number(wire.float)) : integerValue(wire.int);
+}
+
+export const dictOf = (pairs: Pairs): Dict => new Map(pairs.map(([key, value]) => [key, fromWire(value)]));
+
+export interface ParserOption {
+  /** Its `dest`. */
+  key: string;
+  flags: string[];
+  kind: "value" | "optional" | "list" | "repeated" | "switch" | "boolean" | "count";
+  constant: Wire;
+}
+
+interface CommonDescription {
+  /** The file that defines the main. */
+  file: string;
+  /** The folder of the package that holds the grids, if there is one. */
+  packageFolder?: string | null;
+  /** The `dora` and `slurm` blocks, as far as Python has a say in them. */
+  settings: Pairs;
+  slurm: Pairs;
+  /** The methods that the project's own subclass of the main defines. */
+  overridden: string[];
+}
+
+export interface ArgparseDescription extends CommonDescription {
+  kind: "argparse";
+  defaults: Pairs;
+  options: ParserOption[];
+  volatile: string[];
+  useUnderscore: boolean;
+}
+
+export interface HydraDescription extends CommonDescription {
+  kind: "hydra";
+  configFolder: string;
+  configName: string | null;
+  /** The project has put configs in Hydra's ConfigStore. */
+  structured: boolean;
+}
+
+export type Description = ArgparseDescription | HydraDescription;
+
+export interface ArgparseAnswer {
+  /** Those that are not in the description's `defaults`. */
+  values: Pairs;
+  /** The keys whose value is not the parser's default, by Python's own comparison. */
+  changed: string[];
+}
+
+export interface HydraAnswer {
+  config: { dict: Pairs };
+  /** With interpolations as text. */
+  written: { dict: Pairs };
+  defaults: { dict: Pairs };
+  choices: [group: string, option: string][];
+  volatile: string[];
+}
+
+export type Answer = ArgparseAnswer | HydraAnswer | { error: string };
+export type Argv = readonly string[];
+
+/** The files and environment variables that a message was derived from. */
+export interface Sources {
+  files: string[];
+  variables: string[];
+}
+
+/** Someone who knows a decorated main: its interpreter, or a cache of what that said. */
+export interface Informant {
+  readonly description: Description;
+  ask(argvs: readonly Argv[]): Answer[];
+}
+
+/** Asks about each list of arguments once. */
+export class Answers<T extends Answer> {
+  private readonly known = new Map<string, Answer>();
+
+  constructor(private readonly informant: Informant) {}
+
+  fetch(argvs: readonly Argv[]): void {
+    const byKey = new Map(argvs.map((argv) => [JSON.stringify(argv), argv]));
+    const missing = [...byKey].filter(([key]) => !this.known.has(key));
+    if (missing.length === 0) return;
+    const answers = this.informant.ask(missing.map(([, argv]) => argv));
+    for (const [at, [key]] of missing.entries()) this.known.set(key, answers[at] as Answer);
+  }
+
+  of(argv: Argv): T | { error: string } {
+    this.fetch([argv]);
+    return this.known.get(JSON.stringify(argv)) as T | { error: string };
+  }
+}
