@@ -38,6 +38,8 @@ export interface JobStatus {
   id?: string | undefined;
   /** Nothing serves the job's queue, or the job has failed and holds up others until it is deleted. */
   needsTending?: boolean | undefined;
+  /** It has ended, but the scheduler may still requeue it under its id, as after a node failure or a preemption. */
+  mayReturn?: true | undefined;
 }
 
 /** A thin translator. It knows jobs and not XPs, and leaves every decision to the reconciler. */
