@@ -1,4 +1,4 @@
-import type { StopCause } from "../schedulers/scheduler.js";
+import type { StopCause } from "../schedulers/host.js";
 import type { RankReport, Report } from "../store/attempts.js";
 import type { TaskResults } from "./tasks.js";
 

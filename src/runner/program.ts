@@ -1,6 +1,6 @@
 import { packageFile } from "../base/package-files.js";
 import { pythonEnvironment } from "../project/python/environment.js";
-import type { Rank } from "../schedulers/scheduler.js";
+import type { Rank } from "../schedulers/host.js";
 import type { Spec } from "../store/attempts.js";
 import type { XpFolder } from "../store/xp-folder.js";
 

@@ -4,7 +4,7 @@ import { constants } from "node:os";
 import { codeOf, messageOf } from "../base/errors.js";
 import { bestEffort, readText, uniqueToken } from "../base/files.js";
 import { identify, ProcessTree, sleep, TREE_VARIABLE } from "../base/processes.js";
-import type { JobHost, Rank } from "../schedulers/scheduler.js";
+import type { JobHost, Rank } from "../schedulers/host.js";
 import type { AttemptFiles, RankReport, Spec } from "../store/attempts.js";
 import type { XpFolder } from "../store/xp-folder.js";
 import { codeEnvironment, programCommand, programEnvironment } from "./program.js";

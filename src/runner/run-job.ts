@@ -2,7 +2,7 @@ import { hostname } from "node:os";
 import { messageOf } from "../base/errors.js";
 import { bestEffort, readText, removeFile, replaceFile, unlessDamaged } from "../base/files.js";
 import { sleep, userName } from "../base/processes.js";
-import type { StopCause } from "../schedulers/scheduler.js";
+import type { StopCause } from "../schedulers/host.js";
 import { isEnding, type Report } from "../store/attempts.js";
 import { openHistory } from "../store/history.js";
 import { afterStop, failureOf } from "./outcome.js";

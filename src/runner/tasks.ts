@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { createInterface } from "node:readline";
 import { packageFile } from "../base/package-files.js";
-import type { Rank } from "../schedulers/scheduler.js";
+import type { Rank } from "../schedulers/host.js";
 import type { RankReport } from "../store/attempts.js";
 import { exitStatus, hasFailed, type JobContext, RankProcess } from "./rank.js";
 

@@ -3,9 +3,10 @@ import { suggestOrList } from "../base/text.js";
 import type { Store } from "../store/store.js";
 import { DETECT } from "./batch/detect.js";
 import { DIALECTS } from "./dialects/load.js";
+import type { JobHost } from "./host.js";
 import type { LocalSettings } from "./local/machine.js";
 import { BATCH_NAMES, type BatchName } from "./resources.js";
-import type { JobHost, Scheduler } from "./scheduler.js";
+import type { Scheduler } from "./scheduler.js";
 import { detectSlurm } from "./slurm/site.js";
 
 interface Backend {

@@ -2,7 +2,7 @@
 import { spawn } from "node:child_process";
 import { createInterface } from "node:readline";
 import { shellLine, shellWord } from "../../base/text.js";
-import type { Rank } from "../scheduler.js";
+import type { Rank } from "../host.js";
 import { exportLines, portableEnvironment } from "./environment.js";
 
 export interface Spread {

@@ -2,7 +2,7 @@
 import { DoraError } from "../../base/errors.js";
 import { bestEffort } from "../../base/files.js";
 import { identify } from "../../base/processes.js";
-import type { JobHost } from "../scheduler.js";
+import type { JobHost } from "../host.js";
 import { LocalHost } from "./host.js";
 import type { Machine } from "./machine.js";
 import { type Spool, ticketOf, treeToken } from "./spool.js";

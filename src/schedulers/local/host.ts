@@ -1,5 +1,5 @@
 import { freePort } from "../../base/ports.js";
-import type { JobHost, Rank, StopCause } from "../scheduler.js";
+import type { JobHost, Rank, StopCause } from "../host.js";
 import type { Spool, Ticket } from "./spool.js";
 
 /** The inside of a local job. All its ranks run under one runner. */

@@ -2,7 +2,7 @@ import { DoraError } from "../../base/errors.js";
 import { freePort } from "../../base/ports.js";
 import { sleep } from "../../base/processes.js";
 import { ask, type Reply } from "../command.js";
-import type { JobHost, Rank, StopCause } from "../scheduler.js";
+import type { JobHost, Rank, StopCause } from "../host.js";
 import { fieldOf } from "./replies.js";
 import { slurmEnvironment } from "./site.js";
 
