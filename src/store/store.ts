@@ -64,6 +64,11 @@ export class Store {
     return this.own("clones");
   }
 
+  /** Holds a copy of each release that has submitted jobs. */
+  get releasesFolder(): string {
+    return this.own("releases");
+  }
+
   schedulerFolder(scheduler: string): string {
     return this.own("schedulers", scheduler);
   }
