@@ -1,4 +1,5 @@
 import { execa } from "execa";
+import { identify, ProcessTree } from "../base/processes.js";
 
 export interface Reply {
   ok: boolean;
@@ -8,35 +9,54 @@ export interface Reply {
   message: string;
   /** It was ended before it answered, so it may or may not have done its work. */
   cutOff: boolean;
+  /** It is not on the PATH. */
+  isMissing: boolean;
+}
+
+interface Options {
+  env: NodeJS.ProcessEnv;
+  input?: string;
+  cwd?: string;
+  /** Ends the command as soon as this is true of its complaints so far. */
+  stopsAt?(stderr: string): boolean;
 }
 
 const TIMEOUT_SECONDS = 60;
 
 /** Runs one of a scheduler's commands, with exactly the variables in `env`. It never throws. */
-export async function ask(
-  file: string,
-  args: readonly string[],
-  options: { env: NodeJS.ProcessEnv; input?: string; cwd?: string },
-): Promise<Reply> {
+export async function ask(file: string, args: readonly string[], { stopsAt, ...options }: Options): Promise<Reply> {
   const seconds = Number(process.env.DORA_SCHEDULER_TIMEOUT) || TIMEOUT_SECONDS;
-  const child = execa(file, args, {
-    input: "",
-    ...options,
-    extendEnv: false,
-    reject: false,
-    timeout: seconds * 1000,
-    killSignal: "SIGKILL",
-    maxBuffer: 2 ** 29,
+  const child = execa(file, args, { input: "", ...options, extendEnv: false, reject: false, maxBuffer: 2 ** 29 });
+  let [complaints, isStopped, timedOut] = ["", false, false];
+  const stop = (): void => {
+    isStopped = true;
+    // Behind a site's wrapper, the real command would go on, and might still submit.
+    const isRunning = child.exitCode === null && child.signalCode === null;
+    if (child.pid && isRunning) new ProcessTree("scheduler-command", identify(child.pid)).signal("SIGKILL");
+    for (const pipe of [child.stdout, child.stderr]) pipe?.destroy();
+  };
+  const timer = setTimeout(() => {
+    timedOut = true;
+    stop();
+  }, seconds * 1000);
+  // A wrapper's own child would hold the pipes open.
+  child.once("exit", (_, signal) => signal && stop());
+  child.stderr?.on("data", (data) => {
+    complaints += data;
+    if (stopsAt?.(complaints)) stop();
   });
-  // A wrapper script's own child would hold the pipes open after the time-out.
-  child.once("exit", (_, signal) => signal && [child.stdout, child.stderr].map((pipe) => pipe?.destroy()));
   const result = await child;
-  const [stdout, stderr] = [result.stdout ?? "", result.stderr ?? ""];
+  clearTimeout(timer);
+  const [stdout, stderr, isMissing] = [
+    result.stdout ?? "",
+    result.stderr || complaints.trimEnd(),
+    result.code === "ENOENT",
+  ];
   let message = stderr.trim() || stdout.trim() || `${file} ended with ${result.signal ?? `status ${result.exitCode}`}`;
-  if (result.timedOut) message = `${file} gave no answer in ${seconds} s. ${stderr}`.trim();
-  else if (result.code === "ENOENT")
-    message = `${file} is not on the PATH. Run this on the cluster, or pass --scheduler local.`;
-  return { ok: !result.failed, stdout, stderr, message, cutOff: result.timedOut || result.isTerminated };
+  if (timedOut) message = `${file} gave no answer in ${seconds} s. ${stderr}`.trim();
+  else if (isMissing) message = `${file} is not on the PATH. Run this on the cluster, or pass --scheduler local.`;
+  const cutOff = isStopped || result.isTerminated;
+  return { ok: !result.failed && !cutOff, stdout, stderr, message, cutOff, isMissing };
 }
 
 /** Linux takes 128 KiB in one argument. */

@@ -1,8 +1,7 @@
 import { UsageError } from "../base/errors.js";
 import { suggestOrList } from "../base/text.js";
 import type { Store } from "../store/store.js";
-import { DETECT } from "./batch/detect.js";
-import { DIALECTS } from "./dialects/load.js";
+import { DETECT, DIALECTS } from "./dialects/load.js";
 import type { JobHost } from "./host.js";
 import type { LocalSettings } from "./local/machine.js";
 import { BATCH_NAMES, type BatchName } from "./resources.js";
@@ -30,7 +29,7 @@ function batchBackend(name: BatchName): Backend {
 const BACKENDS: Record<string, Backend> = {
   slurm: {
     detect: detectSlurm,
-    open: async () => new (await import("./slurm/scheduler.js")).SlurmScheduler(),
+    open: async (folder) => new (await import("./slurm/scheduler.js")).SlurmScheduler(folder),
     host: async (_folder, _name, _index, srun) => new (await import("./slurm/host.js")).SlurmHost(srun),
   },
   ...Object.fromEntries(BATCH_NAMES.map((name) => [name, batchBackend(name)])),

@@ -12,8 +12,8 @@ export type BatchOptions = Record<string, string | number | boolean | readonly s
 export const BATCH_NAMES = ["lsf", "moab", "sge", "pbs", "torque", "oar"] as const;
 export type BatchName = (typeof BATCH_NAMES)[number];
 
-/** What a job asks of the scheduler. Nothing is requested unless it is set. */
-export interface Resources {
+/** What a job asks of the scheduler. Nothing is requested unless it is set. Native options go under a scheduler's name. */
+export interface Resources extends Partial<Record<BatchName, BatchOptions>> {
   /** GPUs over all nodes. There is one task for each, unless `oneTaskPerNode` is set. */
   gpus?: number;
   /** GPUs in one node of the cluster. The default is 8. */
@@ -46,12 +46,6 @@ export interface Resources {
   prefix?: readonly string[];
   sbatch?: NativeOptions;
   srun?: NativeOptions;
-  oar?: BatchOptions;
-  sge?: BatchOptions;
-  torque?: BatchOptions;
-  pbs?: BatchOptions;
-  moab?: BatchOptions;
-  lsf?: BatchOptions;
   /** What the site calls its GPUs, on a scheduler other than Slurm. */
   gpuResource?: string;
   /** Likewise its cores. On Grid Engine, the parallel environment. */
@@ -104,7 +98,7 @@ const BATCH: Rule = [
 ];
 const SITE_NAME: Rule = ['one name, such as "ngpus"', (value) => typeof value === "string" && /^[\w.*-]+$/.test(value)];
 
-const RULES: Record<keyof Resources, Rule> = {
+const OWN_RULES: Record<Exclude<keyof Resources, BatchName>, Rule> = {
   gpus: whole(0),
   nodeGpus: whole(1),
   nodes: whole(1),
@@ -131,12 +125,6 @@ const RULES: Record<keyof Resources, Rule> = {
   prefix: WORDS,
   sbatch: NATIVE,
   srun: NATIVE,
-  oar: BATCH,
-  sge: BATCH,
-  torque: BATCH,
-  pbs: BATCH,
-  moab: BATCH,
-  lsf: BATCH,
   gpuResource: SITE_NAME,
   cpuResource: SITE_NAME,
   memResource: SITE_NAME,
@@ -147,6 +135,8 @@ const RULES: Record<keyof Resources, Rule> = {
   warnSignal: ["USR2, USR1, HUP, URG or XCPU", (value) => /^(SIG)?(USR[12]|HUP|URG|XCPU)$/.test(String(value))],
   warnSeconds: whole(1),
 };
+
+const RULES = new Map([...Object.entries(OWN_RULES), ...BATCH_NAMES.map((name) => [name, BATCH] as const)]);
 
 /** Reads minutes, M:S, H:M:S, D-H, D-H:M or D-H:M:S. No limit is Infinity. */
 export function minutesOf(time: unknown): number | undefined {
@@ -166,10 +156,9 @@ export function withResources(base: Resources, changes: unknown): Resources {
   const result: Record<string, unknown> = { ...base };
   for (const [name, value] of Object.entries(changes)) {
     const key = camelCase(name) as keyof Resources;
-    if (!Object.hasOwn(RULES, key)) {
-      throw new UsageError(`There is no resource "${name}".${suggestOrList(key, Object.keys(RULES))}`);
-    }
-    const [expected, accepts] = RULES[key];
+    const rule = RULES.get(key);
+    if (!rule) throw new UsageError(`There is no resource "${name}".${suggestOrList(key, [...RULES.keys()])}`);
+    const [expected, accepts] = rule;
     if (value === undefined) continue;
     if (value === null || value === "") delete result[key];
     else if (!accepts(value)) throw new UsageError(`The resource "${name}" must be ${expected}, not ${show(value)}.`);

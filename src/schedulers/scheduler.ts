@@ -60,7 +60,8 @@ export interface Scheduler {
   cancel(jobs: readonly JobRef[]): Promise<void>;
   /** Sends a running job the signal that warns of its end. */
   warn(job: JobRef, signal: NodeJS.Signals): Promise<void>;
-  diagnose(): Promise<Finding[]>;
+  /** `resources` are the project's, which may name a cluster. */
+  diagnose(resources?: Resources): Promise<Finding[]>;
   /** Sees to jobs whose status `needsTending`. It does not throw. */
   tend?(jobs: readonly JobRef[]): Promise<void>;
 }

@@ -59,6 +59,15 @@ describe.concurrent("Grid Engine", () => {
     expect((await project.reaches(sig, "failed")).reason).toContain("qdel");
   });
 
+  test("follows and cancels a running job that was renamed", async ({ project }) => {
+    const { xps } = await project.define().grid("g", "launcher({ wait: true });").json("grid g");
+    await project.hasStarted(1);
+    await project.native("qalter", "-N", "baseline", xps[0].jobId);
+    expect(await project.json("grid g --retry")).toMatchObject({ submitted: [], xps: [{ state: "running" }] });
+    await project.ok("grid g -C");
+    await project.native("bash", "-c", `while qstat -j ${xps[0].jobId}; do sleep 0.5; done`);
+  });
+
   batchTests(test);
 });
 

@@ -1,7 +1,9 @@
+import fs from "node:fs";
+import { execa } from "execa";
 import { describe, expect } from "vitest";
 import { needs } from "../support/needs.js";
 import { test as base, until } from "../support/project.js";
-import { Cluster, missingOwnSlurm } from "../support/slurm.js";
+import { Cluster, missingOwnSlurm, wrap } from "../support/slurm.js";
 import { checkpointing } from "./suite.js";
 
 let port = 17000;
@@ -108,6 +110,32 @@ describe.concurrent("what clusters do", () => {
       await watching;
       expect(new Set(project.starts().map(({ sig }) => sig)).size).toBe(5);
       expect(project.starts()).toHaveLength(5);
+    },
+  );
+
+  test(
+    "a full controller holds XPs back, and jobs that are private read unknown to a colleague",
+    { extra: "MaxJobCount=4\nPrivateData=jobs" },
+    async (project, cluster) => {
+      // Behind a wrapper, the real sbatch must be stopped too, or it would submit once there is room.
+      wrap(project, "sbatch", 'real "$@"; exit');
+      project
+        .define("slurm: { sbatch: { hold: true } }")
+        .grid("g", "for (let seed = 0; seed < 6; seed++) launcher({ seed });");
+      const { stderr } = await project.ok("grid g --no_monitoring");
+      expect(stderr).toMatch(/held back by a submit limit.*temporarily unable/);
+      expect(project.processes()).toEqual([]);
+      const queued = (await cluster.run("squeue", "-h", "-r", "-o", "%i")).split("\n").length;
+      expect(queued).toBeGreaterThan(1);
+      const states = (first) => Array.from({ length: 6 }, (_, at) => (at < queued ? first : "new"));
+      expect(await project.states("g")).toEqual(states("pending"));
+
+      await execa("chmod", ["-R", "a+rwX", project.root]);
+      fs.chmodSync(cluster.dir, 0o755);
+      project.through = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"];
+      const { xps } = await project.json("grid g --dry_run");
+      expect(xps.map((xp) => xp.state)).toEqual(states("unknown"));
+      expect(xps[0].reason).toContain("root submitted it");
     },
   );
 

@@ -57,7 +57,9 @@ test("every resource becomes its directive", async ({ project }) => {
     "--exclusive",
     "--gres-flags=enforce-binding",
   ]);
-  expect(stdout).toMatch(/\nmodule load cuda\nexec .* srun --kill-on-bad-exit=1 --cpus-per-task=10 --cpu-bind=none$/);
+  expect(stdout).toMatch(
+    /\nmodule load cuda\nexec .* srun --ntasks=16 --kill-on-bad-exit=1 --cpus-per-task=10 --cpu-bind=none$/,
+  );
 });
 
 test("CPUs and memory follow the shape of the job", async ({ project }) => {
@@ -75,6 +77,33 @@ test("resources that Slurm cannot be given are refused", async ({ project }) => 
   await expect(directives(project, { sbatch: { job_name: "x" } })).rejects.toThrow(
     '"job-name" is needed to manage the job',
   );
+});
+
+test.for([
+  [{ mem: 4, sbatch: { "mem-per-cpu": "1G" } }, /--mem \(from `mem`.* and --mem-per-cpu are mutually exclusive/],
+  [{ gpus: 1, cpusPerGpu: 2, sbatch: { cpus_per_gpu: 2 } }, /--cpus-per-task .* and --cpus-per-gpu/],
+  [{ srun: { mem: "1G", "mem-per-gpu": "1G" } }, /For srun, --mem and --mem-per-gpu/],
+])("a dry run refuses %j", async ([slurm, words], { project }) => {
+  project.define(`slurm: ${JSON.stringify(slurm)}`).grid("g", "launcher();");
+  const { exitCode, stderr } = await project.dora("grid g --dry_run --scheduler slurm");
+  expect([exitCode, stderr]).toEqual([2, expect.stringMatching(words)]);
+});
+
+test.for([
+  [{}, ["1"]],
+  [{ gpus: 16, oneTaskPerNode: true }, ["2"]],
+  [{ sbatch: { nodes: 2, "ntasks-per-node": 3 } }, ["6"]],
+  [{ gpus: 4, sbatch: { ntasks: 2 } }, []],
+  [{ gpus: 4, srun: { ntasks: 2 } }, ["2"]],
+])("with %j, srun is told the task count %j", async ([slurm, counts], { project }) => {
+  const srun = (await directives(project, slurm)).stdout.split(" srun ")[1];
+  expect([...srun.matchAll(/--ntasks=(\d+)/g)].map(([, count]) => count)).toEqual(counts);
+});
+
+test("newer states are live, and an ending that a requeue may follow says so", () => {
+  const statusOf = (state) => parseListing(`1|${state}|None|a`, "squeue")[0].status;
+  expect(["REVOKED", "EXPEDITING"].map((state) => statusOf(state).state)).toEqual(["running", "pending"]);
+  expect(["NODE_FAIL", "PREEMPTED", "TIMEOUT"].map((it) => statusOf(it).mayReturn)).toEqual([true, true, undefined]);
 });
 
 test("folded ranges expand", () => {

@@ -1,6 +1,8 @@
+import fs from "node:fs";
 import { describe, expect, vi } from "vitest";
 import { executorSuite } from "../library/executor-suite.js";
 import { putCommand, STAND_INS, standInTest } from "../support/batch.js";
+import { isAlive, until } from "../support/project.js";
 import { batchTests, resumesOnTwoNodes } from "./batch-suite.js";
 import { schedulerSuite } from "./suite.js";
 
@@ -35,6 +37,19 @@ for (const system of STAND_INS) {
       expect((await project.reaches(xps[0].sig, "failed")).reason).toContain("killed");
     });
 
+    test("follows a renamed job, and leaves alone another that has its id", async ({ project }) => {
+      project.define().grid("g", "launcher({ wait: true }); launcher.slurm({ time: 9 })({ wait: true, seed: 1 });");
+      await project.json("grid g");
+      const starts = await project.hasStarted(2);
+      project.queue.alter(1, { name: "baseline" });
+      project.queue.alter(2, { name: "other", output: "/home/me/other.log", submitted: Date.now() + 3_600_000 });
+      const states = await project.states("g");
+      expect([states[0], states[1] === "running"]).toEqual(["running", false]);
+      await project.ok("grid g -C");
+      await until(() => starts.some(({ pid }) => !isAlive(pid)));
+      expect(fs.readdirSync(`${project.root}/queue`).filter((name) => name.endsWith("cancel"))).toEqual(["1.0.cancel"]);
+    });
+
     test("sends what fits under a submit limit, and the rest later", async ({ project }) => {
       project.queue.set("limit", "2");
       const first = await project.define().grid("g", THREE).json("grid g");
@@ -61,6 +76,25 @@ describe.concurrent("what the dialects share", () => {
     putCommand(project, "qsub", `${project.queue.lineOf("qsub")} >/dev/null; echo "qsub: End of File" >&2; exit 1`);
     const { xps } = await project.define().grid("g", THREE).json("grid g");
     expect(xps.map((xp) => xp.jobId)).toEqual(["1[1].server", "1[2].server", "1[3].server"]);
+  });
+
+  standInTest("pbs")("sends an array with no limit on running members to a PBS that has none", async ({ project }) => {
+    project.queue.set("old");
+    const { stderr } = await project
+      .define("slurm: { arrayParallelism: 2 }")
+      .grid("g", THREE)
+      .ok("grid g --no_monitoring");
+    expect(stderr).toContain("`arrayParallelism`");
+    expect((await project.json("grid g")).xps.map((xp) => xp.jobId)).toEqual([1, 2, 3].map((at) => `1[${at}].server`));
+  });
+
+  standInTest("torque")("keeps a job through an empty answer from either command", async ({ project }) => {
+    await project.define().grid("g", "launcher({ wait: true });").json("grid g");
+    await project.hasStarted(1);
+    putCommand(project, "qselect", "");
+    expect(await project.states("g")).toEqual(["running"]);
+    putCommand(project, "qstat", "");
+    expect(await project.states("g")).toEqual(["unknown"]);
   });
 
   standInTest("lsf")("names a node that cannot be reached, and stops the other ranks", async ({ project }) => {

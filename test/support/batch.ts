@@ -59,6 +59,12 @@ export function serveStandIn(project, system) {
     lineOf,
     set: (name, text = "") => fs.writeFileSync(join(folder, name), text),
     unset: (name) => fs.rmSync(join(folder, name)),
+    /** Changes what the queue holds on a job, as qalter and bmod do. */
+    alter(number, changes) {
+      const path = join(folder, `${number}.job`);
+      fs.writeFileSync(`${path}.new`, JSON.stringify({ ...JSON.parse(fs.readFileSync(path, "utf8")), ...changes }));
+      fs.renameSync(`${path}.new`, path);
+    },
     calls: () => fs.readFileSync(join(folder, "calls"), "utf8").split("\n").filter(Boolean),
   };
   return project;

@@ -99,7 +99,7 @@ async function examine(project: Workspace): Promise<Finding[]> {
       const notes = scheduler.review(project.resources);
       return [
         { topic: "Scheduler", text: `${name}, because ${why}` },
-        ...(await scheduler.diagnose()),
+        ...(await scheduler.diagnose(project.resources)),
         ...notes.map((text) => ({ topic: "Resources", text, fix: "See `slurm` in the project file.", harmless: true })),
       ];
     })),

@@ -1,11 +1,11 @@
-// A scheduler that is down still counts, or its jobs would run on the login node. One that was never set up does not.
+// The signs on this machine of each batch system.
 import { spawnSync } from "node:child_process";
 import fs from "node:fs";
 import { dirname, join } from "node:path";
 import { findOnPath } from "../environment.js";
 import type { BatchName } from "../resources.js";
 
-function ifReadable(path: string): string | undefined {
+export function ifReadable(path: string): string | undefined {
   try {
     return fs.readFileSync(path, "utf8").trim();
   } catch {
@@ -37,20 +37,10 @@ function ownerOfQsub(): BatchName | undefined {
   return pbsServer() ? "pbs" : torqueServer() ? "torque" : undefined;
 }
 
-function onPath(command: string): string | undefined {
+export function onPath(command: string): string | undefined {
   const path = findOnPath(command);
   return path && `${path} is on the PATH`;
 }
 
-const byQsub = (name: BatchName, title: string) => (): string | undefined =>
+export const byQsub = (name: BatchName, title: string) => (): string | undefined =>
   ownerOfQsub() === name ? `${onPath("qsub")}, and is ${title}'s` : undefined;
-
-export const DETECT: Record<BatchName, () => string | undefined> = {
-  // The package ships this setting empty.
-  oar: () => (/^DB_BASE_PASSWD=""$/m.test(ifReadable("/etc/oar/oar.conf") ?? "") ? undefined : onPath("oarsub")),
-  lsf: () => onPath("bsub"),
-  moab: () => onPath("msub"),
-  sge: byQsub("sge", "Grid Engine"),
-  pbs: byQsub("pbs", "PBS"),
-  torque: byQsub("torque", "TORQUE"),
-};

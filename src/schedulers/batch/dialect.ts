@@ -1,26 +1,13 @@
+import type { Origin, Sighting } from "../cluster/queue.js";
 import type { Layout } from "../layout.js";
 import type { BatchName, Resources } from "../resources.js";
-import type { JobStatus } from "../scheduler.js";
 
 export type Option = readonly [flag: string] | readonly [flag: string, value: string];
-
-/** One job, or one member of an array, as a listing shows it. */
-export interface Sighting extends JobStatus {
-  id: string;
-  /** The id of its array, or its own. */
-  whole: string;
-  /** As it was submitted. */
-  name: string;
-  /** Its place in an array, from 1. */
-  task?: number | undefined;
-  /** It has failed, yet stays queued and holds up others until it is deleted. */
-  isStuck?: boolean;
-}
 
 /** What a listing must cover. It may hold more. */
 export interface Scope {
   user: string;
-  /** The jobs' names start with one of these. */
+  /** The jobs' names start with one of these, unless they were renamed. */
   names: readonly string[];
   /** The ids that were recorded, one for each job. */
   ids: readonly (string | undefined)[];
@@ -76,12 +63,18 @@ export interface Dialect {
   submission(options: readonly Option[], start: string): { file: string; args: string[]; input?: string };
   /** The id of each job, from what that command printed. */
   idsIn(stdout: string, count: number): string[] | undefined;
+  /** Matches its refusal at a limit on jobs. */
+  atLimit: RegExp;
+  /** Matches the refusal of `atOnce` by releases that lack it. The array is then sent without. */
+  refusesAtOnce?: RegExp;
   /** Tells this installation from others that share its file system. */
   cluster?(): string | undefined;
   /** Every live job in the scope, and the ended ones that come at no cost. Throws if in doubt. */
   list(scope: Scope): Promise<Sighting[]>;
   /** Jobs that `list` no longer shows, oldest first. */
   history?(scope: Scope): Promise<Sighting[]>;
+  /** The origins of these listed jobs, if `list` leaves them out. */
+  origins?(suspects: readonly Sighting[]): Promise<Origin[]>;
   cancel(ids: readonly string[]): Promise<unknown>;
 
   inside: Inside;

@@ -1,14 +1,16 @@
-import { groupBy } from "../../base/collections.js";
+// A dialect's commands as a queue.
 import { DoraError } from "../../base/errors.js";
 import type { JobRef } from "../../base/job-ref.js";
 import { userName } from "../../base/processes.js";
-import type { Dialect, Scope, Sighting } from "./dialect.js";
-import { distinct } from "./words.js";
+import { find, groupsOf, isSurelyLive } from "../cluster/find.js";
+import { isLive, type Queue, type Sighting } from "../cluster/queue.js";
+import type { Dialect, Scope } from "./dialect.js";
+import { distinct, ifPlain } from "./words.js";
+
+const NO_ANSWER = /timed? ?out|not responding|connect|commlib|communication|End of File|premature end/i;
 
 /** Listings are by user, so the site names one. A colleague who shares the folder then asks about the right jobs. */
 export const ownSite = (dialect: Dialect): string => `${userName()}@${dialect.cluster?.() ?? ""}`;
-
-export const isLive = ({ state }: Sighting): boolean => ["pending", "running", "unknown"].includes(state);
 
 function scopeOf(dialect: Dialect, jobs: readonly JobRef[]): Scope {
   const [, user = "", cluster] = /^(.*)@(.*)$/s.exec(jobs[0]?.site ?? ownSite(dialect)) ?? [];
@@ -22,25 +24,27 @@ function scopeOf(dialect: Dialect, jobs: readonly JobRef[]): Scope {
   };
 }
 
-/** The sightings of each job, all of one site. They are told by name, since ids change and are reused. */
-export async function find(
-  dialect: Dialect,
-  jobs: readonly JobRef[],
-  source: "list" | "history" = "list",
-): Promise<Sighting[][]> {
-  if (jobs.length === 0) return [];
-  const scope = scopeOf(dialect, jobs);
-  const names = new Set(scope.names);
-  const byJob = groupBy((await dialect[source]?.(scope)) ?? [], ({ name, task = 1 }) => {
-    const [, stem = name, first = 0] = (names.has(name) ? undefined : /^(.*)_(\d+)$/.exec(name)) ?? [];
-    return `${stem} ${Number(first) + task - 1}`;
-  });
-  return jobs.map(({ name, index }) => byJob.get(`${name} ${index}`) ?? []);
+/** `folder` is any folder in the project's `dir`. */
+export function queueOf(dialect: Dialect, folder?: string): Queue {
+  return {
+    title: dialect.title,
+    groupOf: (job) => job.site,
+    list: async (jobs) => dialect.list(scopeOf(dialect, jobs)),
+    history: async (jobs) => dialect.history?.(scopeOf(dialect, jobs)) ?? [],
+    origins: async (suspects, source) => (source === "list" && dialect.origins?.(suspects)) || suspects,
+    discardsOutput: folder !== undefined && !ifPlain(folder),
+    // A job that was resubmitted is sighted once for each id.
+    foremost: (sightings) => sightings.findLast(isLive) ?? sightings.at(-1),
+    cancel: (sightings) => dialect.cancel(sightings.map(({ id }) => id)),
+    atLimit: dialect.atLimit,
+    noAnswer: NO_ANSWER,
+  };
 }
 
 /** What is still queued or running of these jobs. */
-export async function findLive(dialect: Dialect, jobs: readonly JobRef[]): Promise<Sighting[]> {
+export async function findLive(dialect: Dialect, jobs: readonly JobRef[], folder?: string): Promise<Sighting[]> {
+  const queue = queueOf(dialect, folder);
   const found: Sighting[][] = [];
-  for (const group of groupBy(jobs, (job) => job.site).values()) found.push((await find(dialect, group)).flat());
-  return found.flat().filter(isLive);
+  for (const group of groupsOf(queue, jobs)) found.push([...(await find(queue, group)).values()].flat());
+  return found.flat().filter(isSurelyLive);
 }

@@ -1,4 +1,5 @@
 import { UsageError } from "../../base/errors.js";
+import type { Part } from "../cluster/submit.js";
 import { layoutOf } from "../layout.js";
 import {
   BATCH_NAMES,
@@ -10,13 +11,7 @@ import {
 } from "../resources.js";
 import type { Submission } from "../scheduler.js";
 import type { Dialect, Option, Request } from "./dialect.js";
-import { option, textOf } from "./words.js";
-
-/** Some consecutive jobs of a submission. */
-export interface Part {
-  first: number;
-  count: number;
-}
+import { ifPlain, option, textOf } from "./words.js";
 
 export const flagOf = (dialect: Dialect, name: string): string => dialect.flagOf?.(name) ?? `-${name}`;
 
@@ -39,8 +34,6 @@ export function limitOf(dialect: Dialect, resources: Resources): number | undefi
   const limits = nativeOptions(dialect, resources).flatMap((item) => dialect.secondsIn(textOf(item)));
   return limits.some(Boolean) ? Math.min(...limits.filter(Boolean)) : secondsOf(resources);
 }
-
-const ifPlain = (path: string): string | undefined => (/^[\w./-]+$/.test(path) ? path : undefined);
 
 export function requestOf(
   dialect: Dialect,

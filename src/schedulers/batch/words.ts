@@ -13,6 +13,9 @@ export function option(flag: string, value: string | number | boolean | undefine
   return [value === true ? [flag] : [flag, String(value)]];
 }
 
+/** A path, unless the scheduler might misread it. */
+export const ifPlain = (path: string): string | undefined => (/^[\w./-]+$/.test(path) ? path : undefined);
+
 export const textOf = (item: Option): string => item.join(" ");
 
 /** Native options replace ours of the same flag. Under a flag in `lists`, only the same NAME= is replaced. */

@@ -2,7 +2,6 @@ import { type Dialect, type Option, REQUEUE_STATUS, type Request } from "../batc
 import {
   distinct,
   excludedNodes,
-  exited,
   mailEvents,
   members,
   option,
@@ -17,7 +16,7 @@ import {
 } from "../batch/words.js";
 import type { JobStatus } from "../scheduler.js";
 
-const FIELDS = "jobid jobindex job_name stat exit_code exit_reason";
+const FIELDS = "jobid jobindex job_name stat exit_code exit_reason output_file";
 const NONE_FOUND = /No .*job found|is not found/;
 /** Beyond this many parents, whole arrays are waited for, to keep the expression short. */
 const MAX_MEMBERS = 100;
@@ -66,7 +65,9 @@ function options(request: Request): Option[] {
   return [...overlaid(ours, native, []), ...option("-R", requirement(request))];
 }
 
-type Job = Partial<Record<"JOBID" | "JOBINDEX" | "JOB_NAME" | "STAT" | "EXIT_CODE" | "EXIT_REASON", string>>;
+type Job = Partial<
+  Record<"JOBID" | "JOBINDEX" | "JOB_NAME" | "STAT" | "EXIT_CODE" | "EXIT_REASON" | "OUTPUT_FILE", string>
+>;
 
 function statusOf({ STAT: state = "", EXIT_CODE: code, EXIT_REASON: why = "" }: Job): JobStatus {
   if (/^(PEND|WAIT|PROV)$/.test(state)) return { state: "pending" };
@@ -78,8 +79,10 @@ function statusOf({ STAT: state = "", EXIT_CODE: code, EXIT_REASON: why = "" }: 
   if (state !== "EXIT") return unheardOf(state);
   const cause = /TERM_\w+/.exec(why)?.[0];
   if (/^TERM_(FORCE_)?(OWNER|ADMIN)$/.test(cause ?? "")) return { state: "cancelled" };
-  if (cause) return { state: "failed", reason: CAUSES[cause] ?? cause };
-  return Number(code) ? exited(Number(code)) : { state: "failed" };
+  const reason = cause ? (CAUSES[cause] ?? cause) : Number(code) ? `exit ${code}` : undefined;
+  // A job that is being requeued is shown as EXIT first.
+  const mayReturn = /REQUEUE|PREEMPT|RERUN|ZOMBIE|HOST|CHKPNT/.test(cause ?? "") || Number(code) === REQUEUE_STATUS;
+  return { state: "failed", reason, mayReturn: mayReturn || undefined };
 }
 
 const idOf = (job: string, task: number | undefined): string => (task ? `${job}[${task}]` : job);
@@ -104,6 +107,7 @@ export const lsf: Dialect = {
     const job = /^Job <(\d+)> is submitted/m.exec(stdout)?.[1];
     return job ? members(count, (task) => idOf(job, count > 1 ? task : undefined)) : undefined;
   },
+  atLimit: /threshold reached/i,
   async list({ user }) {
     const { stdout, stderr } = await run("bjobs", ["-a", "-u", user, "-json", "-o", FIELDS], NONE_FOUND);
     if (!stdout.includes("{") && NONE_FOUND.test(stdout + stderr)) return [];
@@ -111,7 +115,8 @@ export const lsf: Dialect = {
     if (!records && total !== 0) throw unreadable("bjobs", stdout);
     return (records ?? []).map((job) => {
       const [whole, task] = [job.JOBID ?? "", Number(job.JOBINDEX) || undefined];
-      return { id: idOf(whole, task), whole, name: job.JOB_NAME?.replace(/\[.*/, "") ?? "", task, ...statusOf(job) };
+      const name = job.JOB_NAME?.replace(/\[.*/, "") ?? "";
+      return { id: idOf(whole, task), whole, name, task, output: job.OUTPUT_FILE, ...statusOf(job) };
     });
   },
   cancel: (ids) => runOnIds("bkill", ids, /already finished|No matching job|is being terminated|in progress/),

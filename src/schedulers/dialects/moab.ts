@@ -1,32 +1,36 @@
 import { DoraError } from "../../base/errors.js";
-import type { Dialect, Sighting } from "../batch/dialect.js";
+import type { Dialect } from "../batch/dialect.js";
 import { excludedNodes, members, option, run, startScript, unheardOf } from "../batch/words.js";
 import { elementsOf, type Fields } from "../batch/xml.js";
+import type { Sighting } from "../cluster/queue.js";
 import { underArgumentLimit } from "../command.js";
 import type { JobStatus } from "../scheduler.js";
 import { endedWith, FAMILY, FAMILY_RESERVED, familyOptions, INSIDE, nodeOptions, parentIds } from "./pbs-family.js";
-import { TORQUE_CAUSES } from "./torque.js";
+import { TORQUE_ENDINGS } from "./torque.js";
 
 function statusOf({ State: state = "", CompletionCode: code = "" }: Fields): JobStatus {
   if (/^(Idle|Staging|Staged|NotQueued|Blocked)$/.test(state)) return { state: "pending" };
   if (/Hold$|^Deferred$/.test(state)) return { state: "pending", reason: "held" };
   if (/^(Starting|Running|Canceling)$/.test(state)) return { state: "running" };
   if (state === "Suspended") return { state: "running", reason: "suspended" };
-  if (state === "Vacated") return { state: "failed", reason: "node failure" };
+  if (state === "Vacated") return { state: "failed", reason: "node failure", mayReturn: true };
   if (state !== "Completed" && state !== "Removed") return unheardOf(state);
-  if (code.startsWith("CNCLD") || (state === "Removed" && !(code in TORQUE_CAUSES))) return { state: "cancelled" };
-  return /^-?\d+$/.test(code) ? endedWith(code, TORQUE_CAUSES) : { state: "gone" };
+  if (code.startsWith("CNCLD") || (state === "Removed" && !(code in TORQUE_ENDINGS.causes)))
+    return { state: "cancelled" };
+  return /^-?\d+$/.test(code) ? endedWith(code, TORQUE_ENDINGS) : { state: "gone" };
 }
 
 /** Without --blocking, the answer comes from a cache that may not have the newest jobs. */
 async function showq(user: string, ...more: string[]): Promise<Sighting[]> {
   const { stdout, stderr } = await run("showq", ["--blocking", "--xml", ...more, "-w", `user=${user}`]);
-  if (stderr.startsWith("ERROR")) throw new DoraError(stderr);
+  const error = /^ERROR.*/m.exec(stderr)?.[0];
+  if (error && !stdout.includes("<job ")) throw new DoraError(error);
   return elementsOf("showq", stdout, "Data", "job", { attributes: true }).map((job) => {
     const { JobID: id = "", JobName: name = "" } = job;
     const task = Number(/\[(\d+)\]/.exec(id)?.[1]) || undefined;
     const stem = task ? name.replace(new RegExp(`(-${task}|\\[${task}\\])$`), "") : name;
-    return { id, whole: id.replace(/\[\d+\]/, ""), name: stem, task, ...statusOf(job) };
+    const submittedAt = 1000 * Number(job.SubmissionTime);
+    return { id, whole: id.replace(/\[\d+\]/, ""), name: stem, task, submittedAt, ...statusOf(job) };
   });
 }
 

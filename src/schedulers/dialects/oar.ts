@@ -1,5 +1,5 @@
 import { constants } from "node:os";
-import { type Dialect, type Option, REQUEUE_STATUS, type Request, type Sighting } from "../batch/dialect.js";
+import { type Dialect, type Option, REQUEUE_STATUS, type Request } from "../batch/dialect.js";
 import { limitOf } from "../batch/request.js";
 import {
   clock,
@@ -15,6 +15,7 @@ import {
   runOnIds,
   unheardOf,
 } from "../batch/words.js";
+import type { Sighting } from "../cluster/queue.js";
 import { underArgumentLimit } from "../command.js";
 import { warningOf } from "../resources.js";
 import type { JobStatus } from "../scheduler.js";
@@ -124,10 +125,12 @@ function statusOf({ state, exit_code: wait, events = [] }: Job): JobStatus {
   if (state !== "Terminated" && state !== "Error") return unheardOf(state);
   const types = events.map(({ type }) => type);
   const cause = types.find((type) => type in CAUSES);
-  if (cause && wait !== 0) return { state: "failed", reason: CAUSES[cause] };
+  if (cause && wait !== 0)
+    return { state: "failed", reason: CAUSES[cause], mayReturn: cause === "BESTEFFORT_KILL" || undefined };
   // A script that failed is Terminated too. The code is a raw wait status.
   if (state === "Terminated" && wait !== null) {
-    if (Number(wait) >> 8 === REQUEUE_STATUS) return { state: "failed", reason: "OAR did not resubmit it" };
+    // Its successor is made a moment after it ends.
+    if (wait >> 8 === REQUEUE_STATUS) return { state: "failed", reason: "OAR did not resubmit it", mayReturn: true };
     return wait & 127 ? { state: "failed", reason: `signal ${wait & 127}` } : exited(wait >> 8);
   }
   if (types.includes("FRAG_JOB_REQUEST")) return { state: "cancelled" };
@@ -190,6 +193,8 @@ export const oar: Dialect = {
     const ids = [...stdout.matchAll(/^OAR_JOB_ID=(\d+)$/gm)].map((match) => match[1] as string);
     return ids.length === count ? ids : undefined;
   },
+  atLimit: /more than \d+ (waiting )?jobs|too many jobs/i,
+  // No command of OAR renames a job.
   async list({ names, ids }) {
     // The table holds every job since the cluster began, and only its ids are indexed.
     const lowest = ids.reduce((least, id) => Math.min(least, Number(id) || 0), 2 ** 31 - 1);

@@ -1,5 +1,5 @@
 // What TORQUE, PBS and Moab have kept in common.
-import type { Dialect, Inside, Option, Request, Scope, Sighting } from "../batch/dialect.js";
+import type { Dialect, Inside, Option, Request, Scope } from "../batch/dialect.js";
 import {
   clock,
   distinct,
@@ -15,6 +15,7 @@ import {
   startScript,
   unheardOf,
 } from "../batch/words.js";
+import type { Sighting } from "../cluster/queue.js";
 import type { JobStatus } from "../scheduler.js";
 
 /** A server limits the length of an attribute. A job that starts too early for want of the rest waits again. */
@@ -23,7 +24,7 @@ const SELECTIONS = 3;
 /** 256 and the number of SIGTERM, which is what qdel sends. */
 const DELETED = 271;
 
-export const FORGOTTEN = /Unknown Job Id|Job has finished/i;
+export const FORGOTTEN = /Unknown (Job|Array) Id|Job has finished/i;
 
 export function familyOptions(request: Request, own: readonly Option[]): Option[] {
   const { name, resources, seconds, native, logFolder } = request;
@@ -64,14 +65,25 @@ export const parentIds = (parents: readonly Sighting[]): string[] =>
   distinct(parents.map(({ whole }) => whole)).slice(-MAX_PARENTS);
 
 /** Nothing for the entry of an array as a whole. */
-export function sighted(id: string, name: string, status: JobStatus): Sighting[] {
+export function sighted(job: Pick<Sighting, "id" | "name" | "output" | "submittedAt">, status: JobStatus): Sighting[] {
+  const { id, output = "" } = job;
   const task = Number(/\[(\d+)\]/.exec(id)?.[1]) || undefined;
-  return id.includes("[]") ? [] : [{ id, whole: id.replace(/\[\d+\]/, "[]"), name, task, ...status }];
+  // The output file keeps the job's first name. That finds a renamed successor, whose id nobody has recorded.
+  const name = /\/(dora-\w+)\.o\d[^/]*$/.exec(output)?.[1] ?? job.name;
+  return id.includes("[]") ? [] : [{ ...job, whole: id.replace(/\[\d+\]/, "[]"), name, task, ...status }];
 }
 
-export function endedWith(status: string | undefined, causes: Record<string, string>): JobStatus {
-  if (status === undefined || Number(status) === DELETED) return { state: "cancelled" };
-  return causes[status] ? { state: "failed", reason: causes[status] } : exited(Number(status));
+/** What the negative exit statuses mean. The server may run a job again after those of `reruns`. */
+export interface Endings {
+  causes: Record<string, string>;
+  reruns: readonly number[];
+}
+
+export function endedWith(status: string | undefined, { causes, reruns }: Endings): JobStatus {
+  const code = Number(status);
+  if (status === undefined || code === DELETED) return { state: "cancelled" };
+  if (reruns.includes(code)) return { state: "failed", reason: `its node gave it up (${code})`, mayReturn: true };
+  return causes[status] ? { state: "failed", reason: causes[status] } : exited(code);
 }
 
 export function liveStatus(state: string): JobStatus {
@@ -81,12 +93,12 @@ export function liveStatus(state: string): JobStatus {
   return /^[SU]$/.test(state) ? { state: "running", reason: "suspended" } : unheardOf(state);
 }
 
-/** Describes the user's jobs and those in `known`. qstat cannot filter a full listing, so qselect does that first. */
+/** Describes the user's jobs and the recorded ones. qstat cannot filter a full listing, so qselect does that first. */
 export async function listSelected(
-  { user }: Scope,
-  known: readonly string[],
+  { user, ids: recorded }: Scope,
   describe: (ids: string[]) => Promise<Sighting[]>,
 ): Promise<Sighting[]> {
+  const known = recorded.filter((id) => id !== undefined);
   const asked = new Set<string>();
   let sightings: Sighting[] = [];
   // Between the two commands, a job may have ended and left a successor that was not selected.
@@ -114,6 +126,7 @@ export const FAMILY = {
     const id = /^\d+(\[\])?(\.[\w.-]+)?(?=\s*$)/m.exec(stdout)?.[0];
     return id && id.includes("[]") === count > 1 ? members(count, (task) => id.replace("[]", `[${task}]`)) : undefined;
   },
+  atLimit: /Maximum number of jobs|would exceed .*limit|MAXSUBMITJOBS/i,
   cancel: (ids) => runOnIds("qdel", ids, /Unknown Job Id|Job has finished|nonexistent job|invalid (for )?state/i),
 } satisfies Partial<Dialect>;
 

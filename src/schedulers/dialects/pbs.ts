@@ -1,7 +1,9 @@
+import { spawnSync } from "node:child_process";
 import { messageOf } from "../../base/errors.js";
 import { pbsServer } from "../batch/detect.js";
-import type { Dialect, Option, Request, Sighting } from "../batch/dialect.js";
+import type { Dialect, Option, Request } from "../batch/dialect.js";
 import { option, run, secondsOfClock, unreadable } from "../batch/words.js";
+import type { Sighting } from "../cluster/queue.js";
 import { underArgumentLimit } from "../command.js";
 import {
   arrayRange,
@@ -17,7 +19,16 @@ import {
   sighted,
 } from "./pbs-family.js";
 
-const CAUSES = { "-26": "out of memory", "-27": "out of memory", "-29": "time-out" };
+const ENDINGS = {
+  causes: { "-26": "out of memory", "-27": "out of memory", "-28": "over its CPU time", "-29": "time-out" },
+  reruns: [-3, -4, -5, -6, -11, -12, -14, -15, -16, -18, -20, -32],
+};
+
+/** Up to 20.0.1, and in the releases numbered 2020, -J takes no "%". */
+function lacksAtOnce(): boolean {
+  const { stdout } = spawnSync("qsub", ["--version"], { encoding: "utf8", input: "", timeout: 30_000 });
+  return /pbs_version = (1\d|20|2020)\./.test(stdout ?? "");
+}
 
 function chunks({ resources, layout: { nodes, gpusPerNode, megabytes }, cpus }: Request): Option[] {
   const parts = [
@@ -41,11 +52,14 @@ function sightingsIn(json: string): Sighting[] {
   const [, ...pieces] = json.split(/"(\d+(?:\[\d*\])?(?:\.[\w.-]+)?)"\s*:\s*\{/);
   return pieces.flatMap((id, at) => {
     if (at % 2 === 1) return [];
-    const [name = "", state = "", exit] = ["Job_Name", "job_state", "Exit_status"].map((key) =>
-      fieldOf(pieces[at + 1] ?? "", key),
+    const text = pieces[at + 1] ?? "";
+    const [name = "", state = "", exit] = ["Job_Name", "job_state", "Exit_status"].map((key) => fieldOf(text, key));
+    const [output, created] = ["Output_Path", "ctime"].map((key) =>
+      new RegExp(`"${key}"\\s*:\\s*"([^"]*)`).exec(text)?.[1]?.replaceAll("\\/", "/"),
     );
-    if (state === "X" && exit === undefined) return sighted(id, name, { state: "gone" });
-    return sighted(id, name, /^[FX]$/.test(state) ? endedWith(exit, CAUSES) : liveStatus(state));
+    const job = { id, name, output, submittedAt: Date.parse(created ?? "") };
+    if (state === "X" && exit === undefined) return sighted(job, { state: "gone" });
+    return sighted(job, /^[FX]$/.test(state) ? endedWith(exit, ENDINGS) : liveStatus(state));
   });
 }
 
@@ -81,14 +95,14 @@ export const pbs: Dialect = {
   lacks: ["exclude", "qos", "comment"],
   reserved: [...FAMILY_RESERVED, "-J"],
   options: (request) => familyOptions(request, [...chunks(request), ...option("-J", arrayRange(request))]),
+  refusesAtOnce: /illegal -J value/i,
+  notes: ({ resources }) =>
+    resources.arrayParallelism && lacksAtOnce()
+      ? ["This release of PBS has no way to keep to `arrayParallelism`."]
+      : [],
   waitFor: (parents) => [["-W", `depend=afterany:${parentIds(parents).join(":")}`]],
   cluster: pbsServer,
-  list: (scope) =>
-    listSelected(
-      scope,
-      scope.ids.filter((id) => id !== undefined),
-      describe,
-    ),
+  list: (scope) => listSelected(scope, describe),
   inside: {
     ...INSIDE,
     taskVariable: "PBS_ARRAY_INDEX",

@@ -1,5 +1,5 @@
 import { gridEngineSetting } from "../batch/detect.js";
-import type { Dialect, Option, Request, Sighting } from "../batch/dialect.js";
+import type { Dialect, Option, Request } from "../batch/dialect.js";
 import {
   clock,
   distinct,
@@ -16,6 +16,7 @@ import {
   unheardOf,
 } from "../batch/words.js";
 import { elementsOf } from "../batch/xml.js";
+import type { Origin, Sighting } from "../cluster/queue.js";
 import type { JobStatus } from "../scheduler.js";
 
 const DAY_MS = 86_400_000;
@@ -64,9 +65,10 @@ function tasksOf(list: string): number[] {
   });
 }
 
-function queued(state: string): JobStatus & { isStuck?: boolean } {
+function queued(state: string): JobStatus {
   if (!/^[dEhqwrRsStTNP]+$/.test(state)) return unheardOf(state);
-  if (state.includes("E")) return { state: "failed", reason: "Grid Engine could not start it (Eqw)", isStuck: true };
+  if (state.includes("E"))
+    return { state: "failed", reason: "Grid Engine could not start it (Eqw)", needsTending: true };
   if (/[sST]/.test(state)) return { state: "running", reason: "suspended" };
   if (/[rt]/.test(state)) return { state: "running" };
   return { state: "pending", reason: state.includes("h") ? "held" : undefined };
@@ -76,13 +78,33 @@ function accounted(failed: string, status: number): JobStatus {
   const code = Number.parseInt(failed, 10);
   if (code === 0) return exited(status);
   // A job that is gone after it was rescheduled (25) was deleted while it waited.
-  if (code === 25) return { state: "cancelled" };
+  if (code === 25) return { state: "cancelled", mayReturn: true };
   // qdel gives 100, but so does any other signal that ends the job.
   if (code === 100) return { state: "failed", reason: "killed, by qdel or by its node" };
-  return { state: "failed", reason: code === 37 ? "over its time or memory limit" : failed.replace(/^\d+\s*:\s*/, "") };
+  if (code === 37) return { state: "failed", reason: "over its time or memory limit" };
+  // The rest are faults of a node or a queue, after which a job may be tried elsewhere.
+  return { state: "failed", reason: failed.replace(/^\d+\s*:\s*/, ""), mayReturn: true };
 }
 
+/** The records that qacct and qstat -j print, each as a way to read its fields. */
+const blocksOf = (text: string): ((key: string) => string)[] =>
+  text
+    .split(/^=+$/m)
+    .slice(1)
+    .map((block) => (key) => new RegExp(`^${key} +(.*?) *$`, "m").exec(block)?.[1] ?? "");
+
 const idOf = (job: string, task: number | undefined): string => (task ? `${job}.${task}` : job);
+
+/** The XML form of this answer is not well formed once a job has left the queue. */
+async function origins(suspects: readonly Sighting[]): Promise<Origin[]> {
+  const { stdout } = await run("qstat", ["-j", distinct(suspects.map(({ whole }) => whole)).join(",")]);
+  return blocksOf(stdout).map((field) => ({
+    whole: field("job_number:"),
+    // By default it is the working folder.
+    output: field("stdout_path_list:") || "./",
+    submittedAt: Date.parse(field("submission_time:")),
+  }));
+}
 
 export const sge: Dialect = {
   name: "sge",
@@ -106,13 +128,15 @@ export const sge: Dialect = {
     const job = /^(\d+)(\.\d+-\d+:\d+)?\s*$/m.exec(stdout)?.[1];
     return job ? members(count, (task) => idOf(job, count > 1 ? task : undefined)) : undefined;
   },
+  atLimit: /jobs are allowed per/i,
   cluster: () => gridEngineSetting("cluster_name") || undefined,
-  async list({ user, names }) {
+  async list({ user, names, ids }) {
+    const recorded = new Set(ids.map((id) => id?.split(".")[0]));
     // A user's .sge_qstat may hide some states.
     const { stdout } = await run("qstat", ["-xml", "-s", "prs", "-u", user]);
     return elementsOf("qstat", stdout, "job_info", "job_list").flatMap((job): Sighting[] => {
       const { JB_job_number: whole = "", JB_name: name = "", state = "", tasks } = job;
-      if (!names.some((start) => name.startsWith(start))) return [];
+      if (!recorded.has(whole) && !names.some((start) => name.startsWith(start))) return [];
       return (tasks ? tasksOf(tasks) : [undefined]).map((task) => ({
         id: idOf(whole, task),
         whole,
@@ -122,19 +146,17 @@ export const sge: Dialect = {
       }));
     });
   },
-  async history({ user, names, since }) {
+  async history({ user, since }) {
     const days = String(Math.ceil((Date.now() - since) / DAY_MS) + 1);
-    const { stdout } = await run("qacct", ["-o", user, "-d", days, "-j", names.length > 1 ? "*" : `${names[0]}*`]);
-    return stdout
-      .split(/^=+$/m)
-      .slice(1)
-      .map((block) => {
-        const field = (key: string): string => new RegExp(`^${key} +(.*?) *$`, "m").exec(block)?.[1] ?? "";
-        const [whole, task] = [field("jobnumber"), Number(field("taskid")) || undefined];
-        const status = accounted(field("failed"), Number.parseInt(field("exit_status"), 10));
-        return { id: idOf(whole, task), whole, name: field("jobname"), task, ...status };
-      });
+    const { stdout } = await run("qacct", ["-o", user, "-d", days, "-j", "*"]);
+    return blocksOf(stdout).map((field) => {
+      const [whole, task] = [field("jobnumber"), Number(field("taskid")) || undefined];
+      const status = accounted(field("failed"), Number.parseInt(field("exit_status"), 10));
+      const submittedAt = Date.parse(field("qsub_time"));
+      return { id: idOf(whole, task), whole, name: field("jobname"), task, submittedAt, ...status };
+    });
   },
+  origins,
   cancel: (ids) => runOnIds("qdel", ids, /does not exist|has (deleted|registered)|already in deletion/),
 
   inside: {

@@ -1,7 +1,8 @@
 import { torqueServer } from "../batch/detect.js";
-import type { Dialect, Sighting } from "../batch/dialect.js";
-import { option, run } from "../batch/words.js";
+import type { Dialect } from "../batch/dialect.js";
+import { option, run, unreadable } from "../batch/words.js";
 import { elementsOf } from "../batch/xml.js";
+import type { Sighting } from "../cluster/queue.js";
 import { underArgumentLimit } from "../command.js";
 import {
   arrayRange,
@@ -18,17 +19,22 @@ import {
   sighted,
 } from "./pbs-family.js";
 
-export const TORQUE_CAUSES = { "-10": "out of memory", "-11": "time-out" };
+export const TORQUE_ENDINGS = {
+  causes: { "-10": "out of memory", "-11": "time-out", "-12": "over its CPU time" },
+  reruns: [-3, -4, -5, -6, -13, -14],
+};
 
 async function describe(ids: string[]): Promise<Sighting[]> {
   const found: Sighting[][] = [];
   for (const some of underArgumentLimit(ids)) {
-    const { stdout } = await run("qstat", ["-f", "-x", "-t", ...some], FORGOTTEN);
+    const { stdout, stderr } = await run("qstat", ["-f", "-x", "-t", ...some], FORGOTTEN);
+    if (!stdout.trim() && !FORGOTTEN.test(stderr)) throw unreadable("qstat", stdout);
     for (const job of stdout.trim() ? elementsOf("qstat", stdout, "Data", "Job") : []) {
       const { Job_Id: id = "", Job_Name: name = "", job_state: state = "" } = job;
-      const status = state === "C" ? endedWith(job.exit_status, TORQUE_CAUSES) : liveStatus(state);
+      const status = state === "C" ? endedWith(job.exit_status, TORQUE_ENDINGS) : liveStatus(state);
       // A member of an array has its number added to its name.
-      found.push(sighted(id, id.includes("[") ? name.replace(/-\d+$/, "") : name, status));
+      const stem = id.includes("[") ? name.replace(/-\d+$/, "") : name;
+      found.push(sighted({ id, name: stem, output: job.Output_Path, submittedAt: 1000 * Number(job.ctime) }, status));
     }
   }
   return found.flat();
@@ -56,6 +62,6 @@ export const torque: Dialect = {
     return [["-W", `depend=${terms.join(",")}`]];
   },
   cluster: torqueServer,
-  list: (scope) => listSelected(scope, [], describe),
+  list: (scope) => listSelected(scope, describe),
   inside: { ...INSIDE, taskVariable: "PBS_ARRAYID" },
 };

@@ -1,7 +1,8 @@
+import { READERS } from "../dialects/load.js";
 import { expand, ScriptError, type Statement, statementsOf, type Token } from "./shell.js";
 
-export const PREFIXES = ["#SBATCH", "#OAR", "#$", "#PBS", "#MSUB", "#BSUB"] as const;
-export type Prefix = (typeof PREFIXES)[number];
+export type Prefix = keyof typeof READERS;
+export const PREFIXES = Object.keys(READERS);
 
 export interface Directive {
   line: number;
@@ -24,7 +25,8 @@ export interface JobScript {
   notes: { line: number; text: string }[];
 }
 
-const DIRECTIVE = /^[ \t]*(#(?:SBATCH|OAR|PBS|MSUB|BSUB)(?=\s)|#\$(?=[ \t]*-))/;
+/** "#$" may also start a comment, so it needs an option after it. */
+const DIRECTIVE = new RegExp(`^[ \\t]*((?:${PREFIXES.filter((it) => it !== "#$").join("|")})(?=\\s)|#\\$(?=[ \\t]*-))`);
 /** The other schedulers stop reading directives at the first command. */
 const READ_ANYWHERE: readonly Prefix[] = ["#OAR", "#$"];
 const ASSIGNMENT = /^([a-z_]\w*)=/i;

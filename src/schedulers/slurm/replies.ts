@@ -10,7 +10,17 @@ export interface Listed {
   status: JobStatus;
 }
 
-const PENDING = ["PENDING", "CONFIGURING", "REQUEUED", "REQUEUE_FED", "REQUEUE_HOLD", "RESV_DEL_HOLD", "SPECIAL_EXIT"];
+const PENDING = [
+  "PENDING",
+  "CONFIGURING",
+  "REQUEUED",
+  "REQUEUE_FED",
+  "REQUEUE_HOLD",
+  "RESV_DEL_HOLD",
+  "SPECIAL_EXIT",
+  "EXPEDITING",
+  "POWER_UP_NODE",
+];
 const RUNNING = ["RUNNING", "COMPLETING", "SUSPENDED", "STOPPED", "RESIZING", "SIGNALING", "STAGE_OUT"];
 const FAILURES = new Map([
   ["TIMEOUT", "time-out"],
@@ -20,11 +30,14 @@ const FAILURES = new Map([
   ["DEADLINE", "deadline passed"],
   ["PREEMPTED", "preempted"],
 ]);
+const MAY_BE_REQUEUED = ["NODE_FAIL", "BOOT_FAIL", "PREEMPTED"];
 
 function statusOf(state: string, reason: string, exit = ""): JobStatus {
   if (PENDING.includes(state)) return { state: "pending", reason: reason === "None" ? undefined : reason || undefined };
   if (RUNNING.includes(state))
     return { state: "running", reason: state === "RUNNING" ? undefined : state.toLowerCase() };
+  if (state === "REVOKED") return { state: "running", reason: "on another cluster of the federation" };
+  if (MAY_BE_REQUEUED.includes(state)) return { state: "failed", reason: FAILURES.get(state), mayReturn: true };
   if (FAILURES.has(state)) return { state: "failed", reason: FAILURES.get(state) };
   if (state === "COMPLETED") return { state: "completed" };
   if (state === "CANCELLED") return { state: reason === "DependencyNeverSatisfied" ? "blocked" : "cancelled" };
@@ -51,7 +64,13 @@ export function expandIndices(text: string): number[] {
 export const SQUEUE_FORMAT = "%i|%T|%r|%j";
 export const SACCT_FORMAT = "JobID,State,ExitCode,JobName";
 
-const ROW = /^(\d+)(?:_(\d+|\[[\d,:%-]*\]))?\|([A-Z_]+)([^|]*)\|([^|]*)\|(.*)$/;
+const ROW = /^(\d+)(?:_(\d+|\[[\d,:%-]*\]))?\|([A-Z_]+)([^|]*)\|([^|]*)\|(.*)$/s;
+
+/** The name of one of the user's other jobs may hold line ends, which must not make the whole answer unreadable. */
+export const withNamesUnfolded = (text: string): string =>
+  text.replace(/^\d[^|\n]*\|[^|\n]*\|[^|\n]*\|(?!dora-)[^\n]*(?:\n+[^\d\n][^\n]*)+/gm, (row) =>
+    row.replaceAll("\n", " "),
+  );
 
 /** Gives undefined for an answer with a line that is no job, since a job missing from it would prove nothing. */
 export function parseListing(text: string, source: "squeue" | "sacct"): Listed[] | undefined {
@@ -69,6 +88,13 @@ export function parseListing(text: string, source: "squeue" | "sacct"): Listed[]
     listed.push({ base, indices: indices === undefined ? undefined : expandIndices(indices), name, status });
   }
   return listed;
+}
+
+/** What a command says of its own failure, less the `harmless` lines and those on old settings that all of them print. */
+export function complaintIn(message: string, harmless?: RegExp): string {
+  const lines = message.split("\n");
+  const own = lines.filter((line) => !/Ignoring|deprecated|obsolete|defunct|no longer|warning:/i.test(line));
+  return (own.length > 0 ? own : lines).filter((line) => !harmless?.test(line)).join("\n");
 }
 
 /** Reads the KEY=VALUE or "KEY = VALUE" pairs that scontrol shows. */

@@ -27,6 +27,9 @@ export function ownCluster(): string | undefined {
   return /^\s*ClusterName=([\w.-]+)/im.exec((file && readText(file)) ?? "")?.[1]?.toLowerCase();
 }
 
+export const clusterOption = (site: string | undefined): string[] =>
+  site && site.toLowerCase() !== ownCluster() ? [`--clusters=${site}`] : [];
+
 /** These filter answers, override directives, or describe the job that we are submitting from. */
 const INTERFERING = /^(SLURMD?|SRUN|SBATCH|SALLOC|SQUEUE|SACCT|SCANCEL|SCONTROL)_/;
 const NEEDED = /^SLURM_(CONF|CONF_SERVER|JWT)$/;

@@ -4,12 +4,21 @@ import { cancel, enqueue, fail, hasRoomFor, isSet, named, parse, rangeOf, tasks 
 
 const [folder, system, command, ...args] = process.argv.slice(2);
 const QSUB = ["-N", "-l", "-q", "-A", "-M", "-m", "-S", "-j", "-o", "-W"];
+const AT_LIMIT = {
+  torque:
+    "qsub: submit error (Maximum number of jobs already in queue for user MSG=total number of current user's jobs exceeds the queue limit)",
+  pbs: "qsub: would exceed queue generic's per-user limit of jobs in 'Q' state",
+  moab: "ERROR:  cannot submit job - qsub: submit error (Maximum number of jobs already in queue)",
+};
 const isLive = ({ state }) => state !== "ended";
 const nodesOf = (count = 1) => ["127.0.0.1", "127.0.0.2"].slice(0, Number(count));
 const bracket = ({ task }) => (task ? `[${task}]` : "");
 const pbsId = (it) => `${it.number}${bracket(it)}.server`;
 const statusOf = ({ cause, status }, atLimit) =>
   cause === "limit" ? atLimit : cause && status !== undefined ? 271 : status;
+
+const outputOf = (it) => `login:${it.output.replace("{number}", it.number)}`;
+const secondsOf = (it) => Math.floor(it.submitted / 1000);
 
 function complain(message, status) {
   console.error(message);
@@ -22,9 +31,10 @@ function submitToFamily(options, range, after, env) {
   const [hours, minutes, seconds] = /walltime=(\d+):(\d+):(\d+)/.exec(list)?.slice(1).map(Number) ?? [];
   if (options["-q"]?.[0] === "nowhere") fail(`${command}: Unknown queue`, 170);
   for (const id of after) if (!named(id).some(isLive)) fail(`${command}: Invalid Job Dependency`, 208);
-  if (!hasRoomFor(range.length)) fail(`${command}: Maximum number of jobs already in queue for user`, 226);
+  if (!hasRoomFor(range.length)) fail(AT_LIMIT[system], 226);
   return enqueue({
     name: options["-N"][0],
+    output: options["-o"][0].replace(/\/$/, `/${options["-N"][0]}.o{number}`),
     tasks: range,
     after,
     seconds: hours === undefined ? undefined : 3600 * hours + 60 * minutes + seconds,
@@ -35,11 +45,13 @@ function submitToFamily(options, range, after, env) {
 }
 
 function qsub(arrayFlag, taskVariable, kinds) {
-  if (args[0] === "--version") return console.log(system === "pbs" ? "pbs_version = 23.06.06" : "Version: 6.1.3");
+  const version = system === "pbs" ? `pbs_version = ${isSet("old") ? "19.1.3" : "23.06.06"}` : "Version: 6.1.3";
+  if (args[0] === "--version") return console.log(version);
   const { options } = parse(args, [...QSUB, arrayFlag]);
   const range = rangeOf(options[arrayFlag]?.[0]);
   const isArray = range[0] > 0;
-  if (system === "pbs" && isArray && range.length < 2) fail("qsub: illegal -J value", 2);
+  const isTooNew = isSet("old") && options[arrayFlag]?.[0].includes("%");
+  if (system === "pbs" && isArray && (range.length < 2 || isTooNew)) fail("qsub: illegal -J value", 2);
   const after = (options["-W"]?.[0].replace("depend=", "").split(",") ?? []).flatMap((term) => {
     const [kind, ...ids] = term.split(":");
     return ids.every((id) => kinds[kind]?.test(id)) ? ids : fail("qsub: illegal -W value", 2);
@@ -77,7 +89,7 @@ const torque = {
       const status = statusOf(it, -11);
       const name = it.task ? `${it.name}-${it.task}` : it.name;
       const end = status === undefined ? "" : `<exit_status>${status}</exit_status>`;
-      return `<Data><Job><Job_Id>${pbsId(it)}</Job_Id><Job_Name>${name}</Job_Name><job_state>${letterOf(it, "C")}</job_state>${end}</Job></Data>`;
+      return `<Data><Job><Job_Id>${pbsId(it)}</Job_Id><Job_Name>${name}</Job_Name><job_state>${letterOf(it, "C")}</job_state><ctime>${secondsOf(it)}</ctime><Output_Path>${outputOf(it)}</Output_Path>${end}</Job></Data>`;
     });
     console.log(jobs.join("\n"));
   },
@@ -98,6 +110,8 @@ const pbs = {
         {
           Job_Name: it.name,
           job_state: letterOf(it, it.task ? "X" : "F"),
+          ctime: new Date(it.submitted).toString().slice(0, 24),
+          Output_Path: outputOf(it),
           comment: "?",
           Exit_status: statusOf(it, -29),
         },
@@ -135,7 +149,7 @@ const moab = {
             state
           ];
           const code = isLive(it) ? "" : ` CompletionCode="${it.cause === "cancelled" ? "CNCLD" : statusOf(it, -11)}"`;
-          return `<job JobID="Moab.${it.number}${bracket(it)}" JobName="${it.name}" State="${word}"${code}></job>`;
+          return `<job JobID="Moab.${it.number}${bracket(it)}" JobName="${it.name}" State="${word}" SubmissionTime="${secondsOf(it)}"${code}></job>`;
         });
       return `<queue count="${jobs.length}" option="${option}">${jobs.join("")}</queue>`;
     });
@@ -173,6 +187,7 @@ const lsf = {
     const seconds = options["-W"] && 60 * options["-W"][0];
     const number = enqueue({
       name,
+      output: options["-o"][0],
       tasks: range,
       after,
       seconds,
@@ -189,6 +204,7 @@ const lsf = {
       const all = {
         JOBID: it.number,
         JOBINDEX: it.task,
+        OUTPUT_FILE: it.output,
         JOB_NAME: it.name + bracket(it),
         STAT: { held: "PEND", queued: "PEND", running: "RUN", ended: it.cause || it.status ? "EXIT" : "DONE" }[
           it.state

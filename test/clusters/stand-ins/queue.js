@@ -1,5 +1,5 @@
 // The queue behind the stand-ins for TORQUE, PBS, Moab and LSF. It is a folder, and one process for each job.
-// Files in the folder steer it: "down", "forgets" (ended jobs), "limit" (on live jobs) and "no-arrays".
+// Files in the folder steer it: "down", "forgets" (ended jobs), "limit" (on live jobs), "no-arrays" and "old" (PBS 19).
 import { spawn } from "node:child_process";
 import fs from "node:fs";
 import { join } from "node:path";
@@ -81,7 +81,7 @@ export function enqueue(job) {
   }
   fs.writeFileSync(pathOf(`${number}.sh`), fs.readFileSync(0));
   fs.writeFileSync(pathOf(`${number}.nodes`), job.nodes.map((node) => `${node}\n`).join(""));
-  write(`${number}.job`, { ...job, number });
+  write(`${number}.job`, { ...job, number, submitted: Date.now() });
   spawn(process.execPath, [fileURLToPath(import.meta.url), folder, number], {
     detached: true,
     stdio: "ignore",
