@@ -50,7 +50,7 @@ describe.concurrent("whose job it is on Slurm", () => {
 });
 
 describe.concurrent("odd replies from Slurm", () => {
-  test("a job that the accounts call live has not ended, and is cancelled on request", async ({ project }) => {
+  test("a job that the accounts call live has not ended, and can be cancelled by force", async ({ project }) => {
     const [{ jobId }] = await held(project);
     await until(() => slurm.run("sacct", "-n", "-j", jobId));
     const calls = wrap(project, "squeue", "");
@@ -59,7 +59,7 @@ describe.concurrent("odd replies from Slurm", () => {
     wrap(project, "squeue");
     expect(await project.states("g")).toEqual(["pending"]);
     wrap(project, "squeue", "");
-    await project.dora("grid g -C");
+    await project.dora("grid g -C --replace");
     expect(await stateOf(jobId)).toBe("CANCELLED");
   });
 

@@ -83,10 +83,8 @@ test.for([
   [{ mem: 4, sbatch: { "mem-per-cpu": "1G" } }, /--mem \(from `mem`.* and --mem-per-cpu are mutually exclusive/],
   [{ gpus: 1, cpusPerGpu: 2, sbatch: { cpus_per_gpu: 2 } }, /--cpus-per-task .* and --cpus-per-gpu/],
   [{ srun: { mem: "1G", "mem-per-gpu": "1G" } }, /For srun, --mem and --mem-per-gpu/],
-])("a dry run refuses %j", async ([slurm, words], { project }) => {
-  project.define(`slurm: ${JSON.stringify(slurm)}`).grid("g", "launcher();");
-  const { exitCode, stderr } = await project.dora("grid g --dry_run --scheduler slurm");
-  expect([exitCode, stderr]).toEqual([2, expect.stringMatching(words)]);
+])("%j is refused before Slurm is asked", async ([slurm, words], { project }) => {
+  await expect(directives(project, slurm)).rejects.toThrow(words);
 });
 
 test.for([
