@@ -3,6 +3,7 @@ import type { Override } from "../override.js";
 import { pythonStr } from "../python-text.js";
 import { type Dict, isDict, MAX_DEPTH, valueAt } from "../value.js";
 import type { GroupArgument } from "./argument.js";
+import { Budget, sizeOf } from "./budget.js";
 import type { Choice } from "./config-file.js";
 import { type Part, selectFiles } from "./defaults-list.js";
 import { NeedsPythonError, ValueProblem } from "./errors.js";
@@ -28,6 +29,7 @@ export class Composition {
   readonly choices: Dict;
   readonly resolvers: Resolvers;
   private readonly parts: readonly Part[];
+  private readonly budget = new Budget();
   private lenient: Dict | undefined;
 
   constructor(
@@ -76,6 +78,8 @@ export class Composition {
   private withPart(config: Dict, part: Part): Dict {
     if (part.package.length > MAX_DEPTH)
       throw new DoraError(`${part.file.yaml.name}:1: its package nests over ${MAX_DEPTH} deep.`);
+    const excess = this.budget.spend(sizeOf(part.file.body));
+    if (excess) throw new DoraError(`${part.file.yaml.name}:1: with this file, the config holds ${excess}.`);
     const addition = nested(part.package, part.file.body);
     if (!isDict(addition))
       throw new DoraError(`${part.file.yaml.name}:1: the top of a config is a dict, and this file holds a list.`);

@@ -2,8 +2,9 @@ import { suggestOrList } from "../../base/text.js";
 import { pythonStr } from "../python-text.js";
 import { remembered } from "../remembered.js";
 import { childOf, type Dict, isDict, isList, type Value } from "../value.js";
+import { Budget, sizeOf } from "./budget.js";
 import { ValueProblem } from "./errors.js";
-import { MAX_CHAIN, MAX_TEXT, MAX_VALUES } from "./limits.js";
+import { MAX_CHAIN, MAX_TEXT } from "./limits.js";
 import { type Expression, isTemplate, MISSING, parseTemplate } from "./template.js";
 
 type Path = readonly string[];
@@ -63,11 +64,11 @@ function filled(branch: Branch, fill: (item: Value, key: string) => Value): Bran
   return copy;
 }
 
-const sizes = new WeakMap<Branch, number>();
-
-function sizeOf(value: Value): number {
-  if (!isBranch(value)) return 1;
-  return remembered(sizes, value, () => [...value.values()].reduce<number>((sum, item) => sum + sizeOf(item), 1));
+function charged(budget: Budget, value: Value, path: Path): Value {
+  const excess = budget.spend(sizeOf(value));
+  if (!excess) return value;
+  const advice = "Repeat less, or keep large data in a file of its own.";
+  throw new ValueProblem(`interpolations expand to ${excess}. ${advice}`, "invalid", path);
 }
 
 /** Resolves the interpolations of one config, each at most once. */
@@ -76,6 +77,8 @@ export class Evaluator {
   /** The interpolations and branches under way, to notice a cycle. */
   private readonly pending: string[] = [];
   private volatileReads = 0;
+  /** For what goes into texts, keys and resolvers. It costs time and memory even if the config ends up small. */
+  private inputs = new Budget();
   /** The dotted keys whose values come from the environment. It is filled by `resolveAll`. */
   readonly volatile = new Set<string>();
 
@@ -85,12 +88,11 @@ export class Evaluator {
   ) {}
 
   resolveAll(): Dict {
+    const outputs = new Budget();
     const visit = (value: Value, path: Path): Value => {
       if (isDict(value)) return filled(value, (item, key) => visit(item, [...path, key]));
       const before = this.volatileReads;
-      const result = this.resolved(this.follow(value, path));
-      if (isBranch(result) && sizeOf(result) > MAX_VALUES)
-        throw new ValueProblem(`interpolations expand to over ${MAX_VALUES} values.`, "invalid", path);
+      const result = charged(outputs, this.resolved(this.follow(value, path)), path);
       if (this.volatileReads > before) this.volatile.add(path.join("."));
       return result;
     };
@@ -99,15 +101,19 @@ export class Evaluator {
 
   /** Resolves the interpolations of `other` as if each stood in this config. One that fails stays as it is written. */
   resolveLeniently(other: Value, path: Path = []): Value {
-    if (isBranch(other)) return filled(other, (item, key) => this.resolveLeniently(item, [...path, key]));
-    if (!isTemplate(other)) return other;
-    try {
-      const result = this.resolved(this.evaluate(parseTemplate(other), path));
-      return sizeOf(result) > MAX_VALUES ? other : result;
-    } catch (error) {
-      if (error instanceof ValueProblem) return other;
-      throw error;
-    }
+    const outputs = new Budget();
+    this.inputs = new Budget();
+    const visit = (value: Value, at: Path): Value => {
+      if (isBranch(value)) return filled(value, (item, key) => visit(item, [...at, key]));
+      if (!isTemplate(value)) return value;
+      try {
+        return charged(outputs, this.resolved(this.evaluate(parseTemplate(value), at)), at);
+      } catch (error) {
+        if (error instanceof ValueProblem) return value;
+        throw error;
+      }
+    };
+    return visit(other, path);
   }
 
   /** What stands at `keys`, with the interpolations on the way followed. */
@@ -115,7 +121,8 @@ export class Evaluator {
     return keys.reduce((parent: Found, key, depth): Found => {
       const child = childOf(parent.value, key);
       if (child !== undefined) return parent.path ? this.follow(child, [...parent.path, key]) : { value: child };
-      const hint = isDict(parent.value) ? suggestOrList(key, parent.value.keys()) : "";
+      // Looking for a likely spelling of a very long key takes minutes.
+      const hint = isDict(parent.value) && key.length <= 200 ? suggestOrList(key, parent.value.keys()) : "";
       const name = [...(start.path ?? []), ...keys.slice(0, depth + 1)].join(".");
       throw new ValueProblem(`the interpolation refers to "${name}", and the config has no such key.${hint}`, "absent");
     }, start);
@@ -146,10 +153,11 @@ export class Evaluator {
       case "call": {
         const resolver = this.resolvers(this.nameOf(expression.names, at));
         const args = expression.args.map((argument) => this.evaluate(argument, at));
+        for (const { value } of args) charged(this.inputs, value, at);
         return resolver(args, {
           select: (key) => this.select(key, at),
           evaluate: (inner) => this.evaluate(inner, at),
-          resolved: (found) => this.resolved(found),
+          resolved: (found) => charged(this.inputs, this.resolved(found), at),
           markVolatile: () => void this.volatileReads++,
         });
       }
@@ -158,14 +166,14 @@ export class Evaluator {
 
   private textOf(piece: Expression, at: Path, lengthSoFar: number): string {
     const { value } = this.evaluate(piece, at);
-    const text = sizeOf(value) > MAX_VALUES ? undefined : pythonStr(value);
-    if (text !== undefined && lengthSoFar + text.length <= MAX_TEXT) return text;
+    const text = pythonStr(charged(this.inputs, value, at));
+    if (lengthSoFar + text.length <= MAX_TEXT) return text;
     throw new ValueProblem(`interpolations build a text of over ${MAX_TEXT} characters.`);
   }
 
   private nameOf(parts: readonly Expression[], at: Path): string {
     const names = parts.map((part) => {
-      const { value } = this.evaluate(part, at);
+      const value = charged(this.inputs, this.evaluate(part, at).value, at);
       if (typeof value === "string") return value;
       throw new ValueProblem("an interpolation inside a key must give text.");
     });

@@ -3,6 +3,8 @@
 export const MAX_FILE_BYTES = 2 ** 20;
 /** Values in one file or config, once aliases and interpolations are expanded. */
 export const MAX_VALUES = 1_000_000;
+/** Characters in the keys and strings of one file or config, once aliases and interpolations are expanded. */
+export const MAX_TOTAL_TEXT = 10_000_000;
 /** Files that the defaults lists of one config bring in. */
 export const MAX_PARTS = 10_000;
 /** Characters in a string that interpolations build. */

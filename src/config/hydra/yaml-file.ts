@@ -3,8 +3,9 @@ import { DoraError } from "../../base/errors.js";
 import { readTextFile } from "../../base/text-file.js";
 import { scalarOf } from "../literal.js";
 import { childOf, type Dict, floatValue, isDict, isList, isNumber, MAX_DEPTH, type Value } from "../value.js";
+import { Budget, type Size } from "./budget.js";
 import { NeedsPythonError } from "./errors.js";
-import { MAX_FILE_BYTES, MAX_VALUES } from "./limits.js";
+import { MAX_FILE_BYTES } from "./limits.js";
 import { yamlScalar } from "./yaml-scalar.js";
 import { parseYaml } from "./yaml-syntax.js";
 
@@ -16,8 +17,8 @@ export class YamlFile {
   readonly content: Value;
   /** Where each key or item starts in the text. */
   private readonly offsets = new Map<Value, Map<string, number>>();
-  private readonly anchors = new Map<string, { value: Value; size: number; height: number }>();
-  private size = 0;
+  private readonly anchors = new Map<string, { value: Value; size: Size; height: number }>();
+  private readonly budget = new Budget();
   private deepest = 0;
 
   constructor(
@@ -67,9 +68,9 @@ export class YamlFile {
       this.count(node, anchor.size, depth + anchor.height);
       return anchor.value;
     }
-    const [sizeBefore, deepestBefore] = [this.size, this.deepest];
+    const [sizeBefore, deepestBefore] = [{ ...this.budget.spent }, this.deepest];
     this.deepest = 0;
-    this.count(node, 1, depth);
+    this.count(node, { values: 1, text: isScalar(node) ? (node.source?.length ?? 0) : 0 }, depth);
     if (node.tag && !/^(!|tag:yaml.org,2002:(str|int|float|bool|null|map|seq))$/.test(node.tag)) {
       const tag = node.tag.replace(STANDARD_TAG, "!!");
       throw new NeedsPythonError(
@@ -77,17 +78,20 @@ export class YamlFile {
       );
     }
     const value = isMap(node) ? this.dict(node, depth) : isSeq(node) ? this.list(node.items, depth) : this.scalar(node);
-    if (node.anchor)
-      this.anchors.set(node.anchor, { value, size: this.size - sizeBefore, height: this.deepest - depth });
+    if (node.anchor) {
+      const { values, text } = this.budget.spent;
+      const size = { values: values - sizeBefore.values, text: text - sizeBefore.text };
+      this.anchors.set(node.anchor, { value, size, height: this.deepest - depth });
+    }
     this.deepest = Math.max(this.deepest, deepestBefore);
     return value;
   }
 
-  private count(node: Node, size: number, depth: number): void {
-    this.size += size;
+  private count(node: Node, size: Size, depth: number): void {
+    const excess = this.budget.spend(size);
     this.deepest = Math.max(this.deepest, depth);
     if (depth > MAX_DEPTH) this.fail(node, `values nest over ${MAX_DEPTH} deep.`);
-    if (this.size > MAX_VALUES) this.fail(node, `aliases expand to over ${MAX_VALUES} values.`);
+    if (excess) this.fail(node, `aliases expand to ${excess}. Repeat less, or keep large data in a file of its own.`);
   }
 
   private scalar(node: Scalar): Value {
