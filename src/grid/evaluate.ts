@@ -5,7 +5,12 @@ import { importUserModule, shownPath, userCodeError } from "../base/user-code.js
 import type { Workspace } from "../project/workspace.js";
 import type { Say, Wanted } from "../reconcile/pass.js";
 import { Herd } from "./herd.js";
-import { type AnyLauncher, rootLauncher } from "./launcher.js";
+import { rootLauncher } from "./launcher.js";
+import type { AnyLauncher } from "./launcher-types.js";
+import { StartedWork } from "./started-work.js";
+
+/** How long the work that a grid did not await gets to end. */
+export const REST_SECONDS = 5;
 
 export type Explorer = (launcher: AnyLauncher) => unknown;
 
@@ -20,22 +25,29 @@ export async function importGrid(file: string): Promise<{ explorer: Explorer; ta
   return { explorer: explorer as Explorer, table };
 }
 
-/** The XPs that a grid asks for, in order. Any error means none at all. */
+/** The XPs that a grid asks for, in order. Any error means none at all. `work` has what its import started. */
 export async function explore(
   project: Workspace,
   explorer: Explorer,
   grid: { name: string; file: string },
   say: Say,
+  work = new StartedWork(),
 ): Promise<Wanted[]> {
   const herd = new Herd(project, grid, say);
   try {
-    const result = await explorer(rootLauncher(herd));
+    const result = await work.run(async () => explorer(rootLauncher(herd)));
     // Its body has not run, so every XP would count as dropped.
     if (types.isGeneratorObject(result)) throw new DoraError("The explorer cannot be a generator. Remove the *.");
+    // An async callback that waits for nothing outside the process has made its calls by then.
+    await new Promise((resolve) => setImmediate(resolve));
+    herd.endCalls();
+    // Other work may still ask for XPs or fail, and its XPs must not count as dropped.
+    await work.rest(REST_SECONDS);
+    if (work.errors.length > 0) throw work.errors[0];
   } catch (error) {
     throw herd.failure ?? userCodeError(error, grid.file);
+  } finally {
+    work.stop();
   }
-  // An async callback that the grid did not await may still add XPs, which would otherwise count as dropped.
-  await new Promise((resolve) => setImmediate(resolve));
   return herd.close();
 }

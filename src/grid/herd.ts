@@ -33,14 +33,14 @@ export function callSite(callee: Callee): Site {
 }
 
 /** What a launcher carries to each XP that it asks for. */
-export interface Terms {
+export interface LauncherSettings {
   bound: Binding | undefined;
   resources: Resources;
   after: readonly Handle[];
   tags: Tags | undefined;
 }
 
-interface Request extends Terms {
+interface Request extends LauncherSettings {
   argv: string[];
   array: number | undefined;
   site?: Site;
@@ -111,7 +111,8 @@ export class Herd {
   private resolved = 0;
   /** An error that carries its place already. A grid that catches it still fails. */
   failure: DoraError | undefined;
-  private closed = false;
+  /** "late": the explorer has returned, and the work that it left behind is being waited for. */
+  private phase: "open" | "late" | "closed" = "open";
   private calls = 0;
   private arrays = 0;
   private array: { id: number; resources?: string } | undefined;
@@ -125,9 +126,14 @@ export class Herd {
     readonly say: Say,
   ) {}
 
+  /** From now on, a call of a launcher fails the grid. */
+  endCalls(): void {
+    this.phase = "late";
+  }
+
   close(): Wanted[] {
-    this.closed = true;
     this.resolveQueued();
+    this.phase = "closed";
     if (this.mayHaveCycle) this.refuseCycles();
     return [...this.wanted.values()];
   }
@@ -142,14 +148,18 @@ export class Herd {
     throw userCodeError(new DoraError(message), this.grid.file);
   }
 
-  add(argv: string[], terms: Terms, callee: Callee): Handle {
-    if (this.closed)
-      throw new DoraError("The launcher was called after the explorer had returned. Add the missing await.");
+  add(argv: string[], settings: LauncherSettings, callee: Callee): Handle {
+    if (this.phase !== "open") {
+      const error = new DoraError("The launcher was called after the explorer had returned. Add the missing await.");
+      if (this.phase === "closed") throw error;
+      // Nothing awaits the caller, so throwing would end the whole process. `close` throws it instead.
+      this.failure ??= userCodeError(error, this.grid.file, userLine(callSite(callee).stack));
+    }
     if (++this.calls > MAX_CALLS || this.wanted.size >= MAX_XPS) {
       throw new DoraError(`A grid holds at most ${MAX_XPS} XPs, from ${MAX_CALLS} calls. Is this loop endless?`);
     }
     const { array } = this;
-    const { bound, resources, after, tags } = terms;
+    const { bound, resources, after, tags } = settings;
     if (array) {
       array.resources ??= JSON.stringify(resources);
       if (array.resources !== JSON.stringify(resources)) {

@@ -3,44 +3,21 @@ import { isPlainObject } from "../config/value.js";
 import { findXp, revisit } from "../project/stored.js";
 import type { Task } from "../project/task.js";
 import { TASK_WORD } from "../project/workspace.js";
-import { type ResourceChanges, withResources } from "../schedulers/resources.js";
+import { withResources } from "../schedulers/resources.js";
 import type { Tags } from "../xp/experiment.js";
-import { type Binding, type Callee, callSite, Handle, type Herd, type Terms, type XpHandle } from "./herd.js";
-import type { Params } from "./params.js";
-import { launchPlan, type PlanOf } from "./pipeline.js";
+import {
+  type Binding,
+  type Callee,
+  callSite,
+  Handle,
+  type Herd,
+  type LauncherSettings,
+  type XpHandle,
+} from "./herd.js";
+import type { AnyLauncher } from "./launcher-types.js";
+import { launchPipeline } from "./pipeline.js";
 
-type AnyConfig = Record<string, unknown>;
-type AnyTasks = Record<string, AnyConfig>;
-
-/** `Tasks` gives the config of each task. */
-export interface LauncherOf<Config, Tasks = AnyTasks> {
-  /** Asks for one XP, with these parameters on top of the bound ones. */
-  (...params: Params<Config>[]): XpHandle;
-  /** A new launcher with more parameters. */
-  bind(...params: Params<Config>[]): LauncherOf<Config, Tasks>;
-  /** As `bind`, but changes this launcher. */
-  bind_(...params: Params<Config>[]): LauncherOf<Config, Tasks>;
-  /** A new launcher with other resources. */
-  slurm(resources: ResourceChanges): LauncherOf<Config, Tasks>;
-  /** As `slurm`, but changes this launcher. */
-  slurm_(resources: ResourceChanges): LauncherOf<Config, Tasks>;
-  /** A new launcher that labels its XPs. Tags change no signature. */
-  tag(tags: Tags): LauncherOf<Config, Tasks>;
-  /** As `tag`, but changes this launcher. */
-  tag_(tags: Tags): LauncherOf<Config, Tasks>;
-  /** A new launcher for one of the project's `tasks`. It has no bound parameters, and takes the task's resources. */
-  task<Name extends keyof Tasks & string>(name: Name): LauncherOf<Tasks[Name], Tasks>;
-  /** A new launcher whose XPs start once these have succeeded. It changes no signature. */
-  after(...steps: (XpHandle | readonly XpHandle[])[]): LauncherOf<Config, Tasks>;
-  /** Asks for steps nested in chains and parallel branches, and returns the last ones. */
-  plan(plan: PlanOf<Config, Tasks>): XpHandle[];
-  /** A new launcher with the arguments of a stored XP bound. */
-  fromSig(sig: string): LauncherOf<Config, Tasks>;
-  /** Submits the XPs that `body` asks for as an array of their own. They must have equal resources. */
-  jobArray<T>(body: () => T): T;
-}
-
-export type AnyLauncher = LauncherOf<AnyConfig>;
+export type { LauncherOf } from "./launcher-types.js";
 
 /** Each XP carries every argument bound above it, so a loop that piles them up takes quadratic time. */
 const MAX_BINDINGS = 1000;
@@ -81,41 +58,44 @@ function argvOfSig({ project, say }: Herd, sig: unknown): readonly string[] {
   return stored.argv;
 }
 
-function launcherWith(herd: Herd, task: Task, terms: Terms): AnyLauncher {
+function launcherWith(herd: Herd, task: Task, settings: LauncherSettings): AnyLauncher {
   const { project } = herd;
-  const binding = (callee: Callee, argv: readonly string[], parent = terms.bound): Binding => {
+  const binding = (callee: Callee, argv: readonly string[], parent = settings.bound): Binding => {
     if (bindingsOf(parent).length < MAX_BINDINGS) return { argv, site: callSite(callee), parent };
     throw new DoraError(
       `This launcher was bound ${MAX_BINDINGS} times over. In a loop, pass the values to the call, or use bind and not bind_.`,
     );
   };
-  const derived = (changes: Partial<Terms>, to = task): AnyLauncher => launcherWith(herd, to, { ...terms, ...changes });
-  const changed = (changes: Partial<Terms>): AnyLauncher => {
-    terms = { ...terms, ...changes };
+  const derived = (changes: Partial<LauncherSettings>, to = task): AnyLauncher =>
+    launcherWith(herd, to, { ...settings, ...changes });
+  const changed = (changes: Partial<LauncherSettings>): AnyLauncher => {
+    settings = { ...settings, ...changes };
     return launcher;
   };
   const switched = (to: Task, argv: readonly string[], callee: Callee): AnyLauncher => {
     const bound = { argv, site: callSite(callee), parent: undefined };
-    return derived({ bound, resources: withResources(terms.resources, to.resources) }, to);
+    return derived({ bound, resources: withResources(settings.resources, to.resources) }, to);
   };
   /** Gives a method's errors the line of its caller. */
   const method = <Args extends unknown[], Result>(body: (self: Callee, ...args: Args) => Result) => {
-    const self = (...args: Args): Result => herd.guard(self, () => body(self, ...args), terms.bound);
+    const self = (...args: Args): Result => herd.guard(self, () => body(self, ...args), settings.bound);
     return self;
   };
   const launcher = method(
-    (self, ...params: unknown[]): XpHandle => herd.add(task.toArgv(params, argvOf(terms.bound)), terms, self),
+    (self, ...params: unknown[]): XpHandle => herd.add(task.toArgv(params, argvOf(settings.bound)), settings, self),
   ) as AnyLauncher;
-  const tagged = (tags: unknown): Partial<Terms> => ({ tags: { ...terms.tags, ...checkTags(tags) } });
+  const tagged = (tags: unknown): Partial<LauncherSettings> => ({ tags: { ...settings.tags, ...checkTags(tags) } });
   launcher.bind = method((self, ...params: unknown[]) => derived({ bound: binding(self, task.toArgv(params)) }));
   launcher.bind_ = method((self, ...params: unknown[]) => changed({ bound: binding(self, task.toArgv(params)) }));
-  launcher.slurm = method((_, changes: unknown) => derived({ resources: withResources(terms.resources, changes) }));
-  launcher.slurm_ = method((_, changes: unknown) => changed({ resources: withResources(terms.resources, changes) }));
+  launcher.slurm = method((_, changes: unknown) => derived({ resources: withResources(settings.resources, changes) }));
+  launcher.slurm_ = method((_, changes: unknown) => changed({ resources: withResources(settings.resources, changes) }));
   launcher.tag = method((_, tags: unknown) => derived(tagged(tags)));
   launcher.tag_ = method((_, tags: unknown) => changed(tagged(tags)));
-  launcher.after = method((_, ...steps: unknown[]) => derived({ after: [...terms.after, ...checkSteps(herd, steps)] }));
+  launcher.after = method((_, ...steps: unknown[]) =>
+    derived({ after: [...settings.after, ...checkSteps(herd, steps)] }),
+  );
   launcher.task = method((self, name: string) => switched(project.task(String(name)), [TASK_WORD + name], self));
-  launcher.plan = method((_, plan: unknown) => launchPlan(launcher, plan));
+  launcher.plan = method((_, pipeline: unknown) => launchPipeline(launcher, pipeline));
   launcher.fromSig = method((self, sig: unknown) => {
     const argv = argvOfSig(herd, sig);
     const its = project.taskOf(argv);

@@ -1,5 +1,5 @@
 import { UsageError } from "../base/errors.js";
-import { globToRegExp, suggestOrList } from "../base/text.js";
+import { globToRegExp, printable, shortList, suggestOrList } from "../base/text.js";
 import { formatLiteral, LiteralError, parseLiteral } from "../config/literal.js";
 import { flagText } from "../config/object-source.js";
 import { type Dict, leaves, sameValue, type Value } from "../config/value.js";
@@ -34,7 +34,6 @@ const fold = (key: string): string => key.replace(/[-_]/g, "").toLowerCase();
 
 /** `bs=64` compares whole values, so that it can never cancel `bs=640`. */
 function testOf(pattern: string): Test {
-  if (/^\d{1,7}$/.test(pattern)) return ({ row }) => row === Number(pattern);
   const at = pattern.indexOf("=");
   if (at < 0) {
     const glob = globToRegExp(`*${pattern}*`);
@@ -55,23 +54,49 @@ function testOf(pattern: string): Test {
   };
 }
 
-/** All patterns must hold, except that row numbers add up. A leading ! negates one. */
-export function matcherOf(patterns: readonly string[], rowCount: number): Test {
-  for (const pattern of patterns) {
-    if (/^!?$/.test(pattern)) throw new UsageError("A pattern cannot be empty.");
-    if (/^!?\d{1,7}$/.test(pattern)) checkRow(Number(pattern.replace("!", "")), rowCount);
+const isNumber = (pattern: string): boolean => /^\d{1,7}$/.test(pattern);
+
+/** What patterns choose among. */
+export interface Choices {
+  rows: readonly Candidate[];
+  /** The signatures that the grid listed when it last ran. */
+  listed(): readonly string[];
+}
+
+/** A number is a row if there is one, and else the start of a signature. Where it could be mistaken, `say` tells which. */
+function numberTest(digits: string, { rows, listed }: Choices, say: (message: string) => void): Test {
+  const label = ({ sig, name }: Candidate): string => `${sig} (${printable(name) || "the defaults"})`;
+  const startsSo = (sig: string): boolean => sig.startsWith(digits);
+  const chosen = rows[Number(digits)];
+  const others = rows.filter((other) => other !== chosen && startsSo(other.sig));
+  if (chosen) {
+    if (others.length > 0) {
+      const also = `It also starts ${shortList(others.map(({ sig }) => sig))}: for a signature, give more of it.`;
+      say(`${digits} is taken as row ${chosen.row}, which is ${label(chosen)}. ${also}`);
+    }
+    return ({ row }) => row === chosen.row;
   }
-  const isRow = (pattern: string): boolean => /^\d{1,7}$/.test(pattern);
-  const rows = patterns.filter(isRow).map(testOf);
+  const found = others.length > 0 ? others.map(label) : listed().filter(startsSo);
+  if (found.length === 0)
+    throw new UsageError(`There is no row ${digits}, and no signature starts so. ${describeRows(rows.length)}`);
+  say(`${digits} is no row, and is taken as the start of a signature: ${shortList(found)}.`);
+  return ({ sig }) => startsSo(sig);
+}
+
+/** All patterns must hold, except that numbers add up. A leading ! negates one. */
+export function matcherOf(patterns: readonly string[], choices: Choices, say: (message: string) => void): Test {
+  if (patterns.some((pattern) => /^!?$/.test(pattern))) throw new UsageError("A pattern cannot be empty.");
+  const positive = (pattern: string): Test => (isNumber(pattern) ? numberTest(pattern, choices, say) : testOf(pattern));
+  const numbers = patterns.filter(isNumber).map(positive);
   const others = patterns
-    .filter((pattern) => !isRow(pattern))
+    .filter((pattern) => !isNumber(pattern))
     .map((pattern): Test => {
-      if (!pattern.startsWith("!")) return testOf(pattern);
-      const test = testOf(pattern.slice(1));
+      if (!pattern.startsWith("!")) return positive(pattern);
+      const test = positive(pattern.slice(1));
       return (candidate) => !test(candidate);
     });
   return (candidate) =>
-    (rows.length === 0 || rows.some((test) => test(candidate))) && others.every((test) => test(candidate));
+    (numbers.length === 0 || numbers.some((test) => test(candidate))) && others.every((test) => test(candidate));
 }
 
 /** A misspelt key under a ! would select every XP, and with -C cancel them all. */
@@ -84,9 +109,9 @@ export function checkPatternKeys(patterns: readonly string[], candidates: readon
   }
 }
 
+const describeRows = (rowCount: number): string =>
+  rowCount ? `The grid has rows 0 to ${rowCount - 1}.` : "The grid is empty.";
+
 export function checkRow(row: number, rowCount: number): void {
-  if (row >= rowCount)
-    throw new UsageError(
-      `There is no row ${row}. ${rowCount ? `The grid has rows 0 to ${rowCount - 1}.` : "The grid is empty."}`,
-    );
+  if (row >= rowCount) throw new UsageError(`There is no row ${row}. ${describeRows(rowCount)}`);
 }

@@ -4,19 +4,7 @@ import { isPlainObject } from "../config/value.js";
 import type { ResourceChanges } from "../schedulers/resources.js";
 import type { Tags } from "../xp/experiment.js";
 import type { XpHandle } from "./herd.js";
-import type { AnyLauncher } from "./launcher.js";
-import type { Params } from "./params.js";
-
-/** A function gets the steps that come just before this one. */
-type StepParams<Config> = Params<Config> | ((before: XpHandle[]) => Params<Config>);
-
-/** A step, or a group of them. Resources and tags on a group hold for all that is in it. */
-export type PlanOf<Config, Tasks> = { slurm?: ResourceChanges; tags?: Tags } & (
-  | { chain: readonly PlanOf<Config, Tasks>[] }
-  | { parallel: readonly PlanOf<Config, Tasks>[] }
-  | { task?: undefined; params?: StepParams<Config> }
-  | { [Name in keyof Tasks]: { task: Name; params?: StepParams<Tasks[Name]> } }[keyof Tasks]
-);
+import type { AnyLauncher } from "./launcher-types.js";
 
 const KEYS = ["chain", "parallel", "task", "params", "slurm", "tags"];
 
@@ -32,18 +20,26 @@ function checkNode(node: unknown, where: string): Record<string, unknown> {
   return node;
 }
 
-/** Asks for a plan's steps, and returns those that nothing in it waits for. */
-export function launchPlan(launcher: AnyLauncher, plan: unknown, before: XpHandle[] = [], where = "plan"): XpHandle[] {
-  const { chain, parallel, task, params, slurm, tags } = checkNode(plan, where);
+/** Asks for a pipeline's steps, and returns those that nothing in it waits for. */
+export function launchPipeline(
+  launcher: AnyLauncher,
+  pipeline: unknown,
+  before: XpHandle[] = [],
+  where = "plan",
+): XpHandle[] {
+  const { chain, parallel, task, params, slurm, tags } = checkNode(pipeline, where);
   let own = task === undefined ? launcher : launcher.task(task as string);
   if (slurm !== undefined) own = own.slurm(slurm as ResourceChanges);
   if (tags !== undefined) own = own.tag(tags as Tags);
   if (Array.isArray(chain))
-    return chain.reduce<XpHandle[]>((last, node, at) => launchPlan(own, node, last, `${where}.chain[${at}]`), before);
+    return chain.reduce<XpHandle[]>(
+      (last, node, at) => launchPipeline(own, node, last, `${where}.chain[${at}]`),
+      before,
+    );
   if (Array.isArray(parallel)) {
     // An empty group must not cut the chain that it is in.
     if (parallel.length === 0) return before;
-    return parallel.flatMap((node, at) => launchPlan(own, node, before, `${where}.parallel[${at}]`));
+    return parallel.flatMap((node, at) => launchPipeline(own, node, before, `${where}.parallel[${at}]`));
   }
   return [own.after(before)(typeof params === "function" ? params([...before]) : params)];
 }

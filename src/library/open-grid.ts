@@ -1,10 +1,11 @@
 import { isRecord } from "../base/collections.js";
 import { DoraError } from "../base/errors.js";
-import { unlessDamaged } from "../base/files.js";
-import { callUser } from "../base/user-code.js";
-import { type Explorer, explore, importGrid } from "../grid/evaluate.js";
+import { DamagedFileError, unlessDamaged } from "../base/files.js";
+import { callUser, shownPath } from "../base/user-code.js";
+import { type Explorer, explore, importGrid, REST_SECONDS } from "../grid/evaluate.js";
 import { findGridFile, gridNameOf, unknownGrid } from "../grid/files.js";
 import { checkPatternKeys, matcherOf } from "../grid/patterns.js";
+import { StartedWork } from "../grid/started-work.js";
 import { storedConfig } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Say, Wanted } from "../reconcile/pass.js";
@@ -25,6 +26,8 @@ export interface OpenGrid {
   /** The indices that the patterns leave. */
   rows: number[];
   selects: ((sig: string) => boolean) | undefined;
+  /** Work that the file started had not ended, so `wanted` may lack XPs. `selects` then leaves out the dropped ones. */
+  isUnfinished?: boolean;
 }
 
 function checkTable(table: unknown): Pick<OpenGrid, "table" | "leaves"> {
@@ -38,17 +41,22 @@ function checkTable(table: unknown): Pick<OpenGrid, "table" | "leaves"> {
 
 function select(
   project: Workspace,
-  wanted: readonly Wanted[],
+  { name, wanted }: { name: string; wanted: readonly Wanted[] },
   patterns: readonly string[],
+  say: Say,
 ): Pick<OpenGrid, "rows" | "selects"> {
   if (patterns.length === 0) return { rows: wanted.map((_, row) => row), selects: undefined };
-  const matches = matcherOf(patterns, wanted.length);
   const candidates = wanted.map(({ xp }, row) => ({
     row,
     sig: xp.sig,
     name: project.name(xp.delta),
     config: xp.resolved.config,
   }));
+  const listed = (): readonly string[] => {
+    const list = project.store.readGrid(name);
+    return list instanceof DamagedFileError ? [] : (list?.sigs ?? []);
+  };
+  const matches = matcherOf(patterns, { rows: candidates, listed }, say);
   checkPatternKeys(patterns, candidates);
   const answers = candidates.map(matches);
   const bySig = new Map(wanted.map(({ xp }, row) => [xp.sig, answers[row]]));
@@ -75,6 +83,20 @@ export function looseGrid(wanted: Wanted[]): OpenGrid {
   };
 }
 
+/** Imports the grid, if it is a file, and calls its explorer. */
+async function evaluate(project: Workspace, source: GridSource, name: string, say: Say) {
+  const file = typeof source === "string" ? source : name;
+  const work = new StartedWork();
+  try {
+    const { explorer, table = {} } = typeof source === "string" ? await work.run(() => importGrid(file)) : source;
+    const layout = callUser(file, () => checkTable(table));
+    const wanted = await explore(project, explorer, { name, file }, say, work);
+    return { file, wanted, ...layout, unfinished: work.unfinished };
+  } finally {
+    work.stop();
+  }
+}
+
 export async function openGrid(
   project: Workspace,
   source: GridSource,
@@ -86,20 +108,21 @@ export async function openGrid(
   const isDeleted = typeof source === "string" && !found;
   if (isDeleted && !(options.mayBeDeleted && project.store.gridNames().includes(name)))
     throw unknownGrid(project, name);
-  const file = found ?? name;
-  const { explorer, table = {} } = found
-    ? await importGrid(found)
-    : typeof source === "string"
-      ? { explorer: () => {} }
-      : source;
-  const layout = callUser(file, () => checkTable(table));
-  const wanted = await explore(project, explorer, { name, file }, options.say);
-  const { patterns = [] } = options;
-  const selection = select(project, wanted, patterns);
+  const { patterns = [], say } = options;
+  const inline = typeof source === "string" ? { name, explorer: () => {} } : source;
+  const { unfinished, ...grid } = await evaluate(project, found ?? inline, name, say);
+  const selection = select(project, { name, wanted: grid.wanted }, patterns, say);
   if (patterns.length > 0 && selection.rows.length === 0 && !isDeleted) {
     throw new DoraError(
       `No XP of grid ${name} matches ${patterns.join(" ")}. See their names with: dora grid ${name} --dry_run`,
     );
   }
-  return { name, file, wanted, ...layout, ...selection };
+  // A grid may be deleted only for -C, which cancels all that it has listed, however far it got.
+  if (unfinished.length === 0 || options.mayBeDeleted) return { name, ...grid, ...selection };
+  say(
+    `${found ? shownPath(found) : `Grid ${name}`} still has ${unfinished.join(" and ")} going ${REST_SECONDS} s after its explorer returned. ` +
+      "It may not have listed all its XPs, so none counts as dropped. Await, close or unref() what it starts.",
+  );
+  const chosen = new Set(selection.rows.map((row) => grid.wanted[row]?.xp.sig));
+  return { name, ...grid, rows: selection.rows, selects: (sig) => chosen.has(sig), isUnfinished: true };
 }
