@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any, Callable, Dict, Iterable, Mapping
 
 from . import distrib
-from .utils import jsonable, try_load
+from ._history_file import MAX_ENTRY_BYTES, REWIND, read_entries, read_older_entries
+from .utils import jsonable
 
 Metrics = Dict[str, Any]
 
-_REWIND = "$rewind"
-# The command does not read a longer line.
-_MAX_LINE = 4 * 2**20
+_REWIND = REWIND
+_read = read_entries
 _encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
@@ -29,29 +29,9 @@ def _entry_of(metrics: object) -> Metrics:
 
 def _line_of(entry: Metrics) -> str:
     line = _encode(entry)
-    if len(line.encode()) > _MAX_LINE:
+    if len(line.encode()) > MAX_ENTRY_BYTES:
         raise ValueError("One epoch's metrics are over 4 MiB. Save large data as a file instead.")
     return line
-
-
-def _read(path: Path, length: int | None = None) -> list[Metrics]:
-    try:
-        lines = path.read_bytes()[:length].decode("utf-8-sig", "replace").split("\n")
-    except FileNotFoundError:
-        return []
-    history: list[Metrics] = []
-    for line in lines:
-        try:
-            entry = json.loads(line)
-        except ValueError:
-            continue  # Torn by a kill.
-        if not isinstance(entry, dict):
-            continue
-        if isinstance(entry.get(_REWIND), (int, float)):
-            del history[max(0, int(entry[_REWIND])) :]
-        else:
-            history.append(entry)
-    return history
 
 
 class Link:
@@ -74,7 +54,7 @@ class Link:
             if self._path.exists() and self._path.stat().st_size > 0:
                 self.history[:] = _read(self._path)
             else:
-                self.history[:] = try_load(self._folder / "history.json", json.load) or []
+                self.history[:] = read_older_entries(self._folder / "history.json")
             self._lines = None
         return self.history
 

@@ -1,4 +1,5 @@
 import { isRecord } from "../base/collections.js";
+import { DoraError } from "../base/errors.js";
 import { floatValue, integerValue, isDict, isNumber, numberText, toValue, type Value } from "./value.js";
 
 interface Dialect {
@@ -40,7 +41,14 @@ const NUMERIC: Dialect = {
 };
 
 /** JSON for the command's output: NaN and the infinities are strings. */
-export const strictJson = (value: unknown): string => write(value, STRICT);
+export function strictJson(value: unknown): string {
+  try {
+    return write(value, STRICT);
+  } catch (error) {
+    if (!(error instanceof RangeError && error.message.includes("string length"))) throw error;
+    throw new DoraError("The answer is over 512 MiB, which is too much for one JSON document. Ask for a part of it.");
+  }
+}
 
 /** JSON for programs and state: every number stays a number of its kind. */
 export function numericJson(value: unknown): string {
@@ -48,7 +56,9 @@ export function numericJson(value: unknown): string {
   return isDict(value) ? writeEntries(value, NUMERIC) : write(value, NUMERIC);
 }
 
-const TOKEN = /"(?:[^"\\]|\\.)*"|NaN|-?Infinity|-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?/g;
+/** The pattern of a JSON string. It takes runs of characters at once, so that a long one needs no deep stack. */
+export const QUOTED = String.raw`"[^"\\]*(?:\\.[^"\\]*)*"`;
+const TOKEN = new RegExp(String.raw`${QUOTED}|NaN|-?Infinity|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?`, "g");
 const MARK = "\u0000number";
 
 /** JSON.parse has no way to see how a number was spelled, so each is first wrapped as a string. */

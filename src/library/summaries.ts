@@ -2,41 +2,35 @@ import { sha1 } from "../base/hash.js";
 import { numericJson, parsePlain } from "../config/json.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Sheep } from "../reconcile/sheep.js";
+import { type Bookmark, Follower } from "../store/appended.js";
 import { Cache, WORTH_CACHING } from "../store/cache.js";
 import type { Metrics } from "../store/history.js";
-import { HistoryFollower, HistorySummary } from "../store/history-summary.js";
+import { HistorySummary } from "../store/history-summary.js";
 import { historyOf } from "./views.js";
 
 /** `values` is the JSON of the last entry, then of the latest values if the last entry lacks some. */
-type Saved = [sig: string, stamp: string, offset: number, tail: string, epochs: number, values: string];
+type Saved = [sig: string, bookmark: Bookmark, epochs: number, values: string];
 
 const NO_HISTORY = new HistorySummary();
 
-function saved(sig: string, { bookmark, summary }: HistoryFollower): Saved {
-  const { epochs, last, latest } = summary;
+function saved(sig: string, { bookmark, collector }: Follower<HistorySummary>): Saved {
+  const { epochs, last, latest } = collector;
   const keys = (flat: HistorySummary["latest"]): string => JSON.stringify([...flat.keys()]);
   const isAll = keys(new HistorySummary([last]).latest) === keys(latest);
-  return [
-    sig,
-    bookmark.stamp,
-    bookmark.offset,
-    bookmark.tail,
-    epochs,
-    numericJson(isAll ? [last] : [last, [...latest]]),
-  ];
+  return [sig, bookmark, epochs, numericJson(isAll ? [last] : [last, [...latest]])];
 }
 
-function restored(path: string, [, stamp, offset, tail, epochs, values]: Saved): HistoryFollower {
+function restored(path: string, [, bookmark, epochs, values]: Saved): Follower<HistorySummary> {
   const [last, latest = []] = parsePlain(values) as [Metrics, [string, unknown][]?];
   const summary = new HistorySummary();
   for (const [key, value] of latest) summary.latest.set(key, value);
   summary.add(last, epochs);
-  return new HistoryFollower(path, summary, { stamp, offset, tail });
+  return new Follower(path, summary, { bookmark });
 }
 
 /** Summaries of histories, where a second look reads only what was appended. */
 export class Summaries {
-  private readonly followers = new Map<string, HistoryFollower>();
+  private readonly followers = new Map<string, Follower<HistorySummary>>();
   private readonly cache: Cache<Saved[]> | undefined;
   private readonly cached: Map<string, Saved>;
 
@@ -45,26 +39,29 @@ export class Summaries {
     private readonly project: Workspace,
     grid?: string,
   ) {
-    this.cache = grid === undefined ? undefined : new Cache(project.store.dir, `histories-1-${sha1(grid)}`);
+    this.cache = grid === undefined ? undefined : new Cache(project.store.dir, `histories-2-${sha1(grid)}`);
     this.cached = new Map(this.cache?.read()?.map((entry) => [entry[0], entry]));
   }
 
-  of({ sig, stored, folder }: Sheep): HistorySummary {
+  /** `stamp` is that of the history, for a caller that has it already. See `Follower.read`. */
+  of({ sig, stored, folder }: Sheep, stamp?: string): HistorySummary {
     if (!stored) return NO_HISTORY;
     if (this.project.settings.readHistory) return new HistorySummary(historyOf(this.project, sig));
     let follower = this.followers.get(sig);
     if (!follower) {
       const entry = this.cached.get(sig);
-      follower = entry ? restored(folder.historyPath, entry) : new HistoryFollower(folder.historyPath);
+      follower = entry ? restored(folder.historyPath, entry) : new Follower(folder.historyPath, new HistorySummary());
       this.followers.set(sig, follower);
     }
-    return follower.read();
+    follower.read(stamp);
+    follower.collector.problem = follower.bookmark.problem;
+    return follower.collector;
   }
 
   /** Keeps what was read for the next command. `sigs` are all of the grid's. */
   save(sigs: readonly string[]): void {
     const moved = [...this.followers].filter(
-      ([sig, { bookmark, summary }]) => !summary.problem && bookmark.stamp !== (this.cached.get(sig)?.[1] ?? ""),
+      ([sig, { bookmark }]) => bookmark.stamp !== "" && bookmark !== this.cached.get(sig)?.[1],
     );
     if (!this.cache || moved.length < WORTH_CACHING) return;
     for (const [sig, follower] of moved) this.cached.set(sig, saved(sig, follower));

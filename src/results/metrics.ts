@@ -1,6 +1,6 @@
 import { isRecord } from "../base/collections.js";
 import { UsageError } from "../base/errors.js";
-import { type Metrics, readHistory } from "../store/history.js";
+import { type Metrics, problemOf, readHistory } from "../store/history.js";
 import { streamNames, streamPath } from "../store/streams.js";
 import type { XpFolder } from "../store/xp-folder.js";
 import { sectionOf } from "./fields.js";
@@ -57,6 +57,7 @@ const qualified = ([log, key]: Place): string => (log === HISTORY ? `history.${k
 export class XpMetrics {
   private readonly summaries = new Map<string, { length: number; last: Map<string, unknown> }>();
   private streamList: string[] | undefined;
+  private readonly unread = new Map<string, string>();
 
   constructor(
     private readonly folder: XpFolder,
@@ -74,7 +75,15 @@ export class XpMetrics {
   }
 
   protected read(log: string): Log {
-    return extendLog(log === HISTORY ? this.history() : this.stream(log));
+    const entries = log === HISTORY ? this.history() : this.stream(log);
+    const problem = problemOf(entries);
+    if (problem) this.unread.set(log, `${this.folder.sig}: ${problem}`);
+    return extendLog(entries);
+  }
+
+  /** What could not be read, in the files that have been opened so far. */
+  get problems(): string[] {
+    return [...this.unread.values()];
   }
 
   private curves(log: string): Curves {

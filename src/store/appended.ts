@@ -1,55 +1,145 @@
+// Follows a history or a stream as it grows, and notices when it was written anew instead.
+import { createHash, type Hash } from "node:crypto";
 import fs from "node:fs";
-import { isRecord } from "../base/collections.js";
-import { ifPresent, readBytes } from "../base/files.js";
-import { parsePlain } from "../config/json.js";
-import { entriesOf, type Metrics, readHistory, SHORT_LINE } from "./history.js";
+import { ifPresent } from "../base/files.js";
+import { stampFrom, stampOf } from "./cache.js";
+import { checkMemory, logName, type Metrics, withOpenFile } from "./history.js";
+import { type Cursor, problemAt, readWindow, scan, scanKept, startCursor, WINDOW_BYTES } from "./history-scan.js";
+import { scanOlder } from "./older-history.js";
 import { olderHistoryPath } from "./python-dora.js";
 
-export interface Appended {
-  entries: Metrics[];
-  /** The entries replace all that were read before. */
-  isWhole: boolean;
+/** Takes the entries of a followed file. */
+export interface Collector {
+  /** If not, it needs only the latest values, and one entry may stand for any number of `epochs`. */
+  readonly keepsEntries: boolean;
+  add(entry: Metrics, epochs: number): void;
+  /** The entries so far no longer hold. */
+  clear(): void;
 }
 
-/** Gives nothing if there is a rewind or a torn line, which only a reading from the start can place. */
-function plainEntries(bytes: Buffer): Metrics[] | undefined {
-  if (bytes.at(-1) !== 10 || bytes.includes("$rewind")) return undefined;
-  try {
-    const lines = bytes.toString("utf8", 0, bytes.length - 1).split("\n");
-    const areShort = lines.every((line) => line.length <= SHORT_LINE);
-    const entries = areShort ? (parsePlain(`[${lines.join(",")}]`) as unknown[]) : Array.from(entriesOf(bytes));
-    return entries.length === lines.length && entries.every(isRecord) ? entries : undefined;
-  } catch {
-    return undefined;
-  }
+/** What a follower knows of its file. It is plain data, which a cache can keep, and is replaced when it changes. */
+export interface Bookmark {
+  /** That of the file when it was read, or "" if there was none. */
+  readonly stamp: string;
+  /** While it is false, an equal stamp does not prove that the file is the same. */
+  readonly isSure: boolean;
+  readonly cursor?: Cursor;
+  /** Of the bytes before the cursor. */
+  readonly digest?: string;
+  /** What could not be read. */
+  readonly problem?: string | undefined;
 }
 
-/** Follows a history or a stream for a reader that keeps its entries. */
-export class AppendedEntries {
-  private file: string | undefined;
-  private size = 0;
+const NO_FILE: Bookmark = { stamp: "", isSure: true };
+/** Some file systems keep coarse times, so a write this soon after another may leave the stamp as it was. */
+const TICK_MS = 2000;
+/** Up to this much is compared whole at every change. Of a longer file, this is how much a second of waiting pays for. */
+const CHEAP_BYTES = 64 * 2 ** 10;
+const EDGE_BYTES = 1024;
+
+const isOld = ({ ctimeMs }: fs.Stats): boolean => Math.abs(Date.now() - ctimeMs) > TICK_MS;
+
+function hashOf(fd: number, length: number): Hash {
+  const hash = createHash("sha1");
+  for (let at = 0; at < length; at += WINDOW_BYTES) hash.update(readWindow(fd, at, length));
+  return hash;
+}
+
+const digestOf = (hash: Hash): string => hash.copy().digest("base64");
+const edgesOf = (fd: number, length: number): Buffer =>
+  Buffer.concat([readWindow(fd, 0, EDGE_BYTES), readWindow(fd, length - EDGE_BYTES, length)]);
+
+/**
+ * Parses only what was appended. Only a digest of all that was read before proves that nothing else changed, so a
+ * follower's first look takes one. While a long file grows, later looks compare its two ends, and now and then all.
+ */
+export class Follower<C extends Collector> {
+  bookmark: Bookmark;
+  private readonly mayRead: (path: string) => boolean;
+  /** Set for a long file. Until `checkAt`, it is trusted if it has only grown and its edges are the same. */
+  private trust: { checkAt: number; stat: fs.Stats; edges: Buffer; hash: Hash } | undefined;
 
   constructor(
     private readonly path: string,
-    /** Asked before a file is opened. One that is refused reads as empty. */
-    private readonly mayRead: (path: string) => boolean,
-  ) {}
+    readonly collector: C,
+    options: {
+      /** Where an earlier follower stopped. The collector must hold what that one had read. */
+      bookmark?: Bookmark;
+      /** Asked before a file is opened. One that is refused reads as empty. */
+      mayRead?: (path: string) => boolean;
+    } = {},
+  ) {
+    this.bookmark = options.bookmark ?? NO_FILE;
+    this.mayRead = options.mayRead ?? (() => true);
+  }
 
-  /** What is new since the last call, if anything is. */
-  read(): Appended | undefined {
-    const own = ifPresent(() => fs.statSync(this.path));
-    const path = own ? this.path : olderHistoryPath(this.path);
-    const stat = own ?? (path ? ifPresent(() => fs.statSync(path)) : undefined);
-    // Python Dora writes its file anew at each epoch.
-    const file = own ? `${own.ino} ${own.birthtimeMs}` : `older ${stat?.mtimeMs}`;
-    const size = stat?.size ?? 0;
-    if (file === this.file && size === this.size) return undefined;
-    const from = file === this.file && size > this.size ? this.size : 0;
-    const isReadable = path !== undefined && stat !== undefined && this.mayRead(path);
-    const bytes = isReadable && own && readBytes(path, from, size - from);
-    const added = bytes ? plainEntries(bytes) : undefined;
-    const entries = added ?? (isReadable ? readHistory(this.path, size) : []);
-    [this.file, this.size] = [file, size];
-    return { entries, isWhole: !added || from === 0 };
+  /** Brings the collector up to date. A caller that has the file's stamp passes it, or "" if there is no such file. */
+  read(stamp = ifPresent(() => stampOf(this.path)) ?? ""): void {
+    const older = stamp ? undefined : olderHistoryPath(this.path);
+    const current = older ? (ifPresent(() => stampOf(older)) ?? "") : stamp;
+    const before = this.bookmark;
+    if (current === before.stamp && (before.isSure || Date.now() < (this.trust?.checkAt ?? 0))) return;
+    // If the reading fails half-way, the next one starts again.
+    this.bookmark = { stamp: "", isSure: false };
+    const path = older ?? this.path;
+    const read = (fd: number): Bookmark => (older ? this.readOlder(fd) : this.readOwn(fd, before));
+    const bookmark = current && this.mayRead(path) ? withOpenFile(path, read) : undefined;
+    if (!bookmark) this.collector.clear();
+    this.bookmark = bookmark ?? { ...NO_FILE, stamp: current };
+  }
+
+  private checkMemory(): void {
+    if (this.collector.keepsEntries) checkMemory(this.path);
+  }
+
+  private readOlder(fd: number): Bookmark {
+    const stat = fs.fstatSync(fd);
+    const isSure = isOld(stat);
+    this.collector.clear();
+    const add = (entry: Metrics): void => this.collector.add(entry, 1);
+    return { stamp: stampFrom(stat), isSure, problem: scanOlder(fd, add, () => this.checkMemory()) };
+  }
+
+  private readOwn(fd: number, { cursor: from, digest }: Bookmark): Bookmark {
+    const stat = fs.fstatSync(fd);
+    const isSure = isOld(stat);
+    const trust = from && this.stillTrusted(fd, stat, from.offset);
+    const known = trust?.hash ?? (from && from.offset <= stat.size ? hashOf(fd, from.offset) : undefined);
+    const isAppended = from && known && digestOf(known) === digest;
+    const [cursor, hash] = isAppended ? [{ ...from }, known] : [startCursor(), createHash("sha1")];
+    if (!isAppended) this.collector.clear();
+    this.collect(fd, stat.size, cursor, hash);
+    const checkAt = trust?.checkAt ?? Date.now() + (1000 * cursor.offset) / CHEAP_BYTES;
+    this.trust = cursor.offset > CHEAP_BYTES ? { checkAt, stat, edges: edgesOf(fd, cursor.offset), hash } : undefined;
+    const problem = problemAt(cursor, logName(this.path));
+    return { stamp: stampFrom(stat), isSure: isSure && !trust, cursor, digest: digestOf(hash), problem };
+  }
+
+  private stillTrusted(fd: number, stat: fs.Stats, offset: number): typeof this.trust {
+    const { trust } = this;
+    const hasGrown = trust && stat.ino === trust.stat.ino && stat.size > trust.stat.size;
+    return hasGrown && Date.now() < trust.checkAt && edgesOf(fd, offset).equals(trust.edges) ? trust : undefined;
+  }
+
+  private collect(fd: number, size: number, cursor: Cursor, hash: Hash): void {
+    const { collector } = this;
+    // A collector cannot take entries back, so after a rewind it gets those that are left anew.
+    let isRewound = false;
+    const visitor = {
+      skims: !collector.keepsEntries,
+      add: (entry: Metrics, epochs: number) => isRewound || collector.add(entry, epochs),
+      rewind(keep: number): void {
+        collector.clear();
+        isRewound = keep > 0;
+      },
+    };
+    const onPassed = (bytes: Buffer): void => {
+      if (bytes.length > CHEAP_BYTES) this.checkMemory();
+    };
+    scan(fd, size, cursor, visitor, (bytes) => {
+      hash.update(bytes);
+      onPassed(bytes);
+    });
+    if (isRewound) scanKept(fd, cursor.offset, (entry) => collector.add(entry, 1), onPassed);
   }
 }

@@ -6,10 +6,12 @@ import { sha1 } from "../base/hash.js";
 /** Reading fewer XPs than this again costs less than keeping a cache. */
 export const WORTH_CACHING = 32;
 
-/** Changes when a file is replaced or written to, and when a folder's entries change. */
+/** Changes when a file is replaced or written to, and when a folder's entries change. No program can set ctime back. */
+export const stampFrom = ({ ino, size, mtimeMs, ctimeMs }: fs.Stats): string => `${ino} ${size} ${mtimeMs} ${ctimeMs}`;
+
 export function stampOf(path: string): string | undefined {
   const stat = fs.statSync(path, { throwIfNoEntry: false });
-  return stat && `${stat.ino} ${stat.size} ${stat.mtimeMs}`;
+  return stat && stampFrom(stat);
 }
 
 /** A file that only saves work. Another layout takes another name, so that two releases can share a folder. */

@@ -1,85 +1,76 @@
 import fs from "node:fs";
-import { dirname } from "node:path";
-import { isRecord } from "../base/collections.js";
+import { createRequire } from "node:module";
+import { basename, dirname } from "node:path";
 import { DoraError } from "../base/errors.js";
-import { createFile, readBytes } from "../base/files.js";
-import { numericJson, parsePlain } from "../config/json.js";
-import { MAX_DEPTH } from "../config/value.js";
-import { readOlderHistory } from "./python-dora.js";
+import { createFile, ifPresent, readBytes } from "../base/files.js";
+import { numericJson } from "../config/json.js";
+import { MAX_ENTRY_BYTES, type Metrics, REWIND } from "./history-entry.js";
+import { problemAt, scan, startCursor } from "./history-scan.js";
+import { scanOlder } from "./older-history.js";
+import { olderHistoryPath } from "./python-dora.js";
 
-/** The metrics of one epoch. They may nest, as in `{ train: { loss: 0.3 } }`. */
-export type Metrics = Record<string, unknown>;
+export type { Metrics };
 
-/** The line `{"$rewind": N}` keeps the first N entries and drops the rest. */
-const REWIND = "$rewind";
 const NEWLINE = 10;
 
-/** Beyond this, one line would hold up every table that shows its XP. */
-const MAX_LINE = 4 * 2 ** 20;
-/** A line up to this long cannot nest deeply enough to overflow the stack. */
-export const SHORT_LINE = 2000;
-export const LIMITS = `over ${MAX_LINE / 2 ** 20} MiB or ${MAX_DEPTH} levels deep`;
-
-const nestsOver = (value: unknown, depth: number): boolean =>
-  typeof value === "object" &&
-  value !== null &&
-  (depth === 0 || Object.values(value).some((item) => nestsOver(item, depth - 1)));
-
-/** Entries that stand for a line beyond the limits. They are empty, and keep the count of epochs right. */
-const standIns = new WeakSet<Metrics>();
-
-function standIn(): Metrics {
-  const entry = {};
-  standIns.add(entry);
-  return entry;
-}
-
-export const isStandIn = (entry: Metrics): boolean => standIns.has(entry);
-
-/** `end` is where the newline is, if the line has one. */
-export function parseLine(bytes: Buffer, start: number, end: number): Metrics | undefined {
-  if (end - start > MAX_LINE) return bytes[end] === NEWLINE ? standIn() : undefined;
+/** Gives nothing if there is no such file. */
+export function withOpenFile<T>(path: string | undefined, use: (fd: number) => T): T | undefined {
+  const fd = path === undefined ? undefined : ifPresent(() => fs.openSync(path, "r"));
+  if (fd === undefined) return undefined;
   try {
-    // Trimming drops a byte-order mark too.
-    const entry = parsePlain(bytes.toString("utf8", start, end).trim());
-    if (!isRecord(entry)) return undefined;
-    return end - start > SHORT_LINE && nestsOver(entry, MAX_DEPTH) ? standIn() : entry;
-  } catch {
-    return undefined;
+    return use(fd);
+  } finally {
+    fs.closeSync(fd);
   }
 }
 
-export function rewindOf(entry: Metrics): number | undefined {
-  const length = entry[REWIND];
-  return typeof length === "number" ? Math.max(0, Math.floor(length)) : undefined;
+/** What a message about an XP calls this file. */
+export const logName = (path: string): string =>
+  basename(dirname(path)) === "streams" ? `its stream ${basename(path, ".jsonl")}` : "its history";
+
+/** Call it while entries pile up. Node ends with no useful word once its heap is full. */
+export function checkMemory(path: string): void {
+  const v8: typeof import("node:v8") = createRequire(import.meta.url)("node:v8");
+  const { used_heap_size: used, heap_size_limit: limit } = v8.getHeapStatistics();
+  // The limit includes room that only new objects can use.
+  if (used < 0.85 * limit - 48 * 2 ** 20) return;
+  const more = `NODE_OPTIONS=--max-old-space-size=${Math.ceil(limit / 2 ** 30) * 4096}`;
+  throw new DoraError(`The metrics in ${path} do not fit in memory. Allow more, as with ${more}.`);
 }
 
-/** Lines that are no JSON object, such as one torn by a kill, are passed over. */
-export function* entriesOf(bytes: Buffer): Generator<Metrics> {
-  for (let start = 0, end = 0; start < bytes.length; start = end + 1) {
-    end = bytes.indexOf(NEWLINE, start);
-    if (end < 0) end = bytes.length;
-    const entry = end > start ? parseLine(bytes, start, end) : undefined;
-    if (entry) yield entry;
-  }
-}
+/** Kept by a history's first entry, so that a history that is cut short still has its problem. */
+const problems = new WeakMap<object, string>();
 
-export function readHistory(path: string, length?: number): Metrics[] {
-  const bytes = readBytes(path, 0, length);
-  if (bytes === undefined) return readOlderHistory(path);
+/** What `readHistory` could not read, in the file that it gave this history for. */
+export const problemOf = (history: readonly Metrics[]): string | undefined => problems.get(history[0] ?? history);
+
+/** All entries of a history or a stream, or those in its first `length` bytes. */
+export function readHistory(path: string, length = Number.POSITIVE_INFINITY): Metrics[] {
   const history: Metrics[] = [];
-  for (const entry of entriesOf(bytes)) {
-    const keep = rewindOf(entry);
-    if (keep === undefined) history.push(entry);
-    else history.length = Math.min(keep, history.length);
-  }
+  const add = (entry: Metrics): void => void history.push(entry);
+  const rewind = (keep: number): void => {
+    history.length = keep;
+  };
+  const cursor = withOpenFile(path, (fd) => {
+    const cursor = startCursor();
+    const onPassed = (): unknown => cursor.offset > MAX_ENTRY_BYTES && checkMemory(path);
+    scan(fd, Math.min(length, fs.fstatSync(fd).size), cursor, { add, rewind }, onPassed);
+    return cursor;
+  });
+  const problem = cursor ? problemAt(cursor, logName(path)) : visitOlder(path, add);
+  if (problem) problems.set(history[0] ?? history, problem);
   return history;
 }
 
+const visitOlder = (path: string, visit: (entry: Metrics) => void): string | undefined =>
+  withOpenFile(olderHistoryPath(path), (fd) => scanOlder(fd, visit, () => checkMemory(path)));
+
 /** Refuses, as it is written, a line that would not be read back. */
 export function checkLineSize(line: string): void {
-  if (Buffer.byteLength(line) > MAX_LINE)
-    throw new DoraError(`One epoch's metrics are over ${MAX_LINE / 2 ** 20} MiB. Save large data as a file instead.`);
+  if (Buffer.byteLength(line) > MAX_ENTRY_BYTES)
+    throw new DoraError(
+      `One epoch's metrics are over ${MAX_ENTRY_BYTES / 2 ** 20} MiB. Save large data as a file instead.`,
+    );
 }
 
 const linesOf = (entries: readonly Metrics[]): string => entries.map((entry) => `${numericJson(entry)}\n`).join("");
@@ -87,7 +78,7 @@ const linesOf = (entries: readonly Metrics[]): string => entries.map((entry) => 
 /** Makes the file ready for appending: it exists, and a torn last line cannot swallow the next one. */
 export function openHistory(path: string): void {
   fs.mkdirSync(dirname(path), { recursive: true });
-  const older = fs.existsSync(path) ? [] : readOlderHistory(path);
+  const older = fs.existsSync(path) ? [] : readHistory(path);
   if (older.length > 0) createFile(path, linesOf(older));
   const last = readBytes(path, -1)?.[0];
   fs.appendFileSync(path, last === undefined || last === NEWLINE ? "" : "\n");

@@ -1,8 +1,9 @@
 import fs from "node:fs";
 import fc from "fast-check";
 import { expect } from "vitest";
+import { Follower } from "../../src/store/appended.js";
 import { readHistory } from "../../src/store/history.js";
-import { HistoryFollower, HistorySummary } from "../../src/store/history-summary.js";
+import { HistorySummary } from "../../src/store/history-summary.js";
 import { test } from "../support/project.js";
 
 const shown = ({ epochs, last, latest }) => ({ epochs, last, latest: [...latest] });
@@ -18,6 +19,7 @@ test("a followed history sums up as the whole one does, however it grows", ({ pr
       '{"train":{"lo',
       "",
       "[1]",
+      '{"a":nan}{"a":2}\r{"a":3} oops',
       '{"once":12345678901234567890}',
     ),
     fc.nat(200).map((keep) => (keep < 20 ? `{"$rewind": ${keep}}` : `{"k${keep}": 1}`)),
@@ -27,13 +29,16 @@ test("a followed history sums up as the whole one does, however it grows", ({ pr
     fc.array(line, { minLength: 40, maxLength: 200 }),
     fc.array(fc.nat(3000)),
     (lines, steps) => {
-      const follower = new HistoryFollower(path);
+      const follower = new Follower(path, new HistorySummary());
       let rest = Buffer.from(`${lines.join("\n")}\n`);
       fs.writeFileSync(path, "");
       for (const step of [...steps, rest.length]) {
         fs.appendFileSync(path, rest.subarray(0, step));
         rest = rest.subarray(step);
-        expect(shown(follower.read())).toEqual(shown(new HistorySummary(readHistory(path))));
+        follower.read();
+        const whole = new HistorySummary(readHistory(path));
+        expect(shown(follower.collector)).toEqual(shown(whole));
+        expect(follower.bookmark.problem).toBe(whole.problem);
       }
     },
   );

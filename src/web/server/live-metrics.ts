@@ -2,7 +2,7 @@ import { historyOf } from "../../library/views.js";
 import type { Workspace } from "../../project/workspace.js";
 import { CurveCache, extendLog, HISTORY, type Log, XpMetrics } from "../../results/metrics.js";
 import type { StoredXp } from "../../results/stored-xp.js";
-import { AppendedEntries } from "../../store/appended.js";
+import { type Collector, Follower } from "../../store/appended.js";
 import type { Metrics } from "../../store/history.js";
 import { flattenInto } from "../../store/history-summary.js";
 import { streamNames, streamPath } from "../../store/streams.js";
@@ -28,13 +28,39 @@ class HeldMetrics extends XpMetrics {
   }
 }
 
+interface News {
+  entries: Metrics[];
+  /** The entries replace all that were read before. */
+  isWhole: boolean;
+}
+
+/** Holds entries until they are taken. */
+class NewEntries implements Collector {
+  readonly keepsEntries = true;
+  private news: News = { entries: [], isWhole: true };
+
+  add(entry: Metrics): void {
+    this.news.entries.push(entry);
+  }
+
+  clear(): void {
+    this.news = { entries: [], isWhole: true };
+  }
+
+  take(): News | undefined {
+    const { news } = this;
+    this.news = { entries: [], isWhole: false };
+    return news.isWhole || news.entries.length > 0 ? news : undefined;
+  }
+}
+
 /** The curves of one XP, as its project's explorer reshapes them. A look reads only what was appended. */
 export class LiveMetrics {
   metrics: XpMetrics;
   /** What the explorer's `processHistory` gave. */
   summary = new Map<string, unknown>();
   private readonly logs = new Map<string, Log>();
-  private readonly files = new Map<string, AppendedEntries>();
+  private readonly files = new Map<string, Follower<NewEntries>>();
   /** Kept only for `processHistory`. */
   private history: Metrics[] = [];
   private customText: string | undefined;
@@ -47,7 +73,7 @@ export class LiveMetrics {
     this.metrics = new HeldMetrics(folder, this.logs);
   }
 
-  private news(log: string): ReturnType<AppendedEntries["read"]> {
+  private news(log: string): News | undefined {
     const { project, folder } = this;
     if (log === HISTORY && project.settings.readHistory) {
       const entries = historyOf(project, folder.sig);
@@ -56,9 +82,16 @@ export class LiveMetrics {
       return before === this.customText ? undefined : { entries, isWhole: true };
     }
     const path = log === HISTORY ? folder.historyPath : streamPath(folder.path, log);
-    const file = this.files.get(log) ?? new AppendedEntries(path, (at) => isServable(project.store, at));
+    const mayRead = (at: string): boolean => isServable(project.store, at);
+    const file = this.files.get(log) ?? new Follower(path, new NewEntries(), { mayRead });
     this.files.set(log, file);
-    return file.read();
+    file.read();
+    return file.collector.take();
+  }
+
+  /** What could not be read, in each file. */
+  get problems(): string[] {
+    return [...this.files.values()].flatMap(({ bookmark }) => bookmark.problem ?? []);
   }
 
   private take(log: string, xp: StoredXp): boolean {

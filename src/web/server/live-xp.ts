@@ -56,7 +56,8 @@ export class LiveXp implements Fields {
     let hasNews = false;
     try {
       hasNews = this.logs.look(this.stored);
-      this.problem = undefined;
+      const { problems } = this.logs;
+      this.problem = problems.length > 0 ? `Only a part is missing: ${problems.join(" ")}` : undefined;
     } catch (error) {
       if (!(error instanceof DoraError || (error instanceof Error && "syscall" in error))) throw error;
       this.problem = error.message;
