@@ -20,7 +20,8 @@ def import_main(name: str) -> DecoratedMain:
 
 
 if __name__ == "__main__":
-    module = sys.argv.pop(1)
+    # Lightning starts its workers with this command and `sys.argv`, from which the module is gone by then.
+    module = os.environ["DORA_JOB_MODULE"] = os.environ.get("DORA_JOB_MODULE") or sys.argv.pop(1)
     os.environ[OWNER_VARIABLE] = str(os.getpid())
     try:
         decorated = import_main(module)

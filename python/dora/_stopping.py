@@ -9,8 +9,14 @@ import time
 from pathlib import Path
 from typing import Callable
 
-# A signal that reached only this process is unknown to the runner, which would take status 0 for a whole training.
-STOPPED_STATUS = 128 + signal.SIGTERM
+
+def stopped_status() -> int:
+    """The exit status of a program that stops early."""
+    # torchrun and Lightning answer one worker's failure by killing the others, which may still be saving.
+    has_peers = "TORCHELASTIC_RUN_ID" in os.environ or "DORA_JOB_NODES" in os.environ
+    # A signal that reached only this process is unknown to the runner, which would take status 0 for a whole training.
+    runner_knows = os.path.exists(os.environ.get("DORA_STOP_FILE", ""))
+    return 0 if has_peers and runner_knows else 128 + signal.SIGTERM
 
 
 class Stopping:
@@ -63,13 +69,13 @@ class Stopping:
         for callback in callbacks:
             if callback() is False:
                 self.decline_requeue()
-        raise SystemExit(STOPPED_STATUS)
+        raise SystemExit(stopped_status())
 
     def finish(self) -> None:
         """For a main that has returned, which after a warning may be early."""
         self.save_if_requested()
         if self._requested:
-            raise SystemExit(STOPPED_STATUS)
+            raise SystemExit(stopped_status())
 
 
 def warning_signal() -> signal.Signals:

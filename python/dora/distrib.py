@@ -16,9 +16,20 @@ class DistribSpec(NamedTuple):
     source: str
 
 
+def _nodes_to_fill() -> int:
+    """Under `oneTaskPerNode`, the number of nodes on which the program starts its own workers, and otherwise 0."""
+    # Below torchrun they have been started, and have all their variables.
+    return 0 if "TORCHELASTIC_RUN_ID" in os.environ else int(os.environ.get("DORA_JOB_NODES", 0))
+
+
 def get_distrib_spec() -> DistribSpec:
     """This process's place in the job. It is known before `init`."""
     env = os.environ
+    nodes = _nodes_to_fill()
+    if nodes and env.get("RANK") == env.get("NODE_RANK", "0"):
+        # Lightning gives its workers a LOCAL_RANK and the WORLD_SIZE, and leaves them the RANK of their node.
+        size, node, local = int(env.get("WORLD_SIZE", nodes)), int(env["RANK"]), int(env.get("LOCAL_RANK", 0))
+        return DistribSpec(node * (size // nodes) + local, size, local, node, nodes, "env")
     if "WORLD_SIZE" not in env:
         return DistribSpec(0, 1, 0, 0, 1, "empty")
     size, own = int(env["WORLD_SIZE"]), int(env.get("RANK", 0))
@@ -57,7 +68,9 @@ def init(backend: str | None = None) -> None:
 
 def rank() -> int:
     group = _group()
-    return int(group.get_rank() if group else os.environ.get("RANK", 0))
+    if group:
+        return int(group.get_rank())
+    return get_distrib_spec().rank if _nodes_to_fill() else int(os.environ.get("RANK", 0))
 
 
 def world_size() -> int:

@@ -13,7 +13,7 @@ from typing import Any
 from . import distrib
 from ._lightning_package import lightning_package
 from ._lightning_progress import PLLogProgress
-from ._stopping import STOPPED_STATUS, stopping
+from ._stopping import stopped_status, stopping
 from .xp import XP, get_xp
 
 __all__ = ["PLLogProgress", "get_trainer", "trainer_from_argparse_args"]
@@ -85,7 +85,7 @@ class _Keeper:
         has_stepped, self._step = trainer.global_step != self._step, trainer.global_step
         if has_stepped and not trainer.is_last_batch and self._must_stop(trainer):
             self._save(trainer)
-            raise SystemExit(STOPPED_STATUS)
+            raise SystemExit(stopped_status())
 
     def on_train_epoch_end(self, trainer: Any, module: Any) -> None:
         if self.pushes:
@@ -93,7 +93,7 @@ class _Keeper:
         self._epochs = trainer.current_epoch + 1
         self._save(trainer)
         if self._must_stop(trainer):
-            raise SystemExit(STOPPED_STATUS)
+            raise SystemExit(stopped_status())
 
     def on_test_end(self, trainer: Any, module: Any) -> None:
         if self.pushes:
@@ -104,7 +104,7 @@ class _Keeper:
     def on_exception(self, trainer: Any, module: Any, error: BaseException) -> None:
         if trainer.received_sigterm and isinstance(error, SystemExit):
             # Lightning would exit with status 0.
-            error.code = STOPPED_STATUS
+            error.code = stopped_status()
 
     def _must_stop(self, trainer: Any) -> bool:
         if not self.saves_mid_epoch:
@@ -127,21 +127,28 @@ class _Keeper:
 
 def _follow_job(lightning: Any, options: dict[str, Any]) -> None:
     spec = distrib.get_distrib_spec()
-    layout = {"devices": spec.world_size // spec.num_nodes, "num_nodes": spec.num_nodes}
+    starts_workers = distrib._nodes_to_fill() > 0
+    layout = {"num_nodes": spec.num_nodes}
+    if not starts_workers:
+        layout["devices"] = spec.world_size // spec.num_nodes
     for name, value in layout.items():
         if options.get(name) not in (None, "auto", -1, value):
             warnings.warn(f"{name}={options[name]!r} is ignored: the job has {value}. Set `gpus`.", stacklevel=3)
     options.update(layout)
     if spec.world_size > 1 and options.get("strategy", "auto") == "auto":
         options["strategy"] = "ddp"
-    distrib.set_distrib_env()
-    os.environ["GROUP_RANK"] = str(spec.node_rank)
-    # With this environment Lightning starts no process, and leaves Slurm's signals and requeues alone.
+    # With either environment, Lightning leaves Slurm's signals and requeues alone.
     environments = importlib.import_module(f"{lightning.__name__}.plugins.environments")
+    if starts_workers:
+        environment = environments.LightningEnvironment()
+    else:
+        distrib.set_distrib_env()
+        os.environ["GROUP_RANK"] = str(spec.node_rank)
+        environment = environments.TorchElasticEnvironment()
     given = options.get("plugins") or []
     plugins = given if isinstance(given, (list, tuple)) else [given]
     others = [plugin for plugin in plugins if not isinstance(plugin, environments.ClusterEnvironment)]
-    options["plugins"] = [*others, environments.TorchElasticEnvironment()]
+    options["plugins"] = [*others, environment]
 
 
 def get_trainer(
@@ -160,7 +167,7 @@ def get_trainer(
     callback = type(_STATE_KEY, (_Keeper, lightning.callbacks.Checkpoint), {})
     keeper: _Keeper = callback(xp, add_dora_logger, auto_resume and not no_unfinished_epochs)
     if keeper.saves_mid_epoch:
-        # Before the data loaders fork their workers, which the warning would otherwise kill.
+        # From now on, so that a warning during the first batch does not end the program.
         stopping.listen()
     trainer = lightning.Trainer(**options)
     # Added afterwards, so that it does not displace Lightning's default ModelCheckpoint.

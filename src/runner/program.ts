@@ -1,7 +1,7 @@
 import { packageFile } from "../base/package-files.js";
 import { pythonEnvironment } from "../project/python/environment.js";
 import type { Rank } from "../schedulers/host.js";
-import type { Spec } from "../store/attempts.js";
+import type { AttemptFiles, Spec } from "../store/attempts.js";
 import type { XpFolder } from "../store/xp-folder.js";
 
 export const SINGLE_RANK: Rank = {
@@ -9,6 +9,7 @@ export const SINGLE_RANK: Rank = {
   localRank: 0,
   worldSize: 1,
   localWorldSize: 1,
+  nodeRank: 0,
   masterAddr: "127.0.0.1",
   masterPort: 29500,
 };
@@ -45,7 +46,51 @@ export function programEnvironment(xp: XpFolder, configPath: string, rank: Rank)
     LOCAL_RANK: String(rank.localRank),
     WORLD_SIZE: String(rank.worldSize),
     LOCAL_WORLD_SIZE: String(rank.localWorldSize),
+    GROUP_RANK: String(rank.nodeRank),
+    NODE_RANK: String(rank.nodeRank),
     MASTER_ADDR: rank.masterAddr,
     MASTER_PORT: String(rank.masterPort),
+  };
+}
+
+/** What lets a program start its own workers on each node, where it is the only task. */
+function ownWorkersEnvironment({ worldSize, nodeRank, masterAddr, masterPort }: Rank): NodeJS.ProcessEnv {
+  return {
+    DORA_JOB_NODES: String(worldSize),
+    // Lightning takes this variable to mean that its workers were started for it.
+    LOCAL_RANK: undefined,
+    // So it does with SLURM_NTASKS, unless the job has the name of an interactive one.
+    ...(process.env.SLURM_NTASKS && { SLURM_JOB_NAME: "bash" }),
+    // The defaults of torchrun's flags.
+    ...(worldSize > 1 && {
+      PET_NNODES: String(worldSize),
+      PET_NODE_RANK: String(nodeRank),
+      PET_MASTER_ADDR: masterAddr,
+      PET_MASTER_PORT: String(masterPort),
+    }),
+  };
+}
+
+/** All the variables of one rank's program. */
+export function rankEnvironment(
+  { xp, files, spec, env }: { xp: XpFolder; files: AttemptFiles; spec: Spec; env?: Record<string, string> | undefined },
+  rank: Rank,
+  restarts: number,
+): NodeJS.ProcessEnv {
+  return {
+    PYTHONUNBUFFERED: "1",
+    ...process.env,
+    // These would come from a job that this one was started in.
+    DORA_JOB_NODES: undefined,
+    DORA_JOB_MODULE: undefined,
+    ...env,
+    ...programEnvironment(xp, files.configPath, rank),
+    ...(spec.oneTaskPerNode && rank.localWorldSize === 1 && ownWorkersEnvironment(rank)),
+    PWD: spec.cwd,
+    ...codeEnvironment(spec),
+    DORA_STOP_FILE: files.stopPath,
+    DORA_NO_REQUEUE_FILE: files.declinePath,
+    DORA_RESTARTS: String(restarts),
+    DORA_JOB_WARNING: spec.warning.signal,
   };
 }

@@ -1,16 +1,16 @@
-import { type ChildProcess, spawn } from "node:child_process";
+import type { ChildProcess } from "node:child_process";
 import fs from "node:fs";
 import { constants } from "node:os";
 import { codeOf, messageOf } from "../base/errors.js";
-import { bestEffort, readText, uniqueToken } from "../base/files.js";
-import { identify, ProcessTree, sleep, TREE_VARIABLE } from "../base/processes.js";
+import { bestEffort, readText, unlessDamaged } from "../base/files.js";
+import { sleep } from "../base/processes.js";
 import type { JobHost, Rank } from "../schedulers/host.js";
 import type { AttemptFiles, RankReport, Spec } from "../store/attempts.js";
 import type { XpFolder } from "../store/xp-folder.js";
-import { codeEnvironment, programCommand, programEnvironment } from "./program.js";
-import type { Interruption, Signals } from "./signals.js";
+import { programCommand, rankEnvironment } from "./program.js";
+import { ProgramTree } from "./program-tree.js";
+import { HAS_TERMINAL, type Interruption, type Signals, type StopRequest } from "./signals.js";
 
-const KILL_AFTER_MS = 5000;
 /** The part of the warning's lead time that a program may use. The rest is for the requeue. */
 const SHARE_OF_LEAD = 0.8;
 
@@ -30,15 +30,17 @@ export interface JobContext {
   onRevoked?: () => void;
 }
 
+type Exit = Pick<RankReport, "exitCode" | "signal" | "error">;
+
 /** One rank's program, from its start until no process of it is left. */
 export class RankProcess {
   readonly ended: Promise<RankReport>;
-  private readonly token = uniqueToken();
-  private tree = new ProcessTree(this.token);
+  private readonly program = new ProgramTree();
   private readonly timers: NodeJS.Timeout[] = [];
+  private log: number | undefined;
   private interrupted: Interruption | undefined;
   private warned = false;
-  private ending = false;
+  private terminated = false;
   private exited = false;
   private ctrlCs = 0;
 
@@ -52,75 +54,82 @@ export class RankProcess {
     this.ended = this.run();
   }
 
+  /** The folder may have been deleted and made again for another job, and a full disk must not stop this one. */
+  private inOwnFolder(operation: () => void): void {
+    const { files, signals, spec } = this.job;
+    bestEffort(() => {
+      if (!signals.aborted && unlessDamaged(() => files.readSpec())?.job.name === spec.job.name) operation();
+    });
+  }
+
+  private writeLog(text: string | Buffer): void {
+    const { log } = this;
+    if (log !== undefined && !this.job.signals.aborted) bestEffort(() => fs.writeFileSync(log, text));
+  }
+
   private async run(): Promise<RankReport> {
     const { files, host, signals, spec } = this.job;
-    const log = fs.openSync(files.logPath(this.rank.rank), "a");
-    if (this.restarts > 0) fs.writeSync(log, `dora: restart ${this.restarts}\n`);
-    const { exit, closed } = this.start(log);
+    this.inOwnFolder(() => {
+      this.log = fs.openSync(files.logPath(this.rank.rank), "a");
+    });
+    if (this.restarts > 0) this.writeLog(`dora: restart ${this.restarts}\n`);
+    const { exit, closed } = this.start();
     signals.listen((kind, signal) => this.interrupt(kind, signal));
     const status = await exit;
     // A signal sent to every process can end the program before this process has handled its own copy.
-    if (host.signalsReachProgram || this.job.foreground) await sleep(status.exitCode === 0 ? 20 : 100);
+    await sleep(status.exitCode === 0 ? 20 : 100);
     this.exited = true;
     if (status.signal === spec.warning.signal) this.interrupted ??= "warning";
-    if (status.error) bestEffort(() => fs.writeSync(log, `dora: ${status.error}\n`));
-    const declined = this.interrupted && readText(files.declinePath);
+    if (status.error) this.writeLog(`dora: ${status.error}\n`);
     const report: RankReport = {
       rank: this.rank.rank,
       ...status,
       interrupted: this.interrupted,
-      declinedRequeue: declined === "timeout" ? declined : declined !== undefined,
+      declinedRequeue: this.declinedRequeue(),
       endedAt: Date.now(),
     };
     this.onExit(report);
-    // After a warning, a wrapper may have died at once while its child is still saving.
-    if (this.interrupted !== "warning") this.end("SIGTERM");
-    while (this.tree.members().length > 0) await sleep(50);
+    // Some wrappers catch every signal only to clean up and die of it. The program is then still to be warned.
+    const diedOfWarning = exitStatus(report) === 128 + constants.signals[spec.warning.signal];
+    if (diedOfWarning && !signals.aborted) this.warn();
+    await this.program.drain({ force: !(this.terminated && host.signalsTasks) });
     await Promise.race([closed, new Promise((resolve) => this.timers.push(setTimeout(resolve, 1000)))]);
     this.timers.forEach(clearTimeout);
-    bestEffort(() => files.writeRankReport(report));
+    this.inOwnFolder(() => files.writeRankReport(report));
     return report;
   }
 
-  private start(log: number): {
-    exit: Promise<Pick<RankReport, "exitCode" | "signal" | "error">>;
-    closed: Promise<unknown>;
-  } {
-    const { xp, files, spec, foreground } = this.job;
+  private declinedRequeue(): boolean | "timeout" {
+    const text = this.interrupted && readText(this.job.files.declinePath);
+    return text === "timeout" ? text : text !== undefined;
+  }
+
+  private start(): { exit: Promise<Exit>; closed: Promise<unknown> } {
+    const { spec, host, signals, foreground } = this.job;
+    const never = (exit: Exit) => ({ exit: Promise.resolve(exit), closed: Promise.resolve() });
+    if (signals.aborted) return never({ exitCode: null, signal: "SIGKILL" });
     const [file = "", ...args] = [...spec.prefix, ...programCommand(spec.program)];
-    const env = {
-      PYTHONUNBUFFERED: "1",
-      ...process.env,
-      ...this.job.env,
-      ...programEnvironment(xp, files.configPath, this.rank),
-      PWD: spec.cwd,
-      ...codeEnvironment(spec),
-      DORA_STOP_FILE: files.stopPath,
-      DORA_NO_REQUEUE_FILE: files.declinePath,
-      DORA_RESTARTS: String(this.restarts),
-      DORA_JOB_WARNING: spec.warning.signal,
-      [TREE_VARIABLE]: [process.env[TREE_VARIABLE], this.token].filter(Boolean).join(","),
-    };
-    const failure = (error: unknown): { exitCode: number; signal: null; error: string } => {
+    const failure = (error: unknown): Exit => {
       const missing = fs.existsSync(spec.cwd) ? `there is no program "${file}"` : `the folder ${spec.cwd} is gone`;
       const cause = codeOf(error) === "ENOENT" ? missing : messageOf(error);
       return { exitCode: 127, signal: null, error: `could not start: ${cause}` };
     };
-    const echoes = foreground && this.rank.rank === 0;
+    const output = this.log ?? "ignore";
     let child: ChildProcess;
     try {
-      child = spawn(file, args, {
+      child = this.program.start(file, args, {
         cwd: spec.cwd,
-        env,
-        stdio: echoes ? ["inherit", "pipe", "pipe"] : ["ignore", log, log],
+        env: rankEnvironment(this.job, this.rank, this.restarts),
+        stdio: foreground && this.rank.rank === 0 ? ["inherit", "pipe", "pipe"] : ["ignore", output, output],
+        // Under nohup, the shell's SIGHUP goes to the whole group.
+        detached: foreground ? !HAS_TERMINAL : host.warnsProcessGroup,
       });
     } catch (error) {
-      return { exit: Promise.resolve(failure(error)), closed: Promise.resolve() };
+      return never(failure(error));
     }
-    if (child.pid !== undefined) this.tree = new ProcessTree(this.token, identify(child.pid));
     for (const name of ["stdout", "stderr"] as const) {
       child[name]?.on("data", (chunk: Buffer) => {
-        bestEffort(() => fs.writeSync(log, chunk));
+        this.writeLog(chunk);
         process[name].write(chunk);
       });
     }
@@ -133,29 +142,38 @@ export class RankProcess {
     };
   }
 
-  private interrupt(kind: Interruption, signal: NodeJS.Signals): void {
-    const { files, host, spec } = this.job;
-    if (!this.exited) this.interrupted ??= kind;
-    bestEffort(() => fs.writeFileSync(files.stopPath, ""));
-    if (kind === "warning") {
+  private interrupt(kind: StopRequest, signal: NodeJS.Signals): void {
+    const { files, host } = this.job;
+    if (!this.exited) this.interrupted ??= kind === "abort" ? "terminate" : kind;
+    this.inOwnFolder(() => fs.writeFileSync(files.stopPath, ""));
+    if (kind === "abort") this.program.kill();
+    else if (kind === "warning") {
       // A scheduler may repeat its warning, which must not hit a program that is saving.
-      if (!host.signalsReachProgram && !this.warned) this.tree.signal(signal);
-      this.warned = true;
-      this.timers.push(setTimeout(() => this.end("SIGTERM"), spec.warning.seconds * 1000 * SHARE_OF_LEAD));
+      if (!this.warned && !this.terminated) this.warn();
     } else if (signal === "SIGINT" && process.stdin.isTTY) {
       // The terminal told the program itself, which may be a debugger that wants to carry on.
       if (++this.ctrlCs > 1) this.end("SIGTERM");
-    } else if (!host.signalsReachProgram) this.end(signal);
+    } else if (host.signalsTasks) this.terminate(signal);
+    else this.end(signal);
+  }
+
+  private warn(): void {
+    const { signal, seconds } = this.job.spec.warning;
+    this.warned = true;
+    this.program.warn(signal);
+    this.timers.push(setTimeout(() => this.end("SIGTERM"), seconds * 1000 * SHARE_OF_LEAD).unref());
+  }
+
+  private terminate(signal: NodeJS.Signals): void {
+    if (!this.terminated) this.program.terminate(signal);
+    this.terminated = true;
   }
 
   /** Ends the program and all that it started, by force if need be. */
   end(signal: NodeJS.Signals): void {
-    if (this.ending) return;
-    this.ending = true;
     if (!this.exited) this.interrupted ??= "terminate";
-    this.tree.signal(signal);
-    const deadline = Date.now() + KILL_AFTER_MS;
-    this.timers.push(setInterval(() => Date.now() > deadline && this.tree.signal("SIGKILL"), 100));
+    this.terminate(signal);
+    this.program.killSoon();
   }
 }
 

@@ -1,10 +1,22 @@
+import { isatty } from "node:tty";
+
 export type Interruption = "warning" | "terminate";
+/** "abort" kills every process of the job at once, and forbids any further write to the XP's folder. */
+export type StopRequest = Interruption | "abort";
+type Listener = (kind: StopRequest, signal: NodeJS.Signals) => void;
+
+/**
+ * Whether this process was started to work on a terminal. Node undoes what `nohup` does to SIGHUP, so the only trace
+ * of it is that no stream is a terminal. Only GNU's `nohup` also redirects the input.
+ */
+export const HAS_TERMINAL = (process.platform === "linux" ? [0, 1, 2] : [1, 2]).some((fd) => isatty(fd));
 
 /** Catches what asks a job to stop, so that the runner lives to report it. */
 export class Signals {
-  /** The first thing that arrived. */
+  /** The first thing that arrived. An abort counts as "terminate". */
   received: Interruption | undefined;
-  private readonly listeners: ((kind: Interruption, signal: NodeJS.Signals) => void)[] = [];
+  aborted = false;
+  private readonly listeners: Listener[] = [];
   private readonly caught: Set<NodeJS.Signals>;
 
   constructor(private readonly warning: NodeJS.Signals) {
@@ -12,18 +24,23 @@ export class Signals {
     for (const signal of this.caught) process.on(signal, this.handle);
   }
 
-  private readonly handle = (signal: NodeJS.Signals): void =>
-    this.raise(signal === this.warning ? "warning" : "terminate", signal);
+  private readonly handle = (signal: NodeJS.Signals): void => {
+    if (signal === this.warning) this.raise("warning", signal);
+    else if (signal !== "SIGHUP" || HAS_TERMINAL) this.raise("terminate", signal);
+  };
 
-  raise(kind: Interruption, signal: NodeJS.Signals): void {
-    this.received ??= kind;
+  raise(kind: StopRequest, signal: NodeJS.Signals): void {
+    if (this.aborted) return;
+    this.aborted = kind === "abort";
+    this.received ??= kind === "abort" ? "terminate" : kind;
     for (const listener of this.listeners) listener(kind, signal);
   }
 
   /** A listener that comes after a signal is told at once. */
-  listen(listener: (kind: Interruption, signal: NodeJS.Signals) => void): void {
+  listen(listener: Listener): void {
     this.listeners.push(listener);
-    if (this.received) listener(this.received, this.received === "warning" ? this.warning : "SIGTERM");
+    if (this.aborted) listener("abort", "SIGKILL");
+    else if (this.received) listener(this.received, this.received === "warning" ? this.warning : "SIGTERM");
   }
 
   close(): void {

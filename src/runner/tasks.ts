@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { createInterface } from "node:readline";
 import { packageFile } from "../base/package-files.js";
-import type { Rank } from "../schedulers/host.js";
+import { ABORT_SIGNAL, type Launcher, type Rank } from "../schedulers/host.js";
 import type { RankReport } from "../store/attempts.js";
 import { exitStatus, hasFailed, type JobContext, RankProcess } from "./rank.js";
 
@@ -27,12 +27,7 @@ async function runHere(job: JobContext, ranks: readonly Rank[], restarts: number
 /** Tasks also print their report, since a file written on another node can take a minute to show here. */
 const REPORT_LINE = "dora-rank-report ";
 
-async function runThrough(
-  job: JobContext,
-  launcher: string[],
-  env: Record<string, string>,
-  restarts: number,
-): Promise<TaskResults> {
+async function runThrough(job: JobContext, { launcher, env }: Launcher, restarts: number): Promise<TaskResults> {
   const [file = "", ...args] = [...launcher, process.execPath, packageFile("dist/runner.js"), ...process.argv.slice(2)];
   const child = spawn(file, args, {
     env: { ...process.env, ...env, DORA_JOB_TASK: String(restarts) },
@@ -54,7 +49,10 @@ async function runThrough(
   });
   child.stderr.on("data", (chunk: Buffer) => note(chunk.toString()));
   child.on("error", (error) => note(`${error.message}\n`));
-  if (!job.host.signalsReachProgram) job.signals.listen((_, signal) => child.kill(signal));
+  job.signals.listen((kind, signal) => {
+    if (kind === "abort") child.kill(ABORT_SIGNAL);
+    else if (!job.host.signalsTasks) child.kill(signal);
+  });
   job.onRevoked = () => child.kill("SIGTERM");
   const status = await new Promise((resolve) => child.on("close", (code, signal) => resolve(signal ?? `exit ${code}`)));
   const complete = reports.length >= worldSize;
@@ -65,15 +63,33 @@ async function runThrough(
   };
 }
 
+const ignore = (): void => {};
+
+/** A closed terminal or a full disk must not end the runner, which has yet to report. */
+function surviveLostOutput(): void {
+  for (const stream of [process.stdout, process.stderr]) stream.off("error", ignore).on("error", ignore);
+}
+
 export async function runTasks(job: JobContext, restarts: number): Promise<TaskResults> {
+  surviveLostOutput();
   const tasks = await job.host.tasks();
-  return "ranks" in tasks ? runHere(job, tasks.ranks, restarts) : runThrough(job, tasks.launcher, tasks.env, restarts);
+  if (job.signals.aborted) return { reports: [], complete: false };
+  return "ranks" in tasks ? runHere(job, tasks.ranks, restarts) : runThrough(job, tasks, restarts);
 }
 
 /** The other side of `runThrough`. Returns the task's exit status. */
 export async function runOwnTask(job: JobContext, rank: Rank, restarts: number): Promise<number> {
   const tell = (report: RankReport): void =>
     console.log(REPORT_LINE + JSON.stringify({ ...report, worldSize: rank.worldSize }));
+  surviveLostOutput();
+  const asked = job.host.askedWorldSize ?? rank.worldSize;
+  if (rank.worldSize !== asked) {
+    const error = `the job asked for ${asked} ranks, and ${rank.worldSize} started`;
+    console.error(`dora: ${error}. Look for a setup line, or a wrapper of the launcher, that changes the task count.`);
+    tell({ rank: rank.rank, exitCode: 1, signal: null, error, endedAt: Date.now() });
+    return 1;
+  }
+  job.host.onAbort?.(() => job.signals.raise("abort", "SIGKILL"));
   const report = await new RankProcess(job, rank, restarts, tell).ended;
   // A failure makes the launcher end the other ranks, which must not happen while they save.
   return report.interrupted ? 0 : exitStatus(report);

@@ -3,7 +3,7 @@ import { delimiter, join } from "node:path";
 import { TREE_VARIABLE } from "../base/processes.js";
 
 const OF_A_JOB =
-  /^(DORA_(SIG|XP_FOLDER|CONFIG|HISTORY|PROJECT_FOLDER|STOP_FILE|NO_REQUEUE_FILE|RESTARTS|JOB_.*)|(LOCAL_)?(RANK|WORLD_SIZE)|MASTER_(ADDR|PORT))$/;
+  /^(DORA_(SIG|XP_FOLDER|CONFIG|HISTORY|PROJECT_FOLDER|STOP_FILE|NO_REQUEUE_FILE|RESTARTS|JOB_.*)|(LOCAL_)?(RANK|WORLD_SIZE)|(GROUP|NODE)_RANK|TORCHELASTIC_RUN_ID|PET_(NNODES|NODE_RANK|MASTER_(ADDR|PORT))|MASTER_(ADDR|PORT))$/;
 
 /** This process's variables, less those that describe the job it may be running in. */
 export function submitterEnvironment(): Record<string, string> {

@@ -5,23 +5,39 @@ export interface Rank {
   localRank: number;
   worldSize: number;
   localWorldSize: number;
+  nodeRank: number;
   masterAddr: string;
   masterPort: number;
 }
 
+/** A command prefix that starts one task for each rank. */
+export interface Launcher {
+  launcher: string[];
+  env: Record<string, string>;
+}
+
+/** Makes a launcher kill its tasks at once, as it does srun. */
+export const ABORT_SIGNAL = "SIGQUIT";
+
 /** The scheduler as seen from inside one of its jobs. */
 export interface JobHost {
   readonly id: string | undefined;
-  /** Whether the scheduler's signals reach the program by themselves. If not, the runner passes them on. */
-  readonly signalsReachProgram: boolean;
+  /** Whether the scheduler signals each task by itself, and follows SIGTERM with SIGKILL. If not, the runner does. */
+  readonly signalsTasks: boolean;
+  /** Whether the scheduler's warning may go to a whole process group, from which the program must then be kept apart. */
+  readonly warnsProcessGroup: boolean;
+  /** The number of tasks that the job must have, where the launcher might start another. */
+  readonly askedWorldSize?: number | undefined;
   /** Whether another job is queued to take over if this one does not succeed. */
   readonly hasFollowUp: boolean;
   /** Puts the job back in the queue, and gives true, if it was started before all of `after` had ended. */
   postpone?(): Promise<boolean>;
-  /** The ranks to run in this process, or a command prefix that starts one task for each. */
-  tasks(): Promise<{ ranks: Rank[] } | { launcher: string[]; env: Record<string, string> }>;
+  /** The ranks to run in this process, or what starts them elsewhere. */
+  tasks(): Promise<{ ranks: Rank[] } | Launcher>;
   /** Inside a task that `launcher` started. */
   ownRank?(): Rank;
+  /** Inside such a task, where the launcher cannot kill it: `abort` is called when it must end at once. */
+  onAbort?(abort: () => void): void;
   /** What the launcher's messages say about a failure. */
   explain?(launcherOutput: string): string | undefined;
   /** Why the job was warned or terminated. */

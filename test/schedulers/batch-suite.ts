@@ -12,7 +12,8 @@ export default async function main(xp) {
   xp.shouldStop;
   note("/starts.jsonl", { rank: RANK + "/" + WORLD_SIZE, master: MASTER_ADDR, restarts: DORA_RESTARTS, FROM_SHELL });
   if (DORA_RESTARTS !== "0") return;
-  if (xp.cfg.signal) process.kill(0, xp.cfg.signal);
+  const jobGroup = () => fs.readFileSync("/proc/" + process.ppid + "/stat", "utf8").split(") ")[1].split(" ")[2];
+  if (xp.cfg.signal) process.kill(-jobGroup(), xp.cfg.signal);
   while (!xp.shouldStop) await new Promise((resolve) => setTimeout(resolve, 100));
   note("/saves", { inspector: inspector.url() });
 }`;

@@ -27,9 +27,9 @@ export class Cluster {
   }
 
   /** A cluster of its own, for tests that stop daemons or fill the nodes. Each caller needs its own five ports. */
-  static async start(port, { extra = "", accounting = false } = {}) {
+  static async start(port, { extra = "", accounting = false, tracker = "" } = {}) {
     const cluster = new Cluster(fs.mkdtempSync(join(tmpdir(), "dora-slurm-")));
-    cluster.settings = { SLURM_CLUSTER_PORT: String(port), SLURM_CLUSTER_EXTRA: extra };
+    cluster.settings = { SLURM_CLUSTER_PORT: String(port), SLURM_CLUSTER_EXTRA: extra, SLURM_CLUSTER_TRACKER: tracker };
     cluster.up = () => cluster.control("up", ...(accounting ? [] : ["--no-accounting"]));
     await cluster.up();
     return cluster;

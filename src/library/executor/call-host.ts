@@ -2,6 +2,9 @@
 import { spawn } from "node:child_process";
 import fs from "node:fs";
 import { inspect } from "node:util";
+import { uniqueToken } from "../../base/files.js";
+import { identify, processTree, signalAll, TREE_VARIABLE } from "../../base/processes.js";
+import { terminationRecipients, warningRecipients } from "../../base/signal-delivery.js";
 import { importUserModule } from "../../base/user-code.js";
 import { withoutOwnFrames } from "../../client/call-main.js";
 import type { XpOf } from "../../client/xp.js";
@@ -21,9 +24,21 @@ async function functionOf(module: string, name: string, isOwnProcess: boolean): 
   throw new Error(`${module} exports no function "${name}". It exports: ${names.join(", ") || "none"}.`);
 }
 
+/** The runner takes this process for the program and signals it alone, so it does for the command what the runner would. */
+function passSignalsOn(pid: number, token: string): void {
+  const warning = (process.env.DORA_JOB_WARNING ?? "SIGUSR2") as NodeJS.Signals;
+  const root = identify(pid);
+  process.once(warning, () => signalAll(warningRecipients(processTree(token, root), pid, warning), warning));
+  if (warning !== "SIGTERM")
+    process.once("SIGTERM", () => signalAll(terminationRecipients(processTree(token, root)), "SIGTERM"));
+}
+
 /** Resolves to what the command printed, which also goes to the log. */
-function runCommand([file = "", ...args]: readonly string[]): Promise<string> {
-  const child = spawn(file, args, { stdio: ["ignore", "pipe", "inherit"] });
+function runCommand([file = "", ...args]: readonly string[], isOwnProcess: boolean): Promise<string> {
+  const token = uniqueToken();
+  const env = { ...process.env, [TREE_VARIABLE]: [process.env[TREE_VARIABLE], token].filter(Boolean).join(",") };
+  const child = spawn(file, args, { env, stdio: ["ignore", "pipe", "inherit"] });
+  if (isOwnProcess && child.pid !== undefined) passSignalsOn(child.pid, token);
   const chunks: Buffer[] = [];
   child.stdout.on("data", (chunk: Buffer) => {
     chunks.push(chunk);
@@ -69,9 +84,10 @@ export default async function main(xp: XpOf<Target>): Promise<void> {
     if ("command" in target) {
       // Asking for the warning keeps this process alive while the command saves.
       void xp.shouldStop;
-      const output = await runCommand([...target.command, ...args.map(String)]);
-      if (xp.shouldStop) process.exit(0);
-      return output;
+      return runCommand([...target.command, ...args.map(String)], isOwnProcess).finally(() => {
+        // However a warned command ends, that is neither its result nor its failure.
+        if (xp.shouldStop) process.exit(0);
+      });
     }
     const callable = await functionOf(target.module, target.name, isOwnProcess);
     if (callable.checkpoint) {

@@ -5,7 +5,7 @@ import { bestEffort, removeFile } from "../../base/files.js";
 import { packageFile } from "../../base/package-files.js";
 import { freePort } from "../../base/ports.js";
 import { sleep } from "../../base/processes.js";
-import type { JobHost, Rank, StopCause } from "../host.js";
+import type { JobHost, Launcher, Rank, StopCause } from "../host.js";
 import { layoutOf } from "../layout.js";
 import { warningOf } from "../resources.js";
 import type { Submission } from "../scheduler.js";
@@ -14,7 +14,7 @@ import { findLive } from "./find.js";
 import { limitOf } from "./request.js";
 import { warningPath } from "./scheduler.js";
 import { readSubmission } from "./script.js";
-import type { Spread } from "./spread-main.js";
+import type { Order, Spread } from "./spread-main.js";
 import { submitPart } from "./submit.js";
 import { distinct } from "./words.js";
 
@@ -27,7 +27,8 @@ const CLOCK_SLACK_MS = 30_000;
 
 /** The inside of a batch job. It warns itself before the time limit, which only some schedulers could do for it. */
 export class BatchHost implements JobHost {
-  readonly signalsReachProgram = false;
+  readonly signalsTasks = false;
+  readonly warnsProcessGroup: boolean;
   readonly hasFollowUp = false;
   readonly id: string | undefined;
   private readonly submission: Submission;
@@ -36,6 +37,7 @@ export class BatchHost implements JobHost {
   private warnAt = Number.POSITIVE_INFINITY;
   private hasWarned = false;
   private signalledAt: number | undefined;
+  private abort: () => void = () => process.exit(1);
 
   constructor(
     private readonly dialect: Dialect,
@@ -44,6 +46,7 @@ export class BatchHost implements JobHost {
     [logFolder = "", began]: readonly string[],
   ) {
     this.id = dialect.inside.id();
+    this.warnsProcessGroup = dialect.inside.ownWarning !== undefined;
     this.submission = readSubmission(logFolder);
     this.began = Number(began) * 1000;
     this.signal = warningOf(this.submission.resources).signal;
@@ -82,12 +85,17 @@ export class BatchHost implements JobHost {
     }, POLL_MS).unref();
   }
 
-  /** A remote shell carries no signal. A line on its input is the warning, and the end of its input the end. */
+  /** A remote shell carries no signal, so orders come as lines on its input. The end of that input is the end. */
   private obeyFirstNode(): void {
+    const end = (): void => void process.kill(process.pid, "SIGTERM");
+    const actions: Record<Order, () => void> = { warn: this.warn, end, abort: () => this.abort() };
     createInterface(process.stdin)
-      .on("line", this.warn)
-      .on("close", () => process.kill(process.pid, "SIGTERM"));
-    for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
+      .on("line", (line) => actions[line as Order]?.())
+      .on("close", end);
+  }
+
+  onAbort(abort: () => void): void {
+    this.abort = abort;
   }
 
   /** A parent that was resubmitted has a new id, for which the scheduler did not make this job wait. */
@@ -105,7 +113,7 @@ export class BatchHost implements JobHost {
     return submitPart(this.dialect, submission, { first: this.index, count: 1 }, this.id ?? "this job");
   }
 
-  async tasks(): Promise<{ ranks: Rank[] } | { launcher: string[]; env: Record<string, string> }> {
+  async tasks(): Promise<{ ranks: Rank[] } | Launcher> {
     const { resources } = this.submission;
     const { nodes, tasksPerNode } = layoutOf(resources);
     const localWorldSize = Number(process.env.DORA_JOB_TASKS ?? tasksPerNode);
@@ -117,10 +125,17 @@ export class BatchHost implements JobHost {
       ...shared,
       rank,
       localRank: rank % localWorldSize,
+      nodeRank: Math.floor(rank / localWorldSize),
     }));
     if (nodes === 1) return { ranks };
     const shell = resources.remoteShell ?? this.dialect.inside.nodes?.shell ?? [];
-    const spread: Spread = { ranks, nodes: names, shell, warning: this.signal };
+    const spread: Spread = {
+      ranks,
+      nodes: names,
+      shell,
+      warning: this.signal,
+      groupWarning: this.dialect.inside.ownWarning,
+    };
     return {
       launcher: [process.execPath, packageFile("dist/spread.js")],
       env: { DORA_JOB_SPREAD: JSON.stringify(spread) },
@@ -142,7 +157,7 @@ export class BatchHost implements JobHost {
     return isEarly && !this.hasWarned ? "preempted" : "timeout";
   }
 
-  async requeue(): Promise<undefined> {
+  async requeue(): Promise<"held" | undefined> {
     const { requeue } = this.dialect.inside;
     if (requeue !== "submit") {
       // The start was rounded down to a second.
@@ -150,7 +165,8 @@ export class BatchHost implements JobHost {
       process.exit(REQUEUE_STATUS);
     }
     const answer = await this.submitAgain({ ...this.submission, after: [] });
-    if (Array.isArray(answer)) return;
+    if (Array.isArray(answer)) return undefined;
+    if (answer.problem === "held") return "held";
     throw new DoraError(
       `${this.dialect.title} would not take a new job from this node: ${answer.message}\nResume the XP with --retry.`,
     );

@@ -2,28 +2,32 @@
 import { spawn } from "node:child_process";
 import { createInterface } from "node:readline";
 import { shellLine, shellWord } from "../../base/text.js";
-import type { Rank } from "../host.js";
+import { ABORT_SIGNAL, type Rank } from "../host.js";
 import { exportLines, portableEnvironment } from "./environment.js";
+
+/** A line on a task's input. */
+export type Order = "warn" | "end" | "abort";
 
 export interface Spread {
   ranks: Rank[];
   nodes: string[];
   shell: readonly string[];
   warning: NodeJS.Signals;
+  /** What the scheduler sends to the job's whole process group. The runner passes its own warning on. */
+  groupWarning: NodeJS.Signals | undefined;
 }
 
-const { ranks, nodes, shell, warning }: Spread = JSON.parse(process.env.DORA_JOB_SPREAD ?? "");
-const nodeOf = ({ rank, localWorldSize }: Rank): number => Math.floor(rank / localWorldSize);
+const { ranks, nodes, shell, warning, groupWarning }: Spread = JSON.parse(process.env.DORA_JOB_SPREAD ?? "");
 
-if (ranks.some((rank) => nodeOf(rank) >= nodes.length)) {
+if (ranks.some((rank) => rank.nodeRank >= nodes.length)) {
   console.error(`dora: the job was given too few nodes for ${ranks.length} ranks: ${nodes.join(", ")}`);
   process.exit(1);
 }
 
 const tasks = ranks.map((rank) => {
-  const remote = nodeOf(rank) === 0 ? [] : [...shell, nodes[nodeOf(rank)] as string];
+  const remote = rank.nodeRank === 0 ? [] : [...shell, nodes[rank.nodeRank] ?? ""];
   const [file = "", ...args] = [...remote, "/bin/bash", "-s"];
-  const task = spawn(file, args, { stdio: ["pipe", "pipe", "inherit"] });
+  const task = spawn(file, args, { stdio: ["pipe", "pipe", "inherit"], detached: groupWarning !== undefined });
   const own = { DORA_JOB_TASK: process.env.DORA_JOB_TASK ?? "0", DORA_JOB_RANK: JSON.stringify(rank) };
   const start = `cd ${shellWord(process.cwd())} && exec ${shellLine(process.argv.slice(2))} || exit\n`;
   task.stdin.on("error", () => {}).write(exportLines({ ...portableEnvironment(), ...own }) + start);
@@ -35,18 +39,19 @@ const tasks = ranks.map((rank) => {
   task.on("error", (error) => console.error(error.message));
   task.on("close", (status) => {
     if (status === 0) return;
-    if (!hasReported) console.error(`dora: lost rank ${rank.rank} on ${nodes[nodeOf(rank)]}, which ${file} was to run`);
+    if (!hasReported)
+      console.error(`dora: lost rank ${rank.rank} on ${nodes[rank.nodeRank]}, which ${file} was to run`);
     process.exitCode = 1;
-    endAll();
+    tellAll("end");
   });
   return task;
 });
 
-function endAll(): void {
-  for (const task of tasks) task.stdin.end();
+function tellAll(order: Order): void {
+  for (const task of tasks) task.stdin.write(`${order}\n`);
 }
 
-process.on(warning, () => {
-  for (const task of tasks) task.stdin.write("\n");
-});
-for (const signal of ["SIGTERM", "SIGINT", "SIGHUP"]) if (signal !== warning) process.on(signal, endAll);
+process.on(warning, () => tellAll("warn"));
+if (groupWarning) process.on(groupWarning, () => {});
+process.on(ABORT_SIGNAL, () => tellAll("abort"));
+for (const signal of ["SIGTERM", "SIGINT", "SIGHUP"]) if (signal !== warning) process.on(signal, () => tellAll("end"));

@@ -4,7 +4,8 @@ import type { Spool, Ticket } from "./spool.js";
 
 /** The inside of a local job. All its ranks run under one runner. */
 export class LocalHost implements JobHost {
-  readonly signalsReachProgram = false;
+  readonly signalsTasks = false;
+  readonly warnsProcessGroup = false;
   readonly hasFollowUp = false;
   readonly id: string;
 
@@ -19,7 +20,9 @@ export class LocalHost implements JobHost {
   async tasks(): Promise<{ ranks: Rank[] }> {
     const { worldSize } = this;
     const shared = { worldSize, localWorldSize: worldSize, masterAddr: "127.0.0.1", masterPort: await freePort() };
-    return { ranks: Array.from({ length: worldSize }, (_, rank) => ({ ...shared, rank, localRank: rank })) };
+    return {
+      ranks: Array.from({ length: worldSize }, (_, rank) => ({ ...shared, rank, localRank: rank, nodeRank: 0 })),
+    };
   }
 
   isCancelRequested(): boolean {

@@ -2,7 +2,7 @@ import { DoraError } from "../../base/errors.js";
 import { freePort } from "../../base/ports.js";
 import { sleep } from "../../base/processes.js";
 import { ask, type Reply } from "../command.js";
-import type { JobHost, Rank, StopCause } from "../host.js";
+import type { JobHost, Launcher, Rank, StopCause } from "../host.js";
 import { fieldOf } from "./replies.js";
 import { slurmEnvironment } from "./site.js";
 
@@ -28,14 +28,21 @@ function tasksOnNode(list: string, node: number): number {
 
 /** The inside of a Slurm job: the batch process, or one of the tasks that it starts with srun. */
 export class SlurmHost implements JobHost {
-  readonly signalsReachProgram = true;
+  readonly signalsTasks = true;
+  /** As proctrack/pgid does. Under proctrack/cgroup, only the task itself is signalled. */
+  readonly warnsProcessGroup = true;
+  readonly askedWorldSize: number | undefined;
   readonly hasFollowUp = process.env.DORA_JOB_HAS_FOLLOW_UP === "1";
   /** The last member's plain id is that of its whole array. */
   readonly id = process.env.SLURM_ARRAY_JOB_ID
     ? `${process.env.SLURM_ARRAY_JOB_ID}_${process.env.SLURM_ARRAY_TASK_ID}`
     : process.env.SLURM_JOB_ID;
 
-  constructor(private readonly srun: readonly string[]) {}
+  constructor(private readonly srun: readonly string[]) {
+    // The scripts of earlier releases have no count.
+    const count = srun.flatMap((word) => /^--ntasks=(\d+)$/.exec(word)?.[1] ?? []).at(-1);
+    this.askedWorldSize = count === undefined ? undefined : Number(count);
+  }
 
   /** A node's name need not be in the DNS, so Slurm is asked for its address. */
   private async firstNodeAddress(): Promise<string> {
@@ -45,12 +52,12 @@ export class SlurmHost implements JobHost {
     return fieldOf((await scontrol("show", "node", name)).stdout, "NodeAddr") ?? name;
   }
 
-  async tasks(): Promise<{ launcher: string[]; env: Record<string, string> }> {
+  async tasks(): Promise<Launcher> {
     const address = process.env.DORA_MASTER_ADDR || (await this.firstNodeAddress());
     // With --cpus-per-task and no count, srun may fill all the CPUs that the job was given.
     const isCounted = process.env.SLURM_NTASKS !== undefined || this.srun.some((word) => word.startsWith("--ntasks"));
     return {
-      launcher: [...this.srun, ...(isCounted ? [] : ["--ntasks-per-node=1"])],
+      launcher: [...this.srun, ...(isCounted ? [] : [`--ntasks-per-node=${process.env.SLURM_NTASKS_PER_NODE ?? 1}`])],
       env: { SLURM_EXPORT_ENV: "ALL", DORA_JOB_MASTER_ADDR: address, DORA_JOB_MASTER_PORT: String(await freePort()) },
     };
   }
@@ -62,6 +69,7 @@ export class SlurmHost implements JobHost {
       localRank: Number(env.SLURM_LOCALID),
       worldSize: Number(env.SLURM_STEP_NUM_TASKS),
       localWorldSize: tasksOnNode(env.SLURM_STEP_TASKS_PER_NODE ?? "", Number(env.SLURM_NODEID)),
+      nodeRank: Number(env.SLURM_NODEID),
       masterAddr: env.DORA_JOB_MASTER_ADDR ?? "",
       masterPort: Number(env.DORA_JOB_MASTER_PORT),
     };
