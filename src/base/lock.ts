@@ -1,9 +1,11 @@
+import fs from "node:fs";
 import { join } from "node:path";
 import { isRecord } from "./collections.js";
-import { DoraError } from "./errors.js";
+import { codeOf, DoraError } from "./errors.js";
 import {
   bestEffort,
   createFile,
+  ifPresent,
   listFolder,
   modifiedAt,
   readState,
@@ -13,6 +15,7 @@ import {
   unlessDamaged,
 } from "./files.js";
 import { identify, liveness, type ProcessId, sleep } from "./processes.js";
+import { isOutOfRoom } from "./room.js";
 
 const HEARTBEAT_MS = 2000;
 /** A holder on another host loses the lock once a waiter has seen no heartbeat for this long. */
@@ -27,7 +30,42 @@ function newestTurn(folder: string): number {
 function holderOf(folder: string, turn: number): ProcessId | undefined {
   if (modifiedAt(join(folder, `${turn}.released`)) !== undefined) return undefined;
   const path = join(folder, String(turn));
-  return unlessDamaged(() => readState<{ holder: ProcessId }>(path, (data) => isRecord(data.holder)))?.holder;
+  const state = unlessDamaged(() => readState<{ holder: ProcessId }>(path, (data) => isRecord(data.holder)));
+  return state?.holder ?? holderOfEmpty(folder, turn);
+}
+
+/** A full disk still takes empty files. There, a turn is an empty file with a second name, which tells the holder. */
+function secondName(turn: number, { host, boot, namespace, pid, started }: ProcessId): string {
+  return [`${turn}.by`, host, boot, namespace, pid, started].map(encodeURIComponent).join(",");
+}
+
+function holderOfEmpty(folder: string, turn: number): ProcessId | undefined {
+  const inodeOf = (name: string): bigint | undefined =>
+    ifPresent(() => fs.statSync(join(folder, name), { bigint: true }).ino);
+  const name = listFolder(folder).find(
+    (name) => name.startsWith(`${turn}.by,`) && inodeOf(name) === inodeOf(String(turn)),
+  );
+  if (!name) return undefined;
+  const [, host = "", boot = "", namespace = "", pid, started = ""] = name.split(",").map(decodeURIComponent);
+  return { host, boot, namespace, pid: Number(pid), started };
+}
+
+/** False if another process was first. */
+function createTurn(folder: string, turn: number): boolean {
+  const [path, holder] = [join(folder, String(turn)), identify()];
+  try {
+    return createFile(path, stateText({ holder }));
+  } catch (error) {
+    if (!isOutOfRoom(error)) throw error;
+  }
+  const named = join(folder, secondName(turn, holder));
+  fs.writeFileSync(named, "");
+  try {
+    fs.linkSync(named, path);
+  } catch (error) {
+    if (codeOf(error) !== "EEXIST") throw error;
+  }
+  return fs.statSync(named, { throwIfNoEntry: false })?.nlink === 2;
 }
 
 /**
@@ -43,13 +81,13 @@ export class Lock {
     private readonly turn: number,
   ) {}
 
-  private get path(): string {
+  get path(): string {
     return join(this.folder, String(this.turn));
   }
 
   private static takeAfter(folder: string, previous: number): Lock | undefined {
     const turn = previous + 1;
-    if (!createFile(join(folder, String(turn)), stateText({ holder: identify() }))) return undefined;
+    if (!createTurn(folder, turn)) return undefined;
     // A slow process can recreate a number that was already tidied away.
     if (newestTurn(folder) !== turn) return undefined;
     for (const name of listFolder(folder)) {
@@ -68,6 +106,12 @@ export class Lock {
   /** For locks that only one host takes, so that file times and the clock agree. */
   static isHeld(folder: string): boolean {
     return Lock.isTaken(folder, newestTurn(folder), SILENCE_MS);
+  }
+
+  /** Whether the holder is a process that can be seen to live. One that only was alive lately does not count. */
+  static isSurelyHeld(folder: string): boolean {
+    const holder = holderOf(folder, newestTurn(folder));
+    return holder !== undefined && liveness(holder) === "alive";
   }
 
   static tryAcquire(folder: string): Lock | undefined {
@@ -109,6 +153,12 @@ export class Lock {
 
   release(): void {
     clearInterval(this.heartbeat);
-    bestEffort(() => createFile(`${this.path}.released`, "", { existingFolder: true }));
+    try {
+      createFile(`${this.path}.released`, "", { existingFolder: true });
+    } catch {
+      // A turn that names no holder is free too, and erasing the name takes no room.
+      bestEffort(() => fs.truncateSync(this.path));
+      bestEffort(() => removeFile(join(this.folder, secondName(this.turn, identify()))));
+    }
   }
 }
