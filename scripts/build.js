@@ -1,24 +1,21 @@
 // Bundles the source and its libraries into dist/, since loading many small files is most of a command's start-up.
 import fs from "node:fs";
+import { createRequire } from "node:module";
 import vm from "node:vm";
 import { build } from "esbuild";
+import { writeReleaseList } from "./release-list.js";
 
 fs.rmSync("dist", { recursive: true, force: true });
 const FOR_NODE = { bundle: true, platform: "node", target: "node20", logLevel: "warning" };
 
+// These two are small, and stand alone.
 await build({
   ...FOR_NODE,
   entryPoints: {
-    index: "src/index.ts",
-    runner: "src/runner/runner-main.ts",
-    "main-host": "src/client/main-host.ts",
-    "call-host": "src/library/executor/call-host.ts",
-    "python-tool": "src/cli/python-tool.ts",
     spread: "src/schedulers/batch/spread-main.ts",
     "local-queue": "src/schedulers/local/queue-main.ts",
   },
   outdir: "dist",
-  splitting: true,
   format: "esm",
   // Bundled CommonJS libraries call require for Node's own modules.
   banner: {
@@ -26,11 +23,42 @@ await build({
   },
 });
 
-// The command is one function in one script, so that bin/dora.js can load it with V8's code cache.
+/** The files that a process starts with, by their name in dist/. */
+const PROGRAMS = {
+  runner: "src/runner/runner-main.ts",
+  "main-host": "src/client/main-host.ts",
+  "python-tool": "src/cli/python-tool.ts",
+};
+
+/** A script cannot await at its top level, so what follows a program's imports becomes a function. */
+const programsAsFunctions = {
+  name: "programs-as-functions",
+  setup({ onLoad }) {
+    onLoad({ filter: new RegExp(`(${Object.values(PROGRAMS).join("|")})$`) }, ({ path }) => {
+      const source = fs.readFileSync(path, "utf8");
+      const last = [...source.matchAll(/^import [^;]*;$/gm)].at(-1);
+      const end = last.index + last[0].length;
+      return { loader: "ts", contents: `${source.slice(0, end)} export async function run() {${source.slice(end)}}` };
+    });
+  },
+};
+
+// All the rest is one function in one script. It loads with V8's code cache, and runs only the modules that are asked
+// for. A user's code shares its classes with the process that loads it, and a copy of the release has few files.
 const { metafile } = await build({
   ...FOR_NODE,
-  entryPoints: ["src/cli/main.ts"],
-  outfile: "dist/cli.js",
+  stdin: {
+    resolveDir: ".",
+    contents: `
+      parts.command = () => require("./src/cli/main.ts");
+      parts.index = () => require("./src/index.ts");
+      parts.callHost = () => require("./src/library/executor/call-host.ts");
+      ${Object.entries(PROGRAMS)
+        .map(([name, path]) => `parts["${name}"] = () => require("./${path}").run();`)
+        .join("\n")}`,
+  },
+  plugins: [programsAsFunctions],
+  outfile: "dist/bundle.js",
   format: "cjs",
   minifyWhitespace: true,
   lineLimit: 200,
@@ -38,11 +66,23 @@ const { metafile } = await build({
   metafile: true,
   supported: { "dynamic-import": false },
   define: { "import.meta.url": "scriptUrl" },
-  banner: { js: '(function (require, scriptUrl) { "use strict";' },
+  banner: { js: '(function (require, scriptUrl, parts) { "use strict";' },
   footer: { js: "})" },
 });
-const script = new vm.Script(fs.readFileSync("dist/cli.js", "utf8"));
-fs.writeFileSync("dist/cli.cache", script.createCachedData());
+// Stack traces show the name in the cache. With this prefix, its frames count as internal and not as the user's.
+const script = new vm.Script(fs.readFileSync("dist/bundle.js", "utf8"), { filename: "node:dora-xp" });
+fs.writeFileSync("dist/bundle.cache", script.createCachedData());
+
+const exported = Object.keys(createRequire(import.meta.url)("../bin/parts.js").index());
+const AROUND_BUNDLE = {
+  index: `export const { ${exported.join(", ")} } = { ...parts.index(), ...parts.ofJob()?.index() };`,
+  "call-host": "export default parts.callHost().default;",
+  runner: "await parts.runner();",
+  "main-host": 'parts.serveJob();\nawait parts["main-host"]();',
+  "python-tool": 'await parts["python-tool"]();',
+};
+for (const [name, body] of Object.entries(AROUND_BUNDLE))
+  fs.writeFileSync(`dist/${name}.js`, `import parts from "../bin/parts.js";\n${body}\n`);
 
 /** The licences of the packages that went into a bundle. */
 function noticesOf({ inputs }) {
@@ -72,3 +112,5 @@ const pageNotices = noticesOf(page.metafile);
 fs.appendFileSync("dist/page/main.js", `/*\n${pageNotices.join("\n").replace(/\*\/|[<\r]/g, "")}*/\n`);
 
 fs.writeFileSync("dist/THIRD_PARTY_LICENSES.txt", [...new Set([...noticesOf(metafile), ...pageNotices])].join("\n"));
+
+await writeReleaseList(FOR_NODE);

@@ -2,9 +2,9 @@ import { isUtf8 } from "node:buffer";
 import fs from "node:fs";
 import { createRequire } from "node:module";
 import { relative } from "node:path";
-import { fileURLToPath, pathToFileURL } from "node:url";
+import { fileURLToPath } from "node:url";
 import { DoraError, messageOf } from "./errors.js";
-import { packageFile } from "./package-files.js";
+import { inThisRelease, packageFile } from "./package-files.js";
 import { transpile } from "./transpile.js";
 
 export const SCRIPT_EXTENSIONS = [".ts", ".mts", ".cts", ".js", ".mjs", ".cjs"];
@@ -12,7 +12,7 @@ export const SCRIPT_EXTENSIONS = [".ts", ".mts", ".cts", ".js", ".mjs", ".cjs"];
 const require = createRequire(import.meta.url);
 
 /** What a user's file gets for "dora-xp". */
-export const ownPackage = { load: (): Promise<unknown> => import(pathToFileURL(packageFile("dist/index.js")).href) };
+export const ownPackage = { load: async (): Promise<unknown> => require(packageFile("bin/parts.js")).index() };
 
 /** Node would read a legacy code page as other text, and so give other signatures. */
 function checkEncoding(file: string): void {
@@ -23,7 +23,8 @@ function checkEncoding(file: string): void {
 }
 
 /** Imports TypeScript or JavaScript with no build step. It may import dora-xp and commander without installing them. */
-export async function importUserModule(file: string, { cached = false } = {}): Promise<Record<string, unknown>> {
+export async function importUserModule(path: string, { cached = false } = {}): Promise<Record<string, unknown>> {
+  const file = inThisRelease(path);
   // The loader reads it as a Windows separator, and would look in another folder.
   if (file.includes("\\"))
     throw new DoraError("A file with a backslash in its path cannot be loaded. Rename it or its folder.");
