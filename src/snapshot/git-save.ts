@@ -1,9 +1,10 @@
 import fs from "node:fs";
-import { dirname, isAbsolute, join, relative, sep } from "node:path";
-import { type SimpleGit, simpleGit } from "simple-git";
-import { codeOf, DoraError, messageOf } from "../base/errors.js";
-import { ifPresent, listFolder, uniqueToken } from "../base/files.js";
+import { isAbsolute, join, relative } from "node:path";
+import { simpleGit } from "simple-git";
+import { DoraError, messageOf } from "../base/errors.js";
+import { ifPresent } from "../base/files.js";
 import type { Workspace } from "../project/workspace.js";
+import { ensureClone, fields, isInside } from "./clone.js";
 import type { Code } from "./code.js";
 
 export interface Repository {
@@ -13,9 +14,7 @@ export interface Repository {
   dirty: string[];
 }
 
-const isInside = (path: string, folder: string): boolean => path === folder || path.startsWith(folder + sep);
 const realPath = (path: string): string => ifPresent(() => fs.realpathSync(path)) ?? path;
-const fields = (output: string): string[] => output.split("\0").filter(Boolean);
 
 export async function inspectRepository(project: Workspace): Promise<Repository> {
   let root: string;
@@ -44,70 +43,10 @@ export async function inspectRepository(project: Workspace): Promise<Repository>
   };
 }
 
-/** Submodules are cloned from the user's own checkouts, which needs no network and has their unpushed commits. */
-async function cloneTree(source: string, target: string, commit: string): Promise<void> {
-  await simpleGit().raw(["clone", "--quiet", "--no-checkout", "--", source, target]);
-  const git: SimpleGit = simpleGit(target);
-  await git.raw(["checkout", "--quiet", "--detach", commit]);
-  for (const entry of fields(await git.raw(["ls-files", "--stage", "-z"]))) {
-    const [, pinned, path] = /^160000 (\w+) \d\t(.*)$/s.exec(entry) ?? [];
-    if (pinned && path && fs.existsSync(join(source, path, ".git")))
-      await cloneTree(join(source, path), join(target, path), pinned);
-  }
-}
-
-/** Node finds packages by walking up from a file, so each node_modules above the project gets a counterpart. */
-async function linkPackages(project: Workspace, root: string, home: string, tree: string): Promise<void> {
-  const link = (original: string, place: string): boolean => {
-    if (!fs.existsSync(original) || !fs.existsSync(dirname(place))) return false;
-    try {
-      fs.symlinkSync(original, place);
-    } catch (error) {
-      if (codeOf(error) !== "EEXIST") throw error;
-    }
-    return true;
-  };
-  const manifests = fields(await simpleGit(root).raw(["ls-files", "-z", "--", "package.json", "*/package.json"]));
-  const folders = new Set(manifests.map((file) => dirname(join(root, file))));
-  for (let folder = project.folder; isInside(folder, root) && folder !== sep; folder = dirname(folder))
-    folders.add(folder);
-  for (const folder of folders) link(join(folder, "node_modules"), join(tree, relative(root, folder), "node_modules"));
-  for (let folder = root; dirname(folder) !== folder; ) {
-    folder = dirname(folder);
-    if (link(join(folder, "node_modules"), join(home, "node_modules"))) break;
-  }
-}
-
-async function ensureClone(
-  project: Workspace,
-  { root, commit }: Repository,
-  say: (message: string) => void,
-): Promise<string> {
-  const home = join(project.store.clonesFolder, commit);
-  if (listFolder(home).length === 0) {
-    // Built aside and renamed, so that a clone is whole or absent, whoever else is making it.
-    const draft = `${home}.${uniqueToken()}.tmp`;
-    const progress = setTimeout(() => say(`Cloning commit ${commit.slice(0, 10)}…`), 1000);
-    try {
-      fs.mkdirSync(draft, { recursive: true });
-      await cloneTree(root, join(draft, "tree"), commit);
-      fs.renameSync(draft, home);
-    } catch (error) {
-      if (listFolder(home).length === 0) throw new DoraError(`Could not clone ${root}: ${messageOf(error).trim()}`);
-    } finally {
-      clearTimeout(progress);
-      fs.rmSync(draft, { recursive: true, force: true });
-    }
-  }
-  await linkPackages(project, root, home, join(home, "tree"));
-  return join(home, "tree");
-}
-
 /** The clone of the current commit, which all its XPs share. Refuses a tree with changes that the clone would lack. */
 export async function cloneOfHead(project: Workspace, say: (message: string) => void): Promise<Code> {
   project.store.ignoreInGit();
-  const repository = await inspectRepository(project);
-  const { root, commit, dirty } = repository;
+  const { root, commit, dirty } = await inspectRepository(project);
   if (dirty.length > 0) {
     const more = dirty.length > 20 ? [`and ${dirty.length - 20} more`] : [];
     const files = [...dirty.slice(0, 20), ...more].map((file) => `  ${file}\n`).join("");
@@ -115,7 +54,7 @@ export async function cloneOfHead(project: Workspace, say: (message: string) => 
       `git_save runs jobs from a commit, and these files are not committed:\n${files}Commit or ignore them, or pass --no_git_save.`,
     );
   }
-  const tree = await ensureClone(project, repository, say);
+  const tree = await ensureClone(project, root, commit, say);
   const counterpart = (path: string): string => join(tree, relative(root, path));
   const folder = counterpart(project.folder);
   const mains = [project.main, ...project.tasks.values()].flatMap((task) => task.entry()?.main ?? []);

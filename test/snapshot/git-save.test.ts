@@ -2,7 +2,7 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
 import { describe, expect } from "vitest";
-import { test } from "../support/project.js";
+import { test, until } from "../support/project.js";
 
 const SETTINGS = ["-c", "user.name=Test", "-c", "user.email=test@example.org", "-c", "protocol.file.allow=always"];
 const git = async (cwd, ...args) => (await execa("git", [...SETTINGS, ...args], { cwd })).stdout;
@@ -30,6 +30,19 @@ const saved = (project, settings = "", code = main(1)) =>
     .write("train.ts", code)
     .write(".gitignore", "go\nstarts.jsonl\nnode_modules/\n")
     .define(`gitSave: true, ${settings}`);
+
+/** Each job adds one to a tracked file, and reports what that held before and after. */
+const REWRITING = `
+before=$(cat value)
+echo $((before + 1)) >value
+echo {} >>"$DORA_PROJECT_FOLDER/starts.jsonl"
+case "$*" in *wait=[tT]rue*) until [ -e "$DORA_PROJECT_FOLDER/go" ]; do sleep 0.1; done ;; esac
+echo "{\\"before\\": $before, \\"after\\": $(cat "$PWD/value")}" >>"$DORA_HISTORY"`;
+
+const rewriting = (project, settings = "") =>
+  saved(project, `main: undefined, command: ["sh", "job.sh"], ${settings}`)
+    .write("job.sh", REWRITING)
+    .write("value", "1\n");
 
 describe.concurrent("git_save", () => {
   test("edits reach neither a pending nor a requeued job, and a retry takes the new commit", async ({ project }) => {
@@ -114,6 +127,45 @@ describe.concurrent("git_save", () => {
     const { metrics } = await project.json("info seed=3");
     expect(metrics).toMatchObject({ version: 42, cwd: expect.stringMatching(/elsewhere\/.*\/sub$/) });
     expect(fs.readdirSync(join(project.root, "elsewhere/.dora/clones"))).toHaveLength(1);
+  });
+
+  test("a new job gets the true files, and a running one keeps those that it changed", async ({ project }) => {
+    await commit(rewriting(project).folder);
+    const first = await project.json("launch seed=1 wait=true");
+    await until(() => fs.existsSync(project.path("starts.jsonl")));
+    await project.ok("launch seed=2");
+    expect((await project.json("info seed=2")).metrics).toMatchObject({ before: 1 });
+    await project.write("go").reaches(first.sig, "completed");
+    expect((await project.json("info seed=1 wait=true")).metrics).toMatchObject({ before: 1, after: 2 });
+    expect(fs.readdirSync(project.path("outputs/.dora/clones"))).toHaveLength(1);
+  });
+
+  test.for(["kept", "missing", "damaged"])(
+    "an emptied script does not pass, with originals %s",
+    async (how, { project }) => {
+      const clone = project.path(`outputs/.dora/clones/${await commit(rewriting(project).folder)}`);
+      await project.ok("launch seed=1");
+      fs.writeFileSync(join(clone, "tree/job.sh"), "");
+      const originals = join(clone, "originals");
+      if (how === "missing") fs.rmSync(originals, { recursive: true, force: true });
+      if (how === "damaged")
+        for (const name of fs.readdirSync(originals)) if (name !== "list.json") fs.truncateSync(join(originals, name));
+      await project.ok("launch seed=2");
+      expect((await project.json("info seed=2")).metrics).toMatchObject({ before: 1 });
+    },
+  );
+
+  test("a renamed project still finds its packages", async ({ project }) => {
+    saved(project, "", main("b", 'import b from "installed";'));
+    await commit(project.write("node_modules/installed/index.js", "module.exports = 2;").folder);
+    await project.ok("launch seed=1");
+    await until(() => project.processes().length === 0);
+    fs.renameSync(project.folder, join(project.root, "renamed"));
+    project.folder = join(project.root, "renamed");
+    await project.ok("launch seed=2");
+    const { metrics } = await project.json("info seed=2");
+    expect(metrics.version).toBe(2);
+    expect(fs.realpathSync(join(metrics.cwd, "node_modules"))).toBe(project.path("node_modules"));
   });
 
   test("a project outside git is told what to do", async ({ project }) => {
