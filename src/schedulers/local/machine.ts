@@ -1,5 +1,7 @@
 import { spawnSync } from "node:child_process";
 import { availableParallelism } from "node:os";
+import { codeOf } from "../../base/errors.js";
+import { count } from "../../base/text.js";
 
 export interface LocalSettings {
   /** How many XPs run at once. The default is one for each GPU, or with no GPU one for every two CPUs. */
@@ -11,21 +13,43 @@ export interface LocalSettings {
 export interface Machine {
   devices: string[];
   slots: number;
+  /** Set if the GPUs could not be listed, so that there may be more than `devices`. */
+  trouble?: string | undefined;
 }
 
 export function describeMachine(settings: LocalSettings): Machine {
-  const devices = settings.gpus?.map(String) ?? visibleDevices();
-  return { devices, slots: settings.jobs ?? Math.max(1, devices.length || Math.floor(availableParallelism() / 2)) };
+  const named = settings.gpus?.map(String) ?? devicesInVariable();
+  const { devices, trouble } = named ? { devices: named, trouble: undefined } : askDriver();
+  const slots = settings.jobs ?? Math.max(1, devices.length || Math.floor(availableParallelism() / 2));
+  return { devices, slots, trouble };
 }
 
-function visibleDevices(): string[] {
-  const visible = process.env.CUDA_VISIBLE_DEVICES;
-  if (visible !== undefined) {
-    const names = visible.split(",").map((name) => name.trim());
-    // CUDA stops at the first name that is not a device, which is how -1 hides them all.
-    const end = names.findIndex((name) => !/^(\d+|GPU-.+|MIG-.+)$/.test(name));
-    return end < 0 ? names : names.slice(0, end);
-  }
-  const { stdout } = spawnSync("nvidia-smi", ["-L"], { encoding: "utf8", timeout: 20_000 });
-  return Array.from((stdout ?? "").matchAll(/^GPU (\d+):/gm), ([, index]) => String(index));
+/** The devices that CUDA_VISIBLE_DEVICES names, if it is set. */
+export function devicesInVariable(): string[] | undefined {
+  const names = process.env.CUDA_VISIBLE_DEVICES?.split(",").map((name) => name.trim());
+  // CUDA stops at the first name that is not a device, which is how -1 hides them all.
+  const end = names?.findIndex((name) => !/^(\d+|GPU-.+|MIG-.+)$/.test(name)) ?? -1;
+  return end < 0 ? names : names?.slice(0, end);
+}
+
+function askDriver(): Omit<Machine, "slots"> {
+  const { stdout, stderr, status, signal, error } = spawnSync("nvidia-smi", ["-L"], {
+    encoding: "utf8",
+    timeout: 20_000,
+  });
+  if (codeOf(error) === "ENOENT") return { devices: [] };
+  const devices = Array.from((stdout ?? "").matchAll(/^GPU (\d+):/gm), ([, index]) => String(index));
+  const said = `${stderr ?? ""}\n${stdout ?? ""}`
+    .split("\n")
+    .find((line) => line.trim() && !/^(GPU \d+:|\s+MIG)/.test(line));
+  if (status === 0 || said?.startsWith("No devices")) return { devices };
+  const cause =
+    codeOf(error) === "ETIMEDOUT"
+      ? "no answer in 20 seconds"
+      : (said?.trim() ?? error?.message ?? signal ?? `exit ${status}`);
+  const effect = `The queue hands out ${count(devices.length, "GPU")}.`;
+  return {
+    devices,
+    trouble: `nvidia-smi failed (${cause}). ${effect} Mend the driver, or name the GPUs in local.gpus.`,
+  };
 }

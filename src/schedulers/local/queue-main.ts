@@ -1,4 +1,4 @@
-import { serve } from "./queue.js";
+import { serve } from "./daemon.js";
 import { Spool } from "./spool.js";
 
 await serve(new Spool(process.argv[2] ?? ""));

@@ -1,47 +1,58 @@
-import { spawn } from "node:child_process";
 import fs from "node:fs";
-import { join } from "node:path";
-import { messageOf } from "../../base/errors.js";
-import { bestEffort } from "../../base/files.js";
+import { bestEffort, removeFile } from "../../base/files.js";
 import { Lock } from "../../base/lock.js";
-import { identify, liveness, ProcessTree, signalAll, sleep, TREE_VARIABLE } from "../../base/processes.js";
-import { type Launch, type Running, type Spool, type Ticket, treeToken } from "./spool.js";
+import { liveness, ProcessTree, signalAll } from "../../base/processes.js";
+import { hasRoom } from "../../base/room.js";
+import { type Launch, type Life, type Running, type Spool, type Ticket, treeToken } from "./spool.js";
+import { startProcess } from "./start.js";
 
-const TICK_MS = 100;
 /** The runner gives a program less than this, so it normally ends by itself and reports. */
 const KILL_AFTER_MS = 8000;
+/** Enough for the records that a job writes as it starts. */
+const ROOM_TO_START = 64 * 1024;
+/** The pause between looks that cost more than a listing: at a hidden job, or at a disk that was full. */
+const SLOW_LOOK_MS = 1000;
 
 interface Job {
   ticket: Ticket;
   running: Running | undefined;
   tree: ProcessTree;
+  life: Life;
+  lookedAt?: number;
+  /** The disk had no room for `running`. */
+  isUnsaved?: boolean;
   cancelledAt?: number;
 }
 
-/** The daemon of one host. All its state is in the spool, so a new one carries on where a killed one stopped. */
-class Queue {
+/**
+ * Starts and ends one user's jobs, and counts everybody's against the slots and GPUs.
+ * All its state is in the spool, so a new daemon carries on where a killed one stopped.
+ */
+export class Queue {
   private readonly jobs = new Map<string, Job>();
   private readonly launches = new Map<string, Launch | undefined>();
+  private readonly owners = new Map<string, number | undefined>();
   private readonly fullyQueued = new Set<string>();
-
   private listedBefore = new Set<string>();
+  private noRoomAt = 0;
 
-  constructor(private readonly spool: Spool) {}
+  constructor(
+    private readonly spool: Spool,
+    private readonly uid: number,
+  ) {}
 
   /** Whether there is still work. */
   step(): boolean {
     const requests = this.spool.requests();
-    const tickets = this.spool.list("running");
-    const files = new Set(tickets.map(({ file }) => file));
-    for (const file of this.jobs.keys()) if (!files.has(file)) this.jobs.delete(file);
-    for (const ticket of tickets) this.tend(this.jobs.get(ticket.file) ?? this.adopt(ticket), requests);
+    this.adoptRunning();
+    for (const job of [...this.jobs.values()]) this.tend(job, requests);
     const pending = this.spool.list("pending");
     for (const { file, request } of requests) {
       const ticket = pending.find((waiting) => waiting.file === file);
       if (ticket && request === "cancel") this.spool.removePending(ticket);
-      if (!this.jobs.has(file)) this.spool.dropRequest(file, request);
+      if (!this.spool.has(file) || (ticket && this.isOwn(ticket))) this.spool.dropRequest(file, request);
     }
-    this.startWhatFits(pending);
+    if (this.nextToStart(pending)) this.startWhatFits(pending);
     this.listedBefore = new Set(pending.map(({ file }) => file));
     const waitingOrRunning = [...pending, ...Array.from(this.jobs.values(), (job) => job.ticket)];
     for (const { name, index } of waitingOrRunning) {
@@ -49,7 +60,21 @@ class Queue {
     }
     this.spool.removeLaunches(new Set(waitingOrRunning.map(({ name }) => name)), this.fullyQueued);
     // A foreground run looks after itself.
-    return pending.length > 0 || [...this.jobs.values()].some((job) => this.launchOf(job.ticket) || job.cancelledAt);
+    const needsDaemon = ({ ticket, life, cancelledAt }: Job): boolean =>
+      this.isOwn(ticket) && life !== "silent" && (this.launchOf(ticket) !== undefined || cancelledAt !== undefined);
+    return pending.some((ticket) => this.isOwn(ticket)) || [...this.jobs.values()].some(needsDaemon);
+  }
+
+  isOwn(ticket: Ticket): boolean {
+    if (this.owners.get(ticket.name) === undefined) this.owners.set(ticket.name, this.spool.ownerOf(ticket));
+    return this.owners.get(ticket.name) === this.uid;
+  }
+
+  /** The jobs that this daemon can vouch for. */
+  seenAlive(): Ticket[] {
+    return [...this.jobs.values()].flatMap(({ ticket, running }) =>
+      running && this.isOwn(ticket) && liveness(running.leader) === "alive" ? ticket : [],
+    );
   }
 
   private launchOf({ name }: Ticket): Launch | undefined {
@@ -57,9 +82,21 @@ class Queue {
     return this.launches.get(name);
   }
 
-  private adopt(ticket: Ticket): Job {
-    const running = this.spool.readRunning(ticket);
-    const job = { ticket, running, tree: new ProcessTree(treeToken(ticket), running?.leader) };
+  private adoptRunning(): void {
+    const tickets = this.spool.list("running");
+    const files = new Set(tickets.map(({ file }) => file));
+    for (const file of this.jobs.keys()) if (!files.has(file)) this.jobs.delete(file);
+    for (const ticket of tickets) {
+      const known = this.jobs.get(ticket.file);
+      if (known && this.isOwn(ticket)) continue;
+      // Another user's daemon may have started its job, or started it again, since the last look.
+      const running = this.spool.readRunning(ticket);
+      if (!known || known.running?.leader.pid !== running?.leader.pid) this.adopt(ticket, running);
+    }
+  }
+
+  private adopt(ticket: Ticket, running: Running | undefined): Job {
+    const job: Job = { ticket, running, life: "alive", tree: new ProcessTree(treeToken(ticket), running?.leader) };
     this.jobs.set(ticket.file, job);
     return job;
   }
@@ -67,13 +104,20 @@ class Queue {
   private tend(job: Job, allRequests: ReturnType<Spool["requests"]>): void {
     const { ticket, running, tree } = job;
     const requests = allRequests.filter(({ file }) => file === ticket.file).map(({ request }) => request);
+    if (job.isUnsaved) this.save(job);
     const state = running ? liveness(running.leader) : tree.members().length > 0 ? "alive" : "dead";
-    if (state === "elsewhere") return;
-    if (state === "dead") {
+    if (state !== "elsewhere") job.life = state;
+    else if (running && Date.now() - (job.lookedAt ?? 0) > SLOW_LOOK_MS) {
+      job.life = this.spool.lifeOfHidden(ticket, running);
+      job.lookedAt = Date.now();
+    }
+    if (!this.isOwn(ticket)) return;
+    if (job.life === "dead" || (job.life === "silent" && requests.includes("cancel"))) {
       job.cancelledAt ??= Date.now();
-      if (!tree.signal("SIGKILL")) this.finish(job);
+      if (state === "elsewhere" || !tree.signal("SIGKILL")) this.finish(job);
       return;
     }
+    if (state === "elsewhere") return;
     const leaders = (): number[] => (running ? [running.leader.pid] : tree.members());
     for (const request of requests.filter((name) => name.startsWith("warn-"))) {
       this.spool.dropRequest(ticket.file, request);
@@ -85,6 +129,14 @@ class Queue {
       tree.members();
       signalAll(leaders(), "SIGTERM");
     } else if (Date.now() - job.cancelledAt > KILL_AFTER_MS) tree.signal("SIGKILL");
+  }
+
+  private save(job: Job): void {
+    job.isUnsaved = true;
+    bestEffort(() => {
+      if (job.running) this.spool.writeRunning(job.ticket, job.running);
+      job.isUnsaved = false;
+    });
   }
 
   private finish({ ticket, running }: Job): void {
@@ -99,81 +151,57 @@ class Queue {
   }
 
   /** In order of submission, so that small jobs cannot starve a large one. */
-  private startWhatFits(pending: readonly Ticket[]): void {
-    const newest = pending.at(-1);
+  private nextToStart(pending: readonly Ticket[]): { ticket: Ticket; launch: Launch; devices: string[] } | undefined {
+    const own = pending.filter((ticket) => this.isOwn(ticket) && !this.jobs.has(ticket.file));
+    const newest = own.at(-1);
     const slots = (newest && this.launchOf(newest)?.slots) ?? 1;
-    const queued = new Set([...pending, ...Array.from(this.jobs.values(), (job) => job.ticket)].map(treeToken));
-    for (const ticket of pending) {
+    // One of our own keeps its place until its last process is gone. Another user's may never be tidied away.
+    const present = [...this.jobs.values()].filter((job) => job.life !== "dead" || this.isOwn(job.ticket));
+    const jobs = present.filter((job) => job.life !== "silent");
+    const queued = new Set([...pending, ...present.map((job) => job.ticket)].map(treeToken));
+    for (const ticket of own) {
       const launch = this.launchOf(ticket);
       if (!launch) {
         this.spool.removePending(ticket);
         continue;
       }
-      if (this.jobs.size >= slots) return;
+      if (jobs.length >= slots) break;
       // A listing made during a submission can show a job and miss its parent.
       if (launch.after.length > 0 && !this.listedBefore.has(ticket.file)) continue;
       if (launch.after.some((token) => queued.has(token))) continue;
-      const jobs = [...this.jobs.values()];
       if (jobs.filter((job) => job.ticket.name === ticket.name).length >= launch.parallelism) continue;
       const busy = new Set(jobs.flatMap((job) => job.running?.devices ?? []));
       const free = launch.devices.filter((device) => !busy.has(device));
-      if (free.length < launch.gpus) return;
-      if (this.spool.move(ticket, "pending")) this.start(ticket, launch, free.slice(0, launch.gpus));
+      return free.length < launch.gpus ? undefined : { ticket, launch, devices: free.slice(0, launch.gpus) };
     }
+    return undefined;
   }
 
-  private start(ticket: Ticket, launch: Launch, devices: string[]): void {
-    const [file = "", ...args] = launch.command;
-    const logPath = join(launch.logFolder, `${ticket.index}.log`);
-    const env = {
-      ...launch.env,
-      ...(launch.devices.length > 0 && { CUDA_VISIBLE_DEVICES: devices.join(",") }),
-      [TREE_VARIABLE]: treeToken(ticket),
-      DORA_JOB_ID: ticket.id,
-    };
-    let pid: number | undefined;
-    bestEffort(() => {
-      const log = fs.openSync(logPath, "a");
-      const child = spawn(file, [...args, String(ticket.index)], {
-        cwd: launch.cwd,
-        detached: true,
-        env,
-        stdio: ["ignore", log, log],
-      });
-      child.on("error", (error) => bestEffort(() => fs.appendFileSync(logPath, `${error.message}\n`)));
-      fs.closeSync(log);
-      pid = child.pid;
-    });
-    if (pid === undefined) this.spool.removeRunning(ticket);
-    else {
-      this.spool.writeRunning(ticket, { leader: identify(pid), devices });
-      this.adopt(ticket);
-    }
+  /** A job that started on a full disk would fail at once, and so would all those behind it. */
+  private isDiskFull(): boolean {
+    if (Date.now() - this.noRoomAt < SLOW_LOOK_MS) return true;
+    const isFull = !hasRoom(this.spool.folder, ROOM_TO_START);
+    if (isFull) this.noRoomAt = Date.now();
+    bestEffort(() => (isFull ? fs.writeFileSync(this.spool.noRoomPath, "") : removeFile(this.spool.noRoomPath)));
+    return isFull;
   }
-}
 
-/** Serves the spool until it is empty. Returns at once if another process is serving it. */
-export async function serve(spool: Spool): Promise<void> {
-  do {
-    const lock = Lock.tryAcquire(spool.lockFolder);
+  private startWhatFits(listed: readonly Ticket[]): void {
+    const lock = !this.isDiskFull() && Lock.tryAcquire(this.spool.startLockFolder);
     if (!lock) return;
-    const queue = new Queue(spool);
-    let lastProblem = "";
-    for (let tick = 0, busy = true; busy; tick++) {
-      const began = Date.now();
-      try {
-        if (!fs.existsSync(spool.folder)) return;
-        if (tick % 10 === 0) spool.beat();
-        busy = queue.step();
-      } catch (error) {
-        // A full disk or a lost mount may come back, and the jobs still need tending then.
-        if (messageOf(error) !== lastProblem) console.error(error);
-        lastProblem = messageOf(error);
+    try {
+      this.adoptRunning();
+      let pending = listed;
+      for (let next = this.nextToStart(pending); next; next = this.nextToStart(pending)) {
+        const { ticket, launch, devices } = next;
+        pending = pending.filter((other) => other !== ticket);
+        if (!this.spool.move(ticket, "pending")) continue;
+        const running = startProcess(this.spool, ticket, launch, devices);
+        if (running) this.save(this.adopt(ticket, running));
+        else this.spool.removeRunning(ticket);
       }
-      // A long queue takes longer to list, and should not take a core for it.
-      if (busy) await sleep(Math.min(1000, Math.max(TICK_MS, 10 * (Date.now() - began))));
+    } finally {
+      lock.release();
     }
-    lock.release();
-    // A command that saw the lock held just before its release counts on this look.
-  } while (spool.list("pending").length > 0);
+  }
 }

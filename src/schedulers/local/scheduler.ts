@@ -1,20 +1,24 @@
-import { spawn } from "node:child_process";
 import fs from "node:fs";
 import { hostname } from "node:os";
-import { join } from "node:path";
-import { groupBy } from "../../base/collections.js";
+import { isAbsolute } from "node:path";
 import { bestEffort } from "../../base/files.js";
 import type { JobRef } from "../../base/job-ref.js";
-import { Lock } from "../../base/lock.js";
-import { packageFile } from "../../base/package-files.js";
-import { liveness, TREE_VARIABLE } from "../../base/processes.js";
+import { liveness } from "../../base/processes.js";
+import { isOutOfRoom } from "../../base/room.js";
 import { count, shellLine } from "../../base/text.js";
 import { submitterEnvironment } from "../environment.js";
 import { DEFAULT_ARRAY_PARALLELISM, type Resources } from "../resources.js";
 import type { Finding, JobStatus, Receipt, Scheduler, Submission } from "../scheduler.js";
+import { startDaemon } from "./daemon.js";
 import { enterForeground, type Foreground, type ForegroundRequest } from "./foreground.js";
 import { describeMachine, type LocalSettings, type Machine } from "./machine.js";
-import { Spool, type Ticket, ticketOf, treeToken } from "./spool.js";
+import { Spool, ticketOf, treeToken } from "./spool.js";
+import { locate, statusesOf } from "./status.js";
+
+/** DORA_NODE may name a Node that only the compute nodes of a cluster have. */
+function withNodeOfThisMachine([node = "", ...rest]: readonly string[]): string[] {
+  return [isAbsolute(node) && !fs.existsSync(node) ? process.execPath : node, ...rest];
+}
 
 /** A queue on this machine. Its daemon is started when there is work, and leaves when there is none. */
 export class LocalScheduler implements Scheduler {
@@ -43,6 +47,7 @@ export class LocalScheduler implements Scheduler {
   review(resources: Resources): string[] {
     const { gpus = 0, nodes = 1 } = resources;
     const notes = nodes > 1 ? [`${nodes} nodes were asked for; running on this machine alone.`] : [];
+    if (resources.gpus !== 0 && this.machine.trouble) notes.push(this.machine.trouble);
     if (gpus > 0 && gpus > this.gpusFor(resources)) {
       const have = this.gpusFor(resources);
       notes.push(`Asked for ${count(gpus, "GPU")}, and this machine has ${have}; running with ${have || "the CPU"}.`);
@@ -65,7 +70,8 @@ export class LocalScheduler implements Scheduler {
     ].join("\n");
   }
 
-  async submit(submission: Submission): Promise<Receipt[]> {
+  async submit(given: Submission): Promise<Receipt[]> {
+    const submission = { ...given, command: withNodeOfThisMachine(given.command) };
     const { name, resources, logFolder } = submission;
     const spool = new Spool(this.root);
     const first = spool.takeIds(submission.count);
@@ -75,7 +81,8 @@ export class LocalScheduler implements Scheduler {
     const gpus = this.gpusFor(resources);
     const tasks = resources.oneTaskPerNode ? 1 : Math.max(1, gpus);
     const launch = {
-      ...this.machine,
+      devices: this.machine.devices,
+      slots: this.machine.slots,
       command: resources.setup?.length ? ["bash", "-c", this.script(submission), "dora"] : submission.command,
       env: { ...submitterEnvironment(), DORA_JOB_TASKS: String(tasks) },
       parallelism: resources.arrayParallelism ?? DEFAULT_ARRAY_PARALLELISM,
@@ -86,106 +93,52 @@ export class LocalScheduler implements Scheduler {
       after: submission.after.map(treeToken),
     };
     spool.enqueue(name, launch, tickets);
-    this.startQueue(spool);
+    startDaemon(spool, submission.command);
     return tickets.map(({ id }) => ({ id }));
   }
 
   enterForeground(request: ForegroundRequest): Foreground {
-    return enterForeground(new Spool(this.root), () => this.machine, request);
-  }
-
-  private startQueue(spool: Spool): void {
-    if (Lock.isHeld(spool.lockFolder)) return;
-    spool.beat();
-    const log = fs.openSync(join(spool.folder, "queue.log"), "a");
-    // Its own token keeps the queue out of the process tree of a job that submits.
-    const env = { PATH: process.env.PATH, [TREE_VARIABLE]: "queue" };
-    const args = [packageFile("dist/local-queue.js"), this.root];
-    spawn(process.execPath, args, { cwd: "/", detached: true, env, stdio: ["ignore", log, log] }).unref();
-    fs.closeSync(log);
+    return enterForeground(new Spool(this.root), this.machine, request);
   }
 
   async tend(): Promise<void> {
-    bestEffort(() => this.startQueue(new Spool(this.root)));
-  }
-
-  private isNeglected(): boolean {
-    const spool = new Spool(this.root);
-    if (Lock.isHeld(spool.lockFolder)) return false;
-    const needsTending = (ticket: Ticket): boolean => {
-      const leader = spool.readRunning(ticket)?.leader;
-      return !leader || liveness(leader) === "dead" || spool.readLaunch(ticket.name) !== undefined;
-    };
-    return spool.list("pending").length > 0 || spool.list("running").some(needsTending);
-  }
-
-  private locate(jobs: readonly JobRef[]): Map<JobRef, { spool: Spool; ticket: Ticket; isPending: boolean }> {
-    const found: ReturnType<typeof this.locate> = new Map();
-    for (const [site, group] of groupBy(jobs, (job) => job.site)) {
-      const spool = new Spool(this.root, site);
-      const places = new Map<string, { ticket: Ticket; isPending: boolean }>();
-      // A job moves both ways, so pending/ is listed on both sides of running/.
-      for (const place of ["pending", "running", "pending"] as const) {
-        for (const ticket of spool.list(place))
-          places.set(treeToken(ticket), { ticket, isPending: place === "pending" });
-      }
-      for (const job of group) {
-        const place = places.get(treeToken(job));
-        if (place) found.set(job, { spool, ...place });
-      }
-    }
-    return found;
+    bestEffort(() => startDaemon(new Spool(this.root)));
   }
 
   async query(jobs: readonly JobRef[]): Promise<JobStatus[]> {
-    const found = this.locate(jobs);
-    const statuses = jobs.map((job): JobStatus => {
-      const place = found.get(job);
-      if (!place) return { state: "gone" };
-      const { spool, ticket, isPending } = place;
-      const { id } = ticket;
-      const isHere = spool.host === hostname();
-      if (isPending) return { state: "pending", id, reason: isHere ? undefined : `on ${spool.host}` };
-      // Read first, since the queue may start the job while its processes are being looked for.
-      const leader = spool.readRunning(ticket)?.leader.pid;
-      const state = spool.liveness(ticket);
-      if (state === "alive") return { state: "running", id };
-      if (state === "elsewhere") {
-        const reason = `no sign of life from ${spool.host}`;
-        return spool.isBeating()
-          ? { state: "running", id, reason: `on ${spool.host}` }
-          : { state: "unknown", id, reason };
-      }
-      // Between two steps of the queue: about to start, or about to go back to pending/.
-      const isRequeued = spool.requests().some(({ file, request }) => file === ticket.file && request === "requeue");
-      const hasMoved = leader === undefined || spool.readRunning(ticket)?.leader.pid !== leader;
-      const isMoving = isRequeued || (hasMoved && this.locate([job]).has(job));
-      return { state: isMoving ? "pending" : "gone", id };
-    });
-    const isNeglected = jobs.some((job) => job.site === hostname()) && this.isNeglected();
-    return isNeglected ? statuses.map((status) => ({ ...status, needsTending: true })) : statuses;
+    return statusesOf(this.root, jobs);
   }
 
   async cancel(jobs: readonly JobRef[]): Promise<void> {
     // Pending jobs go first, or the queue would start them as the running ones end.
-    for (const { spool, ticket } of this.locate(jobs).values()) spool.removePending(ticket);
-    const running = [...this.locate(jobs).values()];
-    for (const { spool, ticket } of running) spool.request(ticket, "cancel");
-    if (running.some(({ spool }) => spool.host === hostname())) this.startQueue(new Spool(this.root));
+    for (const { spool, ticket } of locate(this.root, jobs).values()) spool.removePending(ticket);
+    const running = [...locate(this.root, jobs).values()];
+    for (const { spool, ticket } of running) {
+      try {
+        spool.request(ticket, "cancel");
+      } catch (error) {
+        // With no room even for an empty file, a job on this machine can still be told directly.
+        const leader = spool.readRunning(ticket)?.leader;
+        if (!isOutOfRoom(error) || !leader || liveness(leader) === "elsewhere") throw error;
+        if (liveness(leader) === "alive") process.kill(leader.pid, "SIGTERM");
+      }
+    }
+    if (running.some(({ spool }) => spool.host === hostname())) await this.tend();
   }
 
   async diagnose(): Promise<Finding[]> {
-    const { slots, devices } = this.machine;
+    const { slots, devices, trouble } = this.machine;
     return [
       {
         topic: "Queue",
         text: `${count(slots, "job")} at once, on ${count(devices.length, "GPU")}; no limit on arrays`,
       },
+      ...(trouble ? [{ topic: "GPUs", text: trouble, fix: "Run nvidia-smi to see more.", harmless: true }] : []),
     ];
   }
 
   async warn(job: JobRef, signal: NodeJS.Signals): Promise<void> {
-    const place = this.locate([job]).get(job);
+    const place = locate(this.root, [job]).get(job);
     place?.spool.request(place.ticket, `warn-${signal}`);
   }
 }

@@ -3,6 +3,7 @@ import { hostname } from "node:os";
 import { join } from "node:path";
 import { isStringList } from "../../base/collections.js";
 import {
+  bestEffort,
   ifPresent,
   listFolder,
   modifiedAt,
@@ -13,7 +14,8 @@ import {
   touch,
   unlessDamaged,
 } from "../../base/files.js";
-import { identify, liveness, type ProcessId, processTree } from "../../base/processes.js";
+import { liveness, type ProcessId, processTree } from "../../base/processes.js";
+import { isLifelineHeld } from "./lifeline.js";
 
 /** What the members of one submission share. */
 export interface Launch {
@@ -35,7 +37,12 @@ export interface Launch {
 export interface Running {
   leader: ProcessId;
   devices: string[];
+  /** In a container: the mount through which the job holds its lifeline. */
+  mount?: number | undefined;
 }
+
+/** "silent" is a job that cannot be seen from here, and of which there has been no sign lately. */
+export type Life = "alive" | "dead" | "silent";
 
 /** A job's files are named ID.NAME.INDEX, so listing a folder tells all that a query needs. */
 export interface Ticket {
@@ -47,7 +54,10 @@ export interface Ticket {
 
 export type Request = "cancel" | "requeue" | `warn-${string}`;
 
-const HEARTBEAT_MS = 30_000;
+const SILENCE_MS = 30_000;
+
+const isFresh = (path: string): boolean => Date.now() - (modifiedAt(path) ?? 0) < SILENCE_MS;
+const ownerOf = (path: string): number | undefined => ifPresent(() => fs.statSync(path).uid);
 
 export function ticketOf(id: string, name: string, index: number): Ticket {
   return { file: `${id}.${name}.${index}`, id, name, index };
@@ -64,8 +74,28 @@ export class Spool {
     this.folder = join(root, `host-${encodeURIComponent(host)}`);
   }
 
-  get lockFolder(): string {
-    return join(this.folder, "lock");
+  /** Each user has a daemon, since a job must run as the one who submitted it. */
+  lockFolder(uid = process.getuid?.()): string {
+    return join(this.folder, ownerOf(this.folder) === uid ? "lock" : `lock-${uid}`);
+  }
+
+  /** Held while slots and GPUs are handed out. */
+  get startLockFolder(): string {
+    return join(this.folder, "start-lock");
+  }
+
+  /** Exists while the daemon holds jobs back for a full disk. */
+  get noRoomPath(): string {
+    return join(this.folder, "no-room");
+  }
+
+  lifelinePath(ticket: Ticket): string {
+    return this.path("lifelines", ticket.file);
+  }
+
+  /** Makes the folders now, so that a job can be cancelled when the disk has no room for one. */
+  prepare(): void {
+    for (const place of ["pending", "running", "requests"]) fs.mkdirSync(join(this.folder, place), { recursive: true });
   }
 
   private path(place: string, file: string): string {
@@ -91,7 +121,7 @@ export class Spool {
   }
 
   enqueue(name: string, launch: Launch, tickets: readonly Ticket[]): void {
-    for (const place of ["pending", "running"]) fs.mkdirSync(join(this.folder, place), { recursive: true });
+    this.prepare();
     // The submitter's environment may hold secrets.
     replaceFile(this.path("launches", name), stateText(launch), { mode: 0o600 });
     for (const ticket of tickets) fs.writeFileSync(this.path("pending", ticket.file), "");
@@ -101,12 +131,28 @@ export class Spool {
     return unlessDamaged(() => readState(this.path("launches", name), (data) => isStringList(data.command)));
   }
 
+  /** The user id that the file system gives for whoever submitted the job. */
+  ownerOf({ name, file }: Ticket): number | undefined {
+    return (
+      ownerOf(this.path("launches", name)) ?? ownerOf(this.path("running", file)) ?? ownerOf(this.path("pending", file))
+    );
+  }
+
+  /** False for a `dora run`. */
+  hasLaunch({ name }: Ticket): boolean {
+    return fs.existsSync(this.path("launches", name));
+  }
+
+  has(file: string): boolean {
+    return ["pending", "running", "pending"].some((place) => fs.existsSync(this.path(place, file)));
+  }
+
   /** A launch is written just before its tickets, so a fresh one is spared unless its jobs were seen to end. */
   removeLaunches(inUse: ReadonlySet<string>, ended: ReadonlySet<string>): void {
     for (const name of listFolder(join(this.folder, "launches"))) {
       const path = this.path("launches", name);
       if (inUse.has(name)) continue;
-      if (ended.has(name) || Date.now() - (modifiedAt(path) ?? 0) > 3_600_000) removeFile(path);
+      if (ended.has(name) || Date.now() - (modifiedAt(path) ?? 0) > 3_600_000) bestEffort(() => removeFile(path));
     }
   }
 
@@ -132,11 +178,16 @@ export class Spool {
 
   removeRunning(ticket: Ticket): void {
     removeFile(this.path("running", ticket.file));
+    removeFile(this.lifelinePath(ticket));
   }
 
   /** Requests are files, so that a command on another host can make them too. */
   request(ticket: Ticket, request: Request): void {
     replaceFile(this.path("requests", `${ticket.file}+${request}`), "");
+  }
+
+  isRequested(ticket: Ticket, request: Request): boolean {
+    return fs.existsSync(this.path("requests", `${ticket.file}+${request}`));
   }
 
   requests(): { file: string; request: Request }[] {
@@ -150,22 +201,39 @@ export class Spool {
     removeFile(this.path("requests", `${file}+${request}`));
   }
 
-  beat(): void {
-    const path = join(this.folder, "heartbeat");
-    if (modifiedAt(path) === undefined) replaceFile(path, "");
-    else touch(path);
+  /** Tells other hosts that this one is alive, and other containers that these jobs are. It does not throw. */
+  beat(alive: readonly Ticket[] = []): void {
+    // Only its owner may set a file's time, but anyone who may write it can empty it.
+    bestEffort(() => fs.writeFileSync(join(this.folder, "heartbeat"), ""));
+    for (const { file } of alive) bestEffort(() => touch(this.path("running", file)));
   }
 
   /** Whether a process on the spool's host has looked after it lately. */
   isBeating(): boolean {
-    return Date.now() - (modifiedAt(join(this.folder, "heartbeat")) ?? 0) < HEARTBEAT_MS;
+    return isFresh(join(this.folder, "heartbeat"));
+  }
+
+  /** Whether a job of this host lives, whose process is hidden: it is in another container, or another user's. */
+  lifeOfHidden(ticket: Ticket, { mount }: Running): Life {
+    const isHeld = isLifelineHeld(this.lifelinePath(ticket), mount);
+    if (isHeld !== undefined) return isHeld ? "alive" : "dead";
+    return isFresh(this.path("running", ticket.file)) ? "alive" : "silent";
   }
 
   /** Whether any process of a running job is left. */
-  liveness(ticket: Ticket): "alive" | "dead" | "elsewhere" {
-    const leader = this.readRunning(ticket)?.leader;
-    const state = leader ? liveness(leader) : this.host === identify().host ? "dead" : "elsewhere";
-    return state === "dead" && processTree(treeToken(ticket), leader).length > 0 ? "alive" : state;
+  liveness(ticket: Ticket): Life {
+    if (this.host !== hostname()) return this.isBeating() ? "alive" : "silent";
+    const running = this.readRunning(ticket);
+    const state = running ? liveness(running.leader) : "dead";
+    if (running && state === "elsewhere") return this.lifeOfHidden(ticket, running);
+    return state === "alive" || processTree(treeToken(ticket), running?.leader).length > 0 ? "alive" : "dead";
+  }
+
+  /** The running jobs that take up a slot, each with its GPUs. */
+  occupants(): { ticket: Ticket; devices: string[] }[] {
+    return this.list("running").flatMap((ticket) =>
+      this.liveness(ticket) === "alive" ? { ticket, devices: this.readRunning(ticket)?.devices ?? [] } : [],
+    );
   }
 }
 

@@ -1,0 +1,74 @@
+// The process that serves one user's jobs on one host.
+import { spawn } from "node:child_process";
+import fs from "node:fs";
+import { dirname, join } from "node:path";
+import { messageOf } from "../../base/errors.js";
+import { bestEffort, removeFile } from "../../base/files.js";
+import { Lock } from "../../base/lock.js";
+import { packageFile } from "../../base/package-files.js";
+import { sleep, TREE_VARIABLE } from "../../base/processes.js";
+import { Queue } from "./queue.js";
+import type { Spool } from "./spool.js";
+
+const TICK_MS = 100;
+const BEAT_MS = 1000;
+/** Longer than a lock outlasts a holder that died out of sight, as in a container that was restarted. */
+const LOCK_WAIT_MS = 25_000;
+
+/** Given a job's command, the daemon comes from the same copy of the release. */
+export function startDaemon(spool: Spool, command: readonly string[] = []): void {
+  if (Lock.isSurelyHeld(spool.lockFolder())) return;
+  spool.beat();
+  let log: number | undefined;
+  bestEffort(() => (log = fs.openSync(join(spool.folder, "queue.log"), "a")));
+  const runner = command.find((word) => word.endsWith("/dist/runner.js")) ?? packageFile("dist/runner.js");
+  // Its own token keeps the queue out of the process tree of a job that submits.
+  const env = { PATH: process.env.PATH, [TREE_VARIABLE]: "queue" };
+  const args = [join(dirname(runner), "local-queue.js"), spool.root];
+  const output = log ?? "ignore";
+  spawn(process.execPath, args, { cwd: "/", detached: true, env, stdio: ["ignore", output, output] }).unref();
+  if (log !== undefined) fs.closeSync(log);
+}
+
+async function takeLock(spool: Spool): Promise<Lock | undefined> {
+  for (const end = Date.now() + LOCK_WAIT_MS; Date.now() < end && fs.existsSync(spool.folder); await sleep(500)) {
+    const lock = Lock.tryAcquire(spool.lockFolder());
+    if (lock || Lock.isSurelyHeld(spool.lockFolder())) return lock;
+  }
+  return undefined;
+}
+
+async function work(spool: Spool, queue: Queue): Promise<void> {
+  let lastProblem = "";
+  for (let beaten = 0; fs.existsSync(spool.folder); ) {
+    const began = Date.now();
+    try {
+      if (began - beaten > BEAT_MS) {
+        spool.beat(queue.seenAlive());
+        beaten = began;
+      }
+      if (!queue.step()) return;
+    } catch (error) {
+      // A full disk or a lost mount may come back, and the jobs still need tending then.
+      if (messageOf(error) !== lastProblem) console.error(error);
+      lastProblem = messageOf(error);
+    }
+    // A long queue takes longer to list, and should not take a core for it.
+    await sleep(Math.min(1000, Math.max(TICK_MS, 10 * (Date.now() - began))));
+  }
+}
+
+/** Serves this user's jobs until none is left. Returns if another process is serving them. */
+export async function serve(spool: Spool): Promise<void> {
+  for (;;) {
+    const lock = await takeLock(spool);
+    if (!lock) return;
+    // Some mounts show every file as one user's, so a file of our own tells what ours look like.
+    const queue = new Queue(spool, fs.statSync(lock.path).uid);
+    await work(spool, queue);
+    bestEffort(() => removeFile(spool.noRoomPath));
+    lock.release();
+    // A command that saw the lock held just before its release counts on this look.
+    if (!spool.list("pending").some((ticket) => queue.isOwn(ticket))) return;
+  }
+}
