@@ -97,6 +97,16 @@ describe.concurrent("what the dialects share", () => {
     expect(await project.states("g")).toEqual(["unknown"]);
   });
 
+  standInTest("pbs")("names the colleague whose job the server will not describe", async ({ project }) => {
+    const { xps } = await project.define().grid("g", "launcher({ wait: true });").json("grid g");
+    const path = `${xps[0].folder}/.dora/attempts/1.json`;
+    const attempt = JSON.parse(project.read(path));
+    fs.writeFileSync(path, JSON.stringify({ ...attempt, job: { ...attempt.job, uid: 65534 } }));
+    putCommand(project, "qstat", 'echo "qstat: Unauthorized Request 1.server" >&2; exit 159');
+    const [{ state, reason }] = (await project.json("grid g --dry_run")).xps;
+    expect([state, reason]).toEqual(["unknown", expect.stringContaining("nobody submitted it")]);
+  });
+
   standInTest("lsf")("names a node that cannot be reached, and stops the other ranks", async ({ project }) => {
     const { sig } = await project.define('slurm: { nodes: 2, remoteShell: ["false"] }').json("launch wait=true");
     expect((await project.reaches(sig, "failed")).reason).toBe("lost rank 1 on 127.0.0.2, which false was to run");

@@ -63,7 +63,10 @@ export async function query(queue: Queue, jobs: readonly JobRef[]): Promise<JobS
     try {
       for (const [job, status] of await queryGroup(queue, group)) statuses.set(job, status);
     } catch (error) {
-      for (const job of group) statuses.set(job, { state: "unknown", reason: messageOf(error).split("\n")[0] });
+      // PBS and TORQUE refuse outright to describe a job that they hide.
+      const colleague = group[0] && (await colleagueOf(group[0]));
+      const reason = `${colleague ? `${colleague} submitted it: ` : ""}${messageOf(error).split("\n")[0]}`;
+      for (const job of group) statuses.set(job, { state: "unknown", reason });
     }
   }
   return jobs.map((job) => statuses.get(job) ?? { state: "gone" });
