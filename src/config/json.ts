@@ -40,21 +40,21 @@ const NUMERIC: Dialect = {
   branches: new WeakMap(),
 };
 
-/** JSON for the command's output: NaN and the infinities are strings. */
-export function strictJson(value: unknown): string {
+function writeDocument(value: unknown, dialect: Dialect): string {
   try {
-    return write(value, STRICT);
+    // A whole config belongs to one XP, so keeping its text would only cost memory.
+    return isDict(value) ? writeEntries(value, dialect) : write(value, dialect);
   } catch (error) {
     if (!(error instanceof RangeError && error.message.includes("string length"))) throw error;
-    throw new DoraError("The answer is over 512 MiB, which is too much for one JSON document. Ask for a part of it.");
+    throw new DoraError("This is over 512 MiB, too much for one JSON document. Ask for fewer XPs or metrics.");
   }
 }
 
+/** JSON for the command's output: NaN and the infinities are strings. */
+export const strictJson = (value: unknown): string => writeDocument(value, STRICT);
+
 /** JSON for programs and state: every number stays a number of its kind. */
-export function numericJson(value: unknown): string {
-  // A whole config belongs to one XP, so keeping its text would only cost memory.
-  return isDict(value) ? writeEntries(value, NUMERIC) : write(value, NUMERIC);
-}
+export const numericJson = (value: unknown): string => writeDocument(value, NUMERIC);
 
 /** The pattern of a JSON string. It takes runs of characters at once, so that a long one needs no deep stack. */
 export const QUOTED = String.raw`"[^"\\]*(?:\\.[^"\\]*)*"`;
