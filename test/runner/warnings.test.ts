@@ -102,6 +102,24 @@ describe.concurrent("a warning", () => {
     expect(linesOf(project, "saves")).toEqual(["clean"]);
   });
 
+  localTest("reaches a rank that the program started, as Lightning does", async ({ project }) => {
+    project.write(
+      "train.py",
+      `import os, signal, subprocess, sys, time
+rank = os.environ.get("LOCAL_RANK", "0")
+signal.signal(signal.SIGUSR2, lambda *_: print(rank, file=open("heard", "a"), flush=True))
+if rank == "0":
+    subprocess.run([sys.executable, "train.py"], env={**os.environ, "LOCAL_RANK": "1"})
+else:
+    print("{}", file=open("starts.jsonl", "a"), flush=True)
+    while not os.path.exists("heard"):
+        time.sleep(0.02)
+    time.sleep(0.3)`,
+    );
+    await warnedOnce(runs(project, ["python3", "train.py"], { oneTaskPerNode: true }));
+    expect(linesOf(project, "heard")).toEqual(["0", "1"]);
+  });
+
   localTest("reaches an executor's command once, and spares its pools", async ({ project }) => {
     project.define().write("train.py", WITH_POOLS);
     project.write(
