@@ -1,4 +1,5 @@
 import fs from "node:fs";
+import { execa } from "execa";
 import { describe, expect } from "vitest";
 import { test } from "../support/project.js";
 
@@ -116,4 +117,24 @@ describe.concurrent("a damaged folder", () => {
     project.write("train.ts", 'export default (xp) => xp.link.pushMetrics({ text: "x".repeat(5e6) });').define();
     expect(await project.dora("run")).toMatchObject({ exitCode: 1, stderr: expect.stringContaining("over 4 MiB") });
   });
+});
+
+test("escape sequences in arguments are never printed raw", async ({ project }) => {
+  const text = "\u001b]0;title\u0007\u001b[2J\u009b2J";
+  project.define('config: { text: "" }, main: undefined, command: ["true"]');
+  const argument = `text='${text}'`;
+  for (const args of [
+    ["info", argument],
+    ["info", `${text}=1`],
+    ["info", "-f", text],
+    ["grid", text],
+    ["info", `--${text}`],
+    ["info", "--json", argument],
+  ]) {
+    const { stdout, stderr } = await project.dora(args);
+    expect(stdout + stderr, args[1]).not.toMatch(/[^\P{Cc}\n]/u);
+    expect(stdout + stderr).toContain("title");
+  }
+  const pasted = /^Arguments: (.*)$/m.exec((await project.ok(["info", argument])).stdout)[1];
+  expect((await execa("bash", ["-c", `printf %s ${pasted}`])).stdout).toBe(argument);
 });

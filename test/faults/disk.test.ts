@@ -1,19 +1,8 @@
 import fs from "node:fs";
-import { execa, execaSync } from "execa";
+import { execa } from "execa";
 import { describe, expect } from "vitest";
-import { needs } from "../support/needs.js";
 import { DORA, until } from "../support/project.js";
-import { expectFinishes, expectTracked, runnersOf, SCHEDULERS, seedGrid, watched } from "./support.js";
-
-/** Puts `outputs` on a small disk of its own. Returns a function that mounts it again with other options. */
-function smallDisk(context, project) {
-  const path = project.path("outputs");
-  fs.mkdirSync(path, { recursive: true });
-  const { failed } = execaSync("mount", ["-t", "tmpfs", "-o", "size=1m", "tmpfs", path], { reject: false });
-  needs(context, failed && "root, to mount a small disk");
-  project.beforeRemoval.push(() => execa("umount", ["--lazy", path]));
-  return (options) => execa("mount", ["-o", `remount,${options}`, path]);
-}
+import { expectFinishes, expectTracked, runnersOf, SCHEDULERS, seedGrid, smallDisk, watched } from "./support.js";
 
 for (const [scheduler, test] of SCHEDULERS) {
   describe.concurrent(`on ${scheduler}`, () => {

@@ -1,5 +1,7 @@
 import fs from "node:fs";
+import { execa, execaSync } from "execa";
 import { expect } from "vitest";
+import { needs } from "../support/needs.js";
 import { test as local, until } from "../support/project.js";
 import { test as onSlurm, slurm } from "../support/slurm.js";
 
@@ -71,6 +73,23 @@ export async function expectFinishes(project, grid, flags = "") {
   }
   expect(fs.existsSync(project.path("overlaps"))).toBe(false);
   return xps;
+}
+
+/** Puts a folder of the project on a small disk of its own. Returns a function that mounts it again with other options. */
+export function smallDisk(context, project, folder = "outputs") {
+  const path = project.path(folder);
+  fs.mkdirSync(path, { recursive: true });
+  const { failed } = execaSync("mount", ["-t", "tmpfs", "-o", "size=16m", "tmpfs", path], { reject: false });
+  needs(context, failed && "root, to mount a small disk");
+  project.beforeRemoval.push(() => execa("umount", ["--lazy", path]));
+  return (options) => execa("mount", ["-o", `remount,${options}`, path]);
+}
+
+/** Leaves no room on the small disk of `outputs`. */
+export function fill(project) {
+  const fillUp = () => fs.appendFileSync(project.path("outputs/filler"), Buffer.alloc(2 ** 24));
+  expect(fillUp).toThrow("ENOSPC");
+  return project;
 }
 
 export function randomFrom(seed) {
