@@ -4,16 +4,21 @@ from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Callable, Iterable, Mapping
+from typing import Any, Callable, Iterable, Mapping, Protocol
 
 from . import distrib
 from ._errors import DoraError
 from ._log_files import EXTENSIONS, Artifact, Lengths, LogFiles
 from .artifacts import _type_named
-from .link import _REWIND, Metrics, _encode, _entry_of, _is_torn, _read
+from .link import _REWIND, Link, Metrics, _encode, _entry_of, _is_torn, _line_of, _read
 
-if TYPE_CHECKING:
-    from .xp import XP
+
+class _Owner(Protocol):
+    """What a logger needs of its XP."""
+
+    sig: str
+    folder: Path
+    link: Link
 
 
 def _lines(entries: Iterable[Metrics]) -> list[str]:
@@ -30,7 +35,7 @@ def _logged_since(path: Path, length: int) -> list[Metrics] | None:
 class Logger:
     """Only rank 0 writes. Every rank can read."""
 
-    def __init__(self, xp: XP, before_writing: Callable[[], object] | None = None, *, is_job: bool = False) -> None:
+    def __init__(self, xp: _Owner, before_writing: Callable[[], object] | None = None, *, is_job: bool = False) -> None:
         self._xp = xp
         self._files = LogFiles(xp.folder)
         self._before_writing = before_writing
@@ -63,7 +68,7 @@ class Logger:
         """Appends to a named stream, such as "train". Keys may differ from one call to the next."""
         if not isinstance(stream, str):
             raise DoraError('The stream comes first: log_metrics("train", {"loss": loss}).')
-        self._append(self._files.stream(stream), _lines([_entry_of(metrics)]))
+        self._append(self._files.stream(stream), [_line_of(_entry_of(metrics)) + "\n"])
 
     def read_metrics(self, stream: str) -> list[Metrics]:
         return _read(self._files.stream(stream))

@@ -37,6 +37,14 @@ export const listFolder = (path: string): string[] => ifPresent(() => fs.readdir
 export const removeFile = (path: string): void => ifPresent(() => fs.unlinkSync(path));
 export const modifiedAt = (path: string): number | undefined => ifPresent(() => fs.statSync(path).mtimeMs);
 
+/** Whether `path` is a copy of `original`, and not the same file by another name. It cannot be told if that is gone. */
+export function isCopyOf(path: string, original: string | undefined): boolean {
+  if (original === undefined || original === path) return false;
+  let inodes: (number | undefined)[] = [];
+  bestEffort(() => (inodes = [path, original].map((at) => fs.statSync(at).ino)));
+  return inodes[0] !== inodes[1];
+}
+
 export function touch(path: string): void {
   const now = new Date();
   ifPresent(() => fs.utimesSync(path, now, now));
@@ -114,7 +122,10 @@ export function stateText(state: object): string {
 /** Reads a versioned JSON file. `isValid` checks the fields that the caller depends on. */
 export function readState<T>(path: string, isValid: (data: Record<string, unknown>) => boolean): T | undefined {
   const text = readText(path);
-  if (text === undefined) return undefined;
+  return text === undefined ? undefined : parseState(path, text, isValid);
+}
+
+export function parseState<T>(path: string, text: string, isValid: (data: Record<string, unknown>) => boolean): T {
   let data: unknown;
   try {
     data = JSON.parse(text);

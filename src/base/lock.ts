@@ -6,6 +6,7 @@ import {
   bestEffort,
   createFile,
   ifPresent,
+  isCopyOf,
   listFolder,
   modifiedAt,
   readState,
@@ -30,7 +31,11 @@ function newestTurn(folder: string): number {
 function holderOf(folder: string, turn: number): ProcessId | undefined {
   if (modifiedAt(join(folder, `${turn}.released`)) !== undefined) return undefined;
   const path = join(folder, String(turn));
-  const state = unlessDamaged(() => readState<{ holder: ProcessId }>(path, (data) => isRecord(data.holder)));
+  const state = unlessDamaged(() =>
+    readState<{ holder: ProcessId; folder?: string }>(path, (data) => isRecord(data.holder)),
+  );
+  // A lock that came along with a copy of its folder holds nothing there.
+  if (isCopyOf(folder, state?.folder)) return undefined;
   return state?.holder ?? holderOfEmpty(folder, turn);
 }
 
@@ -54,7 +59,7 @@ function holderOfEmpty(folder: string, turn: number): ProcessId | undefined {
 function createTurn(folder: string, turn: number): boolean {
   const [path, holder] = [join(folder, String(turn)), identify()];
   try {
-    return createFile(path, stateText({ holder }));
+    return createFile(path, stateText({ holder, folder }));
   } catch (error) {
     if (!isOutOfRoom(error)) throw error;
   }

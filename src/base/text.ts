@@ -61,3 +61,14 @@ export function printable(text: string): string {
     char === "\t" ? " " : JSON.stringify(char).slice(1, -1).replace(char, "?"),
   );
 }
+
+/** As `printable`, for a message of several lines. */
+export const printableLines = (text: string): string => text.split("\n").map(printable).join("\n");
+
+/** Makes the words of `shellLine` safe to print. Bash, zsh and ksh read each escape back as its character. */
+export function printableShell(line: string): string {
+  return line.replace(/\p{Cc}/gu, (char) => {
+    const bytes = Array.from(Buffer.from(char), (byte) => `\\x${byte.toString(16).padStart(2, "0")}`);
+    return `'$'${bytes.join("")}''`;
+  });
+}

@@ -12,7 +12,7 @@ export const SCRIPT_EXTENSIONS = [".ts", ".mts", ".cts", ".js", ".mjs", ".cjs"];
 const require = createRequire(import.meta.url);
 
 /** What a user's file gets for "dora-xp". */
-export const ownPackage = { load: async (): Promise<unknown> => require(packageFile("bin/parts.js")).index() };
+const ownPackage = (): unknown => require(packageFile("bin/parts.js")).index();
 
 /** Node would read a legacy code page as other text, and so give other signatures. */
 function checkEncoding(file: string): void {
@@ -31,7 +31,7 @@ export async function importUserModule(path: string, { cached = false } = {}): P
   checkEncoding(file);
   const { createJiti }: typeof import("jiti") = require("jiti");
   const virtualModules = {
-    "dora-xp": await ownPackage.load(),
+    "dora-xp": ownPackage(),
     get commander(): unknown {
       try {
         return createRequire(file)("commander");

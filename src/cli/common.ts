@@ -1,15 +1,17 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { DoraError } from "../base/errors.js";
+import { printableLines } from "../base/text.js";
 import { strictJson } from "../config/json.js";
 import { loadWorkspace } from "../project/load.js";
-import { collision, findXp, revisit } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
-import type { Rules } from "../reconcile/plan.js";
-import type { Experiment } from "../xp/experiment.js";
+import type { Rules } from "../reconcile/pass.js";
 
-export const say = (message: string): void => void process.stderr.write(`${message}\n`);
+export const say = (message: string): void => void process.stderr.write(`${printableLines(message)}\n`);
 export const print = (text: string): void => void process.stdout.write(`${text}\n`);
-export const printJson = (document: unknown): void => print(strictJson(document));
+/** JSON leaves the control characters above 126 as they are, and a terminal obeys some of them. */
+const withControlsEscaped = (json: string): string =>
+  json.replace(/[\u007f-\u009f]/g, (char) => `\\u00${char.charCodeAt(0).toString(16)}`);
+export const printJson = (document: unknown): void => print(withControlsEscaped(strictJson(document)));
 
 export function projectOf(command: Command, { onlyLooks = false } = {}): Promise<Workspace> {
   const options = command.optsWithGlobals<{ package?: string; main_module?: string; scheduler?: string }>();
@@ -60,40 +62,6 @@ export function rulesOf({ retry, replace, replace_done, update, cancel, clear, a
 }
 
 export const gitSaveOf = (flags: RuleFlags): false | undefined => (flags.no_git_save ? false : undefined);
-
-/** The XPs to run for `-f SIG ARGS`, where ARGS may hold sweeps. All are checked before any runs. */
-export async function experimentsOf(
-  project: Workspace,
-  args: readonly string[],
-  flags: { from_sig?: string; accept_drift?: boolean },
-): Promise<Experiment[]> {
-  const sweep = args.some((word) => /[,(]/.test(word)) ? await project.expandSweeps(args) : [args];
-  const base =
-    flags.from_sig === undefined ? [] : argvOfSig(project, flags.from_sig, args.length > 0, flags.accept_drift);
-  const argvs = sweep.map((argv) => [...base, ...argv]);
-  project.prefetch(argvs);
-  const xps = new Map<string, Experiment>();
-  for (const xp of argvs.map((argv) => project.experiment(argv))) {
-    const first = xps.get(xp.sig) ?? xp;
-    if (first.deltaText !== xp.deltaText) throw collision(xp.sig, first.argv, xp.argv);
-    xps.set(xp.sig, first);
-  }
-  return [...xps.values()];
-}
-
-/** `-f` must not quietly come to mean another XP than the one it names. */
-function argvOfSig(project: Workspace, sig: string, isChanged: boolean, acceptDrift = false): readonly string[] {
-  const stored = findXp(project, sig);
-  const { xp: today, drift } = revisit(project, stored);
-  if (!today || (today.sig !== stored.sig && !acceptDrift)) {
-    const fix = today
-      ? `Restore the defaults, or pass --accept_drift to go on as ${today.sig}.`
-      : "Restore the defaults, or give the arguments.";
-    throw new DoraError(`The defaults changed under ${stored.sig}: ${drift.join("; ")}.\n${fix}`);
-  }
-  if (isChanged && drift.length > 0) say(`The defaults changed under ${stored.sig}: ${drift.join("; ")}.`);
-  return stored.argv;
-}
 
 /** Throws unless the user answers yes. */
 export async function confirm(question: string, verb: string): Promise<void> {

@@ -4,26 +4,19 @@ import { DoraError, UsageError } from "../base/errors.js";
 import { userName } from "../base/processes.js";
 import { printable } from "../base/text.js";
 import { readTextFile } from "../base/text-file.js";
+import { experimentsOf } from "../library/experiments.js";
 import { collision } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Wanted } from "../reconcile/pass.js";
-import { DIALECTS } from "../schedulers/dialects/load.js";
+import { DIALECTS, READERS } from "../schedulers/dialects/load.js";
 import { type Setting, settingsOf } from "../schedulers/job-script/directives.js";
 import { type Prefix, parseJobScript, type Run } from "../schedulers/job-script/parse.js";
 import { ScriptError } from "../schedulers/job-script/shell.js";
 import { gpusIn, resourcesOf, withRanks, withSetup } from "../schedulers/job-script/translate.js";
 import { BATCH_NAMES } from "../schedulers/resources.js";
-import { experimentsOf, FROM_SIG, say, wholeNumber, XP_ARGUMENTS } from "./common.js";
+import { FROM_SIG, say, wholeNumber, XP_ARGUMENTS } from "./common.js";
 
 const MAX_BYTES = 2 ** 20;
-const READERS: Record<Prefix, readonly [string, ...string[]]> = {
-  "#SBATCH": ["slurm"],
-  "#OAR": ["oar"],
-  "#$": ["sge"],
-  "#PBS": ["torque", "pbs", "moab"],
-  "#MSUB": ["moab"],
-  "#BSUB": ["lsf"],
-};
 
 interface Options {
   scheduler?: string | undefined;
@@ -31,7 +24,7 @@ interface Options {
 }
 
 function schedulerFor(project: Workspace, prefix: Prefix, settings: readonly Setting[], asked?: string): string {
-  const readers = READERS[prefix];
+  const readers: readonly [string, ...string[]] = READERS[prefix];
   if (asked === "local" || (asked && readers.includes(asked))) return asked;
   if (asked) throw new UsageError(`${asked} does not read ${prefix} directives. Leave out --scheduler.`);
   if (readers.length === 1) return readers[0];
@@ -88,8 +81,11 @@ async function read(project: Workspace, file: string, options: Options): Promise
     const ranks = ddp_workers ?? (ddp && prefix ? (gpusIn(settings) ?? 0) : undefined);
     if (ranks === 0)
       throw new ScriptError(line, "The directives do not say how many GPUs there are. Add --ddp_workers N.");
-    const flags = { ...(from_sig && { from_sig }), accept_drift: options.accept_drift ?? false };
-    const xps = await experimentsOf(project, args, flags).catch((error: unknown) => {
+    const xps = await experimentsOf(
+      project,
+      { args, fromSig: from_sig },
+      { acceptDrift: options.accept_drift, say },
+    ).catch((error: unknown) => {
       throw error instanceof DoraError ? new ScriptError(line, error.message) : error;
     });
     const defaults = project.resourcesOf(project.task(xps[0]?.task));

@@ -1,10 +1,10 @@
 import fs from "node:fs";
 import { DoraError } from "../base/errors.js";
 import { readBytes } from "../base/files.js";
+import { watchXp } from "../library/look.js";
 import { logOf } from "../library/views.js";
 import type { Workspace } from "../project/workspace.js";
-import type { Sheep } from "../reconcile/sheep.js";
-import { isActive, watch } from "../reconcile/watch.js";
+import { isActive, type Sheep } from "../reconcile/sheep.js";
 import { INTERRUPTED_STATUS, say, untilInterrupted } from "./common.js";
 
 const CHUNK_BYTES = 2 ** 20;
@@ -37,26 +37,31 @@ function startOfTail(path: string): number {
   return size - lines.slice(-TAIL_LINES - 1).join("\n").length;
 }
 
-/** Prints the end of the log, then what is added to it at each step of `looks`. */
-export async function followLog(project: Workspace, sheep: Sheep, looks: AsyncIterable<void>, rank = 0): Promise<void> {
+/** Prints the end of the log, then what is added to it at each look. Gives the last sheep. */
+export async function followLog(
+  project: Workspace,
+  first: Sheep,
+  looks: AsyncIterable<Sheep>,
+  rank = 0,
+): Promise<Sheep> {
+  let sheep = first;
   let path = logOf(project, sheep, rank);
   let offset = path ? startOfTail(path) : 0;
-  const catchUp = async (): Promise<void> => {
+  for await (sheep of looks) {
     const current = logOf(project, sheep, rank);
     if (current !== path) [path, offset] = [current, 0];
     if (path) offset = await copyFrom(path, offset);
-  };
-  await catchUp();
-  for await (const _ of looks) await catchUp();
+  }
+  return sheep;
 }
 
 /** For `-t`: follows the log until the job ends. */
 export async function tailLog(project: Workspace, sheep: Sheep, rank = 0): Promise<void> {
   if (!isActive(sheep) && !fs.existsSync(logOf(project, sheep, rank) ?? "")) throw noLog(sheep, rank);
   const signal = untilInterrupted();
-  await followLog(project, sheep, watch(project, [sheep], signal), rank);
+  const last = await followLog(project, sheep, watchXp(project, sheep.sig, signal), rank);
   if (signal.reason === "SIGINT") process.exitCode = INTERRUPTED_STATUS;
-  say(describeState(sheep, signal.aborted));
+  say(describeState(last, signal.aborted));
 }
 
 export function describeState({ sig, state, reason }: Sheep, leftRunning = false): string {

@@ -2,7 +2,9 @@ import fs from "node:fs";
 import { Command, CommanderError } from "commander";
 import { codeOf, DoraError, messageOf, UsageError } from "../base/errors.js";
 import { packageFile } from "../base/package-files.js";
-import { ownPackage, userCodeError, userLine } from "../base/user-code.js";
+import { printableLines } from "../base/text.js";
+import { userCodeError, userLine } from "../base/user-code.js";
+import { HAS_TERMINAL } from "../runner/signals.js";
 
 type Loader = () => Promise<{ define(program: Command): void }>;
 
@@ -51,6 +53,7 @@ async function run(args: readonly string[]): Promise<void> {
     .option("-M, --main_module <file>", "another file to run as main (default: DORA_MAIN_MODULE)")
     .option("--scheduler <name>", "where jobs go (default: DORA_SCHEDULER, the project's setting, or detected)")
     .configureHelp({ showGlobalOptions: true })
+    .configureOutput({ outputError: (text, write) => write(printableLines(text)) })
     .showHelpAfterError("Add --help for the usage. Flags for your own program go after --.")
     .hook("preAction", (_, command) => {
       const { json, format, folder } = command.opts();
@@ -69,10 +72,10 @@ function report(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
   const isSystemError = error instanceof Error && "syscall" in error;
   const isUsers = error instanceof Error && userLine(error.stack) !== undefined;
-  if (error instanceof DoraError) console.error(`dora: ${error.message}`);
-  else if (isSystemError)
-    console.error(`dora: ${messageOf(error)}\n${FILE_ADVICE[codeOf(error) ?? ""] ?? ""}`.trimEnd());
-  else if (isUsers) console.error(`dora: ${userCodeError(error, "").message}`);
+  const complain = (message: string): void => console.error(`dora: ${printableLines(message)}`);
+  if (error instanceof DoraError) complain(error.message);
+  else if (isSystemError) complain(`${messageOf(error)}\n${FILE_ADVICE[codeOf(error) ?? ""] ?? ""}`.trimEnd());
+  else if (isUsers) complain(userCodeError(error, "").message);
   else console.error("dora: internal error. Please report it, with this trace:\n", error);
   if (process.env.DORA_DEBUG) console.error(error);
   return error instanceof UsageError ? 2 : 1;
@@ -82,6 +85,8 @@ function report(error: unknown): number {
 process.stderr.on("error", () => {});
 process.stdout.on("error", () => {});
 process.on("uncaughtException", (error) => process.exit(report(error)));
+// Under `nohup`, the end of the terminal must end nothing.
+if (!HAS_TERMINAL) process.on("SIGHUP", () => {});
 // Node would otherwise leave without a word.
 process.once("beforeExit", () =>
   process.exit(report(new DoraError("The project or grid awaits a promise that never settles."))),
@@ -100,6 +105,4 @@ async function main(): Promise<never> {
   return process.exit();
 }
 
-// The command is a bundle of its own, and a project must share its classes.
-ownPackage.load = () => import("../index.js");
 void main();

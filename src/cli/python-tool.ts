@@ -2,15 +2,15 @@
 
 import { DoraError, messageOf } from "../base/errors.js";
 import { numericJson } from "../config/json.js";
+import { lookAt } from "../library/look.js";
 import { type Subject, subjectFromSig, subjectOf } from "../library/views.js";
 import { loadImportedProject } from "../project/load.js";
 import { Channel } from "../project/python/channel.js";
 import type { Answer, Argv, Description } from "../project/python/protocol.js";
 import { findXp, remember, revisit, storeXp } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
-import { describeDrift } from "../reconcile/drift.js";
-import { lookAt } from "../reconcile/observe.js";
-import { jobIdOf } from "../reconcile/sheep.js";
+import { describeDrift } from "../reconcile/compare.js";
+import { jobId, mayRun } from "../reconcile/sheep.js";
 import { pythonJson } from "../xp/python-dora.js";
 
 type Known = { sig: string; argv: Argv };
@@ -49,10 +49,10 @@ async function store(project: Workspace, { sig, argv }: Known, toRun: boolean): 
   if (isStored && !toRun) return;
   const xp = project.experiment(argv);
   if (xp.sig !== sig) throw new DoraError(`The arguments of ${sig} now give ${xp.sig}. Get the XP again.`);
-  const sheep = await lookAt(project, sig, xp);
-  if (sheep.drift.length > 0) throw new DoraError(describeDrift([sheep]));
-  if (toRun && (sheep.live || sheep.state === "unknown"))
-    throw new DoraError(`${sig} already has a job (${jobIdOf(sheep)}). Cancel it with \`dora info -f ${sig} -C\`.`);
+  const sheep = await lookAt(project, { sig, today: xp });
+  if (sheep.evidence.drift.length > 0) throw new DoraError(describeDrift([sheep.evidence]));
+  if (toRun && mayRun(sheep))
+    throw new DoraError(`${sig} already has a job (${jobId(sheep)}). Cancel it with \`dora info -f ${sig} -C\`.`);
   if (!isStored) storeXp(project, xp);
 }
 

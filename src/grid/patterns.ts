@@ -112,6 +112,5 @@ export function checkPatternKeys(patterns: readonly string[], candidates: readon
 const describeRows = (rowCount: number): string =>
   rowCount ? `The grid has rows 0 to ${rowCount - 1}.` : "The grid is empty.";
 
-export function checkRow(row: number, rowCount: number): void {
-  if (row >= rowCount) throw new UsageError(`There is no row ${row}. ${describeRows(rowCount)}`);
-}
+export const noSuchRow = (row: number, rowCount: number): UsageError =>
+  new UsageError(`There is no row ${row}. ${describeRows(rowCount)}`);

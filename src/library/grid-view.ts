@@ -1,11 +1,12 @@
 import { isRecord } from "../base/collections.js";
+import { sideBySide } from "../base/disk.js";
 import { DoraError, messageOf } from "../base/errors.js";
 import { Progress } from "../base/progress.js";
 import { userCodeError } from "../base/user-code.js";
 import type { Workspace } from "../project/workspace.js";
-import type { Say, Wanted } from "../reconcile/pass.js";
-import { jobIdOf, type Sheep } from "../reconcile/sheep.js";
-import { isActive, isStale } from "../reconcile/watch.js";
+import type { XpEvidence } from "../reconcile/evidence.js";
+import type { Say } from "../reconcile/pass.js";
+import { type Flock, isStale, isStored, jobId, type Sheep, type WantedSheep } from "../reconcile/sheep.js";
 import { flattenInto, HistorySummary } from "../store/history-summary.js";
 import type { Failure } from "../table/failures.js";
 import type { Row, Snapshot } from "../table/render.js";
@@ -28,21 +29,22 @@ interface Reading {
 export class GridView {
   private readonly summaries: Summaries;
   private readonly readings = new Map<number, Reading>();
-  private readonly ended = new Map<number, { job: unknown; summary: HistorySummary }>();
+  private readonly known = new Map<string, { evidence: XpEvidence; summary: HistorySummary }>();
   private naming: Names | undefined;
 
   constructor(
     private readonly project: Workspace,
     private readonly grid: OpenGrid,
-    /** One for each XP of the grid. They change in place as the grid is watched. */
-    readonly sheeps: Sheep[],
+    /** It is replaced as the grid is watched. */
+    public flock: Flock,
     private readonly trim: Trim,
   ) {
-    this.summaries = new Summaries(project, sheeps.some((sheep) => sheep.stored) ? grid.name : undefined);
+    this.summaries = new Summaries(project, flock.wanted.some(isStored) ? grid.name : undefined);
   }
 
-  get shown(): Sheep[] {
-    return this.grid.rows.map((row) => this.sheeps[row] as Sheep);
+  /** The rows that the patterns leave. */
+  get shown(): WantedSheep[] {
+    return this.grid.rows.map((row) => this.at(row));
   }
 
   private get names(): Names {
@@ -50,28 +52,37 @@ export class GridView {
     return this.naming;
   }
 
-  private at(row: number): { sheep: Sheep; xp: Wanted["xp"] } {
-    return { sheep: this.sheeps[row] as Sheep, xp: (this.grid.wanted[row] as Wanted).xp };
+  at(row: number): WantedSheep {
+    const sheep = this.flock.wanted[row];
+    if (!sheep) throw new RangeError(`There is no row ${row}.`);
+    return sheep;
   }
 
-  /** The history of an XP whose job has ended is read once more, and then left alone. */
+  /** Unless its job may be running, an XP's history is read again only when its other files were. */
+  private knownSummary(sheep: Sheep): HistorySummary | undefined {
+    const known = this.known.get(sheep.sig);
+    const isSame = known && known.evidence.folder === sheep.evidence.folder;
+    return isSame && sheep.state !== "running" && !isStale(sheep) ? known.summary : undefined;
+  }
+
   private summary(row: number): HistorySummary {
-    const { sheep } = this.at(row);
-    const ended = this.ended.get(row);
-    if (ended && ended.job === sheep.job?.name && !isActive(sheep)) return ended.summary;
-    const summary = this.summaries.of(sheep);
-    if (sheep.stored && !isActive(sheep)) this.ended.set(row, { job: sheep.job?.name, summary });
-    return summary;
+    const sheep = this.at(row);
+    return this.known.get(sheep.sig)?.summary ?? this.summaries.of(sheep);
   }
 
-  /** Reads the histories ahead of the first table, and keeps their summaries for the next command. */
-  index(say: Say): void {
-    const progress = new Progress("Reading histories", this.grid.rows.length, say);
-    for (const row of this.grid.rows) {
-      this.summary(row);
+  /** Catches up with the histories. Call it before each table. */
+  async readHistories(say?: Say): Promise<void> {
+    const sheeps = this.shown.filter((sheep) => isStored(sheep) && !this.knownSummary(sheep));
+    const progress = new Progress("Reading histories", sheeps.length, say);
+    await sideBySide(sheeps, async (sheep) => {
+      this.known.set(sheep.sig, { evidence: sheep.evidence, summary: await this.summaries.load(sheep) });
       progress.advance();
-    }
-    this.summaries.save(this.sheeps.map(({ sig }) => sig));
+    });
+  }
+
+  /** Keeps the summaries for the next command. */
+  saveHistories(): void {
+    this.summaries.save(this.flock.wanted.map(({ sig }) => sig));
   }
 
   private limit(): number {
@@ -86,8 +97,13 @@ export class GridView {
     const whole = this.summary(row);
     if (whole.epochs <= limit && !table.processHistory && !table.processSheep)
       return { key: "", summary: whole, values: whole.latest };
-    const { sheep, xp } = this.at(row);
-    const key = [Math.min(whole.epochs, limit), sheep.state, sheep.job?.name, sheep.report?.restarts].join();
+    const sheep = this.at(row);
+    const key = [
+      Math.min(whole.epochs, limit),
+      sheep.state,
+      sheep.latest?.attempt.job.name,
+      sheep.latest?.report?.restarts,
+    ].join();
     const cached = this.readings.get(row);
     if (cached?.key === key) return cached;
     const history = whole.epochs === 0 ? [] : historyOf(this.project, sheep.sig).slice(0, limit);
@@ -95,7 +111,7 @@ export class GridView {
     const reading: Reading = { key, summary, values: summary.latest };
     try {
       const processed = table.processSheep
-        ? table.processSheep(publicSheep(this.project, subjectOf(xp), sheep), history)
+        ? table.processSheep(publicSheep(this.project, subjectOf(sheep.xp), sheep), history)
         : history.length > 0 && table.processHistory?.(history);
       if (processed && !isRecord(processed))
         throw new DoraError("processing a history must give an object of metrics.");
@@ -112,28 +128,31 @@ export class GridView {
     const limit = this.limit();
     const warnings = new Set<string>();
     const rows = this.grid.rows.map((index): Row => {
-      const { sheep, xp } = this.at(index);
+      const sheep = this.at(index);
       const { summary, values, problem } = this.read(index, limit);
       if (problem) warnings.add(problem);
       if (summary.problem) warnings.add(`Row ${index}: ${summary.problem}`);
       if (isStale(sheep))
-        warnings.add(`This table is stale: ${sheep.status?.reason ?? "the scheduler gave no answer"}`);
-      const reason =
-        sheep.damaged && sheep.state === "unknown" ? "damaged state file" : isStale(sheep) ? undefined : sheep.reason;
-      const changed = sheep.isReparented ? "parents changed" : "defaults changed";
+        warnings.add(`This table is stale: ${sheep.latest?.status?.reason ?? "the scheduler gave no answer"}`);
+      const reason = sheep.reason?.startsWith("damaged file")
+        ? "damaged state file"
+        : isStale(sheep)
+          ? undefined
+          : sheep.reason;
+      const changed = sheep.evidence.isReparented ? "parents changed" : "defaults changed";
       return {
         index,
         name: this.names.names[index] ?? "",
         state: sheep.state,
-        remarks: [reason, sheep.drift.length > 0 && changed, sheep.outOfDate && "out of date"].flatMap(
+        remarks: [reason, sheep.evidence.drift.length > 0 && changed, sheep.outOfDate && "out of date"].flatMap(
           (text) => text || [],
         ),
-        tags: tagsOf(sheep, xp),
+        tags: tagsOf(sheep, sheep.xp),
         sig: sheep.sig,
-        jobId: jobIdOf(sheep),
+        jobId: jobId(sheep),
         epochs: summary.epochs,
-        restarts: sheep.report?.restarts ?? 0,
-        commit: sheep.attempt?.commit,
+        restarts: sheep.latest?.report?.restarts ?? 0,
+        commit: sheep.latest?.attempt.commit,
         values,
       };
     });
@@ -143,17 +162,22 @@ export class GridView {
   documents(): Record<string, unknown>[] {
     const limit = this.limit();
     return this.grid.rows.map((row) => {
-      const { sheep, xp } = this.at(row);
+      const sheep = this.at(row);
       const summary = limit === Number.POSITIVE_INFINITY ? this.summary(row) : this.read(row, limit).summary;
-      return Object.assign(xpDocument(this.project, subjectOf(xp), sheep, summary), { index: row });
+      return Object.assign(xpDocument(this.project, subjectOf(sheep.xp), sheep, summary), { index: row });
     });
   }
 
   failures(): Failure[] {
     return this.grid.rows.flatMap((index) => {
-      const { sheep } = this.at(index);
+      const sheep = this.at(index);
       if (sheep.state !== "failed") return [];
-      return { index, sig: sheep.sig, reason: sheep.reason, log: logOf(this.project, sheep, sheep.report?.rank) };
+      return {
+        index,
+        sig: sheep.sig,
+        reason: sheep.reason,
+        log: logOf(this.project, sheep, sheep.latest?.report?.rank),
+      };
     });
   }
 }

@@ -28,6 +28,8 @@ export interface OpenGrid {
   selects: ((sig: string) => boolean) | undefined;
   /** Work that the file started had not ended, so `wanted` may lack XPs. `selects` then leaves out the dropped ones. */
   isUnfinished?: boolean;
+  /** For -C on a grid whose file does not run: all that it last listed. */
+  alsoCancels?: string[];
 }
 
 function checkTable(table: unknown): Pick<OpenGrid, "table" | "leaves"> {
@@ -83,6 +85,13 @@ export function looseGrid(wanted: Wanted[]): OpenGrid {
   };
 }
 
+interface OpenOptions {
+  patterns?: readonly string[] | undefined;
+  /** The grid is opened for -C, which works whatever became of its file. */
+  toCancel?: boolean | undefined;
+  say: Say;
+}
+
 /** Imports the grid, if it is a file, and calls its explorer. */
 async function evaluate(project: Workspace, source: GridSource, name: string, say: Say) {
   const file = typeof source === "string" ? source : name;
@@ -97,17 +106,12 @@ async function evaluate(project: Workspace, source: GridSource, name: string, sa
   }
 }
 
-export async function openGrid(
-  project: Workspace,
-  source: GridSource,
-  options: { patterns?: readonly string[] | undefined; mayBeDeleted?: boolean | undefined; say: Say },
-): Promise<OpenGrid> {
+async function evaluateAndSelect(project: Workspace, source: GridSource, options: OpenOptions): Promise<OpenGrid> {
   const name = typeof source === "string" ? gridNameOf(project, source) : source.name;
   checkGridName(name);
   const found = typeof source === "string" ? findGridFile(project, name) : undefined;
   const isDeleted = typeof source === "string" && !found;
-  if (isDeleted && !(options.mayBeDeleted && project.store.gridNames().includes(name)))
-    throw unknownGrid(project, name);
+  if (isDeleted && !(options.toCancel && project.store.gridNames().includes(name))) throw unknownGrid(project, name);
   const { patterns = [], say } = options;
   const inline = typeof source === "string" ? { name, explorer: () => {} } : source;
   const { unfinished, ...grid } = await evaluate(project, found ?? inline, name, say);
@@ -117,12 +121,26 @@ export async function openGrid(
       `No XP of grid ${name} matches ${patterns.join(" ")}. See their names with: dora grid ${name} --dry_run`,
     );
   }
-  // A grid may be deleted only for -C, which cancels all that it has listed, however far it got.
-  if (unfinished.length === 0 || options.mayBeDeleted) return { name, ...grid, ...selection };
+  // -C cancels all that the grid has listed, however far it got.
+  if (unfinished.length === 0 || options.toCancel) return { name, ...grid, ...selection };
   say(
     `${found ? shownPath(found) : `Grid ${name}`} still has ${unfinished.join(" and ")} going ${REST_SECONDS} s after its explorer returned. ` +
       "It may not have listed all its XPs, so none counts as dropped. Await, close or unref() what it starts.",
   );
   const chosen = new Set(selection.rows.map((row) => grid.wanted[row]?.xp.sig));
   return { name, ...grid, rows: selection.rows, selects: (sig) => chosen.has(sig), isUnfinished: true };
+}
+
+/** Runs a grid's file and checks all its XPs. It touches no job. */
+export async function openGrid(project: Workspace, source: GridSource, options: OpenOptions): Promise<OpenGrid> {
+  try {
+    return await evaluateAndSelect(project, source, options);
+  } catch (error) {
+    if (!(error instanceof DoraError) || !options.toCancel || options.patterns?.length) throw error;
+    const name = typeof source === "string" ? gridNameOf(project, source) : source.name;
+    const list = project.store.readGrid(name);
+    if (!list || list instanceof DamagedFileError) throw error;
+    options.say(`${error.message}\nGrid ${name} does not run, so -C acts on the XPs that it last listed.`);
+    return { ...looseGrid([]), name, alsoCancels: [...list.sigs, ...list.dropped] };
+  }
 }

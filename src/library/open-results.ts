@@ -38,7 +38,7 @@ async function sigsOfGrid(store: Store, project: Workspace | undefined, text: st
   throw membership ?? new DoraError(`No grid "${name}" ran in ${store.dir}.${suggestOrList(name, store.gridNames())}`);
 }
 
-/** The XPs of a project, or of a bare folder. No scheduler has been asked yet: see `Selection.askSchedulers`. */
+/** The XPs of a project, or of a bare folder. Their jobs have not been looked at yet: see `observeJobs`. */
 export async function openResults(
   from: Workspace | string,
   { grid, sigs }: Choice = {},
@@ -52,15 +52,35 @@ export async function openResults(
   return Selection.read({ store, project, history }, chosen ? [...new Set(chosen)] : store.sigs().sort(), say);
 }
 
-/** It may say yes in vain, which costs one question to a scheduler. */
+/** Reads the XPs' jobs. With no project to ask its schedulers, a job that has not reported its end is "unknown". */
+export async function observeJobs(selection: Selection, { asks }: { asks: boolean }): Promise<void> {
+  const [{ observe, observeFiles }, { judge }] = await Promise.all([
+    import("../reconcile/observe.js"),
+    import("../reconcile/judge.js"),
+  ]);
+  const { project, store } = selection.source;
+  const others = selection.xps.map(({ sig }) => ({ sig }));
+  const evidence =
+    project && asks
+      ? await observe(project, { wanted: [], others })
+      : await observeFiles(
+          store,
+          others.map(({ sig }) => sig),
+        );
+  selection.takeSheeps(judge([], evidence).bySig.values());
+}
+
+/** These two may say yes in vain, which costs a reading of the jobs' files, or one question to a scheduler. */
+const mayNeedJob = (text: string): boolean => /\binfo\b(?!\.(name|argv|folder|task|parents|epochs)\b)|\*/.test(text);
 const mayNeedState = (text: string): boolean =>
   /\binfo\b.*(state|reason|outOfDate|jobId|\*)|^\*(\.(state|reason|outOfDate|jobId))?$/s.test(text);
 
-/** Filters, and asks the schedulers only if the filter or the table that follows depends on their answer. */
+/** Filters, and looks at jobs only as far as the filter or the table that follows depends on them. */
 export async function narrow(all: Selection, filter: string, options: TableOptions): Promise<Selection> {
-  if (mayNeedState(filter)) await all.askSchedulers();
+  if (mayNeedJob(filter)) await observeJobs(all, { asks: mayNeedState(filter) });
   const selection = all.filter(filter, options);
   const { columns, groupBy, agg, sort, per } = options;
-  if ([columns, groupBy, agg, sort, per].flatMap(listOf).some(mayNeedState)) await selection.askSchedulers();
+  const texts = [columns, groupBy, agg, sort, per].flatMap(listOf);
+  if (texts.some(mayNeedJob) && !mayNeedState(filter)) await observeJobs(selection, { asks: texts.some(mayNeedState) });
   return selection;
 }

@@ -2,8 +2,8 @@ import { DoraError } from "../base/errors.js";
 import type { Params } from "../grid/params.js";
 import { loadWorkspace } from "../project/load.js";
 import type { LoadOptions, Workspace } from "../project/workspace.js";
-import { lookAt } from "../reconcile/observe.js";
 import type { Names } from "../xp/names.js";
+import { lookAt } from "./look.js";
 import type { ConfigOf, Registered, Sheep, Xp } from "./types.js";
 import { publicSheep, publicXp, subjectBehind, subjectFromSig, subjectOf } from "./views.js";
 
@@ -45,7 +45,7 @@ export async function openProject(
     getNames: (xps) => workspace.names(xps.map((xp) => subjectBehind(workspace, xp).delta)),
     async getSheep(xp) {
       const subject = subjectBehind(workspace, xp);
-      return publicSheep(workspace, subject, await lookAt(workspace, subject.sig, subject.today));
+      return publicSheep(workspace, subject, await lookAt(workspace, subject));
     },
   };
   workspaces.set(project, workspace);

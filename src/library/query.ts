@@ -1,11 +1,23 @@
 import { UsageError } from "../base/errors.js";
 import { loadWorkspace } from "../project/load.js";
 import type { Selection } from "../results/selection.js";
-import type { Table } from "../results/tabulate.js";
+import type { Table, TableOptions } from "../results/tabulate.js";
 import { checkKeys } from "../table/columns.js";
-import { narrow, openResults } from "./open-results.js";
+import { narrow, observeJobs, openResults } from "./open-results.js";
 import { workspaceOf } from "./project.js";
-import type { QueryOptions, ResultsOptions } from "./results.js";
+
+/** Which XPs to read. The default is all those of the project that the command would find. */
+export interface ResultsOptions {
+  /** From `loadProject()`. */
+  project?: { readonly dir: string } | undefined;
+  /** Instead of a project: a folder of XPs, which may be read-only. */
+  dir?: string | undefined;
+  grid?: string | undefined;
+  /** Unique prefixes will do. */
+  sigs?: readonly string[] | undefined;
+}
+
+export interface QueryOptions extends ResultsOptions, TableOptions {}
 
 const SOURCE = ["project", "dir", "grid", "sigs"];
 const TABLE = ["columns", "groupBy", "agg", "sort", "limit", "per", "skipNan", "functions"];
@@ -18,7 +30,7 @@ async function open({ project, dir, grid, sigs }: ResultsOptions): Promise<Selec
 export async function readWithStates(options: ResultsOptions): Promise<Selection> {
   checkKeys(options, SOURCE, "readResults");
   const selection = await open(options);
-  await selection.askSchedulers();
+  await observeJobs(selection, { asks: true });
   return selection;
 }
 

@@ -1,13 +1,12 @@
 import { DoraError } from "../base/errors.js";
 import { count } from "../base/text.js";
 import type { Explorer } from "../grid/evaluate.js";
-import { checkRow } from "../grid/patterns.js";
+import { noSuchRow } from "../grid/patterns.js";
 import type { Workspace } from "../project/workspace.js";
-import type { Say, Wanted } from "../reconcile/pass.js";
-import type { Rules } from "../reconcile/plan.js";
+import type { Rules, Say } from "../reconcile/pass.js";
 import { type Reconciled, reconcile } from "../reconcile/reconcile.js";
-import { watchAndResume } from "../reconcile/resume.js";
-import { isActive } from "../reconcile/watch.js";
+import { type Flock, isActive } from "../reconcile/sheep.js";
+import { watch } from "../reconcile/watch.js";
 import { checkKeys } from "../table/columns.js";
 import { Display } from "../table/display.js";
 import { describeFailures } from "../table/failures.js";
@@ -77,31 +76,46 @@ export async function driveGrid(
   },
 ): Promise<{ result: Reconciled; view: GridView }> {
   const { rules = {}, dryRun, gitSave, trim } = options;
-  if (typeof trim === "number") checkRow(trim, grid.wanted.length);
+  if (typeof trim === "number" && trim >= grid.wanted.length) throw noSuchRow(trim, grid.wanted.length);
   const display = options.silent ? undefined : new Display(process.stdout);
   const say: Say = (message) => {
     display?.clear();
     options.say(message);
   };
-  const request = { grid: grid.name, wanted: grid.wanted, selects: grid.selects, rules, dryRun, gitSave, say };
-  const inProcess = options.debug && !dryRun && (await import("../reconcile/debug.js")).reconcileInProcess;
-  const result = await (inProcess || reconcile)(project, request);
+  const { name, wanted, selects, alsoCancels } = grid;
+  const request = {
+    grid: name,
+    wanted,
+    selects,
+    ...(alsoCancels && { dropped: alsoCancels, isPartial: true }),
+    rules,
+    dryRun,
+    gitSave,
+    say,
+  };
+  const inProcess = options.debug && !dryRun && (await import("./debug.js")).reconcileInProcess;
+  let result = await (inProcess || reconcile)(project, request);
   if (!inProcess) announce(result, dryRun, say);
-  const view = new GridView(project, grid, result.sheeps, trim);
-  view.index(say);
+  const view = new GridView(project, grid, result.flock, trim);
+  await view.readHistories(say);
+  view.saveHistories();
   const { arrange = (shown: Snapshot) => shown } = options;
-  const snapshot = (): Snapshot => arrange(view.snapshot(grid.name ? `Grid ${grid.name}` : "Sweep"));
+  const snapshot = (): Snapshot => arrange(view.snapshot(name ? `Grid ${name}` : "Sweep"));
 
   if (options.monitor && !dryRun && !rules.cancel && result.problems.length === 0 && view.shown.some(isActive)) {
     options.onWatching?.();
     const every = 60_000 * (options.interval ?? (display?.isLive ? 0 : PIPE_INTERVAL_MINUTES));
+    const watched = (flock: Flock) => grid.rows.flatMap((row) => flock.wanted[row] ?? []);
     display?.show(snapshot());
     let shownAt = Date.now();
-    for await (const _ of watchAndResume(project, request, result, view.shown, options.signal)) {
-      if (Date.now() - shownAt < every || !view.shown.some(isActive)) continue;
-      display?.show(snapshot());
+    for await (result of watch(project, request, result, { watched, signal: options.signal })) {
+      view.flock = result.flock;
+      if (!display || Date.now() - shownAt < every || !view.shown.some(isActive)) continue;
+      await view.readHistories();
+      display.show(snapshot());
       shownAt = Date.now();
     }
+    await view.readHistories();
   }
   if (display && grid.rows.length > 0) {
     display.show(snapshot(), { final: true });
@@ -131,13 +145,11 @@ export async function runGridIn(
   const say: Say = (message) => void (options.silent || process.stderr.write(`${message}\n`));
   const grid = await openGrid(project, source, {
     patterns: options.patterns,
-    mayBeDeleted: options.rules?.cancel,
+    toCancel: options.rules?.cancel,
     say,
   });
   const { result, view } = await driveGrid(project, grid, { ...options, say });
   if (result.problems.length > 0) throw new DoraError(result.problems.join("\n"));
-  const sheeps = view.shown.map((sheep, at) =>
-    publicSheep(project, subjectOf((grid.wanted[grid.rows[at] as number] as Wanted).xp), sheep),
-  );
+  const sheeps = view.shown.map((sheep) => publicSheep(project, subjectOf(sheep.xp), sheep));
   return { sheeps, submitted: result.submitted, cancelled: result.cancelled };
 }

@@ -1,9 +1,10 @@
+import { stat } from "../base/disk.js";
 import { sha1 } from "../base/hash.js";
 import { numericJson, parsePlain } from "../config/json.js";
 import type { Workspace } from "../project/workspace.js";
-import type { Sheep } from "../reconcile/sheep.js";
+import { isStored, type Sheep } from "../reconcile/sheep.js";
 import { type Bookmark, Follower } from "../store/appended.js";
-import { Cache, WORTH_CACHING } from "../store/cache.js";
+import { Cache, stampFrom, WORTH_CACHING } from "../store/cache.js";
 import type { Metrics } from "../store/history.js";
 import { HistorySummary } from "../store/history-summary.js";
 import { historyOf } from "./views.js";
@@ -44,8 +45,9 @@ export class Summaries {
   }
 
   /** `stamp` is that of the history, for a caller that has it already. See `Follower.read`. */
-  of({ sig, stored, folder }: Sheep, stamp?: string): HistorySummary {
-    if (!stored) return NO_HISTORY;
+  of(sheep: Sheep, stamp?: string): HistorySummary {
+    const { sig, folder } = sheep;
+    if (!isStored(sheep)) return NO_HISTORY;
     if (this.project.settings.readHistory) return new HistorySummary(historyOf(this.project, sig));
     let follower = this.followers.get(sig);
     if (!follower) {
@@ -56,6 +58,12 @@ export class Summaries {
     follower.read(stamp);
     follower.collector.problem = follower.bookmark.problem;
     return follower.collector;
+  }
+
+  /** As `of`, for many XPs side by side. */
+  async load(sheep: Sheep): Promise<HistorySummary> {
+    const found = await stat(sheep.folder.historyPath);
+    return this.of(sheep, found ? stampFrom(found) : "");
   }
 
   /** Keeps what was read for the next command. `sigs` are all of the grid's. */

@@ -7,14 +7,12 @@ import { FileLogger } from "../client/logger.js";
 import { Stopping } from "../client/stopping.js";
 import { createXp } from "../client/xp.js";
 import { type Dict, toPlainObject } from "../config/value.js";
-import { findXp, revisit, type StoredXp, storedConfig, storeXp } from "../project/stored.js";
+import { driftFrom, findXp, revisit, type StoredXp, storedConfig, storeXp } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
-import { describeDrift } from "../reconcile/drift.js";
-import { readSheep } from "../reconcile/observe.js";
-import { jobIdOf, type Sheep } from "../reconcile/sheep.js";
+import { describeDrift } from "../reconcile/compare.js";
+import { isLive, jobId, type Sheep } from "../reconcile/sheep.js";
 import { type Metrics, readHistory } from "../store/history.js";
 import type { HistorySummary } from "../store/history-summary.js";
-import { jobLog } from "../store/python-dora.js";
 import type { Delta } from "../xp/delta.js";
 import type { Experiment, Tags } from "../xp/experiment.js";
 import type { Sheep as PublicSheep, Xp } from "./types.js";
@@ -64,17 +62,17 @@ export function historyOf(project: Workspace, sig: string): Metrics[] {
 }
 
 /** A rank's log, or the scheduler's own if the job ended before that rank began. */
-export function logOf({ store }: Workspace, { folder, files, job, report, live }: Sheep, rank = 0): string | undefined {
-  if (job?.foreignName) return jobLog(folder.path, job, rank);
-  if (!files || report?.state === "void") return undefined;
-  const own = files.logPath(rank);
-  if (live || !job || report?.state === "completed" || fs.existsSync(own)) return own;
-  const schedulers = store.batchLog(job.name, job.index);
-  return fs.existsSync(schedulers) ? schedulers : own;
+export function logOf({ store }: Workspace, sheep: Sheep, rank = 0): string | undefined {
+  const { folder, latest } = sheep;
+  if (!latest || latest.report?.state === "void") return undefined;
+  const { job } = latest.attempt;
+  const own = folder.logPath(latest.files, job, rank);
+  if (isLive(sheep) || sheep.state === "completed" || fs.existsSync(own)) return own;
+  return fs.existsSync(store.batches.logPath(job)) ? store.batches.logPath(job) : own;
 }
 
 /** The tags from every grid, with those of the grid at hand as they are today. */
-export function tagsOf({ gridTags }: Sheep, xp: Experiment | undefined): Tags {
+export function tagsOf({ evidence: { gridTags } }: Sheep, xp: Experiment | undefined): Tags {
   if (!gridTags) return xp?.place?.tags ?? {};
   const { [xp?.place?.grid ?? ""]: _, ...others } = gridTags ?? {};
   return Object.assign({}, ...Object.values(others), xp?.place?.tags);
@@ -93,18 +91,18 @@ export function xpDocument(
     argv: subject.argv,
     state: sheep.state,
     reason: sheep.reason ?? null,
-    jobId: jobIdOf(sheep) ?? null,
+    jobId: jobId(sheep) ?? null,
     folder: sheep.folder.path,
     log: logOf(project, sheep) ?? null,
     epochs: summary.epochs,
     metrics: summary.last,
-    scheduler: sheep.job?.scheduler ?? null,
-    restarts: sheep.report?.restarts ?? 0,
-    commit: sheep.attempt?.commit ?? null,
-    drift: sheep.drift,
+    scheduler: sheep.latest?.attempt.job.scheduler ?? null,
+    restarts: sheep.latest?.report?.restarts ?? 0,
+    commit: sheep.latest?.attempt.commit ?? null,
+    drift: sheep.evidence.drift,
     task: subject.delta.find(({ kind }) => kind === "task")?.value ?? null,
-    parents: sheep.parents,
-    outOfDate: sheep.outOfDate ?? false,
+    parents: sheep.evidence.parents,
+    outOfDate: sheep.outOfDate,
     tags: tagsOf(sheep, subject.today),
   };
 }
@@ -119,8 +117,9 @@ export function publicXp(project: Workspace, subject: Subject): Xp<Record<string
     if (!folder.readRecord() && today) storeXp(project, today);
   };
   const beforeEntering = (): void => {
-    const sheep = today && readSheep(project, sig, today, true);
-    if (sheep?.drift.length && config === today?.resolved.config) throw new DoraError(describeDrift([sheep]));
+    const record = folder.record.readIfWhole();
+    const drift = record && config === today?.resolved.config ? driftFrom(project, record, today) : [];
+    if (drift.length > 0) throw new DoraError(describeDrift([{ folder, drift, isReparented: false }]));
     prepare();
   };
   const link = new FileLink(folder.historyPath, prepare, () => historyOf(project, sig));
@@ -147,8 +146,8 @@ export function publicSheep(project: Workspace, subject: Subject, sheep: Sheep):
     },
     state: sheep.state,
     reason: sheep.reason ?? null,
-    outOfDate: sheep.outOfDate ?? false,
-    jobId: jobIdOf(sheep) ?? null,
+    outOfDate: sheep.outOfDate,
+    jobId: jobId(sheep) ?? null,
     log: logOf(project, sheep) ?? null,
   };
 }

@@ -4,9 +4,9 @@ import { didYouMean, shortList } from "../base/text.js";
 import { numericJson, parseValue } from "../config/json.js";
 import { formatLiteral } from "../config/literal.js";
 import { type Dict, isDict } from "../config/value.js";
-import { readArgv } from "../store/python-dora.js";
 import type { SharedRepository } from "../store/shared.js";
 import type { XpRecord } from "../store/xp-folder.js";
+import type { Delta } from "../xp/delta.js";
 import { driftOf } from "../xp/drift.js";
 import type { Experiment, Place, Tags } from "../xp/experiment.js";
 import { NO_SIGS } from "../xp/references.js";
@@ -38,30 +38,44 @@ export function parentsOf(xp: Experiment | undefined, record: XpRecord | undefin
 }
 
 /** Brings a stored XP's tags in line with its grid, and leaves the rest of its record alone. */
-export function retag({ store }: Workspace, { sig, place }: Experiment): void {
-  const record = unlessDamaged(() => store.xp(sig).readRecord());
-  if (record) store.xp(sig).writeRecord(withTags(record, record.gridTags, place));
+export async function retag({ store }: Workspace, { sig, place }: Experiment): Promise<void> {
+  const record = await store.xp(sig).record.loadIfWhole();
+  if (record) await store.xp(sig).saveRecord(withTags(record, record.gridTags, place));
 }
 
-export function storeXp(project: Workspace, xp: Experiment, knownParents?: readonly string[]): XpRecord {
-  const before = unlessDamaged(() => project.store.xp(xp.sig).readRecord());
-  const parents = knownParents ?? parentsOf(xp, before);
+/** What an XP's record takes from the grids and from its earlier record. */
+interface Inherited {
+  parents: readonly string[];
+  gridTags: XpRecord["gridTags"];
+}
+
+export function recordOf(xp: Experiment, { parents, gridTags }: Inherited): XpRecord {
   const identity = { argv: xp.argv, delta: xp.deltaText, config: numericJson(xp.resolved.config), task: xp.task };
-  const record = withTags(
-    { ...identity, parents: parents.length > 0 ? parents : undefined },
-    before?.gridTags,
-    xp.place,
-  );
+  return withTags({ ...identity, parents: parents.length > 0 ? parents : undefined }, gridTags, xp.place);
+}
+
+export async function saveXp(project: Workspace, xp: Experiment, inherited: Inherited): Promise<void> {
   project.store.prepare(project.schemeName);
-  project.store.xp(xp.sig).writeRecord(record);
+  await project.store.xp(xp.sig).saveRecord(recordOf(xp, inherited));
   share(project, xp);
-  return record;
+}
+
+/** Gives an XP its first record, for a caller that cannot wait. */
+export function storeXp(project: Workspace, xp: Experiment): void {
+  project.store.prepare(project.schemeName);
+  project.store.xp(xp.sig).writeRecord(recordOf(xp, { parents: parentsOf(xp, undefined), gridTags: undefined }));
+  share(project, xp);
+}
+
+export function storedDelta({ store, scheme }: Workspace, sig: string): Delta | undefined {
+  const record = store.xp(sig).record.readIfWhole();
+  return record && scheme.parse(record.delta);
 }
 
 const unwritable = new WeakSet<SharedRepository>();
 
 /** Trouble with the team's folder must not keep anyone's job from starting. */
-function share({ shared }: Workspace, xp: Experiment): void {
+export function share({ shared }: Workspace, xp: Experiment): void {
   try {
     shared?.add(xp.sig, xp.argv);
   } catch (error) {
@@ -104,7 +118,7 @@ export function findXp({ store, shared }: Workspace, text: string): StoredXp {
   const [sig] = sigs;
   const read = sig === undefined ? undefined : orDamaged(() => store.xp(sig).readRecord());
   const record = read instanceof DamagedFileError ? undefined : read;
-  const argv = sig && (record?.argv ?? readArgv(store.xp(sig).path) ?? known.get(sig) ?? others?.get(sig));
+  const argv = sig && (record?.argv ?? store.xp(sig).readForeignArgv() ?? known.get(sig) ?? others?.get(sig));
   if (sig && argv) return { sig, argv, record };
   if (read instanceof DamagedFileError)
     throw new DoraError(`${read.message} Give the XP's arguments instead of its signature.`);

@@ -1,6 +1,7 @@
-import { dirname, resolve } from "node:path";
+import { dirname, relative, resolve } from "node:path";
 import { isStringList } from "../base/collections.js";
 import { DoraError, UsageError } from "../base/errors.js";
+import { shellLine } from "../base/text.js";
 import { callUser, shownPath } from "../base/user-code.js";
 import { formatOverride, parseOverride } from "../config/override.js";
 import type { ConfigSource, Resolved } from "../config/source.js";
@@ -22,6 +23,12 @@ export interface Call {
 export interface OpenedTask extends OpenedConfig {
   /** For a program that is started in a way of its own, and not through `main` or `command`. */
   program?(call: Call): Program;
+  programName?: string;
+}
+
+interface Entry {
+  main: string;
+  exported: string | undefined;
 }
 
 interface Home {
@@ -49,6 +56,7 @@ export class Task {
   readonly isExcluded: Exclusion;
   /** Only what it asks for itself. */
   readonly resources: Resources;
+  private foundEntry: Entry | undefined;
 
   constructor(
     readonly name: string | undefined,
@@ -81,8 +89,20 @@ export class Task {
     return argv;
   }
 
+  /** Tells one program from another, wherever the project's folder is. */
+  programName(): string {
+    const entry = this.opened.programName ? undefined : this.entry();
+    if (!entry) return this.opened.programName ?? shellLine(this.settings.command ?? []);
+    return relative(this.home.folder, entry.main) + (entry.exported ? `#${entry.exported}` : "");
+  }
+
   /** The file and export to run, if this is a `main`. */
-  entry(): { main: string; exported: string | undefined } | undefined {
+  entry(): Entry | undefined {
+    this.foundEntry ??= this.findEntry();
+    return this.foundEntry;
+  }
+
+  private findEntry(): Entry | undefined {
     const { folder, file: projectFile, mainModule } = this.home;
     const given = mainModule ?? this.settings.main;
     if (given === undefined) return undefined;

@@ -48,12 +48,15 @@ export class Workspace {
   resources: Resources;
   readonly schemeName: SchemeName;
   readonly scheme: Scheme;
+  /** Whether -M names the main, in the place of the project's own. */
+  readonly hasOtherMain: boolean;
 
   constructor(opened: OpenedProject, options: LoadOptions) {
     const { file, folder, settings } = opened;
     this.file = file;
     this.folder = folder;
     this.settings = settings;
+    this.hasOtherMain = options.mainModule !== undefined;
     this.main = new Task(undefined, opened, {
       file,
       folder,
@@ -146,13 +149,17 @@ export class Workspace {
     return this.names([delta]).base;
   }
 
-  private folderFor(sig: string): (name: string) => string {
-    return (name) => this.store.xp(name === "self" ? sig : name).path;
+  private folderFor(sig: string, store = this.store): (name: string) => string {
+    return (name) => store.xp(name === "self" ? sig : name).path;
   }
 
   /** An XP's config as its program receives it, with paths in the place of references. */
-  received(sig: string, config: Dict): Dict {
-    return withPaths(config, this.folderFor(sig));
+  received(sig: string, config: Dict, dir = this.store.dir): Dict {
+    return withPaths(config, this.folderFor(sig, dir === this.store.dir ? this.store : new Store(dir)));
+  }
+
+  programName(xp: Experiment): string {
+    return this.task(xp.task).programName();
   }
 
   program(xp: Experiment): Program {

@@ -1,76 +1,43 @@
-import { isDeepStrictEqual } from "node:util";
+// Carries a plan out. It is the only step of a pass that writes, and it runs under the project's lock.
+
 import { messageOf } from "../base/errors.js";
-import { Progress } from "../base/progress.js";
+import { isOutOfRoom } from "../base/room.js";
 import { count, shortList } from "../base/text.js";
-import { retag, storeXp } from "../project/stored.js";
 import type { Resources } from "../schedulers/resources.js";
-import type { Code } from "../snapshot/code.js";
-import type { Attempt } from "../store/attempts.js";
-import { awaitEnd, cancelJobs } from "./cancel.js";
-import type { Order } from "./intent.js";
-import { readSheep } from "./observe.js";
-import type { Pass, Wanted } from "./pass.js";
-import { type Action, sigsOf } from "./plan.js";
-import type { Sheep } from "./sheep.js";
-import { rejudge } from "./sheep.js";
-import { submitAll } from "./submit.js";
+import { codeFor } from "../snapshot/choose.js";
+import { runnerCommand } from "../snapshot/release.js";
+import { type ActionOf, ofKind, type Plan, sigsOf } from "./actions.js";
+import { awaitEnd, awaitRunners, cancelJobs, clearFolders } from "./cancel.js";
+import type { Evidence } from "./evidence.js";
+import { cancelledBy, describeLosses } from "./explain.js";
+import type { Intent } from "./intent.js";
+import { observeAgain } from "./observe.js";
+import type { Pass, Request } from "./pass.js";
+import { type Flock, isWanted, type Sheep, withNeeds } from "./sheep.js";
+import { type Destination, submitAll } from "./submit.js";
+import { applyRepairs, applyUpkeep } from "./upkeep.js";
 
 const END_TIMEOUT_MS = 180_000;
 const COURTESY_WAIT_MS = 15_000;
 
-export interface Work {
-  actions: readonly Action[];
-  sheeps: ReadonlyMap<string, Sheep>;
-  wanted: ReadonlyMap<string, Wanted>;
-  origin: Attempt["origin"];
-  code(): Promise<Code>;
-  /** Called once nothing can be refused any more, just before the first change. */
-  beforeChanges(): void;
-}
-
-export interface Applied {
+/** The signatures of the XPs that something was done to, and how all of them stand afterwards. */
+export interface Outcome {
   submitted: string[];
   cancelled: string[];
   cleared: string[];
+  evidence: Evidence;
 }
 
-export function ordersOf(
-  { project }: Pick<Pass, "project">,
-  work: Pick<Work, "actions" | "sheeps" | "wanted" | "origin">,
-): Order[] {
-  return sigsOf(work.actions, "submit").map((sig) => {
-    const sheep = work.sheeps.get(sig) as Sheep;
-    const wanted = work.wanted.get(sig) as Wanted;
-    // Replacing a job that was started by hand leaves it as safe from being dropped as it was.
-    const origin = work.origin === "grid" && sheep.live && sheep.attempt?.origin === "launch" ? "launch" : work.origin;
-    return { ...wanted, sheep, origin, program: project.program(wanted.xp), forced: sheep.state === "unknown" };
-  });
-}
-
-/** Deletes the XP's folder. Its job must have ended. */
-export function clearSheep({ project, lock }: Pass, sheep: Sheep): void {
-  lock.confirm();
-  project.store.discard(sheep.folder.path);
-  const fresh = {
-    ...readSheep(project, sheep.sig, undefined, false),
-    parents: sheep.parents,
-    upstream: sheep.upstream,
-  };
-  for (const key of Object.keys(sheep)) Reflect.deleteProperty(sheep, key);
-  Object.assign(sheep, fresh);
-}
-
-/** Does all that can fail for a reason the user must fix, and returns the step that submits. */
+/** Checks all that the user may have to fix. Gives nothing, with a problem, if the scheduler cannot take jobs now. */
 async function prepare(
   pass: Pass,
-  work: Work,
-): Promise<((skip: ReadonlySet<string>) => Promise<string[]>) | undefined> {
-  const orders = ordersOf(pass, work);
-  if (orders.length === 0) return async () => [];
-  const scheduler = await pass.project.schedulers.get();
-  const kinds = [...new Set(orders.map((order) => order.resources))];
-  const notes = new Set(kinds.flatMap((resources) => scheduler.review(resources)));
-  const code = await work.code();
+  request: Request,
+  submits: readonly ActionOf<"submit">[],
+): Promise<Destination | undefined> {
+  const { project, say } = pass;
+  const scheduler = await project.schedulers.get();
+  const kinds = new Set(submits.map(({ sheep }) => sheep.resources));
+  const code = await codeFor(project, request.gitSave, say);
   const capacities = new Map<Resources, number>();
   try {
     for (const resources of kinds) capacities.set(resources, await scheduler.capacity(resources));
@@ -78,78 +45,127 @@ async function prepare(
     pass.problems.push(`Nothing was submitted or cancelled. ${messageOf(error)}`);
     return undefined;
   }
-  for (const note of notes) pass.say(note);
-  return (skip) => {
-    const ready = orders.filter(({ sheep }) => !skip.has(sheep.sig));
-    const progress = new Progress("Submitting", ready.length, pass.say);
-    return submitAll(
-      pass,
-      { scheduler, code, progress, capacityOf: (resources) => capacities.get(resources) ?? 1 },
-      ready,
-    );
+  return { scheduler, capacities, code, runner: runnerCommand(project.store, { preview: false, say }) };
+}
+
+/** Gives a function that stores the grid's list, with the dropped XPs that a later pass must still know of. */
+function listKeeper(
+  { project }: Pass,
+  request: Request,
+  flock: Flock,
+  decided: Plan,
+): (dropped: readonly Sheep[]) => Promise<void> {
+  const { grid } = request;
+  if (grid === undefined || request.isPartial) return async () => {};
+  const waiting = flock.wanted.filter(({ parents, state }) => parents.length > 0 && state !== "completed");
+  const needed = withNeeds([...waiting, ...ofKind(decided.actions, "submit").map(({ sheep }) => sheep)]);
+  const awaited = [...needed].flatMap((sheep) => (isWanted(sheep) ? [] : sheep.sig));
+  const sigs = flock.wanted.map(({ sig }) => sig);
+  const { own, isOwnDamaged } = flock.evidence.grids;
+  let stored = isOwnDamaged ? undefined : own;
+  return async (sheeps) => {
+    const dropped = sheeps.map(({ sig }) => sig);
+    const isSame = (a: string[], b: string[] = []): boolean =>
+      a.length === b.length && a.every((sig, at) => sig === b[at]);
+    if (stored && isSame(sigs, stored.sigs) && isSame(dropped, stored.dropped) && isSame(awaited, stored.awaited))
+      return;
+    stored = { sigs, dropped, ...(awaited.length > 0 && { awaited }) };
+    await project.store.writeGrid(grid, stored).catch((error: unknown) => {
+      if (!request.rules.cancel || !isOutOfRoom(error)) throw error;
+    });
   };
 }
 
-/** Carries out a plan. Returns nothing if the scheduler was not ready, in which case nothing changed. */
-export async function apply(pass: Pass, work: Work): Promise<Applied | undefined> {
-  const { project } = pass;
-  const { actions } = work;
-  const sheepOf = (sig: string): Sheep => work.sheeps.get(sig) as Sheep;
-  const submit = await prepare(pass, work);
-  if (!submit) return undefined;
-  work.beforeChanges();
-
-  for (const sheep of sigsOf(actions, "pin").map(sheepOf)) {
-    sheep.attempt = { ...(sheep.attempt as Attempt), origin: "launch" };
-    sheep.files?.update(sheep.attempt);
-  }
-  for (const sheep of sigsOf(actions, "acceptDrift").map(sheepOf)) {
-    storeXp(project, (work.wanted.get(sheep.sig) as Wanted).xp);
-    if (sheep.live) pass.say(`The job of ${sheep.sig} keeps the config it was submitted with, until it is replaced.`);
-    sheep.drift = [];
-    sheep.isReparented = false;
-    rejudge(sheep);
-  }
-
-  for (const { xp } of work.wanted.values()) {
-    const { stored, gridTags } = sheepOf(xp.sig);
-    if (stored && xp.place && !isDeepStrictEqual(gridTags?.[xp.place.grid], xp.place.tags)) retag(project, xp);
-  }
-
-  const cancels = actions
-    .filter((action) => action.kind === "cancel")
-    .map(({ sig, cause }) => ({ sheep: sheepOf(sig), cause }));
-  const cancelled = cancels.filter(({ sheep }) => sheep.state !== "cancelled").map(({ sheep }) => sheep.sig);
-  await cancelJobs(pass, cancels);
-  const reused = new Set([...sigsOf(actions, "clear"), ...sigsOf(actions, "submit")]);
-  const stopping = cancels.map(({ sheep }) => sheep);
-  const stuck = new Set(
-    (
-      await awaitEnd(
-        pass,
-        stopping.filter(({ sig }) => reused.has(sig)),
-        END_TIMEOUT_MS,
-      )
-    ).map(({ sig }) => sig),
-  );
+/** Cancels, waits where a folder is to be used again, and clears. `stuck` are the XPs whose jobs would not end. */
+async function makeRoom(
+  pass: Pass,
+  request: Request,
+  flock: Flock,
+  { actions }: Plan,
+): Promise<{ evidence: Evidence; stuck: Set<string>; cleared: string[] }> {
+  await cancelJobs(pass, ofKind(actions, "cancel"));
+  const [toClear, submits] = [sigsOf(actions, "clear"), ofKind(actions, "submit")];
+  const reused = new Set([...toClear, ...submits.map(({ sheep }) => sheep.sig)]);
+  const stopping = sigsOf(actions, "cancel").filter((sig) => reused.has(sig));
+  const ended = await awaitEnd(pass, { scope: request, evidence: flock.evidence }, stopping, END_TIMEOUT_MS);
+  // A job whose folder was deleted, or that its scheduler could not reach, would write into the new folder.
+  const leased = new Set(flock.evidence.leases.map(({ sig }) => sig));
+  const orphaned = submits.flatMap(({ sheep }) => (leased.has(sheep.sig) && !sheep.evidence.latest ? sheep.sig : []));
+  const stuck = new Set(ended.stuck);
+  const mustBeFree = [...toClear, ...orphaned].filter((sig) => !stuck.has(sig));
+  for (const sig of await awaitRunners(pass, mustBeFree, END_TIMEOUT_MS)) stuck.add(sig);
   if (stuck.size > 0) {
     pass.problems.push(
       `${count(stuck.size, "job")} did not end in time, so ${shortList([...stuck])} kept its files and got no new job. Run the command again.`,
     );
   }
+  const cleared = toClear.filter((sig) => !stuck.has(sig));
+  await clearFolders(pass, cleared);
+  const changed = [
+    ...orphaned,
+    ...actions.flatMap(({ kind, sheep }) => (kind === "submit" || kind === "tend" ? [] : sheep.sig)),
+  ];
+  const evidence =
+    changed.length > 0 ? await observeAgain(pass.project, request, ended.evidence, { changed }) : ended.evidence;
+  return { evidence, stuck, cleared };
+}
 
-  const cleared = sigsOf(actions, "clear").filter((sig) => !stuck.has(sig));
-  for (const sig of cleared) clearSheep(pass, sheepOf(sig));
-  const submitted = await submit(stuck);
-  // Where asking costs nothing, the command returns only once the processes are gone.
-  const local = stopping.filter(({ sig }) => !reused.has(sig));
-  const pauses = await Promise.all(
-    local.map(async (sheep) => sheep.live && (await project.schedulers.get(sheep.job?.scheduler)).maxPauseMs),
+/** Where asking costs nothing, a command returns only once the cancelled processes are gone. */
+async function awaitLocalEnd(
+  pass: Pass,
+  scope: Request,
+  evidence: Evidence,
+  cancelled: readonly Sheep[],
+): Promise<Evidence> {
+  const local = cancelled.filter(({ latest }) => latest?.attempt.job.scheduler === "local").map(({ sig }) => sig);
+  return (await awaitEnd(pass, { scope, evidence }, local, COURTESY_WAIT_MS)).evidence;
+}
+
+export async function apply(pass: Pass, request: Request, flock: Flock, decided: Plan): Promise<Outcome> {
+  const { project } = pass;
+  const { actions } = decided;
+  const submits = ofKind(actions, "submit").map((action) => ({ ...action, program: project.program(action.sheep.xp) }));
+  const destination = submits.length > 0 ? await prepare(pass, request, submits) : undefined;
+  if (decided.drifted.length > 0 || (submits.length > 0 && !destination))
+    return { submitted: [], cancelled: [], cleared: [], evidence: flock.evidence };
+
+  // From here on, nothing is refused. Dropped XPs stay on the list until their cancellation is through.
+  const keepList = listKeeper(pass, request, flock, decided);
+  await flock.evidence.finished?.keep(flock.wanted);
+  await keepList(flock.dropped);
+  await applyRepairs(pass, actions);
+  await applyUpkeep(project, actions, flock.evidence);
+  describeLosses(project, decided).forEach((text) => void pass.say(text));
+  const { evidence, stuck, cleared } = await makeRoom(pass, request, flock, decided);
+
+  const xps = submits.length > 0 ? new Map(evidence.xps) : undefined;
+  const intents = submits.flatMap(({ sheep, origin, program }): Intent[] => {
+    const { sig, xp, resources, array, state } = sheep;
+    // The parents are kept, since a cleared folder no longer records them.
+    const now = { ...(evidence.xps.get(sig) ?? sheep.evidence), parents: sheep.evidence.parents };
+    return stuck.has(sig)
+      ? []
+      : [{ xp, resources, array, origin, program, evidence: now, isForced: state === "unknown" }];
+  });
+  const renewed = new Set([...cleared, ...submits.map(({ sheep }) => sheep.sig)]);
+  const parents = submits.flatMap(({ sheep }) => sheep.parents);
+  const completed = new Set(
+    parents.flatMap(({ sig, state }) => (state === "completed" && !renewed.has(sig) ? sig : [])),
   );
-  await awaitEnd(
+  const submitted = destination && xps ? await submitAll(pass, destination, intents, { xps, completed }) : [];
+
+  const stopping = ofKind(actions, "cancel").map(({ sheep }) => sheep);
+  const after = await awaitLocalEnd(
     pass,
-    local.filter((_, index) => pauses[index] === 0),
-    COURTESY_WAIT_MS,
+    request,
+    { ...evidence, xps: xps ?? evidence.xps },
+    stopping.filter(({ sig }) => !renewed.has(sig)),
   );
-  return { submitted, cancelled, cleared };
+  const undecided = new Set([
+    ...decided.postponed,
+    ...(pass.problems.length > 0 ? stopping : []),
+    ...(flock.evidence.grids.damaged.length > 0 ? decided.spared : []),
+  ]);
+  await keepList(flock.dropped.filter((sheep) => undecided.has(sheep)));
+  return { submitted, cancelled: cancelledBy(decided).map(({ sig }) => sig), cleared, evidence: after };
 }

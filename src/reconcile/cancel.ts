@@ -1,49 +1,86 @@
+// Cancels jobs, waits for their end, and deletes folders.
+
 import { groupBy } from "../base/collections.js";
+import { sideBySide } from "../base/disk.js";
 import { messageOf } from "../base/errors.js";
-import type { JobRef } from "../base/job-ref.js";
 import { sleep } from "../base/processes.js";
+import { isOutOfRoom } from "../base/room.js";
 import { count } from "../base/text.js";
-import type { CancelCause } from "../store/attempts.js";
-import { askSchedulers, rereadJob } from "./observe.js";
-import type { Pass } from "./pass.js";
-import { isSettled, jobIdOf, rejudge, type Sheep } from "./sheep.js";
+import type { ActionOf } from "./actions.js";
+import { type Evidence, isClosed, isQueued, isUnanswered, jobIdOf } from "./evidence.js";
+import { observeAgain } from "./observe.js";
+import type { Pass, Scope } from "./pass.js";
 
 /** The mark comes first and stays: the job obeys it by itself, and the next pass finishes an interrupted cancel. */
-export async function cancelJobs(pass: Pass, targets: readonly { sheep: Sheep; cause: CancelCause }[]): Promise<void> {
-  for (const { sheep, cause } of targets) {
-    pass.lock.confirm();
-    if (!sheep.attempt) continue;
-    sheep.attempt = { ...sheep.attempt, cancelled: cause };
-    sheep.files?.update(sheep.attempt);
-    rejudge(sheep);
-  }
-  const unsettled = targets.map(({ sheep }) => sheep).filter((sheep) => !isSettled(sheep));
-  for (const [name, sheeps] of groupBy(unsettled, (sheep) => sheep.job?.scheduler)) {
+export async function cancelJobs(pass: Pass, actions: readonly ActionOf<"cancel">[]): Promise<void> {
+  await sideBySide(actions, async ({ sheep: { latest }, cause }) => {
+    pass.confirmLock();
+    await latest?.files.update({ ...latest.attempt, cancelled: cause }).catch((error: unknown) => {
+      // The scheduler's own word on the job will have to do.
+      if (!isOutOfRoom(error)) throw error;
+    });
+  });
+  const jobs = actions.flatMap(({ sheep: { latest } }) =>
+    latest && !isClosed(latest) ? { ...latest.attempt.job, id: jobIdOf(latest) } : [],
+  );
+  for (const [name, group] of groupBy(jobs, (job) => job.scheduler)) {
     try {
-      const scheduler = await pass.project.schedulers.get(name);
-      await scheduler.cancel(sheeps.map((sheep) => ({ ...(sheep.job as JobRef), id: jobIdOf(sheep) })));
+      await (await pass.project.schedulers.get(name)).cancel(group);
     } catch (error) {
       pass.problems.push(
-        `Could not cancel ${count(sheeps.length, "job")}; the next pass tries again. ${messageOf(error)}`,
+        `Could not cancel ${count(group.length, "job")}; the next pass tries again. ${messageOf(error)}`,
       );
     }
   }
 }
 
-/** Waits until the jobs are known to have ended, and returns those that have not. */
-export async function awaitEnd({ project, say }: Pass, sheeps: readonly Sheep[], timeoutMs: number): Promise<Sheep[]> {
+/** Says that the command is waiting, once that becomes noticeable. The result tells when the time is up. */
+function patience({ say }: Pass, timeoutMs: number): (jobs: number) => boolean {
   const began = Date.now();
-  let told = false;
-  let left = sheeps.filter((sheep) => sheep.live);
-  for (let pause = 50; left.length > 0 && Date.now() - began < timeoutMs; pause = Math.min(pause * 1.5, 3000)) {
-    await sleep(pause);
-    left.forEach(rereadJob);
-    await askSchedulers(project, left);
-    left = left.filter((sheep) => sheep.live || (!isSettled(sheep) && sheep.status?.state === "unknown"));
-    if (left.length > 0 && !told && Date.now() - began > 1500) {
-      told = true;
-      say(`Waiting for ${count(left.length, "job")} to end…`);
+  let hasTold = false;
+  return (jobs) => {
+    if (!hasTold && Date.now() - began > 1500) {
+      hasTold = true;
+      say(`Waiting for ${count(jobs, "job")} to end…`);
     }
+    return Date.now() - began > timeoutMs;
+  };
+}
+
+/** Waits until the queued jobs of these XPs have left their schedulers. `stuck` are those that have not. */
+export async function awaitEnd(
+  pass: Pass,
+  { scope, evidence: first }: { scope: Scope; evidence: Evidence },
+  sigs: readonly string[],
+  timeoutMs: number,
+): Promise<{ evidence: Evidence; stuck: string[] }> {
+  const isUp = patience(pass, timeoutMs);
+  let evidence = first;
+  const latestOf = (sig: string) => evidence.xps.get(sig)?.latest;
+  let left = sigs.filter((sig) => [latestOf(sig)].some((latest) => latest && isQueued(latest)));
+  for (let pause = 50; left.length > 0 && !isUp(left.length); pause = Math.min(pause * 1.5, 3000)) {
+    await sleep(pause);
+    evidence = await observeAgain(pass.project, scope, evidence, { maxAgeMs: 0 });
+    left = left.filter((sig) => [latestOf(sig)].some((latest) => latest && (isQueued(latest) || isUnanswered(latest))));
   }
-  return left;
+  return { evidence, stuck: left };
+}
+
+/** Waits until no runner holds these XPs, whatever their schedulers say. Gives those that one still does. */
+export async function awaitRunners(pass: Pass, sigs: readonly string[], timeoutMs: number): Promise<string[]> {
+  if (sigs.length === 0) return [];
+  const { leases } = pass.project.store;
+  const asked = new Set(sigs);
+  const held = (await leases.list()).filter(({ sig }) => asked.has(sig));
+  const isUp = patience(pass, timeoutMs);
+  return (await leases.awaitRelease(held, () => isUp(held.length))).map(({ sig }) => sig);
+}
+
+/** Deletes these XPs' folders. Their jobs must have ended. */
+export async function clearFolders({ project: { store }, confirmLock }: Pass, sigs: readonly string[]): Promise<void> {
+  if (sigs.length > 0) store.gatherScraps();
+  await sideBySide(sigs, (sig) => {
+    confirmLock();
+    return store.trash.discard(store.xp(sig).path, { keepLink: true });
+  });
 }

@@ -1,22 +1,28 @@
+// Runs an XP in this process as an attempt like any other, so that no command starts a second one meanwhile.
 import { DoraError } from "../base/errors.js";
 import { TREE_VARIABLE } from "../base/processes.js";
-import { storeXp } from "../project/stored.js";
 import { warnOfTwins } from "../project/twins.js";
 import type { Workspace } from "../project/workspace.js";
+import type { JobContext } from "../runner/rank.js";
 import { runJob } from "../runner/run-job.js";
 import { Signals } from "../runner/signals.js";
-import type { LocalScheduler } from "../schedulers/local/scheduler.js";
-import { codeFor } from "../snapshot/code.js";
-import type { AttemptFiles, Spec } from "../store/attempts.js";
+import type { Foreground } from "../schedulers/local/foreground.js";
+import { codeFor } from "../snapshot/choose.js";
+import type { AttemptFiles } from "../store/attempts.js";
 import type { Experiment } from "../xp/experiment.js";
-import { clearSheep } from "./apply.js";
-import { describeDrift } from "./drift.js";
-import { newJobName, recordIntent } from "./intent.js";
-import { adoptJob, lookAt } from "./observe.js";
-import type { Say } from "./pass.js";
-import { withLock } from "./reconcile.js";
-import { jobIdOf, type Sheep } from "./sheep.js";
-import { describeWait } from "./steps.js";
+import { awaitRunners, clearFolders } from "./cancel.js";
+import { describeDrift, differenceOf } from "./compare.js";
+import { describeWait, listXps } from "./explain.js";
+import { type Intent, newJobName, recordIntent } from "./intent.js";
+import { judge } from "./judge.js";
+import { observe, observeAgain } from "./observe.js";
+import { type Pass, type Say, withLock } from "./pass.js";
+import { planRepairs } from "./plan-upkeep.js";
+import { isLive, isStored, jobId, type Sheep, sheepOf } from "./sheep.js";
+import { applyRepairs } from "./upkeep.js";
+
+/** A runner that lost its folder notices within seconds. */
+const ORPHAN_TIMEOUT_MS = 60_000;
 
 export interface RunOptions {
   clear?: boolean | undefined;
@@ -24,17 +30,17 @@ export interface RunOptions {
   gitSave?: boolean | undefined;
   /** The number of ranks, or "gpus" for one on each GPU. */
   workers: number | "gpus";
-  /** Calls a `main` in this very process. */
-  inProcess?: boolean;
+  /** Takes the place of starting a process for each rank. That code is then no part of the job's process tree. */
+  runProgram?: JobContext["runProgram"];
   say: Say;
 }
 
 function refuseIfBusy(sheep: Sheep, { clear, acceptDrift }: RunOptions): void {
-  const { sig } = sheep;
-  if (sheep.live) {
-    const state = sheep.state === "cancelled" ? "stopping" : sheep.status?.state;
+  const { sig, evidence } = sheep;
+  if (isLive(sheep)) {
+    const state = sheep.state === "cancelled" ? "stopping" : sheep.latest?.status?.state;
     throw new DoraError(
-      `${sig} already has a job (${jobIdOf(sheep)}, ${state}). Follow it with \`dora info -f ${sig} -t\`, or cancel it with -C.`,
+      `${sig} already has a job (${jobId(sheep)}, ${state}). Follow it with \`dora info -f ${sig} -t\`, or cancel it with -C.`,
     );
   }
   if (sheep.state === "unknown") {
@@ -42,73 +48,101 @@ function refuseIfBusy(sheep: Sheep, { clear, acceptDrift }: RunOptions): void {
       `${sig} may have a live job (${sheep.reason}). If you are sure it has none: dora launch -f ${sig} --replace`,
     );
   }
-  if (sheep.drift.length > 0 && !clear && !acceptDrift) throw new DoraError(describeDrift([sheep]));
-  const unfinished = sheep.upstream?.find((parent) => parent.state !== "completed");
+  if (evidence.drift.length > 0 && !clear && !acceptDrift) throw new DoraError(describeDrift([evidence]));
+  const unfinished = sheep.parents.find((parent) => parent.state !== "completed");
   if (unfinished) throw new DoraError(describeWait(sig, unfinished));
 }
 
-/** Runs an XP in this process as an attempt like any other, so that no command starts a second one meanwhile. */
+/** The completion that this run leaves standing, if it runs another program or config than that one did. */
+async function completionBeside(project: Workspace, xp: Experiment, sheep: Sheep): Promise<Intent["besides"]> {
+  const { latest, evidence, folder } = sheep;
+  if (sheep.state !== "completed" || !latest || evidence.drift.length > 0) return undefined;
+  if (!(await differenceOf(project, xp, latest))) return undefined;
+  // What another `dora run` stored is no more the XP's own than this one.
+  return {
+    number: latest.files.number,
+    record: latest.attempt.origin === "run" ? undefined : folder.record.readIfWhole(),
+  };
+}
+
+async function beginAttempt(
+  pass: Pass,
+  xp: Experiment,
+  options: RunOptions,
+): Promise<{ files: AttemptFiles; place: Foreground }> {
+  const { project, say } = pass;
+  const { sig } = xp;
+  const program = project.program(xp);
+  const scope = { wanted: [], others: [{ sig, xp }], rules: { retry: true } };
+  const flock = judge([], await observe(project, scope));
+  const sheep = sheepOf(flock, sig);
+  refuseIfBusy(sheep, options);
+  const code = await codeFor(project, options.gitSave ?? false, say);
+  if (!isStored(sheep)) warnOfTwins(project, [xp], say);
+  if ((options.clear || !sheep.latest) && (await awaitRunners(pass, [sig], ORPHAN_TIMEOUT_MS)).length > 0)
+    throw new DoraError(`An earlier job of ${sig} is still running. Try again in a moment.`);
+
+  const { oneTaskPerNode } = project.resourcesOf(project.task(xp.task));
+  const name = newJobName();
+  const place = (await project.schedulers.local()).enterForeground({
+    name,
+    workers: options.workers,
+    oneTaskPerNode,
+    say,
+  });
+  try {
+    await applyRepairs(pass, planRepairs(flock));
+    const clears = options.clear && isStored(sheep);
+    if (clears) say(listXps(project, "Deleting the folder of", [sheep]));
+    await clearFolders(pass, clears ? [sig] : []);
+    const now = (await observeAgain(project, scope, flock.evidence, { changed: [sig] })).xps.get(sig) ?? sheep.evidence;
+    const intent: Intent = {
+      xp,
+      program,
+      resources: oneTaskPerNode ? { oneTaskPerNode } : {},
+      evidence: { ...now, parents: sheep.evidence.parents },
+      origin: "run",
+      isForced: false,
+      besides: clears ? undefined : await completionBeside(project, xp, sheep),
+    };
+    const job = { scheduler: "local", site: place.site, name, index: 0, id: place.id, submittedAt: Date.now() };
+    const recorded = await recordIntent(pass, intent, job, code);
+    if (!recorded) throw new DoraError(`A job of ${sig} has just started. Follow it with \`dora info -f ${sig} -t\`.`);
+    const members = [{ sig, attempt: recorded.attemptCount, id: job.id }];
+    await project.store.batches.write(name, { members, submittedAt: job.submittedAt }, { durable: false });
+    return { files: recorded.latest.files, place };
+  } catch (error) {
+    place.leave();
+    throw error;
+  }
+}
+
 export async function runInForeground(
   project: Workspace,
   xp: Experiment,
   options: RunOptions,
 ): Promise<{ status: number; interrupted: boolean }> {
-  const { say } = options;
-  const local = (await project.schedulers.get("local")) as LocalScheduler;
-  const program = project.program(xp);
-
-  const { sheep, place } = await withLock(project, say, async (pass) => {
-    const sheep = await lookAt(project, xp.sig, xp);
-    refuseIfBusy(sheep, options);
-    const code = await codeFor(project, options.gitSave ?? false, say);
-    adoptJob(project, sheep, xp);
-    if (!sheep.stored) warnOfTwins(project, [xp], say);
-    const name = newJobName();
-    const place = local.enterForeground({
-      name,
-      workers: options.workers,
-      oneTaskPerNode: project.resourcesOf(project.task(xp.task)).oneTaskPerNode,
-      say,
-    });
-    if (options.clear) clearSheep(pass, sheep);
-    storeXp(project, xp);
-    const job = {
-      scheduler: local.name,
-      site: place.site,
-      name,
-      index: 0,
-      id: place.id,
-      submittedAt: Date.now(),
-    };
-    const { oneTaskPerNode } = project.resourcesOf(project.task(xp.task));
-    const resources = oneTaskPerNode ? { oneTaskPerNode } : {};
-    if (recordIntent(pass, { xp, sheep, program, resources, origin: "run", forced: false }, job, code))
-      return { sheep, place };
-    place.leave();
-    throw new DoraError(`A job of ${xp.sig} has just started. Follow it with \`dora info -f ${xp.sig} -t\`.`);
-  });
-
-  const files = sheep.files as AttemptFiles;
-  const spec = files.readSpec() as Spec;
+  const { store } = project;
+  const { say, runProgram } = options;
+  const { files, place } = await withLock(project, { say }, (pass) => beginAttempt(pass, xp, options));
+  const folder = store.xp(xp.sig);
+  const spec = files.spec.read();
+  if (!spec) throw new DoraError(`The folder of ${xp.sig} was deleted as it started.`);
   const signals = new Signals(spec.warning.signal);
-  const { host } = place;
-  const runProgram = options.inProcess ? (await import("../runner/in-process.js")).runInThisProcess : undefined;
   const outerTree = process.env[TREE_VARIABLE];
-  // What the caller starts for other reasons must not count as part of this job.
-  if (!options.inProcess) process.env[TREE_VARIABLE] = [outerTree, place.treeToken].filter(Boolean).join(",");
-  const tending = setInterval(() => {
-    if (place.tick()) signals.raise("terminate", "SIGTERM");
-  }, 1000);
-  say(`Running ${xp.sig} in ${sheep.folder.path}`);
+  if (!runProgram) process.env[TREE_VARIABLE] = [outerTree, place.treeToken].filter(Boolean).join(",");
+  const tending = setInterval(() => place.tick() && signals.raise("terminate", "SIGTERM"), 1000);
+  say(`Running ${xp.sig} in ${folder.path}`);
   try {
-    const { status, report } = await runJob({
-      xp: sheep.folder,
+    const { host, env } = place;
+    const { status, report } = await runJob(store, {
+      xp: folder,
       files,
       spec,
       host,
+      env,
       signals,
       foreground: true,
-      env: place.env,
       runProgram,
     });
     if (report?.state === "cancelled") say(`${xp.sig} was interrupted.`);

@@ -1,44 +1,40 @@
+// An attempt is recorded before its job is submitted, so that a crash in between can neither lose a job nor double it.
 import { uniqueToken } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
 import { numericJson } from "../config/json.js";
-import { storeXp } from "../project/stored.js";
+import { recordOf, share } from "../project/stored.js";
 import { DEFAULT_MAX_NUM_TIMEOUT, warningOf } from "../schedulers/resources.js";
-import type { Receipt } from "../schedulers/scheduler.js";
 import type { Code } from "../snapshot/code.js";
-import type { Attempt, Spec } from "../store/attempts.js";
+import { releaseName } from "../snapshot/release.js";
+import type { Attempt, Program, Spec } from "../store/attempts.js";
+import type { XpRecord } from "../store/xp-folder.js";
 import { MARK } from "../xp/references.js";
+import type { AttemptEvidence, XpEvidence } from "./evidence.js";
 import type { Pass, Wanted } from "./pass.js";
-import type { Sheep } from "./sheep.js";
-import { rejudge } from "./sheep.js";
 
-/** An XP that is ready to be submitted. Everything that can be refused about it has been checked. */
-export interface Order extends Wanted {
-  sheep: Sheep;
-  program: Spec["program"];
-  origin: Attempt["origin"];
-  forced: boolean;
+/** An XP that is ready for a new attempt. Everything that can be refused about it has been checked. */
+export interface Intent extends Wanted {
+  /** As it is after any cancelling and clearing. */
+  readonly evidence: XpEvidence;
+  readonly program: Program;
+  readonly origin: Attempt["origin"];
+  /** The job before it is in doubt, and is replaced regardless. */
+  readonly isForced: boolean;
+  /** For a side run: the completed attempt that stays valid, and the record that it left. */
+  readonly besides?: { number: number; record: XpRecord | undefined } | undefined;
 }
 
 export const newJobName = (): string => `dora-${uniqueToken()}`;
 
-/** Writes a new attempt for the XP, and shuts out the one before. False if that one started at the last moment. */
-export function recordIntent({ project, lock }: Pass, order: Order, job: JobRef, code: Code): boolean {
-  const { sheep, xp, resources, origin, forced } = order;
-  lock.confirm();
-  const previous = sheep.files;
-  const neverStarted = previous && !sheep.report && !sheep.damaged && !sheep.job?.foreignName;
-  if (neverStarted && !previous.claim({ state: "void" }) && !forced) return false;
-  // The parents are named, since a cleared folder no longer records them.
-  const record = storeXp(project, xp, sheep.parents);
-  code.link(sheep.folder);
-  const files = sheep.folder.attempt((previous?.number ?? 0) + 1);
-  const attempt: Attempt = { job, origin, resources: { ...resources }, commit: code.commit };
-  const spec: Spec = {
+function specOf({ project }: Pass, intent: Intent, job: JobRef, code: Code): Spec {
+  const { xp, resources, evidence } = intent;
+  const config = numericJson(xp.resolved.config);
+  return {
     job,
     argv: xp.argv,
-    config: record.config.includes(MARK) ? numericJson(project.received(xp.sig, xp.resolved.config)) : record.config,
-    program: code.relocate(order.program, project.task(xp.task).settings.command?.length ?? 0),
-    parents: record.parents,
+    config: config.includes(MARK) ? numericJson(project.received(xp.sig, xp.resolved.config)) : config,
+    program: code.relocate(intent.program, project.task(xp.task).settings.command?.length ?? 0),
+    parents: evidence.parents.length > 0 ? evidence.parents : undefined,
     prefix: resources.prefix ?? [],
     cwd: code.folder,
     projectFolder: project.folder,
@@ -46,33 +42,57 @@ export function recordIntent({ project, lock }: Pass, order: Order, job: JobRef,
     oneTaskPerNode: resources.oneTaskPerNode,
     maxNumTimeout: resources.maxNumTimeout ?? DEFAULT_MAX_NUM_TIMEOUT,
     warning: warningOf(resources),
-    forced,
+    forced: intent.isForced,
   };
-  if (!files.create(attempt, spec)) return false;
-  if (sheep.report?.state === "void") previous?.discard();
-  Object.assign(sheep, { files, attempt, job, stored: true, drift: [] });
-  sheep.report = sheep.verdict = sheep.status = sheep.damaged = sheep.blockedBy = undefined;
-  return true;
 }
 
-export function recordReceipt(sheep: Sheep, receipt: Receipt): void {
-  const { files, attempt } = sheep;
-  if (!files || !attempt) return;
-  if ("id" in receipt) {
-    sheep.job = { ...attempt.job, ...receipt };
-    sheep.attempt = { ...attempt, job: sheep.job };
-    sheep.status = { state: "pending", id: receipt.id };
-    files.update(sheep.attempt);
-  } else if (receipt.problem === "unsure") {
-    sheep.status = { state: "unknown", reason: "its submission is unconfirmed" };
-  } else {
-    sheep.report = { state: "void", reason: receipt.problem === "held" ? HELD : "rejected by the scheduler" };
-    files.claim(sheep.report);
-  }
-  rejudge(sheep);
+/** A successor that was held back carries on the counts of the job that timed out. */
+function countsToResume(previous: AttemptEvidence | undefined): Attempt["resumes"] {
+  const { report, attempt } = previous ?? {};
+  if (attempt?.cancelled) return undefined;
+  if (report?.held) return { restarts: (report.restarts ?? 0) + 1, timeouts: report.timeouts ?? 0 };
+  return report?.state === "void" ? attempt?.resumes : undefined;
 }
 
-const HELD = "held back by a submit limit";
-export const HELD_FOR_PARENT = "held back until its parents can be waited for";
-export const isHeld = (sheep: Sheep): boolean =>
-  sheep.state === "new" && (sheep.reason === HELD || sheep.reason === HELD_FOR_PARENT);
+/** Writes a new attempt, and shuts out the one before. Gives nothing if that one started at the last moment. */
+export async function recordIntent(
+  pass: Pass,
+  intent: Intent,
+  job: JobRef,
+  code: Code,
+): Promise<(XpEvidence & { latest: AttemptEvidence }) | undefined> {
+  const { project } = pass;
+  const { xp, resources, origin, evidence, besides } = intent;
+  const { folder, latest: previous } = evidence;
+  pass.confirmLock();
+  const mayYetStart = previous && !previous.report && !previous.rebuiltReport && !previous.attempt.job.foreignName;
+  if (mayYetStart && !(await previous.files.claim({ state: "void" })) && !intent.isForced) return undefined;
+  const attempt: Attempt = {
+    job,
+    origin,
+    resources: { ...resources },
+    commit: code.commit,
+    dir: project.store.dir,
+    release: origin === "run" ? undefined : releaseName(),
+    program: project.programName(xp),
+    besides: besides?.number,
+    resumes: countsToResume(previous),
+  };
+  const record = besides?.record ?? recordOf(xp, evidence);
+  const contents = { record, attempt, spec: specOf(pass, intent, job, code), clone: code.clone?.root };
+  const number = evidence.attemptCount + 1;
+  project.store.prepare(project.schemeName);
+  if (!(await folder.addAttempt(number, contents, { isNew: evidence.record === "no folder" }))) return undefined;
+  share(project, xp);
+  if (previous?.report?.state === "void") await previous.files.discard();
+  return {
+    folder,
+    record: "whole",
+    drift: [],
+    parents: evidence.parents,
+    isReparented: false,
+    gridTags: record.gridTags,
+    latest: { files: folder.attempt(number), attempt, report: undefined, verdict: undefined },
+    attemptCount: number,
+  };
+}

@@ -1,160 +1,158 @@
-import fs from "node:fs";
-import { groupBy } from "../base/collections.js";
-import { messageOf } from "../base/errors.js";
-import { bestEffort, DamagedFileError, orDamaged, unlessDamaged } from "../base/files.js";
-import type { JobRef } from "../base/job-ref.js";
-import { driftFrom, parentsOf, revisit, storeXp } from "../project/stored.js";
+// Gathers the evidence about some XPs: first from their files, then from their schedulers. It only reads.
+import { sideBySide } from "../base/disk.js";
 import type { Workspace } from "../project/workspace.js";
-import type { JobStatus } from "../schedulers/scheduler.js";
-import type { XpRecord } from "../store/xp-folder.js";
-import type { Experiment } from "../xp/experiment.js";
-import { isSettled, rejudge, type Sheep, verdictOf } from "./sheep.js";
-import { inStepOrder, judgeSteps } from "./steps.js";
+import { WORTH_CACHING } from "../store/cache.js";
+import type { Lease } from "../store/leases.js";
+import type { Store } from "../store/store.js";
+import { askSchedulers, type WithAttempt } from "./ask-schedulers.js";
+import { comparerFor } from "./compare.js";
+import {
+  type AttemptEvidence,
+  type Evidence,
+  hasDoubtfulEnd,
+  isClosed,
+  isSettled,
+  type XpEvidence,
+} from "./evidence.js";
+import { Finished } from "./finished.js";
+import { type GridLists, NO_LISTS, readOwnList, withOtherLists } from "./grid-lists.js";
+import type { Scope } from "./pass.js";
+import { parentsMissingFrom, readXps, type XpToRead } from "./read-xps.js";
+import { isTimeToAsk, mayHaveReported, mustReadAll, nextPause, stampsOf } from "./refresh.js";
 
-/** Reads the latest attempt from disk. What the scheduler last said is kept, if it is still the same job. */
-export function rereadJob(sheep: Sheep): void {
-  const { job: previous, report: before } = sheep;
-  if (!sheep.damaged?.endsWith("/xp.json")) sheep.damaged = undefined;
-  const read = <T>(operation: () => T): T | undefined => {
-    const result = orDamaged(operation);
-    if (!(result instanceof DamagedFileError)) return result;
-    sheep.damaged ??= result.path;
-    return undefined;
+/** One look, while it is being filled in. */
+interface Look {
+  readonly project: Workspace;
+  readonly scope: Scope;
+  readonly dropped: readonly string[];
+  readonly leases: readonly Lease[];
+  readonly xps: Map<string, XpEvidence>;
+}
+
+const hasRules = ({ rules = {} }: Scope): boolean => Object.values(rules).some(Boolean);
+
+function readLists(store: Store, scope: Scope): { grids: GridLists; dropped: string[] } {
+  const lists = readOwnList(store, scope.grid);
+  const dropped = new Set(scope.isPartial ? [] : [...lists.own.sigs, ...lists.own.dropped]);
+  if (dropped.size > 0) for (const { xp } of scope.wanted) dropped.delete(xp.sig);
+  for (const sig of scope.dropped ?? []) dropped.add(sig);
+  const mayCancel = scope.rules !== undefined && (dropped.size > 0 || hasRules(scope));
+  return { grids: mayCancel ? withOtherLists(lists, store, scope.grid) : lists, dropped: [...dropped] };
+}
+
+/** Reads the files of the XPs that `picks` chooses, among those in scope and those that the look has already. */
+async function read({ project, scope, dropped, xps }: Look, picks: (sig: string) => boolean): Promise<void> {
+  const [asWanted, asStored] = [true, false].map((isWanted) => comparerFor(project, { isWanted }));
+  const list = new Map<string, XpToRead>();
+  const add = (sig: string, xp?: XpToRead["xp"], comparer?: XpToRead["comparer"]): void => {
+    if (picks(sig) && !list.has(sig)) list.set(sig, { sig, xp, comparer });
   };
-  const attempts = sheep.folder.attempts();
-  const foreign = sheep.folder.unadoptedJob(attempts);
-  const files = foreign ? undefined : attempts.at(-1);
-  sheep.files = files;
-  sheep.attempt = foreign ? sheep.folder.adoptedAttempt(foreign) : read(() => files?.read());
-  sheep.job = sheep.attempt?.job ?? unlessDamaged(() => files?.readSpec())?.job;
-  sheep.report = read(() => files?.readReport());
-  sheep.verdict = undefined;
-  if (sheep.job && !isSettled(sheep)) sheep.verdict = sheep.folder.verdictOn(sheep.job, files);
-  if (sheep.job?.name !== previous?.name) sheep.status = undefined;
-  // A job that reports a start is running, whatever the scheduler said some seconds ago.
-  const hasJustStarted = sheep.report?.state === "running" && sheep.report.startedAt !== before?.startedAt;
-  if (hasJustStarted && sheep.status?.state === "pending") sheep.status = { state: "running", id: sheep.status.id };
-  rejudge(sheep);
+  for (const { xp } of scope.wanted) add(xp.sig, xp, asWanted);
+  for (const sig of dropped) add(sig, undefined, asStored);
+  for (const { sig, xp } of scope.others ?? []) add(sig, xp, xp && asStored);
+  for (const sig of xps.keys()) add(sig);
+  await readXps(project.store, [...list.values()], xps);
 }
 
-/** Gives a job of Python Dora's an attempt, where marks and verdicts can be kept. The caller holds the lock. */
-export function adoptJob(project: Workspace, sheep: Sheep, xp: Experiment | undefined): void {
-  if (xp && sheep.stored && !sheep.damaged && sheep.isUnrecorded) storeXp(project, xp);
-  if (sheep.files || !sheep.attempt) return;
-  sheep.files = sheep.folder.attempt((sheep.folder.attempts().at(-1)?.number ?? 0) + 1);
-  sheep.files.create(sheep.attempt, undefined);
-}
+const withOpenJob = (xps: Iterable<XpEvidence | undefined>): WithAttempt[] =>
+  [...xps].filter((xp): xp is WithAttempt => xp?.latest !== undefined && !isClosed(xp.latest));
 
-function readFromDisk(
-  project: Pick<Workspace, "store">,
-  sig: string,
-  xp: Experiment | undefined,
-  stored: boolean,
-): [Sheep, XpRecord?] {
-  const folder = project.store.xp(sig);
-  const sheep: Sheep = {
-    sig,
-    folder,
-    stored,
-    drift: [],
-    parents: parentsOf(xp, undefined),
-    state: "new",
-    live: false,
-    due: true,
-  };
-  if (!stored) return [sheep];
-  const record: XpRecord | DamagedFileError | undefined = orDamaged(() => folder.readRecord());
-  sheep.isUnrecorded = record === undefined;
-  if (record instanceof DamagedFileError) sheep.damaged = record.path;
-  rereadJob(sheep);
-  if (!record || record instanceof DamagedFileError) return [sheep];
-  sheep.parents = parentsOf(xp, record);
-  sheep.isReparented = sheep.parents.join() !== (record.parents ?? []).join();
-  sheep.gridTags = record.gridTags;
-  return [sheep, record];
-}
-
-/** Reads an XP from disk. Without `xp`, drift is measured by resolving its stored arguments again. */
-export function readSheep(project: Workspace, sig: string, xp: Experiment | undefined, stored: boolean): Sheep {
-  const [sheep, record] = readFromDisk(project, sig, xp, stored);
-  if (record)
-    sheep.drift = xp ? driftFrom(project, record, xp) : revisit(project, { sig, argv: record.argv, record }).drift;
-  return sheep;
-}
-
-/** A stored XP's job and parents, with no look at its config. */
-export const readJob = (project: Workspace, sig: string): Sheep => readFromDisk(project, sig, undefined, true)[0];
-
-/** Links sheeps to their parents. Returns the steps above them that were not among them, read from disk. */
-export function linkParents(project: Pick<Workspace, "store">, sheeps: readonly Sheep[]): Sheep[] {
-  const unlinked = sheeps.filter((sheep) => sheep.parents.length > 0);
-  const known = new Map(unlinked.length > 0 ? sheeps.map((sheep) => [sheep.sig, sheep]) : []);
-  const others: Sheep[] = [];
-  const find = (sig: string): Sheep => {
-    const found = known.get(sig);
-    if (found) return found;
-    const [sheep] = readFromDisk(project, sig, undefined, storedTest(project, 1)(sig));
-    known.set(sig, sheep);
-    others.push(sheep);
-    unlinked.push(sheep);
-    return sheep;
-  };
-  for (const sheep of unlinked) sheep.upstream = sheep.parents.map(find);
-  return others;
-}
-
-/** Tells which XPs have a folder: by one listing for many, since most of a new grid have none. */
-export function storedTest({ store }: Pick<Workspace, "store">, count: number): (sig: string) => boolean {
-  if (count < 20) return (sig) => fs.existsSync(store.xp(sig).path);
-  const sigs = new Set(store.sigs());
-  return (sig) => sigs.has(sig);
-}
-
-/** Asks each scheduler once about its unsettled jobs. A passive look writes nothing and restarts nothing. */
-export async function askSchedulers(
-  project: Workspace,
-  sheeps: readonly Sheep[],
-  { passive = false } = {},
-): Promise<void> {
-  const unsettled = sheeps.filter((sheep) => !isSettled(sheep));
-  for (const [name, group] of groupBy(unsettled, (sheep) => sheep.job?.scheduler)) {
-    const jobs = group.map((sheep) => ({ ...(sheep.job as JobRef), id: sheep.job?.id ?? sheep.report?.jobId }));
-    let statuses: JobStatus[];
-    try {
-      const scheduler = await project.schedulers.get(name);
-      statuses = await scheduler.query(jobs);
-      const neglected = jobs.filter((_, at) => statuses[at]?.needsTending);
-      if (!passive && neglected.length > 0) await scheduler.tend?.(neglected);
-    } catch (error) {
-      statuses = jobs.map(() => ({ state: "unknown", reason: messageOf(error) }));
-    }
-    group.forEach((sheep, index) => void takeStatus(project, sheep, statuses[index], passive));
+/** Asks about these XPs' jobs. Where the answer is news, the files are read again: the job may have reported since. */
+async function ask(look: Look, asked: readonly WithAttempt[], { isRepeat = false } = {}): Promise<void> {
+  const { project, leases, xps } = look;
+  const news = new Map<string, AttemptEvidence["status"]>();
+  for (const answered of await askSchedulers(project, asked, leases)) {
+    const { sig } = answered.folder;
+    const { status } = answered.latest;
+    const before = xps.get(sig)?.latest?.status?.state;
+    const hasLeft = status !== undefined && !["pending", "running", "unknown"].includes(status.state);
+    if (before === undefined ? hasLeft : isRepeat || status?.state !== before) news.set(sig, status);
+    xps.set(sig, answered);
   }
+  if (news.size === 0) return;
+  await read(look, (sig) => news.has(sig));
+  // An answer is asked for once more if it is doubtful, or if the files have overtaken it.
+  const unsure = withOpenJob(Array.from(news.keys(), (sig) => xps.get(sig))).filter(
+    ({ latest, folder }) => (hasDoubtfulEnd(latest) && !latest.verdict) || latest.status !== news.get(folder.sig),
+  );
+  if (unsure.length > 0 && !isRepeat) await ask(look, unsure, { isRepeat: true });
 }
 
-/** One XP, with the present state of its job. */
-export async function lookAt(project: Workspace, sig: string, xp: Experiment | undefined): Promise<Sheep> {
-  const sheep = readSheep(project, sig, xp, storedTest(project, 1)(sig));
-  const all = [sheep, ...linkParents(project, [sheep])];
-  await askSchedulers(project, all);
-  judgeSteps(inStepOrder(all));
-  return sheep;
+async function recallFinished({ project, scope, xps }: Look): Promise<Finished | undefined> {
+  if (scope.grid === undefined || scope.isPartial || scope.wanted.length < WORTH_CACHING) return undefined;
+  const finished = new Finished(project.store, scope.grid);
+  await sideBySide(scope.wanted, async ({ xp }) => {
+    const evidence = await finished.recall(xp);
+    if (evidence) xps.set(xp.sig, evidence);
+  });
+  return finished;
 }
 
-function takeStatus({ store }: Workspace, sheep: Sheep, status: JobStatus | undefined, passive: boolean): void {
-  sheep.status = status;
-  rejudge(sheep);
-  if (sheep.live || status?.state === "unknown") return;
-  // The job may have written its report between the first look and the scheduler's answer.
-  const askedWithId = sheep.job?.id !== undefined;
-  const hadReport = sheep.report !== undefined;
-  rereadJob(sheep);
-  const { job, files } = sheep;
-  if (!job || isSettled(sheep) || sheep.status === undefined) return;
-  // "Not there" proves nothing about a job that was still being submitted when it was asked about.
-  if (status?.state === "gone" && !askedWithId && !hadReport) return;
-  const verdict = verdictOf(sheep, fs.existsSync(store.batchLog(job.name, job.index)));
-  sheep.verdict = verdict;
-  rejudge(sheep);
-  if (verdict && !passive && !sheep.damaged) bestEffort(() => files?.writeVerdict(verdict));
+export async function observe(project: Workspace, scope: Scope): Promise<Evidence> {
+  const { store } = project;
+  const stamps = stampsOf(store);
+  const { grids, dropped } = readLists(store, scope);
+  const look: Look = { project, scope, dropped, leases: await store.leases.list(), xps: new Map() };
+  const { xps, leases } = look;
+
+  const finished = await recallFinished(look);
+  await read(look, (sig) => !xps.has(sig));
+  await readXps(store, parentsMissingFrom(xps, xps.values()), xps);
+
+  // A verdict is only an inference, so it is checked before anything is done on the strength of it.
+  const isDropped = new Set(dropped);
+  const mayBeActedOn = (sig: string): boolean => hasRules(scope) || isDropped.has(sig);
+  const asked = withOpenJob(xps.values()).filter(
+    ({ latest, folder }) => !isSettled(latest) || mayBeActedOn(folder.sig),
+  );
+  await ask(look, asked);
+
+  const at = Date.now();
+  return { xps, dropped, grids, leases, finished, at, freshness: { ...stamps, readAt: at, askedAt: at, pauseMs: 0 } };
+}
+
+export interface LookAgain {
+  /** XPs that the caller has changed, or added to the scope. */
+  changed?: Iterable<string>;
+  /** Ask the schedulers if their last answer is older than this, even before their pause is over. */
+  maxAgeMs?: number;
+}
+
+/** Looks again, and reads and asks only what can have changed since `before`. */
+export async function observeAgain(
+  project: Workspace,
+  scope: Scope,
+  before: Evidence,
+  { changed = [], maxAgeMs }: LookAgain = {},
+): Promise<Evidence> {
+  const { store } = project;
+  const stamps = stampsOf(store);
+  const leases = stamps.leaseStamp === before.freshness.leaseStamp ? before.leases : await store.leases.list();
+  const look: Look = { project, scope, dropped: before.dropped, leases, xps: new Map(before.xps) };
+  let freshness = { ...before.freshness, leaseStamp: stamps.leaseStamp };
+
+  const stale = new Set([...changed, ...mayHaveReported(before, leases, stamps)]);
+  if (mustReadAll(before, stamps)) {
+    freshness = { ...freshness, ...stamps, readAt: Date.now() };
+    await read(look, () => true);
+  } else if (stale.size > 0) await read(look, (sig) => stale.has(sig));
+
+  const unsettled = withOpenJob(look.xps.values()).filter(({ latest }) => !isSettled(latest));
+  if (isTimeToAsk(before, stamps, maxAgeMs) || unsettled.some(({ latest }) => !latest.status)) {
+    await ask(look, unsettled);
+    freshness = { ...freshness, askedAt: Date.now(), pauseMs: await nextPause(project, freshness.pauseMs, look.xps) };
+  }
+  return { ...before, xps: look.xps, leases, at: Date.now(), freshness };
+}
+
+/** What the files alone tell, as for a folder of XPs that comes with no project. */
+export async function observeFiles(store: Store, sigs: readonly string[]): Promise<Evidence> {
+  const xps = new Map<string, XpEvidence>();
+  const freshness = { ...stampsOf(store), readAt: Date.now(), askedAt: 0, pauseMs: 0 };
+  await readXps(
+    store,
+    sigs.map((sig) => ({ sig })),
+    xps,
+  );
+  return { xps, dropped: [], grids: NO_LISTS, leases: [], finished: undefined, at: Date.now(), freshness };
 }

@@ -1,23 +1,93 @@
-import type { Lock } from "../base/lock.js";
+// What a pass is asked to do, and what its steps share while they change things.
+
+import { Lock } from "../base/lock.js";
+import { isOutOfRoom } from "../base/room.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Resources } from "../schedulers/resources.js";
 import type { Experiment } from "../xp/experiment.js";
 
-/** An XP that a grid or a command asks for. */
-export interface Wanted {
-  xp: Experiment;
-  resources: Resources;
-  /** The `jobArray` block that it was launched in. */
-  array?: number | undefined;
-}
-
 export type Say = (message: string) => void;
 
-/** What the steps of applying a plan share. */
+/** An XP that a grid or a command asks for. */
+export interface Wanted {
+  readonly xp: Experiment;
+  readonly resources: Resources;
+  /** The `jobArray` block that it was launched in. */
+  readonly array?: number | undefined;
+}
+
+/** What to do beyond scheduling the missing XPs and cancelling the dropped ones. */
+export interface Rules {
+  /** Schedule failed and cancelled XPs again. */
+  retry?: boolean | undefined;
+  /** Replace pending and running jobs, and those in an unknown state. */
+  replace?: boolean | undefined;
+  /** Schedule completed XPs again. */
+  replaceDone?: boolean | undefined;
+  /** Replace pending jobs whose resources changed. */
+  update?: boolean | undefined;
+  /** Cancel, and schedule nothing. */
+  cancel?: boolean | undefined;
+  /** Cancel, delete the XP folders, and start again. */
+  clear?: boolean | undefined;
+  /** Take today's config for XPs whose defaults changed. */
+  acceptDrift?: boolean | undefined;
+}
+
+/** The XPs to observe. The steps that they wait for are always added. */
+export interface Scope {
+  /** Absent for XPs that belong to no grid. */
+  readonly grid?: string | undefined;
+  readonly wanted: readonly Wanted[];
+  /** Set if `wanted` is not all that the grid asks for. Nothing then counts as dropped, and the grid's list stays. */
+  readonly isPartial?: boolean | undefined;
+  /** XPs to treat as dropped, whatever the grid's list says. */
+  readonly dropped?: readonly string[] | undefined;
+  /** XPs that are only looked at. One that comes with today's definition is checked for drift. */
+  readonly others?: readonly { sig: string; xp?: Experiment | undefined }[] | undefined;
+  /** Under any rule, jobs with a verdict are asked about again, since something may be done about them. */
+  readonly rules?: Rules | undefined;
+}
+
+export interface Request extends Scope {
+  readonly rules: Rules;
+  /** Limits what is acted on, among both the wanted and the dropped XPs. */
+  readonly selects?: ((sig: string) => boolean) | undefined;
+  readonly dryRun?: boolean | undefined;
+  readonly gitSave?: boolean | undefined;
+  readonly say: Say;
+}
+
 export interface Pass {
-  project: Workspace;
-  lock: Lock;
-  say: Say;
+  readonly project: Workspace;
+  readonly say: Say;
   /** What could not be done. The command shows these and exits with 1. */
-  problems: string[];
+  readonly problems: string[];
+  /** Call it before each change. It throws if another command has taken the lock over. */
+  confirmLock(): void;
+}
+
+/** Runs `body` while no other command changes the project's jobs. */
+export async function withLock<T>(
+  project: Workspace,
+  { say, makesRoom = false }: { say: Say; makesRoom?: boolean | undefined },
+  body: (pass: Pass) => Promise<T>,
+): Promise<T> {
+  const { store } = project;
+  let lock: Lock | undefined;
+  try {
+    store.ignoreInGit();
+    lock = await Lock.acquire(store.lockFolder, ({ pid, host }) =>
+      say(`Waiting for another dora command (process ${pid} on ${host})…`),
+    );
+  } catch (error) {
+    // On a disk too full for the lock, nobody can submit either. Cancelling and deleting must still work.
+    if (!makesRoom || !isOutOfRoom(error)) throw error;
+  }
+  try {
+    return await body({ project, say, problems: [], confirmLock: () => lock?.confirm() });
+  } finally {
+    lock?.release();
+    store.trash.empty();
+  }
 }

@@ -1,65 +1,76 @@
+// Watching is observing again. It also sends what a limit held back, as room appears.
 import { sleep } from "../base/processes.js";
 import type { Workspace } from "../project/workspace.js";
-import { isHeld } from "./intent.js";
-import { askSchedulers, rereadJob } from "./observe.js";
-import { isSettled, type Sheep } from "./sheep.js";
-import { inStepOrder, judgeSteps } from "./steps.js";
+import { judge } from "./judge.js";
+import { type LookAgain, observeAgain } from "./observe.js";
+import type { Request, Scope } from "./pass.js";
+import { planUpkeep } from "./plan-upkeep.js";
+import { type Reconciled, reconcile } from "./reconcile.js";
+import { type Flock, isActive, isHeld, isLive, isWanted, type Sheep, type WantedSheep, withNeeds } from "./sheep.js";
+import { applyUpkeep } from "./upkeep.js";
 
 const TICK_MS = 300;
-const FIRST_PAUSE_MS = 1500;
-export const PAUSE_WHEN_DOWN_MS = 60_000;
-const FULL_LOOK_MS = 30_000;
+/** Tries to send held XPs are this far apart at least, and at most when no job of ours has made room. */
+const SOONEST_MS = 3000;
+const LATEST_MS = 60_000;
 
-/** The scheduler gave no answer for this sheep. */
-export const isStale = (sheep: Sheep): boolean => !isSettled(sheep) && sheep.status?.state === "unknown";
-
-/** Whether there is anything left to wait for. */
-export function isActive(sheep: Sheep): boolean {
-  if (sheep.state === "blocked") return false;
-  return sheep.live || isStale(sheep) || isHeld(sheep) || (!isSettled(sheep) && sheep.status === undefined);
+export async function lookAgain(project: Workspace, scope: Scope, before: Flock, options?: LookAgain): Promise<Flock> {
+  const evidence = await observeAgain(project, scope, before.evidence, options);
+  const flock = judge(scope.wanted, evidence);
+  if (evidence.freshness.askedAt === before.evidence.freshness.askedAt) return flock;
+  const upkeep = planUpkeep(flock);
+  await applyUpkeep(project, upkeep, evidence);
+  const changed = upkeep.flatMap(({ kind, sheep }) => (kind === "recordVerdict" ? sheep.sig : []));
+  return changed.length > 0 ? judge(scope.wanted, await observeAgain(project, scope, evidence, { changed })) : flock;
 }
 
-/** The longest pause between queries that any of these jobs' schedulers asks for. */
-export async function longestPause({ schedulers }: Workspace, sheeps: readonly Sheep[]): Promise<number> {
-  const names = [...new Set(sheeps.map((sheep) => sheep.job?.scheduler))];
-  const limits = names.map((name) =>
-    schedulers.get(name).then(
-      (it) => it.maxPauseMs,
-      () => PAUSE_WHEN_DOWN_MS,
-    ),
-  );
-  return Math.max(0, ...(await Promise.all(limits)));
+/** A look that takes long is followed by a longer rest. */
+const rest = (lastLookMs: number): Promise<void> => sleep(Math.min(3000, Math.max(TICK_MS, 5 * lastLookMs)));
+
+/** The held XPs among these, with the blocked steps that wait for one. */
+function sendable(sheeps: readonly WantedSheep[]): WantedSheep[] {
+  if (!sheeps.some(isHeld)) return [];
+  const waitsForHeld = (sheep: Sheep): boolean => sheep.state === "blocked" && [...withNeeds([sheep])].some(isHeld);
+  return sheeps.filter((sheep) => isHeld(sheep) || waitsForHeld(sheep));
 }
 
-/**
- * Keeps sheeps up to date until none is active, yielding after each look.
- * Files are read often, since jobs report their own end. The scheduler is asked at growing pauses.
- */
-export async function* watch(project: Workspace, sheeps: readonly Sheep[], signal?: AbortSignal): AsyncGenerator<void> {
-  let pause = FIRST_PAUSE_MS;
-  let askedAt = Date.now();
-  let lookedAtAll = Date.now();
-  let cost = 0;
-  const steps = inStepOrder(sheeps);
-  while (sheeps.some(isActive) && !signal?.aborted) {
-    await sleep(Math.min(3000, Math.max(TICK_MS, 5 * cost)));
-    const began = Date.now();
-    // Another command may have retried an XP that had ended.
-    const looksAtAll = began - lookedAtAll > FULL_LOOK_MS;
-    if (looksAtAll) lookedAtAll = began;
-    const watched = looksAtAll ? steps : steps.filter(isActive);
-    watched.forEach(rereadJob);
-    cost = Date.now() - began;
-    const unsettled = watched.filter((sheep) => !isSettled(sheep));
-    const longest = await longestPause(project, unsettled);
-    const limit = longest > 0 && unsettled.some(isStale) ? PAUSE_WHEN_DOWN_MS : longest;
-    const hasNews = unsettled.some((sheep) => sheep.status === undefined);
-    if (hasNews || began - askedAt >= Math.min(pause, limit)) {
-      await askSchedulers(project, unsettled);
-      askedAt = Date.now();
-      pause = Math.min(pause * 1.5, Math.max(limit, FIRST_PAUSE_MS));
+/** A pass for these XPs alone, less those that their grid has dropped meanwhile. */
+function sendHeld(project: Workspace, request: Request, held: readonly WantedSheep[]): Promise<Reconciled> {
+  const wanted = held.map(({ xp, resources, array }) => ({ xp, resources, array }));
+  const { grid, gitSave } = request;
+  return reconcile(project, { grid, gitSave, wanted, isPartial: true, rules: {}, say: () => {} });
+}
+
+export interface WatchOptions {
+  /** The sheeps to wait for. */
+  watched(flock: Flock): readonly Sheep[];
+  signal?: AbortSignal | undefined;
+}
+
+/** Looks until none of the watched sheeps is active, and yields how things stand after each look. */
+export async function* watch(
+  project: Workspace,
+  request: Request,
+  first: Reconciled,
+  { watched, signal }: WatchOptions,
+): AsyncGenerator<Reconciled> {
+  let now = first;
+  const liveCount = (): number => watched(now.flock).filter(isLive).length;
+  let tried = { at: Date.now(), live: liveCount(), pause: SOONEST_MS };
+  for (let cost = 0; watched(now.flock).some(isActive) && now.problems.length === 0 && !signal?.aborted; ) {
+    await rest(cost);
+    const began = performance.now();
+    const flock = await lookAgain(project, request, now.flock);
+    cost = flock.evidence.freshness.askedAt === now.flock.evidence.freshness.askedAt ? performance.now() - began : cost;
+    now = { ...now, flock };
+
+    const held = sendable(watched(flock).filter(isWanted));
+    if (held.length > 0 && Date.now() - tried.at > (liveCount() < tried.live ? SOONEST_MS : tried.pause)) {
+      const { submitted, problems } = await sendHeld(project, request, held);
+      const after = await lookAgain(project, request, flock, { changed: submitted });
+      now = { ...now, flock: after, submitted: [...now.submitted, ...submitted], problems };
+      tried = { at: Date.now(), live: liveCount(), pause: Math.min(2 * tried.pause, LATEST_MS) };
     }
-    judgeSteps(steps);
-    yield;
+    yield now;
   }
 }

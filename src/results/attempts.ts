@@ -1,14 +1,8 @@
-import { unlessDamaged } from "../base/files.js";
-import {
-  type Condition,
-  type Evidence,
-  isSettled,
-  jobIdOf,
-  judge,
-  type Sheep,
-  type State,
-} from "../reconcile/sheep.js";
+import { type AttemptEvidence, jobIdOf } from "../reconcile/evidence.js";
+import { judgeAttempt } from "../reconcile/judge.js";
+import type { Condition, Sheep, State } from "../reconcile/sheep.js";
 import type { AttemptFiles } from "../store/attempts.js";
+import { isAbout } from "../store/read-attempts.js";
 
 /** One submission of an XP. What it never came to is null. */
 export interface AttemptInfo {
@@ -36,23 +30,31 @@ export interface AttemptInfo {
 const timeOf = (ms: number | undefined): string | null => (ms === undefined ? null : new Date(ms).toJSON());
 
 /** A job's own "running" may have outlived it, so it is only ever given as a reason. */
-export function reasonOf(evidence: Evidence, { state, reason }: Condition): string | null {
-  if (reason !== undefined || state !== "unknown" || isSettled(evidence) || evidence.status) return reason ?? null;
+export function reasonOf(evidence: AttemptEvidence | undefined, { state, reason }: Condition): string | null {
+  if (reason !== undefined || state !== "unknown" || !evidence || evidence.status) return reason ?? null;
   return evidence.report ? `last reported ${evidence.report.state}` : "submitted";
 }
 
-function evidenceOf(files: AttemptFiles): Evidence {
-  const attempt = unlessDamaged(() => files.read());
-  const job = attempt?.job ?? unlessDamaged(() => files.readSpec())?.job;
-  return { job, attempt, report: unlessDamaged(() => files.readReport()), verdict: job && files.readVerdict(job.name) };
+function earlierAttempt(files: AttemptFiles): AttemptEvidence | undefined {
+  const [attempt, report, verdict] = [
+    files.attempt.readIfWhole(),
+    files.report.readIfWhole(),
+    files.verdict.readIfWhole(),
+  ];
+  return (
+    attempt && { files, attempt, report, verdict: verdict && isAbout(verdict, attempt, report) ? verdict : undefined }
+  );
 }
 
-/** The latest attempt is described by `sheep`, which may have its scheduler's answer. */
+/** The attempt that gives `sheep` its state is described as the sheep is, with its scheduler's answer. */
 export function describeAttempt(files: AttemptFiles, sheep: Sheep): AttemptInfo {
-  const evidence = files.number === sheep.files?.number ? sheep : evidenceOf(files);
-  const condition = judge(evidence);
-  const { job, attempt, report } = evidence;
-  const spec = unlessDamaged(() => files.readSpec());
+  const isLatest = files.number === sheep.latest?.files.number;
+  const evidence = isLatest ? sheep.latest : earlierAttempt(files);
+  const damaged: Condition = { state: "unknown", reason: `damaged file ${files.attempt.path}` };
+  const condition = isLatest ? sheep : evidence ? judgeAttempt(evidence) : damaged;
+  const { attempt, report } = evidence ?? {};
+  const job = attempt?.job;
+  const spec = files.spec.readIfWhole();
   const { startedAt, endedAt } = report ?? {};
   const command = spec && ("command" in spec.program ? spec.program.command : [spec.program.main, ...spec.argv]);
   return {
@@ -68,7 +70,7 @@ export function describeAttempt(files: AttemptFiles, sheep: Sheep): AttemptInfo 
     endedAt: timeOf(endedAt),
     duration: startedAt === undefined || endedAt === undefined ? null : (endedAt - startedAt) / 1000,
     scheduler: job?.scheduler ?? null,
-    jobId: jobIdOf(evidence) ?? null,
+    jobId: (evidence && jobIdOf(evidence)) ?? null,
     commit: attempt?.commit ?? null,
     restarts: report?.restarts ?? 0,
   };

@@ -3,7 +3,6 @@ import { numericJson } from "../config/json.js";
 import { LiteralError, parseLiteral } from "../config/literal.js";
 import type { Value } from "../config/value.js";
 import type { Workspace } from "../project/workspace.js";
-import { readArgv } from "../store/python-dora.js";
 import type { XpFolder, XpRecord } from "../store/xp-folder.js";
 
 function literalOrText(text: string): Value {
@@ -28,7 +27,7 @@ function configIn(argv: readonly string[]): Map<string, Value> {
 /** An XP's record. Python Dora stored only the arguments, so for its XPs one is made up from those. */
 export function recordFor(folder: XpFolder, project: Workspace | undefined): XpRecord | undefined {
   const stored = folder.readRecord();
-  const argv = stored ? undefined : readArgv(folder.path);
+  const argv = stored ? undefined : folder.readForeignArgv();
   if (!argv) return stored;
   try {
     const today = project?.experiment(argv);

@@ -1,13 +1,12 @@
 import { DoraError, UsageError } from "../base/errors.js";
 import { didYouMean, shortList } from "../base/text.js";
-import { askSchedulers } from "../reconcile/observe.js";
+import type { Sheep } from "../reconcile/sheep.js";
 import { readEntries } from "../store/query-index.js";
 import type { Store } from "../store/store.js";
 import { Configs } from "./configs.js";
 import { namesIn, SECTIONS } from "./fields.js";
 import { CurveCache } from "./metrics.js";
 import { recordFor } from "./records.js";
-import { judgeStoredSteps } from "./steps.js";
 import { type Source, StoredXp } from "./stored-xp.js";
 import { filterXps, type Table, type TableOptions, tabulate } from "./tabulate.js";
 import type { FieldInfo, Results } from "./types.js";
@@ -32,15 +31,20 @@ export function completeSigs(store: Store, prefixes: readonly string[]): string[
 export class Selection implements Results {
   private constructor(
     readonly xps: readonly StoredXp[],
-    readonly problems: readonly string[],
-    private readonly source: Source,
+    private readonly unreadable: readonly string[],
+    readonly source: Source,
     /** The XPs before any filter. */
     private readonly all: readonly StoredXp[],
   ) {}
 
+  /** The records that cannot be read, and the lines that cannot in the histories and streams opened so far. */
+  get problems(): readonly string[] {
+    return [...this.unreadable, ...this.all.flatMap((xp) => xp.problems)];
+  }
+
   /** The XPs among `sigs` that are stored, in that order. */
   static read(
-    from: Pick<Source, "store" | "project" | "history">,
+    from: Pick<Source, "store" | "project" | "history"> & Partial<Pick<Source, "sheeps">>,
     sigs: readonly string[],
     say?: (message: string) => void,
   ): Selection {
@@ -50,26 +54,24 @@ export class Selection implements Results {
       (folder) => recordFor(folder, from.project),
       say,
     );
-    const source = { ...from, configs: new Configs(shapes), curves: new CurveCache() };
+    const source = {
+      sheeps: new Map<string, Sheep>(),
+      ...from,
+      configs: new Configs(shapes),
+      curves: new CurveCache(),
+    };
     const xps = entries.map((entry) => new StoredXp(entry, source));
     return new Selection(xps, problems, source, xps);
   }
 
-  /** Until this is done, and with no project, a job that has not reported its end is "unknown". It changes nothing. */
-  async askSchedulers(): Promise<void> {
-    const { project, store } = this.source;
-    if (project) {
-      const unasked = this.xps.filter((xp) => !xp.sheep.status);
-      const sheeps = unasked.map((xp) => xp.sheep);
-      await askSchedulers(project, sheeps, { passive: true });
-      for (const xp of unasked) xp.forgetAttempt();
-    }
-    judgeStoredSteps(store, this.xps);
+  /** Gives these XPs their jobs and states. Until then, the fields that need those cannot be read. */
+  takeSheeps(sheeps: Iterable<Sheep>): void {
+    for (const sheep of sheeps) this.source.sheeps.set(sheep.sig, sheep);
   }
 
   filter(test: string | ((xp: StoredXp) => unknown), options: Pick<TableOptions, "functions"> = {}): Selection {
     const xps = typeof test === "string" ? filterXps(this.xps, test, options, this.all) : this.xps.filter(test);
-    return new Selection(xps, this.problems, this.source, this.all);
+    return new Selection(xps, this.unreadable, this.source, this.all);
   }
 
   fields(): FieldInfo[] {

@@ -2,8 +2,7 @@ import { DoraError } from "../base/errors.js";
 import { unlessDamaged } from "../base/files.js";
 import { parsePlain } from "../config/json.js";
 import type { Workspace } from "../project/workspace.js";
-import { rereadJob } from "../reconcile/observe.js";
-import { jobIdOf, type Sheep } from "../reconcile/sheep.js";
+import { jobId, type Sheep } from "../reconcile/sheep.js";
 import { type Artifact, findArtifact, listArtifacts } from "../store/artifacts.js";
 import { listCheckpoints } from "../store/checkpoints.js";
 import type { Metrics } from "../store/history.js";
@@ -24,6 +23,7 @@ export interface Source {
   project: Workspace | undefined;
   configs: Configs;
   curves: CurveCache;
+  sheeps: Map<string, Sheep>;
   history(folder: XpFolder): Metrics[];
 }
 
@@ -33,12 +33,12 @@ const INFO: Record<string, (xp: StoredXp) => unknown> = {
   folder: (xp) => xp.folder,
   task: (xp) => xp.entry.task,
   parents: (xp) => xp.entry.parents ?? [],
-  outOfDate: (xp) => xp.sheep.outOfDate === true,
+  outOfDate: (xp) => xp.sheep.outOfDate,
   epochs: (xp) => xp.metrics.epochs,
   ...Object.fromEntries(ATTEMPT_FIELDS.map((key) => [key, (xp: StoredXp) => xp.latestAttempt?.[key]])),
-  jobId: (xp) => jobIdOf(xp.sheep),
+  jobId: (xp) => jobId(xp.sheep),
   state: (xp) => xp.sheep.state,
-  reason: (xp) => reasonOf(xp.sheep, xp.sheep) ?? (xp.sheep.outOfDate ? "out of date" : null),
+  reason: (xp) => reasonOf(xp.sheep.latest, xp.sheep) ?? (xp.sheep.outOfDate ? "out of date" : null),
 };
 
 /** Keys may hold dots themselves, so every way to cut the path is tried. */
@@ -57,8 +57,7 @@ export class StoredXp implements Fields, ResultXp {
   readonly sig: string;
   private loaded: {
     record?: XpRecord;
-    sheep?: Sheep;
-    attempt?: AttemptInfo | undefined;
+    attempt?: { sheep: Sheep; info: AttemptInfo | undefined };
     metrics?: XpMetrics;
     artifacts?: Artifact[];
   } = {};
@@ -99,20 +98,10 @@ export class StoredXp implements Fields, ResultXp {
     return parsePlain(this.record.config) as Record<string, unknown>;
   }
 
-  /** As the files tell it, until `Selection.askSchedulers` adds the scheduler's answer. */
   get sheep(): Sheep {
-    if (!this.loaded.sheep) {
-      const { sig, files: folder } = this;
-      const { parents = [] } = this.entry;
-      this.loaded.sheep = { sig, folder, stored: true, drift: [], parents, state: "new", live: false, due: true };
-      rereadJob(this.loaded.sheep);
-    }
-    return this.loaded.sheep;
-  }
-
-  /** Call after the sheep has changed. */
-  forgetAttempt(): void {
-    this.loaded.attempt = undefined;
+    const sheep = this.source.sheeps.get(this.sig);
+    if (!sheep) throw new Error(`The job of ${this.sig} was not observed.`);
+    return sheep;
   }
 
   /** Call to see artifacts that a job has saved since. */
@@ -122,8 +111,9 @@ export class StoredXp implements Fields, ResultXp {
 
   get latestAttempt(): AttemptInfo | undefined {
     const { sheep } = this;
-    this.loaded.attempt ??= sheep.files && describeAttempt(sheep.files, sheep);
-    return this.loaded.attempt;
+    if (this.loaded.attempt?.sheep !== sheep)
+      this.loaded.attempt = { sheep, info: sheep.latest && describeAttempt(sheep.latest.files, sheep) };
+    return this.loaded.attempt.info;
   }
 
   attempts(): AttemptInfo[] {
@@ -133,6 +123,10 @@ export class StoredXp implements Fields, ResultXp {
   get metrics(): XpMetrics {
     this.loaded.metrics ??= new XpMetrics(this.files, () => this.source.history(this.files), this.source.curves);
     return this.loaded.metrics;
+  }
+
+  get problems(): readonly string[] {
+    return this.loaded.metrics?.problems ?? [];
   }
 
   history(): Metrics[] {

@@ -1,29 +1,31 @@
 import { hostname } from "node:os";
-import { unlessDamaged } from "../base/files.js";
 import { sleep } from "../base/processes.js";
 import { isEnding, type Report } from "../store/attempts.js";
+import { readAttempts } from "../store/read-attempts.js";
 import type { XpFolder } from "../store/xp-folder.js";
 import type { JobContext } from "./rank.js";
 
 /** NFS can take this long to show what another node wrote. */
 const LAG_MS = 60_000;
 
-interface Standing {
+interface Progress {
   jobName: string;
   state: string;
   /** It may have ended on another machine, without that showing here yet. */
   mayLag: boolean;
 }
 
-function standingOf(parent: XpFolder): Standing {
-  const files = parent.attempts().at(-1);
-  const attempt = unlessDamaged(() => files?.read());
-  if (!attempt) return { jobName: "", state: "not run", mayLag: false };
-  const { job, cancelled } = attempt;
-  const report = unlessDamaged(() => files?.readReport());
-  const ending = isEnding(report?.state) ? report.state : parent.verdictOn(job, files)?.state;
-  const state = ending ?? (cancelled ? "cancelled" : "unfinished");
-  return { jobName: job.name, state, mayLag: state === "unfinished" && (report?.host ?? job.site) !== hostname() };
+async function progressOf(parent: XpFolder): Promise<Progress> {
+  const { latest, completion } = await readAttempts(parent);
+  // A side run undoes no completion.
+  const counting = completion && completion.attempt.origin !== "run" ? completion : latest;
+  const chosen = counting?.report?.state === "completed" ? counting : (completion ?? counting);
+  if (!chosen) return { jobName: "", state: "not run", mayLag: false };
+  const { attempt, report, verdict } = chosen;
+  const ending = isEnding(report?.state) ? report.state : report?.held ? "held back" : verdict?.state;
+  const state = ending ?? (attempt.cancelled ? "cancelled" : "unfinished");
+  const mayLag = state === "unfinished" && (report?.host ?? attempt.job.site) !== hostname();
+  return { jobName: attempt.job.name, state, mayLag };
 }
 
 /** Schedulers forget old jobs, or do not tell success from failure, so a job looks at its parents itself. */
@@ -36,13 +38,13 @@ export async function checkParents({
   const deadline = Date.now() + LAG_MS;
   const parents: Record<string, string> = {};
   for (const sig of spec.parents) {
-    let standing = standingOf(xp.sibling(sig));
-    while (standing.mayLag && Date.now() < deadline && !signals.received) {
+    let progress = await progressOf(xp.sibling(sig));
+    while (progress.mayLag && Date.now() < deadline && !signals.received) {
       await sleep(1000);
-      standing = standingOf(xp.sibling(sig));
+      progress = await progressOf(xp.sibling(sig));
     }
-    if (standing.state !== "completed") return { state: "blocked", reason: `by ${sig}, ${standing.state}` };
-    parents[sig] = standing.jobName;
+    if (progress.state !== "completed") return { state: "blocked", reason: `by ${sig}, ${progress.state}` };
+    parents[sig] = progress.jobName;
   }
   return { state: "running", parents };
 }

@@ -58,7 +58,7 @@ export class RankProcess {
   private inOwnFolder(operation: () => void): void {
     const { files, signals, spec } = this.job;
     bestEffort(() => {
-      if (!signals.aborted && unlessDamaged(() => files.readSpec())?.job.name === spec.job.name) operation();
+      if (!signals.aborted && unlessDamaged(() => files.spec.read())?.job.name === spec.job.name) operation();
     });
   }
 

@@ -1,83 +1,87 @@
+// One start of one job, on any scheduler: take the lease, report the start, run the ranks, report the end.
 import { hostname } from "node:os";
+import * as disk from "../base/disk.js";
 import { messageOf } from "../base/errors.js";
-import { bestEffort, readText, removeFile, replaceFile, unlessDamaged } from "../base/files.js";
+import { bestEffort, readText, removeFile, replaceFile } from "../base/files.js";
 import { sleep, userName } from "../base/processes.js";
 import type { StopCause } from "../schedulers/host.js";
-import { isEnding, type Report } from "../store/attempts.js";
+import { hasEnded, type Report } from "../store/attempts.js";
 import { openHistory } from "../store/history.js";
+import type { Lease } from "../store/leases.js";
+import type { Store } from "../store/store.js";
 import { afterStop, failureOf } from "./outcome.js";
 import { checkParents } from "./parents.js";
 import { exitStatus, hasFailed, type JobContext } from "./rank.js";
+import { guard, revocationOf } from "./standing.js";
 import { runTasks, type TaskResults } from "./tasks.js";
 
-const REVOCATION_POLL_MS = 5000;
-/** Long enough for a replaced job that nobody could reach to notice and be gone. */
-const FORCED_WAIT_MS = 4 * REVOCATION_POLL_MS;
+/** Long enough for a replaced job that holds no lease to notice and be gone. */
+const FORCED_WAIT_MS = 20_000;
 
-/** Why this job must not run, if it must not. */
-function revocation({ xp, files, spec }: JobContext): string | undefined {
-  const latest = xp.attempts().at(-1);
-  const attempt = unlessDamaged(() => files.read());
-  if (latest?.number !== files.number || (attempt && attempt.job.name !== spec.job.name)) return "was superseded";
-  return attempt?.cancelled ? "was cancelled" : undefined;
+type Started = Report & { startedAt: number; restarts: number; timeouts: number };
+
+export interface JobResult {
+  /** It is 0 only if the XP completed. */
+  status: number;
+  report?: Report;
 }
 
-/** Enters the job as running, and gives its report. Gives a reason instead if it must not start. */
-function enter(
+/** Reports the job as started. Gives a reason instead if it must not start. */
+async function enter(
+  store: Store,
   job: JobContext,
   entry: Pick<Report, "state" | "reason" | "parents">,
-): (Required<Pick<Report, "restarts" | "timeouts">> & Report) | string {
-  const { files, spec, host } = job;
-  const refusal = revocation(job) ?? (files.readVerdict(spec.job.name) && "has ended");
-  if (refusal) return refusal;
-  const first = {
-    ...entry,
-    jobId: host.id,
-    host: hostname(),
-    pid: process.pid,
-    user: userName(),
-    startedAt: Date.now(),
-    restarts: 0,
-    timeouts: 0,
-  } as const;
-  if (files.claim(first)) return first;
-  const before = unlessDamaged(() => files.readReport());
+): Promise<Started | string> {
+  const { files, host } = job;
+  const revocation = revocationOf(store, job);
+  if (revocation) return revocation;
+  const { restarts = 0, timeouts = 0 } = files.attempt.readIfWhole()?.resumes ?? {};
+  const here = { jobId: host.id, host: hostname(), pid: process.pid, user: userName(), startedAt: Date.now() };
+  const first = { ...entry, ...here, restarts, timeouts };
+  const before = (await files.claim(first)) ? undefined : (files.report.readIfWhole() ?? first);
   if (before?.state === "void") return "was superseded";
-  if (isEnding(before?.state)) return "has ended";
+  if (before !== first && hasEnded(before)) return "has ended";
+  // Whoever took the job for ended was wrong.
+  await files.writeVerdict(undefined);
+  if (!before) return first;
   const again = {
     ...first,
-    restarts: (before?.restarts ?? 0) + 1,
-    timeouts: before?.timeouts ?? 0,
-    parents: before?.parents ?? entry.parents,
+    restarts: (before.restarts ?? 0) + 1,
+    timeouts: before.timeouts ?? 0,
+    parents: before.parents ?? entry.parents,
   };
-  files.writeReport(again);
+  await files.writeReport(again);
   return again;
 }
 
-async function awaitPredecessor({ xp, files, signals }: JobContext): Promise<void> {
-  const previous = xp.attempt(files.number - 1);
-  const isRunning = (): boolean => unlessDamaged(() => previous.readReport())?.state === "running";
-  for (const end = Date.now() + FORCED_WAIT_MS; isRunning() && Date.now() < end && !signals.received; )
-    await sleep(250);
+/** Waits until no other job can be running this XP, or until this one is stopped. */
+async function awaitPredecessors(
+  { leases }: Store,
+  { xp, files, spec, signals }: JobContext,
+  own: Lease,
+): Promise<void> {
+  const isStopped = (): boolean => signals.received !== undefined;
+  const others = (await leases.list()).filter(({ sig, path }) => sig === xp.sig && path !== own.path);
+  await leases.awaitRelease(others, isStopped);
+  if (!spec.forced || others.length > 0) return;
+  // A job from a release that took no leases shows only in its report.
+  const isRunning = (): boolean => xp.attempt(files.number - 1).report.readIfWhole()?.state === "running";
+  for (const end = Date.now() + FORCED_WAIT_MS; isRunning() && Date.now() < end && !isStopped(); ) await sleep(250);
 }
 
 async function stopCause(job: JobContext, signal: "warning" | "terminate"): Promise<StopCause> {
-  if (job.foreground || revocation(job)) return "cancelled";
   const cause = await job.host.stopCause(signal);
   // A warning with no other explanation reads as a time-out, so that is the one an imitation replaces.
   return cause === "timeout" && readText(job.files.interruptPath) === "preempt" ? "preempted" : cause;
 }
 
-async function conclude(
-  job: JobContext,
-  started: Report & { timeouts: number },
-  results: TaskResults,
-): Promise<Report> {
+/** Reports how the job ended, and asks for a requeue if that is due. */
+async function conclude(job: JobContext, started: Started, results: TaskResults, isRevoked: boolean): Promise<Report> {
   const { files, spec, host } = job;
   const { reports, complete, trouble } = results;
-  const save = (change: Partial<Report>): Report => {
+  const save = async (change: Partial<Report>): Promise<Report> => {
     const report = { ...started, endedAt: Date.now(), ...change };
-    bestEffort(() => files.writeReport(report));
+    await files.writeReport(report).catch(disk.ifRefused);
     return report;
   };
   const first = reports.find((report) => hasFailed(report) || report.interrupted);
@@ -87,53 +91,94 @@ async function conclude(
     const failure = first ? failureOf(first, results) : ({ state: "killed", reason: trouble } as const);
     return save(host.hasFollowUp ? { ...failure, state: "requeued" } : failure);
   }
-  const cause = await stopCause(job, interruption);
+  const cause = job.foreground || isRevoked ? "cancelled" : await stopCause(job, interruption);
   if (cause === "unknown" && trouble) return save({ state: "killed", reason: trouble });
   const declined = reports.some(({ declinedRequeue }) => declinedRequeue === true || declinedRequeue === cause);
   const outcome = afterStop(cause, { declined, timeouts: started.timeouts, maxNumTimeout: spec.maxNumTimeout });
   if (outcome.state !== "requeued") return save(outcome);
   // Saved first, since a requeue ends this process at once.
-  const report = save({ ...outcome, timeouts: started.timeouts + (cause === "timeout" ? 1 : 0) });
+  const report = await save({ ...outcome, timeouts: started.timeouts + (cause === "timeout" ? 1 : 0) });
   if (cause === "requeued" || host.hasFollowUp) return report;
+  return requeue(job, report, save);
+}
+
+async function requeue(
+  { host }: JobContext,
+  report: Report,
+  save: (change: Report) => Promise<Report>,
+): Promise<Report> {
   try {
-    await host.requeue();
-    return report;
+    return (await host.requeue()) === "held" ? await save({ ...report, held: true }) : report;
   } catch (error) {
     console.error(`dora: ${messageOf(error)}`);
-    return save({ ...report, state: "killed", reason: `${outcome.reason}, and could not be requeued` });
+    return save({ ...report, state: "killed", reason: `${report.reason}, and could not be requeued` });
   }
 }
 
-/** Runs one attempt, on any scheduler. `status` is 0 only if the XP completed. */
-export async function runJob(job: JobContext): Promise<{ status: number; report?: Report }> {
-  const { xp, files, spec, signals } = job;
-  const started = enter(job, await checkParents(job));
-  if (typeof started === "string") {
-    console.error(`dora: this attempt of ${xp.sig} ${started}, so nothing runs.`);
+function runProgram(job: JobContext, restarts: number): Promise<TaskResults> {
+  const { xp, files, spec } = job;
+  for (const path of [files.stopPath, files.declinePath, files.interruptPath]) removeFile(path);
+  const config = `${spec.config}\n`;
+  if (readText(files.configPath) !== config) replaceFile(files.configPath, config, { existingFolder: true });
+  openHistory(xp.historyPath);
+  return (job.runProgram ?? runTasks)(job, restarts);
+}
+
+/** What the program wrote after its folder was deleted must not be the next job's checkpoint. */
+function leaveLostFolder(store: Store, { xp }: JobContext): void {
+  console.error(`dora: the folder of ${xp.sig} was deleted or taken over, so this job has ended.`);
+  bestEffort(() => {
+    const place = xp.attempts().length === 0 && !xp.record.readIfWhole() && store.setAside(xp);
+    if (place) console.error(`dora: what it wrote since is in ${place}`);
+  });
+}
+
+/** Sites limit the number of files, and these two say nothing about a job that completed. */
+async function dropSpareFiles({ batches }: Store, { files, spec }: JobContext): Promise<void> {
+  const log = batches.logPath(spec.job);
+  await disk.remove(files.configPath);
+  if ((await disk.stat(log))?.size === 0) await disk.remove(log);
+}
+
+async function runWithLease(store: Store, job: JobContext, started: Started, lease: Lease): Promise<JobResult> {
+  const stopGuarding = guard(store, job, lease, started.startedAt);
+  let results: TaskResults = { reports: [], complete: false };
+  try {
+    await awaitPredecessors(store, job, lease);
+    if (!job.signals.received) results = await runProgram(job, started.restarts);
+  } finally {
+    stopGuarding();
+  }
+  const revocation = job.signals.aborted ? "has lost its folder" : revocationOf(store, job, started.startedAt);
+  if (revocation === "has lost its folder") {
+    leaveLostFolder(store, job);
     return { status: 1 };
   }
-  if (started.state === "blocked") {
-    console.error(`dora: ${xp.sig} is blocked ${started.reason}, so nothing runs.`);
-    return { status: 1, report: started };
-  }
-  if (spec.forced) await awaitPredecessor(job);
-  for (const path of [files.stopPath, files.declinePath, files.interruptPath]) removeFile(path);
-  replaceFile(files.configPath, `${spec.config}\n`, { existingFolder: true });
-  openHistory(xp.historyPath);
-  // This reaches a job that the scheduler cannot: its controller is down, or its host is cut off.
-  const watch = setInterval(() => {
-    try {
-      if (xp.attempts().length === 0 || !revocation(job)) return;
-      clearInterval(watch);
-      signals.raise("terminate", "SIGTERM");
-      job.onRevoked?.();
-    } catch {
-      // A file system in trouble is no reason to stop a training.
-    }
-  }, REVOCATION_POLL_MS);
-  const results = await (job.runProgram ?? runTasks)(job, started.restarts);
-  clearInterval(watch);
-  const report = await conclude(job, started, results);
+  const report = await conclude(job, started, results, revocation !== undefined);
+  if (report.state === "completed") await dropSpareFiles(store, job).catch(disk.ifRefused);
   const failed = results.reports.find((rank) => rank.exitCode !== 0);
   return { report, status: report.state === "completed" ? 0 : failed ? exitStatus(failed) : 1 };
+}
+
+export async function runJob(store: Store, job: JobContext): Promise<JobResult> {
+  const { xp, spec } = job;
+  const entry = await checkParents(job);
+  // The lease comes before the look at the attempt. Then a successor either sees it, or is seen by this job.
+  const lease = await store.leases.take(xp.sig, spec.job.name);
+  // A requeue may end this process at once.
+  const release = (): void => store.leases.release(lease);
+  process.once("exit", release);
+  try {
+    const started = await enter(store, job, entry);
+    if (typeof started === "string") {
+      console.error(`dora: this attempt of ${xp.sig} ${started}, so nothing runs.`);
+      return { status: 1 };
+    }
+    if (started.state !== "blocked") return await runWithLease(store, job, started, lease);
+    console.error(`dora: ${xp.sig} is blocked ${started.reason}, so nothing runs.`);
+    return { status: 1, report: started };
+  } finally {
+    process.off("exit", release);
+    release();
+  }
 }

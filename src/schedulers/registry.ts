@@ -4,6 +4,7 @@ import type { Store } from "../store/store.js";
 import { DETECT, DIALECTS } from "./dialects/load.js";
 import type { JobHost } from "./host.js";
 import type { LocalSettings } from "./local/machine.js";
+import type { LocalScheduler } from "./local/scheduler.js";
 import { BATCH_NAMES, type BatchName } from "./resources.js";
 import type { Scheduler } from "./scheduler.js";
 import { detectSlurm } from "./slurm/site.js";
@@ -84,7 +85,7 @@ export class Schedulers {
 
   constructor(
     private readonly store: Store,
-    private readonly local: LocalSettings,
+    private readonly localSettings: LocalSettings,
     private readonly asked: { option: string | undefined; project: string | undefined },
   ) {
     if (asked.option !== undefined) backendOf(asked.option);
@@ -107,8 +108,15 @@ export class Schedulers {
     return this.detected;
   }
 
+  /** The queue of this machine, which `dora run` enters whichever scheduler is chosen. */
+  async local(): Promise<LocalScheduler> {
+    const { LocalScheduler } = await import("./local/scheduler.js");
+    return new LocalScheduler(this.store.schedulerFolder("local"), this.localSettings);
+  }
+
   get(name = this.choice().name): Promise<Scheduler> {
-    const scheduler = this.opened.get(name) ?? backendOf(name).open(this.store.schedulerFolder(name), this.local);
+    const scheduler =
+      this.opened.get(name) ?? backendOf(name).open(this.store.schedulerFolder(name), this.localSettings);
     this.opened.set(name, scheduler);
     return scheduler;
   }

@@ -40,6 +40,8 @@ export interface JobStatus {
   needsTending?: boolean | undefined;
   /** It has ended, but the scheduler may still requeue it under its id, as after a node failure or a preemption. */
   mayReturn?: true | undefined;
+  /** With "gone": its processes were looked for, so this does not rest on a reply that may be wrong. */
+  isCertain?: true | undefined;
 }
 
 /** A thin translator. It knows jobs and not XPs, and leaves every decision to the reconciler. */

@@ -71,7 +71,6 @@ export async function cloneOfHead(project: Workspace, say: (message: string) => 
     folder,
     commit,
     clone: { original: root, root: tree },
-    link: (xp) => xp.linkCode(tree),
     relocate: (program, ownWords) =>
       "main" in program
         ? { ...program, main: moved(program.main), seeding: program.seeding && moved(program.seeding) }

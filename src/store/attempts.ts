@@ -1,7 +1,8 @@
-import fs from "node:fs";
 import { isRecord, isStringList } from "../base/collections.js";
-import { createFile, listFolder, readState, removeFile, replaceFile, stateText, unlessDamaged } from "../base/files.js";
+import * as disk from "../base/disk.js";
+import { readState, replaceFile, stateText, unlessDamaged } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
+import { StateFile } from "./state-file.js";
 
 export type CancelCause = "user" | "dropped" | "replaced";
 
@@ -13,6 +14,16 @@ export interface Attempt {
   resources: Record<string, unknown>;
   commit?: string | undefined;
   cancelled?: CancelCause | undefined;
+  /** The `dir` that submitted it. A copy of that folder must leave the job alone. */
+  dir?: string | undefined;
+  /** The copy of the tool that its job runs. */
+  release?: string | undefined;
+  /** The name of its program, by which a side run is told from the XP's own. */
+  program?: string | undefined;
+  /** For a side run on a completed XP: the number of the attempt whose completion stands. */
+  besides?: number | undefined;
+  /** The counts of the job that it carries on from, which could not submit its own successor. */
+  resumes?: { restarts: number; timeouts: number } | undefined;
 }
 
 export type Program =
@@ -54,6 +65,8 @@ export interface Report {
   state: Ending | "running" | "requeued" | "killed" | "void";
   reason?: string | undefined;
   jobId?: string | undefined;
+  /** With "requeued": a submit limit refused its successor, so a later pass must send one. */
+  held?: boolean | undefined;
   /** The first rank to fail. */
   rank?: number | undefined;
   /** For each parent, the name of the job whose results this one started from. */
@@ -81,19 +94,30 @@ export interface RankReport {
   endedAt: number;
 }
 
-/** The scheduler's last word on a job that left no final report, kept so that it is not asked again. */
+/** How a job that left no final report seems to have ended. It is an inference, so a later sighting of the job wins. */
 export interface Verdict {
   name: string;
   state: Ending;
   reason?: string | undefined;
+  /** The start of the job that it is about, or 0 if the job never started. */
+  startedAt?: number | undefined;
+  /** When it was reached, as long as the job might yet come back. Until it is confirmed, passes ask again. */
+  unconfirmedSince?: number | undefined;
 }
 
-const ENDINGS = ["completed", "failed", "cancelled", "blocked"];
-export const isEnding = (state: unknown): state is Ending => ENDINGS.includes(state as string);
-const isReportState = (state: unknown): boolean =>
-  isEnding(state) || ["running", "requeued", "killed", "void"].includes(state as string);
+const ENDINGS: readonly unknown[] = ["completed", "failed", "cancelled", "blocked"];
+const REPORT_STATES = [...ENDINGS, "running", "requeued", "killed", "void"];
+export const isEnding = (state: unknown): state is Ending => ENDINGS.includes(state);
+
+/** Whether a report is the job's last. */
+export const hasEnded = (report: Report | undefined): boolean =>
+  report !== undefined && (isEnding(report.state) || report.state === "void" || report.held === true);
+
 const isJobRef = (job: unknown): boolean =>
   isRecord(job) && typeof job.scheduler === "string" && typeof job.name === "string" && typeof job.index === "number";
+const isAttempt = (data: Record<string, unknown>): boolean => isJobRef(data.job) && isRecord(data.resources);
+const isSpec = (data: Record<string, unknown>): boolean =>
+  isJobRef(data.job) && isStringList(data.argv) && isRecord(data.program);
 
 const IN_PLACE = { existingFolder: true };
 
@@ -103,12 +127,6 @@ export class AttemptFiles {
     private readonly folder: string,
     readonly number: number,
   ) {}
-
-  /** All attempts in `folder`, oldest first. */
-  static list(folder: string): AttemptFiles[] {
-    const numbers = listFolder(folder).flatMap((name) => (/^\d+\.json$/.test(name) ? Number.parseInt(name, 10) : []));
-    return numbers.sort((a, b) => a - b).map((number) => new AttemptFiles(folder, number));
-  }
 
   private path(suffix: string): string {
     return `${this.folder}/${this.number}.${suffix}`;
@@ -137,44 +155,52 @@ export class AttemptFiles {
     return this.path(`rank${rank}.log`);
   }
 
-  read(): Attempt | undefined {
-    return readState(this.path("json"), (data) => isJobRef(data.job) && isRecord(data.resources));
+  get attempt(): StateFile<Attempt> {
+    return new StateFile(this.path("json"), isAttempt);
   }
 
-  /** False if another command took this number first. An adopted job has no spec. */
-  create(attempt: Attempt, spec: Spec | undefined): boolean {
-    if (!createFile(this.path("json"), stateText(attempt))) return false;
-    if (spec) replaceFile(this.path("spec.json"), stateText(spec));
+  /** An adopted job has none. */
+  get spec(): StateFile<Spec> {
+    return new StateFile(this.path("spec.json"), isSpec);
+  }
+
+  get report(): StateFile<Report> {
+    return new StateFile(this.path("report.json"), (data) => REPORT_STATES.includes(data.state));
+  }
+
+  get verdict(): StateFile<Verdict> {
+    return new StateFile(this.path("verdict.json"), (data) => isEnding(data.state));
+  }
+
+  /** False if another command took this number first. */
+  async create(attempt: Attempt, spec: Spec | undefined): Promise<boolean> {
+    if (!(await disk.create(this.attempt.path, stateText(attempt)))) return false;
+    if (spec) await disk.replace(this.spec.path, stateText(spec));
     return true;
   }
 
-  update(attempt: Attempt): void {
-    replaceFile(this.path("json"), stateText(attempt), IN_PLACE);
+  update(attempt: Attempt): Promise<void> {
+    return disk.update(this.attempt.path, stateText(attempt));
   }
 
   /** Removes an attempt that never ran. */
-  discard(): void {
-    for (const suffix of ["json", "spec.json", "report.json"]) removeFile(this.path(suffix));
-  }
-
-  readSpec(): Spec | undefined {
-    return readState(
-      this.path("spec.json"),
-      (data) => isJobRef(data.job) && isStringList(data.argv) && isRecord(data.program),
-    );
-  }
-
-  readReport(): Report | undefined {
-    return readState(this.path("report.json"), (data) => isReportState(data.state));
+  async discard(): Promise<void> {
+    for (const { path } of [this.attempt, this.spec, this.report]) await disk.remove(path);
   }
 
   /** Writes the first report. A starting job and a command that gives up on it race here, and one of them wins. */
-  claim(report: Report): boolean {
-    return createFile(this.path("report.json"), stateText(report), IN_PLACE);
+  claim(report: Report): Promise<boolean> {
+    return disk.create(this.report.path, stateText(report), IN_PLACE);
   }
 
-  writeReport(report: Report): void {
-    replaceFile(this.path("report.json"), stateText(report), IN_PLACE);
+  /** A last report is made to outlast a power cut, or a finished XP would be trained again. */
+  writeReport(report: Report): Promise<void> {
+    return disk.update(this.report.path, stateText(report), { durable: hasEnded(report) });
+  }
+
+  /** With no verdict, it withdraws the stored one. */
+  writeVerdict(verdict: Verdict | undefined): Promise<void> {
+    return verdict ? disk.replace(this.verdict.path, stateText(verdict), IN_PLACE) : disk.remove(this.verdict.path);
   }
 
   writeRankReport(report: RankReport): void {
@@ -183,17 +209,5 @@ export class AttemptFiles {
 
   readRankReport(rank: number): RankReport | undefined {
     return unlessDamaged(() => readState(this.path(`rank${rank}.json`), (data) => data.rank === rank));
-  }
-
-  readVerdict(name: string): Verdict | undefined {
-    // A live job has none at every look, and a failed read costs a stack trace.
-    if (!fs.existsSync(this.path("verdict.json"))) return undefined;
-    const verdict = unlessDamaged(() => readState<Verdict>(this.path("verdict.json"), (data) => isEnding(data.state)));
-    // Numbers start again after --clear, so a slow observer's verdict can be about an older job.
-    return verdict?.name === name ? verdict : undefined;
-  }
-
-  writeVerdict(verdict: Verdict): void {
-    replaceFile(this.path("verdict.json"), stateText(verdict), IN_PLACE);
   }
 }

@@ -2,6 +2,7 @@
 import fs from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { isRecord, isStringList } from "../base/collections.js";
+import * as disk from "../base/disk.js";
 import { ifPresent, listFolder, readBytes, readText } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
 import { parsePlain } from "../config/json.js";
@@ -29,12 +30,6 @@ export function readArgv(xpPath: string): string[] | undefined {
 export function olderHistoryPath(historyPath: string): string | undefined {
   const xpPath = /^(.*\/[0-9a-f]{8})\/\.dora\/history\.jsonl$/s.exec(historyPath)?.[1];
   return xpPath && `${xpPath}/history.json`;
-}
-
-export function readOlderHistory(historyPath: string): Record<string, unknown>[] {
-  const path = olderHistoryPath(historyPath);
-  const history = path && readJson(path);
-  return Array.isArray(history) ? history.filter(isRecord) : [];
 }
 
 export const gridSigs = (dir: string, name: string): string[] =>
@@ -78,12 +73,12 @@ function linkedIds(dir: string, sig: string): string[] {
 }
 
 /** The links in by_id outlive a cleared folder, so the folder itself must show a job. */
-export const submissionTime = (xpPath: string, sig: string): number | undefined =>
-  isPythonDoraSig(sig) ? linkTime(`${xpPath}/latest`) : undefined;
+export const submissionTime = async (xpPath: string): Promise<number | undefined> =>
+  (await disk.statLink(`${xpPath}/latest`))?.mtimeMs;
 
 /** The last job that Python Dora submitted for an XP. */
 export function lastJob(xpPath: string, sig: string): JobRef | undefined {
-  const submittedAt = submissionTime(xpPath, sig);
+  const submittedAt = linkTime(`${xpPath}/latest`);
   if (submittedAt === undefined) return undefined;
   const described = readJson(`${xpPath}/job.json`);
   const { job_id: named, dependent_job_ids: followUps } = isRecord(described)
@@ -104,6 +99,7 @@ export function lastJob(xpPath: string, sig: string): JobRef | undefined {
     index: 0,
     id,
     followUps: isStringList(followUps) && followUps.length > 0 ? followUps : undefined,
+    uid: fs.lstatSync(`${xpPath}/latest`).uid,
     submittedAt: Math.floor(submittedAt),
   };
 }

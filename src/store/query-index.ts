@@ -74,7 +74,7 @@ export function readEntries(
     progress.advance();
     try {
       const folder = store.xp(sig);
-      const stamp = stampOf(folder.recordPath);
+      const stamp = stampOf(folder.record.path);
       let entry = known.get(sig);
       if (!stamp || entry?.stamp !== stamp) {
         const record = recordIn(folder);

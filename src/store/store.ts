@@ -1,6 +1,7 @@
 import fs from "node:fs";
 import { join } from "node:path";
 import { isStringList } from "../base/collections.js";
+import * as disk from "../base/disk.js";
 import { DoraError, UsageError } from "../base/errors.js";
 import {
   bestEffort,
@@ -11,28 +12,27 @@ import {
   orDamaged,
   readState,
   readText,
-  removeFile,
   replaceFile,
   stateText,
   uniqueToken,
   unlessDamaged,
 } from "../base/files.js";
 import type { SchemeName } from "../xp/signature.js";
+import { Batches } from "./batches.js";
+import { stampOf } from "./cache.js";
 import { KnownSignatures } from "./known-signatures.js";
+import { Leases } from "./leases.js";
 import * as pythonDora from "./python-dora.js";
+import { Trash } from "./trash.js";
 import { XpFolder } from "./xp-folder.js";
 
-export interface Membership {
+/** What a grid listed at its last pass. */
+export interface GridList {
   sigs: string[];
   /** No longer listed, but perhaps still running: a later pass cancels them. */
   dropped: string[];
   /** Unfinished steps that it does not list, and that its own wait for. */
   awaited?: string[];
-}
-
-/** The XPs of one submission, by their index in its array. */
-export interface Batch {
-  members: { sig: string; attempt: number }[];
 }
 
 const isSig = (text: string): boolean => /^[0-9a-f]{8,}$/.test(text);
@@ -50,7 +50,14 @@ export function checkGridName(name: string): void {
 export class Store {
   private prepared = false;
 
-  constructor(readonly dir: string) {}
+  readonly trash = new Trash();
+  readonly leases: Leases;
+  readonly batches: Batches;
+
+  constructor(readonly dir: string) {
+    this.leases = new Leases(this.own("leases"));
+    this.batches = new Batches(this.own("batches"));
+  }
 
   private own(...parts: string[]): string {
     return join(this.dir, ".dora", ...parts);
@@ -123,38 +130,32 @@ export class Store {
     return listFolder(join(this.dir, "xps")).filter(isSig);
   }
 
-  /** Ids are reused, so the latest job with this one wins. */
-  findJob(id: string): string | undefined {
-    const jobs = this.sigs().flatMap((sig) => {
-      const folder = this.xp(sig);
-      const attempts = folder.attempts();
-      const own = attempts.map((files) => {
-        const job = unlessDamaged(() => files.read())?.job;
-        return job && job.id !== id ? { ...job, id: unlessDamaged(() => files.readReport())?.jobId } : job;
-      });
-      return [...own, folder.unadoptedJob(attempts)].flatMap((job) =>
-        job?.id === id ? { sig, at: job.submittedAt } : [],
-      );
+  /** The XPs whose folder is a link to another place. */
+  linkedXps(): { sig: string; target: string }[] {
+    const entries = ifPresent(() => fs.readdirSync(join(this.dir, "xps"), { withFileTypes: true })) ?? [];
+    return entries.flatMap((entry) => {
+      const target =
+        entry.isSymbolicLink() && isSig(entry.name) && ifPresent(() => fs.realpathSync(this.xp(entry.name).path));
+      return target ? { sig: entry.name, target } : [];
     });
-    return jobs.sort((a, b) => b.at - a.at)[0]?.sig;
   }
 
-  sigOfJob(id: string): string {
-    const sig = this.findJob(id);
-    if (!sig) throw new DoraError(`No XP in ${this.dir} has had the job ${id}. A grid's table shows the ids.`);
-    return sig;
+  /** Changes whenever a command takes or releases the lock, and so whenever one may have changed a job. */
+  commandStamp(): string | undefined {
+    return stampOf(this.lockFolder);
   }
 
-  /** The folder leaves in one step, so a crash cannot leave half of the checkpoints to resume from. */
-  discard(folder: string): void {
-    fs.mkdirSync(this.own("trash"), { recursive: true });
-    ifPresent(() => fs.renameSync(folder, this.own("trash", uniqueToken())));
+  /** Hands the trash what interrupted commands left behind. The caller holds the lock. */
+  gatherScraps(): void {
+    for (const parent of [join(this.dir, "xps"), this.clonesFolder, this.releasesFolder]) this.trash.gather(parent);
+    // Format 1 also has a folder for this.
+    bestEffort(() => fs.rmSync(this.own("trash"), { recursive: true, force: true }));
   }
 
-  emptyTrash(): void {
-    for (const name of listFolder(this.own("trash"))) {
-      bestEffort(() => fs.rmSync(this.own("trash", name), { recursive: true, force: true }));
-    }
+  /** Takes what a job wrote after its folder was deleted out of the way of the next job. Gives its new place. */
+  setAside(folder: XpFolder): string | undefined {
+    const place = join(this.dir, "xps", `${folder.sig}.leftovers-${uniqueToken()}`);
+    return ifPresent(() => fs.renameSync(folder.path, place) ?? place);
   }
 
   /** The config for the command that `dora info` shows, kept apart so that showing it makes no XP folder. */
@@ -176,10 +177,10 @@ export class Store {
     return [...new Set([...ours, ...pythonDora.gridNames(this.dir).filter(isGridName)])];
   }
 
-  readGrid(name: string): Membership | DamagedFileError | undefined {
+  readGrid(name: string): GridList | DamagedFileError | undefined {
     const isSigList = (list: unknown): boolean => isStringList(list) && list.every(isSig);
     const ours = orDamaged(() =>
-      readState<Membership>(this.gridPath(name), (data) =>
+      readState<GridList>(this.gridPath(name), (data) =>
         [data.sigs, data.dropped, data.awaited ?? []].every(isSigList),
       ),
     );
@@ -187,27 +188,10 @@ export class Store {
     return sigs.length > 0 ? { sigs, dropped: [] } : ours;
   }
 
-  writeGrid(name: string, membership: Membership): void {
+  async writeGrid(name: string, list: GridList): Promise<void> {
     // An empty list is kept only where it must hide Python Dora's.
-    const isEmpty = membership.sigs.length + membership.dropped.length === 0;
-    if (isEmpty && pythonDora.gridSigs(this.dir, name).length === 0) removeFile(this.gridPath(name));
-    else replaceFile(this.gridPath(name), stateText(membership));
-  }
-
-  /** Also takes the scheduler's own output for each member, as INDEX.log. */
-  batchFolder(name: string): string {
-    return this.own("batches", name.replace(/[^\w-]/g, "_"));
-  }
-
-  batchLog(name: string, index: number): string {
-    return join(this.batchFolder(name), `${index}.log`);
-  }
-
-  readBatch(name: string): Batch | undefined {
-    return readState(join(this.batchFolder(name), "batch.json"), (data) => Array.isArray(data.members));
-  }
-
-  writeBatch(name: string, batch: Batch): void {
-    replaceFile(join(this.batchFolder(name), "batch.json"), stateText(batch));
+    const isEmpty = list.sigs.length + list.dropped.length === 0;
+    if (isEmpty && pythonDora.gridSigs(this.dir, name).length === 0) await disk.remove(this.gridPath(name));
+    else await disk.replace(this.gridPath(name), stateText(list), { durable: true });
   }
 }

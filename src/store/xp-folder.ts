@@ -1,13 +1,15 @@
 import fs from "node:fs";
 import { dirname, join } from "node:path";
 import { isStringList } from "../base/collections.js";
-import { createFile, readState, replaceFile, stateText, unlessDamaged } from "../base/files.js";
+import * as disk from "../base/disk.js";
+import { codeOf } from "../base/errors.js";
+import { createFile, listFolder, replaceFile, stateText } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
-
 import type { Tags } from "../xp/experiment.js";
-import { type Attempt, AttemptFiles, type Verdict } from "./attempts.js";
-import { stampOf } from "./cache.js";
+import { type Attempt, AttemptFiles, type Spec, type Verdict } from "./attempts.js";
 import * as pythonDora from "./python-dora.js";
+import { StateFile } from "./state-file.js";
+import { scrapBeside } from "./trash.js";
 
 export interface XpRecord {
   argv: readonly string[];
@@ -25,7 +27,20 @@ export interface XpRecord {
   gridTags?: Record<string, Tags> | undefined;
 }
 
+/** All that is written for a new attempt. `clone` is where `code/` must lead, under git_save. */
+export interface NewAttempt {
+  record: XpRecord;
+  attempt: Attempt;
+  spec: Spec;
+  clone: string | undefined;
+}
+
 const isSigList = (sigs: unknown): boolean => isStringList(sigs) && sigs.every((sig) => /^[0-9a-f]+$/.test(sig));
+const isXpRecord = (data: Record<string, unknown>): boolean =>
+  isStringList(data.argv) &&
+  typeof data.delta === "string" &&
+  typeof data.config === "string" &&
+  isSigList(data.parents ?? []);
 
 /** One XP on disk. The folder is the program's; only `.dora/` in it is ours. */
 export class XpFolder {
@@ -38,21 +53,16 @@ export class XpFolder {
     return `${this.path}/.dora/history.jsonl`;
   }
 
-  get recordPath(): string {
-    return `${this.path}/.dora/xp.json`;
-  }
-
   get codePath(): string {
     return `${this.path}/code`;
   }
 
-  private get attemptsPath(): string {
+  get attemptsPath(): string {
     return `${this.path}/.dora/attempts`;
   }
 
-  /** Changes whenever the record is written, as it is before each attempt, and when Python Dora submits a job. */
-  stamp(): string {
-    return `${stampOf(this.recordPath)} ${pythonDora.submissionTime(this.path, this.sig)}`;
+  get record(): StateFile<XpRecord> {
+    return new StateFile(`${this.path}/.dora/xp.json`, isXpRecord);
   }
 
   /** Another XP of the same project. */
@@ -60,51 +70,103 @@ export class XpFolder {
     return new XpFolder(sig, join(dirname(this.path), sig));
   }
 
+  /** Changes whenever the record is written, as it is before each attempt, and when Python Dora submits a job. */
+  async stamp(): Promise<string | undefined> {
+    const record = await disk.stat(this.record.path);
+    const foreign = pythonDora.isPythonDoraSig(this.sig) ? await pythonDora.submissionTime(this.path) : undefined;
+    return record && `${record.ino} ${record.size} ${record.mtimeMs}${foreign ? ` ${foreign}` : ""}`;
+  }
+
   readRecord(): XpRecord | undefined {
-    return readState(
-      this.recordPath,
-      (data) =>
-        isStringList(data.argv) &&
-        typeof data.delta === "string" &&
-        typeof data.config === "string" &&
-        isSigList(data.parents ?? []),
-    );
+    return this.record.read();
+  }
+
+  /** The arguments of an XP that has no record, because Python Dora made its folder. */
+  readForeignArgv(): string[] | undefined {
+    return pythonDora.readArgv(this.path);
   }
 
   writeRecord(record: XpRecord): void {
-    replaceFile(this.recordPath, stateText(record));
+    replaceFile(this.record.path, stateText(record));
     // So that tools written for Python Dora find the XP too.
     if (pythonDora.isPythonDoraSig(this.sig)) createFile(pythonDora.argvPath(this.path), JSON.stringify(record.argv));
   }
 
-  /** The job that Python Dora submitted, unless an attempt already stands for it. */
-  unadoptedJob(attempts: readonly AttemptFiles[]): JobRef | undefined {
-    const job = pythonDora.lastJob(this.path, this.sig);
-    const mayBeIt = (files: AttemptFiles): boolean =>
-      (unlessDamaged(() => files.read())?.job.name ?? job?.name) === job?.name;
-    return job && !attempts.some(mayBeIt) ? job : undefined;
+  /** As `writeRecord`, for writing many side by side. */
+  async saveRecord(record: XpRecord): Promise<void> {
+    await disk.replace(this.record.path, stateText(record));
+    const argvPath = pythonDora.isPythonDoraSig(this.sig) && pythonDora.argvPath(this.path);
+    if (argvPath && !(await disk.stat(argvPath))) await disk.create(argvPath, JSON.stringify(record.argv));
   }
 
-  /** The attempt that stands for such a job. Unless a grid of Python Dora's lists it, it was launched by hand. */
-  adoptedAttempt(job: JobRef): Attempt {
-    return { job, origin: pythonDora.isInGrid(this.path, this.sig) ? "grid" : "launch", resources: {} };
+  /** Makes the whole folder aside, with its first attempt, and renames it into place. False if one is there by now. */
+  private async createWith({ record, attempt, spec, clone }: NewAttempt): Promise<boolean> {
+    const draft = new XpFolder(this.sig, scrapBeside(this.path));
+    try {
+      // From the top down, since asking for the deepest one alone takes more calls.
+      for (const path of [draft.path, dirname(draft.attemptsPath), draft.attemptsPath]) await disk.makeFolder(path);
+      await disk.write(draft.record.path, stateText(record));
+      await disk.write(draft.attempt(1).attempt.path, stateText(attempt));
+      await disk.write(draft.attempt(1).spec.path, stateText(spec));
+      if (pythonDora.isPythonDoraSig(this.sig))
+        await disk.write(pythonDora.argvPath(draft.path), JSON.stringify(record.argv));
+      if (clone) await disk.symlink(clone, draft.codePath);
+      await disk.rename(draft.path, this.path);
+      return true;
+    } catch (error) {
+      await fs.promises.rm(draft.path, { recursive: true, force: true });
+      if (["ENOTEMPTY", "EEXIST", "ENOTDIR"].includes(codeOf(error) ?? "")) return false;
+      throw error;
+    }
   }
 
-  /** How a job ended by any account but its own report. */
-  verdictOn(job: JobRef, files: AttemptFiles | undefined): Verdict | undefined {
-    return files?.readVerdict(job.name) ?? (job.foreignName ? pythonDora.jobVerdict(this.path, job) : undefined);
+  /** False if another command took this number first. `isNew` says that there was no folder at the last look. */
+  async addAttempt(number: number, contents: NewAttempt, { isNew }: { isNew: boolean }): Promise<boolean> {
+    if (isNew && (await this.createWith(contents))) return true;
+    await this.saveRecord(contents.record);
+    await this.linkCode(contents.clone);
+    return this.attempt(number).create(contents.attempt, contents.spec);
   }
 
   /** Points `code/` at a clone, or takes the link away. Anything else of that name is the program's, and stays. */
-  linkCode(clone: string | undefined): void {
-    const existing = fs.lstatSync(this.codePath, { throwIfNoEntry: false });
-    if (existing && !(existing.isSymbolicLink() && /\/(clones|codes)\//.test(fs.readlinkSync(this.codePath)))) return;
-    if (existing) fs.unlinkSync(this.codePath);
-    if (clone) fs.symlinkSync(clone, this.codePath);
+  async linkCode(clone: string | undefined): Promise<void> {
+    const existing = await disk.statLink(this.codePath);
+    const target = existing?.isSymbolicLink() ? await fs.promises.readlink(this.codePath) : "";
+    if (target === clone || (existing && !/\/(clones|codes)\//.test(target))) return;
+    if (existing) await disk.remove(this.codePath);
+    if (clone) await disk.symlink(clone, this.codePath);
+  }
+
+  async hasForeignJob(): Promise<boolean> {
+    return pythonDora.isPythonDoraSig(this.sig) && (await pythonDora.submissionTime(this.path)) !== undefined;
+  }
+
+  /** An attempt that stands for the job which Python Dora submitted, unless one of `attempts` does already. */
+  unadoptedAttempt(attempts: readonly AttemptFiles[]): Attempt | undefined {
+    const job = pythonDora.lastJob(this.path, this.sig);
+    if (!job || attempts.some((files) => (files.attempt.readIfWhole()?.job.name ?? job.name) === job.name))
+      return undefined;
+    return { job, origin: pythonDora.isInGrid(this.path, this.sig) ? "grid" : "launch", resources: {} };
+  }
+
+  /** How a job that another tool submitted ended, if that tool's files say. */
+  foreignVerdict(job: JobRef): Verdict | undefined {
+    return job.foreignName ? pythonDora.jobVerdict(this.path, job) : undefined;
+  }
+
+  /** Where a rank of an attempt's job writes its output. */
+  logPath(files: AttemptFiles, job: JobRef, rank: number): string {
+    return job.foreignName ? pythonDora.jobLog(this.path, job, rank) : files.logPath(rank);
+  }
+
+  /** The attempts in a listing of `attemptsPath`, oldest first. */
+  attemptsAmong(names: Iterable<string>): AttemptFiles[] {
+    const numbers = [...names].flatMap((name) => (/^\d+\.json$/.test(name) ? Number.parseInt(name, 10) : []));
+    return numbers.sort((a, b) => a - b).map((number) => this.attempt(number));
   }
 
   attempts(): AttemptFiles[] {
-    return AttemptFiles.list(this.attemptsPath);
+    return this.attemptsAmong(listFolder(this.attemptsPath));
   }
 
   attempt(number: number): AttemptFiles {

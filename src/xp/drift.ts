@@ -13,3 +13,14 @@ export function driftOf(stored: Dict, today: Resolved, isExcluded: Exclusion): s
     .filter(({ kind }) => kind === "value")
     .map(({ path, value }) => `${path.join(".")} was ${show(value)} and is now ${show(valueAt(today.config, path))}`);
 }
+
+/** Likewise for the whole config that a job was given, excluded keys too. A default that is new since does not count. */
+export function wholeDifference(given: Dict, today: Resolved): string[] {
+  return differences(today.config, given, (key) => today.volatile?.has(key) === true)
+    .filter(({ kind, path }) => kind === "value" || valueAt(today.defaults, path) === undefined)
+    .map(({ kind, path, value }) => {
+      const was = kind === "value" ? formatLiteral(value) : "absent";
+      const wanted = valueAt(today.config, path);
+      return `${path.join(".")} was ${was}${wanted === undefined ? "" : `, not ${formatLiteral(wanted)}`}`;
+    });
+}

@@ -36,6 +36,8 @@ const changeOf = ([key, value]: Entry): SpelledChange => ({
   spell: pythonStr,
 });
 
+export const pythonDoraSig = (deltaText: string): string => sha1(deltaText).slice(0, 8);
+
 // Published checkpoints are named after this text. Nothing here may ever change.
 export const pythonDoraScheme: Scheme = {
   identify(resolved, isExcluded) {
@@ -44,7 +46,7 @@ export const pythonDoraScheme: Scheme = {
       pythonDifferences(resolved.defaults, resolved.config).map(([path, value]): Entry => [path.join("."), value]);
     const entries = all.filter(([key]) => !isExcluded(key));
     const deltaText = pythonJson(entries.toSorted(inPythonOrder));
-    return { delta: entries.map(changeOf), deltaText, sig: sha1(deltaText).slice(0, 8) };
+    return { delta: entries.map(changeOf), deltaText, sig: pythonDoraSig(deltaText) };
   },
   parse: (deltaText) => (parseValue(deltaText || "[]") as unknown as Entry[]).map(changeOf),
 };

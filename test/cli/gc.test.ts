@@ -32,7 +32,7 @@ describe.concurrent("dora gc", () => {
       sigs.push((await project.ok(`run ${args}`).then(() => project.json(`info ${args}`))).sig);
     await project.ok(`run task:evaluate model=dora-xp:${sigs[1]}`);
     project.grid("unrun", "launcher({ lr: 1 });");
-    expect(await listed(project)).toHaveLength(3);
+    expect(await listed(project, " --by_hand")).toHaveLength(3);
     expect(await listed(project, ` ${sigs.join(" ")}`)).toEqual([sigs[2]]);
     const broken = await project.grid("unrun", "launcher({ typo: 1 });").dora("gc --delete -y");
     expect([broken.exitCode, broken.stderr]).toEqual([1, expect.stringContaining("Grid unrun may want any XP")]);
@@ -41,7 +41,7 @@ describe.concurrent("dora gc", () => {
 
   test("spares an XP that got a job while it was asking", async ({ project }) => {
     await project.define().ok("run");
-    const asking = project.dora("gc --delete", { stdin: "pipe" });
+    const asking = project.dora("gc --by_hand --delete", { stdin: "pipe" });
     await new Promise((resolve) => asking.stdout.once("data", resolve));
     await project.ok("run");
     asking.stdin.end("y\n");

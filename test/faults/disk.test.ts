@@ -81,7 +81,7 @@ for (const [scheduler, test] of SCHEDULERS) {
       await project.ok("info seed=7");
       const files = fs
         .readdirSync(project.path("outputs"), { recursive: true })
-        .filter((name) => name.includes(".dora/") && !name.endsWith(".log"))
+        .filter((name) => name.includes(".dora/") && !name.endsWith(".log") && !name.includes("/releases/"))
         .map((name) => project.path(`outputs/${name}`))
         .filter((path) => fs.statSync(path).isFile() && fs.statSync(path).size > 0);
       expect(files.length).toBeGreaterThan(16);

@@ -1,77 +1,26 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { plan, sigsOf } from "../../src/reconcile/plan.js";
-import { judge } from "../../src/reconcile/sheep.js";
+import { sigsOf } from "../../src/reconcile/actions.js";
+import { judge } from "../../src/reconcile/judge.js";
+import { plan } from "../../src/reconcile/plan.js";
+import { isDue, isLive, isUnderway, mayRun } from "../../src/reconcile/sheep.js";
+import { anyRules, applied, worlds } from "./world.js";
 
-/** The combinations that `judge` gives. */
-const CONDITIONS = [
-  { state: "new", due: true, attempt: undefined },
-  { state: "new", due: true },
-  { state: "pending", live: true },
-  { state: "running", live: true },
-  { state: "completed" },
-  { state: "failed" },
-  { state: "cancelled", cause: "user" },
-  { state: "cancelled", cause: "user", live: true },
-  { state: "cancelled", cause: "dropped", due: true },
-  { state: "cancelled", cause: "replaced", due: true, live: true },
-  { state: "unknown" },
-];
-const oneIn = (odds) => fc.nat(odds - 1).map((draw) => draw === odds - 1);
-const drawn = fc.record({
-  condition: fc.constantFrom(...CONDITIONS),
-  origin: fc.constantFrom("grid", "grid", "launch", "run"),
-  gpus: fc.nat(1),
-  parents: fc.array(fc.nat(), { maxLength: 2 }),
-  place: fc.nat(),
-  isDropped: oneIn(4),
-  isLeftOut: oneIn(4),
-  isShared: oneIn(4),
-  hasDrift: oneIn(25),
-});
-const RULES = ["retry", "replace", "replaceDone", "update", "cancel", "clear", "acceptDrift"];
-const anyRules = fc.record(Object.fromEntries(RULES.map((rule) => [rule, oneIn(5)])));
+const JOB_CHANGES = ["cancel", "clear", "acceptDrift", "submit", "pin"];
+const planFor = (world) => {
+  const flock = judge(world.wanted, world.evidence);
+  return { flock, result: plan(flock, world.request) };
+};
 
-const isUnderway = ({ state }) => state === "pending" || state === "running";
-
-/** Parents are drawn among earlier XPs, and the grid lists its XPs in any order. */
-function situationOf(draws, rules, hasSteps, origin) {
-  const all = [];
-  for (const [at, draw] of draws.entries()) {
-    const { cause, ...condition } = draw.condition;
-    const attempt = { origin: draw.origin, resources: { gpus: draw.gpus }, cancelled: cause };
-    const sheep = { sig: `s${at}`, live: false, due: false, attempt, ...condition };
-    sheep.stored = sheep.attempt !== undefined;
-    sheep.drift = sheep.stored && draw.hasDrift ? ["lr changed"] : [];
-    const parents = hasSteps && at > 0 ? [...new Set(draw.parents.map((pick) => all[pick % at].sheep))] : [];
-    if (parents.length > 0) sheep.upstream = parents;
-    const isStuck = parents.some(
-      ({ state, due }) => ["failed", "blocked"].includes(state) || (state === "cancelled" && !due),
-    );
-    if (isStuck && (sheep.due || sheep.state === "pending")) Object.assign(sheep, { state: "blocked", due: true });
-    all.push({ ...draw, sheep, resources: { gpus: 0 }, selected: !draw.isLeftOut });
-  }
-  return {
-    all,
-    wanted: all.filter(({ isDropped }) => !isDropped).sort((a, b) => a.place - b.place),
-    dropped: all.filter(({ isDropped }) => isDropped),
-    wantedElsewhere: (sig) => all.some(({ sheep, isShared }) => isShared && sheep.sig === sig),
-    origin,
-    rules,
-  };
-}
-
-/** Checks a claim for every XP of many situations. `does` lists the kinds of action on that XP. */
-function always(claim, { rules = anyRules, hasSteps = fc.boolean() } = {}) {
-  const draws = fc.array(drawn, { minLength: 1, maxLength: 8, size: "max" });
-  const origin = fc.constantFrom("grid", "launch");
+/** Checks a claim for every XP of many worlds. `does` lists the kinds of action on that XP's job and folder. */
+function always(claim, options = {}) {
   fc.assert(
-    fc.property(fc.tuple(draws, rules, hasSteps, origin), (parts) => {
-      const situation = situationOf(...parts);
-      const result = plan(situation);
-      for (const entry of situation.all) {
-        const does = result.actions.filter(({ sig }) => sig === entry.sheep.sig).map(({ kind }) => kind);
-        claim({ ...entry, does, result, situation, rules: situation.rules });
+    fc.property(worlds(options), (world) => {
+      const { flock, result } = planFor(world);
+      for (const draw of world.draws) {
+        const own = result.actions.filter(({ sheep, kind }) => sheep.sig === draw.sig && JOB_CHANGES.includes(kind));
+        const does = own.map(({ kind }) => kind);
+        claim({ ...draw, sheep: flock.bySig.get(draw.sig), does, result, flock, rules: world.request.rules });
       }
     }),
     { numRuns: 1500 },
@@ -86,8 +35,7 @@ describe("the planner", () => {
   test("cancels whatever may run before it clears or submits, and does nothing twice", () => {
     always(({ sheep, does }) => {
       expect(changes(does).join(" ")).toMatch(/^(cancel ?)?(clear ?|acceptDrift ?)?(submit)?$/);
-      if ((sheep.live || sheep.state === "unknown") && (does.includes("submit") || does.includes("clear")))
-        expect(does[0]).toBe("cancel");
+      if (mayRun(sheep) && (does.includes("submit") || does.includes("clear"))) expect(does[0]).toBe("cancel");
     });
   });
 
@@ -99,14 +47,14 @@ describe("the planner", () => {
 
   test("does nothing under drift, unless told to accept, clear or cancel", () => {
     always(({ sheep, result, rules }) => {
-      if (sheep.drift.length === 0 || rules.acceptDrift || rules.clear || rules.cancel) return;
-      expect(result).toMatchObject({ actions: [], drifted: expect.arrayContaining([sheep.sig]) });
+      if (sheep.evidence.drift.length === 0 || rules.acceptDrift || rules.clear || rules.cancel) return;
+      expect(result).toMatchObject({ actions: [], drifted: expect.arrayContaining([sheep]) });
     });
   });
 
   test("never starts a job in a folder whose drift was neither accepted nor cleared", () => {
     always(({ sheep, does }) => {
-      if (sheep.drift.length > 0 && does.includes("submit")) expect(does.join()).toMatch(/clear|acceptDrift/);
+      if (sheep.evidence.drift.length > 0 && does.includes("submit")) expect(does.join()).toMatch(/clear|acceptDrift/);
     });
   });
 
@@ -122,12 +70,10 @@ describe("the planner", () => {
   });
 
   test("cancels a dropped XP exactly if no one else wants it", () => {
-    always(({ sheep, does, rules, result, situation, selected, isDropped, isShared, origin }) => {
-      if (!isDropped || !sheep.live || !selected || result.drifted.length > 0) return;
-      const isAwaited = situation.wanted.some(
-        (it) => it.sheep.state !== "completed" && it.sheep.upstream?.includes(sheep),
-      );
-      const hasChildren = situation.all.some((it) => it.sheep.upstream?.includes(sheep));
+    always(({ sheep, does, rules, result, flock, selected, isDropped, isShared, origin }) => {
+      if (!isDropped || !isLive(sheep) || !selected || result.drifted.length > 0) return;
+      const isAwaited = flock.wanted.some((it) => it.state !== "completed" && it.parents.includes(sheep));
+      const hasChildren = [...flock.bySig.values()].some((it) => it.parents.includes(sheep));
       if (rules.cancel) expect(does).toEqual(["cancel"]);
       else if (isShared || origin !== "grid" || isAwaited) expect(changes(does)).toEqual([]);
       else if (!hasChildren) expect(does).toEqual(["cancel"]);
@@ -145,19 +91,22 @@ describe("the planner", () => {
         running: rules.replace,
         unknown: rules.replace,
       };
-      expect(does.includes("submit")).toBe(sheep.due || byState[sheep.state]);
+      expect(does.includes("submit")).toBe(isDue(sheep) || byState[sheep.state]);
     }, NO_STEPS);
   });
 
   test("submits a step after its parents, and only if each will have a job that can succeed", () => {
     always(({ sheep, does, result }) => {
       const order = sigsOf(result.actions, "submit");
-      for (const parent of does.includes("submit") ? (sheep.upstream ?? []) : []) {
+      for (const parent of does.includes("submit") ? sheep.parents : []) {
         if (order.includes(parent.sig)) expect(order.indexOf(parent.sig)).toBeLessThan(order.indexOf(sheep.sig));
         else {
           expect(parent.state === "completed" || isUnderway(parent)).toBe(true);
           expect(
-            changes(result.actions.filter(({ sig }) => sig === parent.sig).map(({ kind }) => kind)).join(),
+            result.actions
+              .filter((action) => action.sheep === parent)
+              .map(({ kind }) => kind)
+              .join(),
           ).not.toMatch(/cancel|clear/);
         }
       }
@@ -167,25 +116,83 @@ describe("the planner", () => {
   test("replaces a queued step with its parent, or says why it cannot", () => {
     always(({ sheep, does, result, isDropped }) => {
       const submitted = sigsOf(result.actions, "submit");
-      if (isDropped || sheep.state !== "pending" || !sheep.upstream?.some(({ sig }) => submitted.includes(sig))) return;
-      expect(does.includes("submit") || result.stranded.some(({ sig }) => sig === sheep.sig)).toBe(true);
+      if (isDropped || sheep.state !== "pending" || !sheep.parents.some(({ sig }) => submitted.includes(sig))) return;
+      expect(does.includes("submit") || result.stranded.some((it) => it.sheep === sheep)).toBe(true);
     });
   });
 
-  test("has nothing left to submit once its plan is carried out", () => {
-    always(({ sheep, situation, result }) => {
-      if (sheep !== situation.all.at(-1).sheep) return;
-      for (const { sheep, resources } of situation.all) {
-        if (!sigsOf(result.actions, "submit").includes(sheep.sig)) continue;
-        Object.assign(sheep, { state: "pending", live: true, due: false, attempt: { origin: "grid", resources } });
-      }
-      expect(sigsOf(plan(situation).actions, "submit")).toEqual([]);
+  test("cancels nothing that any grid wants, unless a rule says so", () => {
+    always(({ sheep, does, isDropped, isShared }) => {
+      const finishesAnEarlierCancel = sheep.latest?.attempt.cancelled !== undefined;
+      // A queued step that waits in vain is replaced, and so stays wanted.
+      if ((!isDropped || isShared) && !finishesAnEarlierCancel && !does.includes("submit"))
+        expect(does).not.toContain("cancel");
     }, NO_RULES);
+  });
+
+  test("plans nothing for an unchanged grid whose jobs are queued or have ended", () => {
+    const settled = ["pending", "running", "completed", "failed", "cancelled by the user"];
+    fc.assert(
+      fc.property(worlds({ ...NO_RULES, ...NO_STEPS, only: settled, isUnchanged: true }), (world) => {
+        expect(planFor(world).result.actions).toEqual([]);
+      }),
+    );
+  });
+
+  test("plans nothing once its plan is applied and the world is observed again", () => {
+    let acted = 0;
+    fc.assert(
+      fc.property(worlds({ rules: anyRules.map((rules) => ({ ...rules, cancel: false })) }), (world) => {
+        const { flock, result } = planFor(world);
+        // A dropped step that is blocked ends by the scheduler's doing, which the model lacks.
+        fc.pre(result.drifted.length === 0 && flock.dropped.every(({ state }) => state !== "blocked"));
+        acted += result.actions.length;
+        const { result: next } = planFor(applied(world, result));
+        expect(next.actions.map(({ kind, sheep }) => `${kind} ${sheep.sig}`)).toEqual([]);
+      }),
+      { numRuns: 1500 },
+    );
+    expect(acted).toBeGreaterThan(1500);
   });
 });
 
-test("a job that was started only to find its parent failed reads blocked, and one that had begun runs on", () => {
-  const started = { job: { name: "j" }, status: { state: "running" }, blockedBy: { sig: "a", state: "failed" } };
-  expect(judge(started)).toMatchObject({ state: "blocked", live: true, due: true });
-  expect(judge({ ...started, report: { state: "running" } }).state).toBe("running");
+describe("judge", () => {
+  test("changes nothing that it is given, and does not depend on the order of the evidence", () => {
+    fc.assert(
+      fc.property(worlds(), ({ wanted, evidence }) => {
+        const before = structuredClone(evidence.xps);
+        const states = (xps) =>
+          [...judge(wanted, { ...evidence, xps }).bySig.values()]
+            .map(({ sig, state, reason }) => [sig, state, reason])
+            .sort();
+        expect(states(new Map([...evidence.xps].reverse()))).toEqual(states(evidence.xps));
+        expect(evidence.xps).toEqual(before);
+      }),
+    );
+  });
+
+  test("lets a job's own last word win, then a sighting, and only then a verdict", () => {
+    always(({ sheep }) => {
+      const { report, status, attempt, verdict } = sheep.latest ?? {};
+      if (report?.state === "completed") expect(sheep.state).toBe("completed");
+      else if (!attempt || attempt.cancelled || report?.state === "failed" || report?.state === "void") return;
+      else if (status?.state === "running" || status?.state === "pending") expect(sheep.state).toBe(status.state);
+      else if (status?.state === "unknown") expect(sheep.state).toBe(verdict?.state ?? "unknown");
+    }, NO_STEPS);
+  });
+
+  test("a job that was started only to find its parent failed reads blocked, and one that had begun runs on", () => {
+    const stateWith = (report) => {
+      const attempt = { job: { name: "j" }, origin: "grid" };
+      const xp = (sig, parents, latest) => [sig, { folder: { sig }, parents, latest: { attempt, ...latest } }];
+      const xps = new Map([
+        xp("a", [], { report: { state: "failed" } }),
+        xp("b", ["a"], { report, status: { state: "running" } }),
+      ]);
+      const sheep = judge([], { xps, dropped: [] }).bySig.get("b");
+      return [sheep.state, isLive(sheep), isDue(sheep)];
+    };
+    expect(stateWith(undefined)).toEqual(["blocked", true, true]);
+    expect(stateWith({ state: "running" })).toEqual(["running", true, false]);
+  });
 });

@@ -31,7 +31,9 @@ test("a folder in format 1 opens whole, and needs no new job", async ({ project 
     { epoch: 2 },
     "kept",
   ]);
-  expect((await project.json("gc")).xps).toMatchObject([{ name: "lr=0.25", state: "completed", byHand: true }]);
+  expect((await project.json("gc --by_hand")).xps).toMatchObject([
+    { name: "lr=0.25", state: "completed", byHand: true },
+  ]);
 });
 
 test("a newer format is refused, and left as it is", async ({ project }) => {

@@ -155,6 +155,15 @@ describe.concurrent("git_save", () => {
     },
   );
 
+  test("a job that was queued before a tracked file was changed gets the true one", async ({ project }) => {
+    rewriting(project, "local: { jobs: 1 }").grid("g", "for (const seed of [1, 2, 3]) launcher({ seed });");
+    await commit(project.folder);
+    await project.ok("grid g");
+    const { xps } = await project.json("grid g");
+    expect(xps.map(({ metrics }) => metrics.before)).toEqual([1, 1, 1]);
+    expect(new Set(xps.map(({ folder }) => fs.realpathSync(join(folder, "code")))).size).toBe(3);
+  });
+
   test("a renamed project still finds its packages", async ({ project }) => {
     saved(project, "", main("b", 'import b from "installed";'));
     await commit(project.write("node_modules/installed/index.js", "module.exports = 2;").folder);

@@ -37,6 +37,10 @@ describe.concurrent("a history", () => {
     const { stdout, stderr } = await project.ok(`info -f ${sig} -m`);
     expect(stdout.split("\n")).toEqual(['{"a":"NaN","b":"nan"}', '{"a":"-Infinity"}', '{"a":"}{"}', '{"a":4}']);
     expect(stderr).toMatch(/2 lines of its history .* line 4\b/);
+    project.write(path.replace(project.folder, "").replace("history", "streams/train"), '{"b": 1}\noops\n');
+    expect((await project.ok("query -c a,train.b")).stderr).toMatch(
+      /2 lines of its history.*line 2 of its stream train/s,
+    );
     project.grid("g", "launcher();", "export const table = { processHistory: (history) => history[0] };");
     expect((await project.ok("grid g --dry_run")).stdout).toMatch(/Row 0: 2 lines of its history/);
   });

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { DoraError } from "../../base/errors.js";
-import { openResults } from "../../library/open-results.js";
+import { observeJobs, openResults } from "../../library/open-results.js";
 import { cellText } from "../../results/cell-text.js";
 import { compareXps } from "../../results/compare.js";
 import { sectionOf } from "../../results/fields.js";
@@ -16,10 +16,12 @@ export function define(program: Command): void {
     .argument("<other_sigs...>", "those to compare it with")
     .option("--dir <folder>", "read this folder of XPs, with no project");
   withFormatFlags(command).action(async (sig: string, others: string[], flags: FormatFlags & { dir?: string }) => {
-    const { xps, problems } = await openResults(flags.dir ?? (await projectOf(command)), { sigs: [sig, ...others] });
+    const selection = await openResults(flags.dir ?? (await projectOf(command)), { sigs: [sig, ...others] });
+    const { xps, problems } = selection;
     if (problems.length > 0) throw new DoraError(problems.join("\n"));
     const absent = [sig, ...others].find((prefix) => !xps.some((xp) => xp.sig.startsWith(prefix.toLowerCase())));
     if (absent) throw new DoraError(`The folder of ${absent} holds no stored config. Run the XP first.`);
+    await observeJobs(selection, { asks: false });
     const table = compareXps(xps);
     await printTable(["json", "csv"].includes(formatOf(flags)) ? table : spelledOut(table), flags);
     if (table.rows.length === 0) say("There is no difference.");

@@ -1,17 +1,16 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { startThreads } from "../../base/disk.js";
 import { UsageError } from "../../base/errors.js";
 import { count, shellWord } from "../../base/text.js";
 import { shownPath } from "../../base/user-code.js";
 import { listGrids } from "../../grid/files.js";
-import { checkRow } from "../../grid/patterns.js";
+import { makeFolders } from "../../library/exchange.js";
+import { selectedXps, stepsOf, storedXps, xpOfRow } from "../../library/grid-rows.js";
+import { lookAt } from "../../library/look.js";
 import { type OpenGrid, openGrid } from "../../library/open-grid.js";
 import { driveGrid } from "../../library/run-grid.js";
-import { remember, storeXp } from "../../project/stored.js";
 import type { Workspace } from "../../project/workspace.js";
-import { lookAt, storedTest } from "../../reconcile/observe.js";
-import type { Wanted } from "../../reconcile/pass.js";
-import { withLock } from "../../reconcile/reconcile.js";
-import { minutesOf } from "../../schedulers/resources.js";
+import { isDue } from "../../reconcile/sheep.js";
 import { colorsFor } from "../../table/style.js";
 import {
   confirm,
@@ -95,18 +94,19 @@ export function define(program: Command): void {
     .addOption(instead("-t, --tail <row>", "only follow the log of this row").argParser(wholeNumber(0)))
     .addHelpText("after", EXAMPLES)
     .action(async (name: string | undefined, patterns: string[], flags: Flags) => {
+      startThreads();
       const project = await projectOf(command);
       if (name === undefined && Object.values(rulesOf(flags)).some(Boolean))
         throw new UsageError("Name the grid to act on. `dora grid` alone lists them.");
       if (name === undefined) return list(project, flags);
       project.changeResources(resourcesIn(flags));
-      const grid = await openGrid(project, name, { patterns, mayBeDeleted: flags.cancel, say });
+      const grid = await openGrid(project, name, { patterns, toCancel: flags.cancel, say });
       if (grid.wanted.length === 0 && !flags.cancel) say(`Grid ${grid.name} has no XPs.`);
       if (flags.describe) return describe(project, grid);
       const row = flags.folder ?? flags.log ?? flags.tail;
       if (row !== undefined) return showRow(project, grid, row, flags);
       const output = await gridOutput(project, grid, flags);
-      if (flags.init && !flags.dry_run) await makeFolders(project, grid);
+      if (flags.init && !flags.dry_run) await init(project, grid);
       if (flags.clear && !flags.yes && !flags.dry_run) await confirmClear(project, grid);
       return drive(project, grid, flags, output);
     });
@@ -122,48 +122,29 @@ function list(project: Workspace, flags: Flags): void {
     );
 }
 
-async function describe(project: Workspace, { name, wanted }: OpenGrid): Promise<void> {
-  if (wanted.length === 0) return;
+async function describe(project: Workspace, grid: OpenGrid): Promise<void> {
+  if (grid.wanted.length === 0) return;
   const { drawPipeline } = await import("../../table/pipeline.js");
-  const { base, names } = project.names(wanted.map(({ xp }) => xp.delta));
-  const steps = wanted.map(({ xp, resources }, row) => {
-    const minutes = minutesOf(resources.time);
-    const parents = xp.place?.parents ?? [];
-    return { sig: xp.sig, name: names[row] || base, parents, minutes: Number.isFinite(minutes) ? minutes : undefined };
-  });
-  print([`Grid ${name}`, ...drawPipeline(steps, colorsFor(process.stdout))].join("\n"));
+  print([`Grid ${grid.name}`, ...drawPipeline(stepsOf(project, grid), colorsFor(process.stdout))].join("\n"));
 }
 
-const selectedXps = (grid: OpenGrid): Wanted["xp"][] => grid.rows.map((row) => (grid.wanted[row] as Wanted).xp);
-
 async function showRow(project: Workspace, grid: OpenGrid, row: number, flags: Flags): Promise<void> {
-  checkRow(row, grid.wanted.length);
-  const { xp } = grid.wanted[row] as Wanted;
-  if (flags.folder !== undefined) {
-    remember(project, [xp]);
-    return print(project.store.xp(xp.sig).path);
-  }
-  const sheep = await lookAt(project, xp.sig, xp);
+  const xp = xpOfRow(project, grid, row);
+  if (flags.folder !== undefined) return print(project.store.xp(xp.sig).path);
+  const sheep = await lookAt(project, { sig: xp.sig, today: xp });
   return flags.log === undefined ? tailLog(project, sheep) : printLog(project, sheep);
 }
 
-async function makeFolders(project: Workspace, grid: OpenGrid): Promise<void> {
-  await withLock(project, say, async ({ lock }) => {
-    const isStored = storedTest(project, grid.rows.length);
-    const missing = selectedXps(grid).filter((xp) => !isStored(xp.sig));
-    for (const xp of missing) {
-      lock.confirm();
-      storeXp(project, xp);
-    }
-    say(`Made ${count(missing.length, "XP folder")}. Nothing was submitted or cancelled.`);
-  });
+async function init(project: Workspace, grid: OpenGrid): Promise<void> {
+  const made = await makeFolders(project, selectedXps(grid), say);
+  say(`Made ${count(made, "XP folder")}. Nothing was submitted or cancelled.`);
 }
 
 async function confirmClear(project: Workspace, grid: OpenGrid): Promise<void> {
-  const isStored = storedTest(project, grid.rows.length);
-  const doomed = selectedXps(grid).filter((xp) => isStored(xp.sig)).length;
-  if (doomed === 0) return;
-  await confirm(`Delete the folders of ${count(doomed, "XP")}, checkpoints included?`, "clear");
+  const doomed = await storedXps(project, grid);
+  if (doomed.length === 0) return;
+  for (const { sig, delta } of doomed) say(`  ${sig}  ${project.name(delta)}`.trimEnd());
+  await confirm(`Delete the folders of ${count(doomed.length, "XP")}, checkpoints included?`, "clear");
 }
 
 async function drive(
@@ -192,7 +173,7 @@ async function drive(
   await printOnce?.(view.snapshot(grid.name ?? ""));
   failWith(result.problems);
   const name = shellWord(grid.name ?? "");
-  const has = (state: string): boolean => view.shown.some((sheep) => sheep.state === state && !sheep.due);
+  const has = (state: string): boolean => view.shown.some((sheep) => sheep.state === state && !isDue(sheep));
   if (controller.signal.reason === "SIGINT") {
     say(`Stopped watching. The jobs keep running: watch them with \`dora grid ${name}\`, or cancel them with -C.`);
     process.exitCode = INTERRUPTED_STATUS;
@@ -201,7 +182,7 @@ async function drive(
   if ((has("failed") || has("cancelled")) && !flags.json && !flags.cancel && !flags.retry) {
     say(`Failed and cancelled XPs are left alone until you run: dora grid ${name} --retry`);
   }
-  const outdated = grid.rows.filter((row) => view.sheeps[row]?.outOfDate && view.sheeps[row].state === "completed");
+  const outdated = grid.rows.filter((row) => view.at(row).outOfDate && view.at(row).state === "completed");
   if (outdated.length > 0 && !flags.json) {
     const rows = outdated.length > 20 ? "ROWS" : outdated.join(" ");
     say(

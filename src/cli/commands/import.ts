@@ -1,12 +1,9 @@
 import fs from "node:fs";
 import type { Command } from "commander";
-import { DoraError, messageOf } from "../../base/errors.js";
-import { count, printable, shellLine } from "../../base/text.js";
+import { count, printable } from "../../base/text.js";
 import { decodeText } from "../../base/text-file.js";
-import { storeXp } from "../../project/stored.js";
-import { storedTest } from "../../reconcile/observe.js";
-import { withLock } from "../../reconcile/reconcile.js";
-import { decodeXps, MAX_IMPORT_BYTES, tooLarge } from "../../xp/exchange.js";
+import { importXps } from "../../library/exchange.js";
+import { MAX_IMPORT_BYTES, tooLarge } from "../../xp/exchange.js";
 import { print, projectOf, say } from "../common.js";
 
 async function readInput(file: string | undefined): Promise<string> {
@@ -30,26 +27,8 @@ export function define(program: Command): void {
     .argument("[file]", "a file with the text (default: standard input)")
     .action(async (file: string | undefined) => {
       const project = await projectOf(command);
-      const argvs = decodeXps(await readInput(file));
-      project.prefetch(argvs);
-      const xps = argvs.map((argv) => {
-        try {
-          return project.experiment(argv);
-        } catch (error) {
-          if (!(error instanceof DoraError)) throw error;
-          throw new DoraError(
-            `Nothing was imported, since [${printable(shellLine(argv))}] does not fit this project. ${messageOf(error)}`,
-          );
-        }
-      });
-      await withLock(project, say, async ({ lock }) => {
-        const isStored = storedTest(project, xps.length);
-        for (const xp of xps) {
-          lock.confirm();
-          if (!isStored(xp.sig)) storeXp(project, xp);
-          print(`${xp.sig}  ${printable(project.name(xp.delta))}`.trimEnd());
-        }
-      });
+      const xps = await importXps(project, await readInput(file), say);
+      for (const xp of xps) print(`${xp.sig}  ${printable(project.name(xp.delta))}`.trimEnd());
       say(`Imported ${count(xps.length, "XP")}.`);
     });
 }

@@ -1,17 +1,12 @@
-import { dirname } from "node:path";
 import { type Command, Option } from "commander";
-import { UsageError } from "../../base/errors.js";
-import { bestEffort } from "../../base/files.js";
-import { printable, shellLine, shellWord, shortList } from "../../base/text.js";
-import { numericJson, strictJson } from "../../config/json.js";
-import { Summaries } from "../../library/summaries.js";
-import { historyOf, logOf, type Subject, subjectFromSig, subjectOf, tagsOf, xpDocument } from "../../library/views.js";
-import { findXp, remember } from "../../project/stored.js";
+import { printable, printableShell, shellLine, shortList } from "../../base/text.js";
+import { strictJson } from "../../config/json.js";
+import { findSubject } from "../../library/experiments.js";
+import { debugCommand, inspectXp } from "../../library/info.js";
+import { cancelXp, interruptJob } from "../../library/look.js";
+import { historyOf, logOf, type Subject, tagsOf, xpDocument } from "../../library/views.js";
 import type { Workspace } from "../../project/workspace.js";
-import { describeDrift } from "../../reconcile/drift.js";
-import { lookAt } from "../../reconcile/observe.js";
-import { jobIdOf, type Sheep } from "../../reconcile/sheep.js";
-import { codeEnvironment, programCommand, programEnvironment, SINGLE_RANK } from "../../runner/program.js";
+import { jobId, type Sheep } from "../../reconcile/sheep.js";
 import type { HistorySummary } from "../../store/history-summary.js";
 import { FROM_SIG, print, printJson, projectOf, say, wholeNumber, XP_ARGUMENTS } from "../common.js";
 
@@ -58,67 +53,44 @@ export function define(program: Command): void {
     });
 }
 
-function findSubject(project: Workspace, args: string[], flags: Flags): Subject {
-  if (flags.job_id !== undefined && args.length > 0) throw new UsageError("Give either -j or arguments, not both.");
-  const sig = flags.job_id === undefined ? flags.from_sig : project.store.sigOfJob(flags.job_id);
-  if (sig !== undefined && args.length === 0) return subjectFromSig(project, sig);
-  return subjectOf(project.experiment([...(sig === undefined ? [] : findXp(project, sig).argv), ...args]));
-}
-
-/** The program's own command line with its variables, to paste into a shell or a debugger. */
-function debugCommand(project: Workspace, { today, sig }: Subject, sheep: Sheep): string | undefined {
-  if (!today || sheep.drift.length > 0) return undefined;
-  bestEffort(() => project.store.writeDebugConfig(sig, numericJson(project.received(sig, today.resolved.config))));
-  const program = project.program(today);
-  const variables = Object.entries({
-    ...programEnvironment(sheep.folder, project.store.debugConfigPath(sig), SINGLE_RANK),
-    ...codeEnvironment({ program, projectFolder: project.folder }),
-  });
-  const steps = [["cd", project.folder], ...(sheep.stored ? [] : [["mkdir", "-p", dirname(sheep.folder.historyPath)]])];
-  const assignments = variables.map(([name, value]) => `${name}=${shellWord(value)}`).join(" ");
-  return [...steps.map(shellLine), `${assignments} ${shellLine(programCommand(program))}`].join(" && ");
-}
-
 function describe(project: Workspace, subject: Subject, sheep: Sheep, summary: HistorySummary): string {
-  const jobId = jobIdOf(sheep);
+  const { attempt, report } = sheep.latest ?? {};
+  const [id, command] = [jobId(sheep), debugCommand(project, subject, sheep)];
   const facts = {
     Signature: subject.sig,
-    Name: printable(project.name(subject.delta)) || "(the defaults)",
-    Arguments: shellLine(subject.argv),
+    Name: project.name(subject.delta) || "(the defaults)",
+    Arguments: printableShell(shellLine(subject.argv)),
     State: sheep.state + (sheep.reason ? ` (${sheep.reason})` : "") + (sheep.outOfDate ? ", out of date" : ""),
-    Parents: shortList(sheep.parents),
+    Parents: shortList(sheep.evidence.parents),
     Tags: printable(
       Object.entries(tagsOf(sheep, subject.today))
         .map((tag) => tag.join("="))
         .join(" "),
     ),
-    Job: jobId && `${jobId} (${sheep.attempt?.origin === "run" ? "dora run" : sheep.job?.scheduler})`,
-    Restarts: sheep.report?.restarts,
-    Commit: sheep.attempt?.commit,
+    Job: id && `${id} (${attempt?.origin === "run" ? "dora run" : attempt?.job.scheduler})`,
+    Restarts: report?.restarts,
+    Commit: attempt?.commit,
     Folder: sheep.folder.path,
     Log: logOf(project, sheep),
     Epochs: summary.epochs,
     Metrics: summary.epochs > 0 && strictJson(summary.last),
-    Command: debugCommand(project, subject, sheep),
+    Command: command && printableShell(command),
   };
   return Object.entries(facts)
-    .flatMap(([label, value]) => (value ? `${`${label}:`.padEnd(11)}${value}` : []))
+    .flatMap(([label, value]) => (value ? `${`${label}:`.padEnd(11)}${printable(String(value))}` : []))
     .join("\n");
 }
 
 async function info(project: Workspace, args: string[], flags: Flags): Promise<void> {
-  const subject = findSubject(project, args, flags);
-  const { sig, today } = subject;
-  if (flags.cancel) await (await import("../../reconcile/cancel-one.js")).cancelOne(project, sig, say);
-  const sheep = await lookAt(project, sig, today);
+  const subject = await findSubject(project, { args, fromSig: flags.from_sig, jobId: flags.job_id });
+  const { sig } = subject;
+  if (flags.cancel) await cancelXp(project, sig, say);
+  const { sheep, summary, warnings } = await inspectXp(project, subject);
   if (flags.interrupt) {
-    await (await import("../../reconcile/interrupt.js")).interruptJob(project, sheep, flags.interrupt);
-    say(`Warned job ${jobIdOf(sheep)} of a ${flags.interrupt === "preempt" ? "preemption" : "time-out"}.`);
+    await interruptJob(project, sheep, flags.interrupt);
+    say(`Warned job ${jobId(sheep)} of a ${flags.interrupt === "preempt" ? "preemption" : "time-out"}.`);
   }
-  if (today && !sheep.stored) remember(project, [today]);
-  if (sheep.drift.length > 0) say(describeDrift([sheep]));
-  const summary = new Summaries(project).of(sheep);
-  if (summary.problem) say(`${sig}: ${summary.problem}`);
+  for (const warning of warnings) say(warning);
   if (flags.json) {
     const document = {
       ...xpDocument(project, subject, sheep, summary),

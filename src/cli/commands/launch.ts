@@ -1,20 +1,15 @@
 import { type Command, Option } from "commander";
+import { experimentsOf } from "../../library/experiments.js";
+import { cancelXps, jobScripts, type Launched, launchXp, wantedWith } from "../../library/launch.js";
+import { cancelXp } from "../../library/look.js";
 import { looseGrid } from "../../library/open-grid.js";
 import { driveGrid } from "../../library/run-grid.js";
 import { Summaries } from "../../library/summaries.js";
 import { subjectOf, xpDocument } from "../../library/views.js";
 import type { Workspace } from "../../project/workspace.js";
-import { cancelOne } from "../../reconcile/cancel-one.js";
-import { newJobName } from "../../reconcile/intent.js";
 import type { Wanted } from "../../reconcile/pass.js";
-import { type Reconciled, type Request, reconcile } from "../../reconcile/reconcile.js";
-import { watchAndResume } from "../../reconcile/resume.js";
-import { jobIdOf, type Sheep } from "../../reconcile/sheep.js";
-import { submissionOf } from "../../reconcile/submit.js";
-import { isActive } from "../../reconcile/watch.js";
-import { type Resources, withResources } from "../../schedulers/resources.js";
+import { isActive, isLive, jobId, type State } from "../../reconcile/sheep.js";
 import {
-  experimentsOf,
   FROM_SIG,
   failWith,
   gitSaveOf,
@@ -66,26 +61,18 @@ export function define(program: Command): void {
     .action(async (args: string[], flags: Flags) => launch(await projectOf(command), args, flags));
 }
 
-export async function printScript(project: Workspace, resources: Resources): Promise<void> {
-  const scheduler = await project.schedulers.get();
-  scheduler.review(resources).forEach(say);
-  print(
-    scheduler
-      .script({ ...submissionOf(project, scheduler, newJobName(), resources, project.folder, true), count: 1 })
-      .trimEnd(),
-  );
-}
+const FLAG_TO_RUN_AGAIN: Partial<Record<State, string>> = { completed: "-D", failed: "-r", cancelled: "-r" };
 
-function announce(sheep: Sheep, { submitted, cancelled }: Reconciled, flags: Flags): void {
+function announce({ sheep, submitted, cancelled }: Launched, flags: Flags): void {
   const { sig } = sheep;
-  const again = { completed: "-D", failed: "-r", cancelled: "-r" }[sheep.state as string];
+  const again = FLAG_TO_RUN_AGAIN[sheep.state];
   if (flags.dry_run)
     say(`Dry run: would ${submitted.length ? "submit" : cancelled.length ? "cancel" : "leave"} ${sig}.`);
-  else if (submitted.length > 0) say(`Submitted ${sig} as job ${jobIdOf(sheep)}.`);
+  else if (submitted.length > 0) say(`Submitted ${sig} as job ${jobId(sheep)}.`);
   else if (flags.cancel)
     say(cancelled.length > 0 ? `Cancelled ${sig}.` : `${describeState(sheep)} There is no job to cancel.`);
   else if (again) say(`${describeState(sheep)} Add ${again} to run it again.`);
-  else if (sheep.live) say(`${describeState(sheep)} Reusing its job ${jobIdOf(sheep)}.`);
+  else if (isLive(sheep)) say(`${describeState(sheep)} Reusing its job ${jobId(sheep)}.`);
 }
 
 async function launchSweep(project: Workspace, wanted: Wanted[], flags: Flags): Promise<void> {
@@ -104,7 +91,7 @@ async function launchSweep(project: Workspace, wanted: Wanted[], flags: Flags): 
   if (flags.json) printJson({ xps: view.documents(), submitted: result.submitted, cancelled: result.cancelled });
   failWith(result.problems);
   if (controller.signal.aborted) {
-    if (flags.attach) failWith((await reconcile(project, { wanted, rules: { cancel: true }, say })).problems);
+    if (flags.attach) await cancelXps(project, wanted, say);
     say(
       flags.attach
         ? "Cancelled the jobs."
@@ -116,37 +103,30 @@ async function launchSweep(project: Workspace, wanted: Wanted[], flags: Flags): 
 
 const interruptions = (flags: Flags): NodeJS.Signals[] => (flags.attach ? ["SIGINT", "SIGTERM", "SIGHUP"] : ["SIGINT"]);
 
-async function launch(project: Workspace, args: string[], flags: Flags): Promise<void> {
-  const xps = await experimentsOf(project, args, flags);
-  const resources = withResources(project.resourcesOf(project.task(xps[0]?.task)), resourcesIn(flags));
-  if (flags.print_script) return printScript(project, resources);
-  const wanted = xps.map((xp) => ({ xp, resources }));
-  const [xp] = xps;
-  if (!xp || xps.length > 1) return launchSweep(project, wanted, flags);
-  const request: Request = {
-    wanted,
-    rules: rulesOf(flags),
-    dryRun: flags.dry_run,
-    gitSave: gitSaveOf(flags),
-    say,
-  };
-  const result = await reconcile(project, request);
-  const sheep = result.sheeps[0] as Sheep;
-  if (result.problems.length === 0) announce(sheep, result, flags);
-  if (flags.json)
-    printJson({
-      ...xpDocument(project, subjectOf(xp), sheep, new Summaries(project).of(sheep)),
-      config: xp.resolved.config,
-    });
-  failWith(result.problems);
+async function launchOne(project: Workspace, wanted: Wanted, flags: Flags): Promise<void> {
+  const options = { rules: rulesOf(flags), dryRun: flags.dry_run, gitSave: gitSaveOf(flags), say };
+  const launched = await launchXp(project, wanted, options);
+  const { sheep, problems } = launched;
+  if (problems.length === 0) announce(launched, flags);
+  if (flags.json) {
+    const subject = subjectOf(wanted.xp);
+    printJson({ ...xpDocument(project, subject, sheep, new Summaries(project).of(sheep)), config: subject.config });
+  }
+  failWith(problems);
   if (flags.json || flags.no_tail || flags.dry_run || flags.cancel) return;
 
-  const waits = isActive(sheep);
   const signal = untilInterrupted(undefined, interruptions(flags));
-  await followLog(project, sheep, watchAndResume(project, request, result, [sheep], signal));
-  failWith(result.problems);
-  if (signal.aborted && flags.attach) say(describeState(await cancelOne(project, sheep.sig, say)));
-  else if (waits) say(describeState(sheep, signal.aborted));
+  const last = await followLog(project, sheep, launched.follow(signal));
+  if (signal.aborted && flags.attach) say(describeState(await cancelXp(project, sheep.sig, say)));
+  else if (isActive(sheep)) say(describeState(last, signal.aborted));
   if (signal.aborted) process.exitCode = signal.reason === "closed" ? 0 : INTERRUPTED_STATUS;
-  else if (sheep.state !== "completed") process.exitCode = 1;
+  else if (last.state !== "completed") process.exitCode = 1;
+}
+
+async function launch(project: Workspace, args: string[], flags: Flags): Promise<void> {
+  const xps = await experimentsOf(project, { args, fromSig: flags.from_sig }, { acceptDrift: flags.accept_drift, say });
+  const wanted = wantedWith(project, xps, resourcesIn(flags));
+  const [first, second] = wanted;
+  if (flags.print_script) for (const script of await jobScripts(project, wanted, say)) print(script.trimEnd());
+  else await (first && !second ? launchOne(project, first, flags) : launchSweep(project, wanted, flags));
 }

@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
 import { count } from "../../base/text.js";
-import { narrow, openResults } from "../../library/open-results.js";
+import { narrow, observeJobs, openResults } from "../../library/open-results.js";
 import { ATTEMPT_FIELDS } from "../../results/attempts.js";
 import { quoteField } from "../../results/expression.js";
 import type { Selection } from "../../results/selection.js";
@@ -74,13 +74,13 @@ export function define(program: Command): void {
 
 async function listing(selection: Selection, flags: Flags): Promise<Table | undefined> {
   const table = (columns: string[], rows: object[]): Table => ({ columns, rows: rows as Table["rows"], notes: [] });
+  if (flags.fields || flags.attempts) await observeJobs(selection, { asks: flags.attempts === true });
   if (flags.fields) return table(["field", "type"], selection.fields());
   if (flags.diff) {
     const keys = selection.differingKeys().map((field) => ({ field }));
     return table(["field"], keys);
   }
   if (!flags.attempts) return undefined;
-  await selection.askSchedulers();
   const attempts = selection.xps.flatMap((xp) => xp.attempts().map((attempt) => ({ sig: xp.sig, ...attempt })));
   return table(["sig", ...ATTEMPT_FIELDS], attempts);
 }

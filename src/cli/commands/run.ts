@@ -1,17 +1,8 @@
 import type { Command } from "commander";
 import { DoraError } from "../../base/errors.js";
-import { printable, shortList } from "../../base/text.js";
-import { runInForeground } from "../../reconcile/foreground.js";
-import {
-  ACCEPT_DRIFT,
-  experimentsOf,
-  FROM_SIG,
-  print,
-  projectOf,
-  SWEEP_ARGUMENTS,
-  say,
-  wholeNumber,
-} from "../common.js";
+import { experimentsOf } from "../../library/experiments.js";
+import { runXps } from "../../library/run.js";
+import { ACCEPT_DRIFT, FROM_SIG, print, projectOf, SWEEP_ARGUMENTS, say, wholeNumber } from "../common.js";
 
 interface Flags {
   from_sig?: string;
@@ -60,27 +51,9 @@ export function define(program: Command): void {
     .action(async (args: string[], flags: Flags) => {
       if (flags.help) return showHelp(command);
       const project = await projectOf(command);
-      const xps = await experimentsOf(project, args, flags);
-      const failures: string[] = [];
-      for (const [index, xp] of xps.entries()) {
-        if (xps.length > 1) say(`[${index + 1}/${xps.length}] ${printable(project.name(xp.delta))}`);
-        const { status, interrupted } = await runInForeground(project, xp, {
-          clear: flags.clear,
-          acceptDrift: flags.accept_drift,
-          gitSave: flags.git_save,
-          workers: flags.ddp_workers ?? (flags.ddp ? "gpus" : 1),
-          say,
-        }).catch((error: unknown) => {
-          // One XP that is busy must not hold up the rest of a sweep.
-          if (xps.length === 1 || !(error instanceof DoraError)) throw error;
-          say(`dora: ${error.message}`);
-          return { status: 1, interrupted: false };
-        });
-        if (status !== 0) failures.push(xp.sig);
-        if (interrupted || !process.exitCode) process.exitCode = status;
-        if (interrupted) return;
-      }
-      if (xps.length > 1 && failures.length > 0)
-        say(`${failures.length} of ${xps.length} XPs failed: ${shortList(failures)}.`);
+      const { clear, accept_drift: acceptDrift, git_save: gitSave } = flags;
+      const xps = await experimentsOf(project, { args, fromSig: flags.from_sig }, { acceptDrift, say });
+      const workers = flags.ddp_workers ?? (flags.ddp ? "gpus" : 1);
+      process.exitCode = await runXps(project, xps, { clear, acceptDrift, gitSave, workers, say });
     });
 }

@@ -1,9 +1,19 @@
 import type { Command } from "commander";
+import { jobScripts } from "../../library/launch.js";
 import { looseGrid } from "../../library/open-grid.js";
 import { driveGrid } from "../../library/run-grid.js";
-import { failWith, gitSaveOf, printJson, projectOf, type RuleFlags, rulesOf, say, withRuleFlags } from "../common.js";
+import {
+  failWith,
+  gitSaveOf,
+  print,
+  printJson,
+  projectOf,
+  type RuleFlags,
+  rulesOf,
+  say,
+  withRuleFlags,
+} from "../common.js";
 import { wantedBy } from "../job-script.js";
-import { printScript } from "./launch.js";
 
 interface Flags extends RuleFlags {
   scheduler?: string;
@@ -35,8 +45,7 @@ export function define(program: Command): void {
       const project = await projectOf(command);
       const wanted = await wantedBy(project, file, flags);
       if (flags.print_script) {
-        for (const resources of new Map(wanted.map((it) => [JSON.stringify(it.resources), it.resources])).values())
-          await printScript(project, resources);
+        for (const script of await jobScripts(project, wanted, say)) print(script.trimEnd());
         return;
       }
       const { result, view } = await driveGrid(project, looseGrid(wanted), {

@@ -10,11 +10,13 @@ import { findScript, isFile } from "../../project/find.js";
 import { checkSettings } from "../../project/settings.js";
 import { Workspace } from "../../project/workspace.js";
 import { runInForeground } from "../../reconcile/foreground.js";
-import { lookAt } from "../../reconcile/observe.js";
+import { judge } from "../../reconcile/judge.js";
+import { observe } from "../../reconcile/observe.js";
 import type { Wanted } from "../../reconcile/pass.js";
 import { reconcile } from "../../reconcile/reconcile.js";
-import type { Sheep } from "../../reconcile/sheep.js";
+import { type Flock, sheepOf } from "../../reconcile/sheep.js";
 import { type Resources, withResources } from "../../schedulers/resources.js";
+import { findJob } from "../../store/find-job.js";
 import { checkKeys } from "../../table/columns.js";
 import { CallFiles, importing, type Target } from "./call-files.js";
 import { SubmittedJob } from "./job.js";
@@ -53,7 +55,7 @@ function moduleFile(module: unknown): string {
 /** What the executors of one folder share. */
 class Desk {
   private readonly tracker: Tracker;
-  private waiting: { wanted: Wanted[]; sheeps: Promise<Map<string, Sheep>> } | undefined;
+  private waiting: { wanted: Wanted[]; flock: Promise<Flock> } | undefined;
   private lastPass: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -63,42 +65,50 @@ class Desk {
     this.tracker = new Tracker(project);
   }
 
-  private async runHere(wanted: readonly Wanted[]): Promise<Sheep[]> {
-    const sheeps: Sheep[] = [];
-    for (const { xp } of wanted) {
-      await runInForeground(this.project, xp, { workers: 1, inProcess: true, say: () => {} });
-      sheeps.push(await lookAt(this.project, xp.sig, xp));
-    }
-    return sheeps;
+  private async runHere(wanted: readonly Wanted[]): Promise<Flock> {
+    const { runInThisProcess: runProgram } = await import("../../runner/in-process.js");
+    for (const { xp } of wanted) await runInForeground(this.project, xp, { workers: 1, runProgram, say: () => {} });
+    return this.look(wanted);
   }
 
-  private async schedule(wanted: readonly Wanted[]): Promise<Sheep[]> {
+  private async look(wanted: readonly Wanted[]): Promise<Flock> {
+    return judge(wanted, await observe(this.project, { wanted }));
+  }
+
+  private async schedule(wanted: readonly Wanted[]): Promise<Flock> {
     const say = (message: string): void => void process.stderr.write(`dora: ${message}\n`);
-    const { sheeps, problems, submitted } = await reconcile(this.project, { wanted, rules: {}, say });
-    if (problems.length === 0) return sheeps;
+    const { flock, problems, submitted } = await reconcile(this.project, { wanted, rules: {}, say });
+    if (problems.length === 0) return flock;
     // The caller gets no jobs, so none may be left running behind its back.
-    const sent = sheeps.some((sheep) => sheep.state !== "new");
+    const sent = flock.wanted.some((sheep) => sheep.state !== "new");
     const undone = sent && (await reconcile(this.project, { wanted, rules: { cancel: true, replace: true }, say }));
     const note = submitted.length > 0 ? ["The jobs that were submitted with these are cancelled."] : [];
     throw new DoraError([...problems, ...(undone && undone.problems.length > 0 ? undone.problems : note)].join("\n"));
   }
 
   /** Calls that come while a pass is under way share the next one. */
-  private send(wanted: readonly Wanted[]): Promise<Map<string, Sheep>> {
-    const bySig = (sheeps: Sheep[]): Map<string, Sheep> => new Map(sheeps.map((sheep) => [sheep.sig, sheep]));
+  private send(wanted: readonly Wanted[]): Promise<Flock> {
     // A function in debug mode may submit jobs itself, and must not wait for its own end.
-    if (this.debug) return this.runHere(wanted).then(bySig);
+    if (this.debug) return this.runHere(wanted);
     if (!this.waiting) {
       const all: Wanted[] = [];
-      const sheeps = this.lastPass.then(() => {
+      const flock = this.lastPass.then(() => {
         this.waiting = undefined;
-        return this.schedule(all).then(bySig);
+        return this.schedule(all);
       });
-      this.lastPass = sheeps.catch(() => {});
-      this.waiting = { wanted: all, sheeps };
+      this.lastPass = flock.catch(() => {});
+      this.waiting = { wanted: all, flock };
     }
     for (const item of wanted) this.waiting.wanted.push(item);
-    return this.waiting.sheeps;
+    return this.waiting.flock;
+  }
+
+  private jobOf(wanted: Wanted, flock: Flock): Job {
+    return new SubmittedJob(
+      this.project,
+      this.tracker,
+      this.tracker.track(wanted, sheepOf(flock, wanted.xp.sig), flock),
+    );
   }
 
   async submit(calls: readonly PreparedCall[], resources: Resources, array: number | undefined): Promise<Job[]> {
@@ -114,22 +124,20 @@ class Desk {
       new CallFiles(project.store.xp(xp.sig).path).writeArguments(args);
       return { xp, resources, array };
     });
-    const sheeps = await this.send(wanted);
-    return wanted.map(
-      (item) => new SubmittedJob(project, this.tracker, { ...item, sheep: sheeps.get(item.xp.sig) as Sheep }),
-    );
+    const flock = await this.send(wanted);
+    return wanted.map((item) => this.jobOf(item, flock));
   }
 
   async find(id: string): Promise<Job> {
     const { project } = this;
     const isOurs = /^[0-9a-f]{12}$/.test(id) && project.store.xp(id).readRecord();
-    const sig = isOurs ? id : project.store.findJob(id);
+    const sig = isOurs ? id : await findJob(project.store, id);
     const record = sig === undefined ? undefined : project.store.xp(sig).readRecord();
     if (!sig || !record)
       throw new DoraError(`There is no job ${id} in ${project.store.dir}. Check the folder and the id.`);
     const xp = project.experiment(record.argv);
-    const sheep = await lookAt(project, sig, xp);
-    return new SubmittedJob(project, this.tracker, { xp, sheep, resources: sheep.attempt?.resources ?? {} });
+    const flock = await this.look([{ xp, resources: {} }]);
+    return this.jobOf({ xp, resources: sheepOf(flock, sig).latest?.attempt.resources ?? {} }, flock);
   }
 }
 

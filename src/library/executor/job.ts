@@ -2,10 +2,9 @@ import { DoraError } from "../../base/errors.js";
 import { readText } from "../../base/files.js";
 import { sleep } from "../../base/processes.js";
 import type { Workspace } from "../../project/workspace.js";
-import { cancelOne } from "../../reconcile/cancel-one.js";
-import { interruptJob } from "../../reconcile/interrupt.js";
-import { jobIdOf, type State } from "../../reconcile/sheep.js";
+import { jobId, type State } from "../../reconcile/sheep.js";
 import { lastLines } from "../../table/failures.js";
+import { cancelXp, interruptJob } from "../look.js";
 import { logOf } from "../views.js";
 import { CallFiles, type Outcome } from "./call-files.js";
 import { JobError } from "./job-error.js";
@@ -28,17 +27,15 @@ export class SubmittedJob<Result> implements Job<Result> {
     this.#project = project;
     this.#tracker = tracker;
     this.#tracked = tracked;
-    tracker.add(tracked.sheep);
   }
 
   get schedulerId(): string | null {
-    return jobIdOf(this.#tracked.sheep) ?? null;
+    return jobId(this.#tracked.sheep) ?? null;
   }
 
   async state(): Promise<State> {
-    const { sheep } = this.#tracked;
-    await this.#tracker.refresh(sheep);
-    return sheep.state;
+    await this.#tracker.refresh(this.#tracked);
+    return this.#tracked.sheep.state;
   }
 
   async wait(): Promise<State> {
@@ -52,7 +49,7 @@ export class SubmittedJob<Result> implements Job<Result> {
   }
 
   async cancel(): Promise<void> {
-    Object.assign(this.#tracked.sheep, await cancelOne(this.#project, this.id, () => {}));
+    this.#tracked.sheep = await cancelXp(this.#project, this.id, () => {});
   }
 
   async interrupt(cause: "preempt" | "timeout" = "preempt"): Promise<void> {
@@ -63,13 +60,13 @@ export class SubmittedJob<Result> implements Job<Result> {
 
   #failure(): JobError {
     const { sheep } = this.#tracked;
-    const { state, reason, report } = sheep;
-    const rank = report?.rank;
+    const { state, reason, latest } = sheep;
+    const rank = latest?.report?.rank;
     const outcome = rank === undefined ? undefined : new CallFiles(this.folder).readOutcome(rank);
     const log = logOf(this.#project, sheep, rank);
     const summary = `Job ${this.id} ${state === "failed" ? state : `is ${state}`}${reason ? ` (${reason})` : ""}`;
     const thrown = outcome && "error" in outcome ? outcome.error : undefined;
-    const isCommand = this.#tracked.xp.resolved.config.has("command");
+    const isCommand = this.#tracked.wanted.xp.resolved.config.has("command");
     const tail =
       state === "failed" && (isCommand || !thrown)
         ? lastLines(log)
@@ -83,7 +80,7 @@ export class SubmittedJob<Result> implements Job<Result> {
 
   async #outcome(rank: number): Promise<Outcome & { value: unknown }> {
     if ((await this.wait()) !== "completed") throw this.#failure();
-    const isRemote = this.#tracked.sheep.job?.scheduler !== "local";
+    const isRemote = this.#tracked.sheep.latest?.attempt.job.scheduler !== "local";
     for (const deadline = Date.now() + LAG_MS; ; await sleep(1000)) {
       const outcome = new CallFiles(this.folder).readOutcome(rank);
       if (outcome && "value" in outcome) return outcome;

@@ -109,6 +109,7 @@ export async function openPythonProject(
       grids: settings.grids ?? (project.file && grids.find((at) => fs.existsSync(at))) ?? (grids[0] as string),
       slurm: withResources(withResources(PYTHON_DORA_RESOURCES, settings.slurm ?? {}), own.slurm ?? {}),
     },
+    programName: main.module,
     program: (xp) => ({
       command: [
         interpreter(),

@@ -63,6 +63,7 @@ export async function serve(spool: Spool): Promise<void> {
   for (;;) {
     const lock = await takeLock(spool);
     if (!lock) return;
+    spool.dropCopiedJobs();
     // Some mounts show every file as one user's, so a file of our own tells what ours look like.
     const queue = new Queue(spool, fs.statSync(lock.path).uid);
     await work(spool, queue);

@@ -178,7 +178,7 @@ export class Queue {
   }
 
   /** A job that started on a full disk would fail at once, and so would all those behind it. */
-  private isDiskFull(): boolean {
+  private isOutOfRoom(): boolean {
     if (Date.now() - this.noRoomAt < SLOW_LOOK_MS) return true;
     const isFull = !hasRoom(this.spool.folder, ROOM_TO_START);
     if (isFull) this.noRoomAt = Date.now();
@@ -187,7 +187,7 @@ export class Queue {
   }
 
   private startWhatFits(listed: readonly Ticket[]): void {
-    const lock = !this.isDiskFull() && Lock.tryAcquire(this.spool.startLockFolder);
+    const lock = !this.isOutOfRoom() && Lock.tryAcquire(this.spool.startLockFolder);
     if (!lock) return;
     try {
       this.adoptRunning();

@@ -1,10 +1,11 @@
 import fs from "node:fs";
 import { hostname } from "node:os";
-import { join } from "node:path";
-import { isStringList } from "../../base/collections.js";
+import { basename, join } from "node:path";
+import { groupBy, isStringList } from "../../base/collections.js";
 import {
   bestEffort,
   ifPresent,
+  isCopyOf,
   listFolder,
   modifiedAt,
   readState,
@@ -39,6 +40,8 @@ export interface Running {
   devices: string[];
   /** In a container: the mount through which the job holds its lifeline. */
   mount?: number | undefined;
+  /** The queue that started it. */
+  root?: string | undefined;
 }
 
 /** "silent" is a job that cannot be seen from here, and of which there has been no sign lately. */
@@ -110,6 +113,23 @@ export class Spool {
     return tickets.sort((a, b) => Number(a.id) - Number(b.id));
   }
 
+  /** Forgets the jobs that came along when `dir` was copied. They are the original's, and must not run twice. */
+  dropCopiedJobs(): void {
+    const tickets = [...this.list("pending"), ...this.list("running")];
+    for (const [name, same] of groupBy(tickets, (ticket) => ticket.name)) {
+      let origin: string | undefined;
+      bestEffort(() => {
+        const logFolder = this.readLaunch(name)?.logFolder;
+        origin = logFolder ? join(logFolder, "../../schedulers", basename(this.root)) : this.readRunning(same[0])?.root;
+      });
+      if (!isCopyOf(this.root, origin)) continue;
+      for (const ticket of same) {
+        this.removePending(ticket);
+        this.removeRunning(ticket);
+      }
+    }
+  }
+
   /** Reserves `count` ids and gives the first. The caller holds the project's lock. */
   takeIds(count: number): number {
     const path = join(this.root, "ids.json");
@@ -173,7 +193,7 @@ export class Spool {
   }
 
   writeRunning(ticket: Ticket, running: Running): void {
-    replaceFile(this.path("running", ticket.file), stateText(running));
+    replaceFile(this.path("running", ticket.file), stateText({ ...running, root: this.root }));
   }
 
   removeRunning(ticket: Ticket): void {

@@ -45,6 +45,8 @@ function pendingStatus(spool: Spool, job: JobRef): JobStatus {
   return { state: "pending", reason: `the queue of user ${job.uid} has stopped, until that user runs dora grid` };
 }
 
+const GONE: JobStatus = { state: "gone", isCertain: true };
+
 function runningStatus({ spool, ticket }: Place): JobStatus {
   const isHere = spool.host === hostname();
   // Read first, since the queue may start the job while its processes are being looked for.
@@ -58,7 +60,7 @@ function runningStatus({ spool, ticket }: Place): JobStatus {
   // Between two steps of the queue: about to start, or about to go back to pending/.
   const isRequeued = spool.isRequested(ticket, "requeue");
   const hasMoved = leader === undefined || spool.readRunning(ticket)?.leader.pid !== leader;
-  return { state: isRequeued || (hasMoved && spool.has(ticket.file)) ? "pending" : "gone" };
+  return isRequeued || (hasMoved && spool.has(ticket.file)) ? { state: "pending" } : GONE;
 }
 
 /** Whether this user's daemon has work, and is not there to do it. */
@@ -76,7 +78,7 @@ export function statusesOf(root: string, jobs: readonly JobRef[]): JobStatus[] {
   const waiting = new Map<string, JobStatus>();
   const statuses = jobs.map((job): JobStatus => {
     const place = found.get(job);
-    if (!place) return { state: "gone" };
+    if (!place) return GONE;
     const { id } = place.ticket;
     if (!place.isPending) return { ...runningStatus(place), id };
     const key = `${job.uid} ${job.site}`;

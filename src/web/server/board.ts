@@ -1,14 +1,12 @@
 import { basename } from "node:path";
 import { groupBy } from "../../base/collections.js";
+import { sleep } from "../../base/processes.js";
 import { Progress } from "../../base/progress.js";
 import { count } from "../../base/text.js";
+import { JobBoard } from "../../library/job-board.js";
 import { historyOf } from "../../library/views.js";
 import type { Workspace } from "../../project/workspace.js";
-import { askSchedulers } from "../../reconcile/observe.js";
-import { isSettled } from "../../reconcile/sheep.js";
-import { longestPause, PAUSE_WHEN_DOWN_MS } from "../../reconcile/watch.js";
 import { Selection } from "../../results/selection.js";
-import { judgeStoredSteps } from "../../results/steps.js";
 import type { Heading } from "../protocol.js";
 import { defaultsOf } from "./defaults.js";
 import { type LoadedExplorer, loadExplorer } from "./explorer.js";
@@ -19,6 +17,7 @@ const LEAST_PAUSE_MS = 500;
 /** A look is followed by a pause this many times as long, so that a shared machine is spared. */
 const REST = 20;
 const LONGEST_PAUSE_MS = 30_000;
+const SCHEDULER_PATIENCE_MS = 300;
 
 /** The XPs that a page shows. It reads files and asks schedulers only when it is asked, and changes nothing. */
 export class Board {
@@ -28,14 +27,17 @@ export class Board {
   private differingKeys: string[] = [];
   private unreadable: readonly string[] = [];
   private known: { revision: number; heading: Heading } | undefined;
-  private readonly due = { look: 0, fullLook: 0, question: 0, questionAboutNewJobs: 0 };
+  private readonly due = { look: 0, fullLook: 0 };
+  private readonly jobs: JobBoard;
 
   private constructor(
     readonly project: Workspace,
     private readonly title: string,
     private readonly targets: Targets,
     private readonly explorer: LoadedExplorer,
-  ) {}
+  ) {
+    this.jobs = new JobBoard(project);
+  }
 
   static async open(
     project: Workspace,
@@ -47,9 +49,9 @@ export class Board {
     const board = new Board(project, words.join(" ") || basename(project.folder), targets, explorer);
     const size = targets().length;
     if (size >= 200) options.say(`Reading ${count(size, "XP")}…`);
-    board.look(true);
-    await board.askSchedulers();
-    board.look(false);
+    await board.readMembers();
+    await board.jobs.refresh();
+    board.readHistories({ all: true }, options.say);
     return board;
   }
 
@@ -75,10 +77,11 @@ export class Board {
     return this.known.heading;
   }
 
-  private readMembers(): void {
-    const { project, explorer } = this;
+  /** Finds new XPs, and those that were retried or cleared. */
+  private async readMembers(): Promise<void> {
+    const { project, explorer, jobs } = this;
     const history = ({ sig }: { sig: string }) => historyOf(project, sig);
-    const selection = Selection.read({ store: project.store, project, history }, this.targets());
+    const selection = Selection.read({ store: project.store, project, history, sheeps: jobs.sheeps }, this.targets());
     const before = new Map(this.xps.map((xp) => [xp.stored.sig, xp]));
     const xps = selection.xps.map((stored) => {
       const old = before.get(stored.sig);
@@ -86,61 +89,37 @@ export class Board {
     });
     const isSame = xps.length === this.xps.length && xps.every((xp, at) => xp === this.xps[at]);
     if (isSame && selection.problems.join() === this.unreadable.join()) return;
+    await jobs.add(xps.filter((xp) => xp !== before.get(xp.stored.sig)).map((xp) => xp.stored.sig));
     [this.xps, this.differingKeys, this.unreadable] = [xps, selection.differingKeys(), selection.problems];
     this.revision++;
   }
 
-  /** A full look also finds new XPs, and those that were retried or cleared. */
-  private look(isFull: boolean): void {
-    const began = Date.now();
-    const isFirst = this.xps.length === 0;
-    if (isFull) this.readMembers();
-    const progress = new Progress("Reading histories", this.xps.length, isFirst ? console.error : undefined);
+  private readHistories({ all }: { all: boolean }, say?: (message: string) => void): void {
+    const progress = new Progress("Reading histories", this.xps.length, say);
     for (const xp of this.xps) {
-      if ((isFull || xp.isMoving) && xp.look()) this.revision++;
+      if ((all || xp.isMoving) && xp.look()) this.revision++;
       progress.advance();
     }
-    if (
-      judgeStoredSteps(
-        this.project.store,
-        this.xps.map((xp) => xp.stored),
-      )
-    )
-      this.revision++;
-    const pause = Math.min(LONGEST_PAUSE_MS, Math.max(LEAST_PAUSE_MS, REST * (Date.now() - began)));
-    this.due[isFull ? "fullLook" : "look"] = Date.now() + pause / (isFull ? 1 : 4);
   }
 
-  private async askSchedulers(): Promise<void> {
-    const { project, due } = this;
-    const unsettled = this.xps.filter((xp) => !isSettled(xp.stored.sheep));
-    const hasNewJobs = unsettled.some((xp) => !xp.stored.sheep.status);
-    if (unsettled.length === 0 || Date.now() < (hasNewJobs ? due.questionAboutNewJobs : due.question)) return;
-    due.question = due.questionAboutNewJobs = Number.POSITIVE_INFINITY;
-    // Copies, since the files are read again while the answer is awaited.
-    const asked = unsettled.map((xp) => ({ xp, jobName: xp.stored.sheep.job?.name, sheep: { ...xp.stored.sheep } }));
-    const sheeps = asked.map(({ sheep }) => sheep);
-    let pause = PAUSE_WHEN_DOWN_MS;
+  private async look(isFull: boolean): Promise<void> {
+    const began = Date.now();
+    this.due.look = Number.POSITIVE_INFINITY;
     try {
-      await askSchedulers(project, sheeps, { passive: true });
-      for (const { xp, jobName, sheep } of asked) xp.hear(jobName, sheep);
-      const longest = await longestPause(project, sheeps);
-      // A cluster that gave no answer is left alone for a while. Asking this machine costs nobody anything.
-      const isDown = longest > 0 && sheeps.every((sheep) => sheep.status?.state === "unknown");
-      if (!isDown) pause = Math.max(LEAST_PAUSE_MS, longest);
+      if (isFull) await this.readMembers();
+      // A slow scheduler's answer is left for a later look.
+      await Promise.race([this.jobs.refresh(), sleep(SCHEDULER_PATIENCE_MS)]);
+      this.readHistories({ all: isFull });
     } finally {
-      due.question = Date.now() + pause;
-      due.questionAboutNewJobs = Date.now() + Math.min(pause, 2000);
+      const pause = Math.min(LONGEST_PAUSE_MS, Math.max(LEAST_PAUSE_MS, REST * (Date.now() - began)));
+      this.due.look = Date.now() + pause / 4;
+      if (isFull) this.due.fullLook = Date.now() + pause;
     }
   }
 
-  /** Catches up with the files, if it is time to. A slow scheduler's answer is left for a later call. */
+  /** Catches up with the files, if it is time to. */
   async refresh(): Promise<void> {
     const now = Date.now();
-    if (now < this.due.look && now < this.due.fullLook) return;
-    this.look(now >= this.due.fullLook);
-    const before = this.due.question;
-    await Promise.race([this.askSchedulers(), new Promise((resolve) => setTimeout(resolve, 300))]);
-    if (this.due.question !== before) this.look(false);
+    if (now >= this.due.look) await this.look(now >= this.due.fullLook);
   }
 }

@@ -1,7 +1,6 @@
 import { DoraError } from "../../base/errors.js";
 import type { Workspace } from "../../project/workspace.js";
-import { rereadJob } from "../../reconcile/observe.js";
-import { isSettled, rejudge, type Sheep } from "../../reconcile/sheep.js";
+import type { XpEvidence } from "../../reconcile/evidence.js";
 import type { Fields, Section } from "../../results/fields.js";
 import { sectionOf } from "../../results/fields.js";
 import type { StoredXp } from "../../results/stored-xp.js";
@@ -15,7 +14,8 @@ export class LiveXp implements Fields {
   private readonly logs: LiveMetrics;
   private readonly name: string;
   private condition: string | undefined;
-  private wasUnsettled = true;
+  private wasRunning = true;
+  private seen: XpEvidence | undefined;
 
   constructor(
     readonly stored: StoredXp,
@@ -28,31 +28,15 @@ export class LiveXp implements Fields {
 
   /** Whether it is worth a look every time. Its last metrics may arrive after the news of its end. */
   get isMoving(): boolean {
-    return this.wasUnsettled || !isSettled(this.stored.sheep);
-  }
-
-  /** Takes a scheduler's answer, unless the job has been replaced since it was asked about. */
-  hear(jobName: string | undefined, { status, verdict }: Sheep): void {
     const { sheep } = this.stored;
-    if (sheep.job?.name === jobName) Object.assign(sheep, { status, verdict });
-  }
-
-  private rereadJob(): void {
-    const { sheep } = this.stored;
-    const { verdict } = sheep;
-    rereadJob(sheep);
-    // The page writes nothing, so a scheduler's last word on a job may be in memory only.
-    if (verdict?.name === sheep.job?.name && !isSettled(sheep)) sheep.verdict = verdict;
-    rejudge(sheep);
-    this.stored.forgetAttempt();
-    this.stored.forgetArtifacts();
+    return this.wasRunning || sheep.evidence !== this.seen || sheep.state === "running" || sheep.state === "unknown";
   }
 
   /** Says whether anything changed. */
   look(): boolean {
     const { sheep } = this.stored;
-    this.wasUnsettled = !isSettled(sheep);
-    if (this.condition !== undefined) this.rereadJob();
+    [this.wasRunning, this.seen] = [sheep.state === "running", sheep.evidence];
+    this.stored.forgetArtifacts();
     let hasNews = false;
     try {
       hasNews = this.logs.look(this.stored);
@@ -63,7 +47,14 @@ export class LiveXp implements Fields {
       this.problem = error.message;
     }
     const before = this.condition;
-    this.condition = [sheep.state, sheep.reason, sheep.job?.name, sheep.report?.startedAt, this.problem].join();
+    this.condition = [
+      sheep.state,
+      sheep.reason,
+      sheep.outOfDate,
+      sheep.latest?.attempt.job.name,
+      sheep.latest?.report?.startedAt,
+      this.problem,
+    ].join();
     return hasNews || before !== this.condition;
   }
 

@@ -1,6 +1,8 @@
+// The public functions on results. Each loads its code only when it is called.
 import type { Format } from "../results/format.js";
-import type { Table, TableOptions } from "../results/tabulate.js";
+import type { Table } from "../results/tabulate.js";
 import type { Results } from "../results/types.js";
+import type { QueryOptions, ResultsOptions } from "./query.js";
 
 export { type ArtifactType, registerArtifactType } from "../client/artifact-registry.js";
 export type { Logger } from "../client/logger.js";
@@ -8,19 +10,7 @@ export type { AttemptInfo } from "../results/attempts.js";
 export type { Table, TableOptions } from "../results/tabulate.js";
 export type { Results, ResultXp } from "../results/types.js";
 export type { Artifact } from "../store/artifacts.js";
-
-/** Which XPs to read. The default is all those of the project that the command would find. */
-export interface ResultsOptions {
-  /** From `loadProject()`. */
-  project?: { readonly dir: string } | undefined;
-  /** Instead of a project: a folder of XPs, which may be read-only. */
-  dir?: string | undefined;
-  grid?: string | undefined;
-  /** Unique prefixes will do. */
-  sigs?: readonly string[] | undefined;
-}
-
-export interface QueryOptions extends ResultsOptions, TableOptions {}
+export type { QueryOptions, ResultsOptions } from "./query.js";
 
 /** Does what `dora query` does. */
 export async function query(filter = "", options: QueryOptions = {}): Promise<Table> {

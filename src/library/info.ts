@@ -1,0 +1,45 @@
+// All that `dora info` tells about an XP.
+import { dirname } from "node:path";
+import { bestEffort } from "../base/files.js";
+import { shellLine, shellWord } from "../base/text.js";
+import { numericJson } from "../config/json.js";
+import { remember } from "../project/stored.js";
+import type { Workspace } from "../project/workspace.js";
+import { describeDrift } from "../reconcile/compare.js";
+import { isStored, type Sheep } from "../reconcile/sheep.js";
+import { codeEnvironment, programCommand, programEnvironment, SINGLE_RANK } from "../runner/program.js";
+import type { HistorySummary } from "../store/history-summary.js";
+import { lookAt } from "./look.js";
+import { Summaries } from "./summaries.js";
+import type { Subject } from "./views.js";
+
+export async function inspectXp(
+  project: Workspace,
+  subject: Subject,
+): Promise<{ sheep: Sheep; summary: HistorySummary; warnings: string[] }> {
+  const sheep = await lookAt(project, subject);
+  if (subject.today && !isStored(sheep)) remember(project, [subject.today]);
+  const summary = new Summaries(project).of(sheep);
+  const warnings = [
+    ...(sheep.evidence.drift.length > 0 ? [describeDrift([sheep.evidence])] : []),
+    ...(summary.problem ? [`${sheep.sig}: ${summary.problem}`] : []),
+  ];
+  return { sheep, summary, warnings };
+}
+
+/** The program's own command line with its variables, to paste into a shell or a debugger. */
+export function debugCommand(project: Workspace, { today, sig }: Subject, sheep: Sheep): string | undefined {
+  if (!today || sheep.evidence.drift.length > 0) return undefined;
+  bestEffort(() => project.store.writeDebugConfig(sig, numericJson(project.received(sig, today.resolved.config))));
+  const program = project.program(today);
+  const variables = Object.entries({
+    ...programEnvironment(sheep.folder, project.store.debugConfigPath(sig), SINGLE_RANK),
+    ...codeEnvironment({ program, projectFolder: project.folder }),
+  });
+  const steps = [
+    ["cd", project.folder],
+    ...(isStored(sheep) ? [] : [["mkdir", "-p", dirname(sheep.folder.historyPath)]]),
+  ];
+  const assignments = variables.map(([name, value]) => `${name}=${shellWord(value)}`).join(" ");
+  return [...steps.map(shellLine), `${assignments} ${shellLine(programCommand(program))}`].join(" && ");
+}

@@ -1,0 +1,119 @@
+// From evidence to sheeps. It is pure: no file, no scheduler, no clock.
+import { parentsFirst } from "../base/graph.js";
+import { isEnding, type Report } from "../store/attempts.js";
+import { type AttemptEvidence, type Evidence, isQueued, isUnanswered, type XpEvidence } from "./evidence.js";
+import type { Wanted } from "./pass.js";
+import { type Condition, type Flock, isDue, isWanted, type NoJob, type Obstacle, type Sheep } from "./sheep.js";
+import { verdictOn } from "./verdict.js";
+
+/** The reasons that are stored with an XP which is held back. */
+export const HELD_AT_LIMIT = "held back by a submit limit";
+export const HELD_FOR_PARENT = "held back until its parents can be waited for";
+
+const CANCEL_REASONS = { user: undefined, dropped: "dropped from its grid", replaced: "to be replaced" };
+const NO_PARENTS: readonly Sheep[] = [];
+
+const isNew = (cause: NoJob, reason?: string): Condition => ({ state: "new", cause, reason });
+const inDoubt = (reason: string | undefined): Condition => ({ state: "unknown", reason });
+
+/** A damaged report is replaced only once the scheduler has said that the job is over. */
+export function reportOf(latest: AttemptEvidence): Report | undefined {
+  return latest.report ?? (isQueued(latest) || isUnanswered(latest) ? undefined : latest.rebuiltReport);
+}
+
+/** Weighs the job's own word, then the commands' marks, then the scheduler's answer. */
+export function judgeAttempt(latest: AttemptEvidence): Condition {
+  const { attempt, status, difference, copiedFrom } = latest;
+  const report = reportOf(latest);
+  const isLive = isQueued(latest);
+  if (isUnanswered(latest))
+    return inDoubt(latest.rebuiltReport ? `damaged file ${latest.files.report.path}` : status?.reason);
+  if (copiedFrom !== undefined) return isNew("copied", `its job belongs to ${copiedFrom}, of which this is a copy`);
+  if (difference && !isLive) return isNew("side run", `its \`dora run\` does not count: ${difference}`);
+  if (report?.state === "completed") return { state: "completed", reason: undefined };
+  if (attempt.cancelled) {
+    const reason = isLive ? "stopping" : CANCEL_REASONS[attempt.cancelled];
+    return { state: "cancelled", reason, isDue: attempt.cancelled !== "user" };
+  }
+  if (report?.held) return isNew("held", HELD_AT_LIMIT);
+  if (report?.state === "void")
+    return isNew(
+      report.reason === HELD_AT_LIMIT || report.reason === HELD_FOR_PARENT ? "held" : "interrupted",
+      report.reason,
+    );
+  if (isLive && status?.state === "running") return { state: "running", reason: status.reason };
+  if (isLive)
+    return { state: "pending", reason: report?.state === "requeued" ? `requeued: ${report.reason}` : status?.reason };
+
+  const ending =
+    report && isEnding(report.state) ? { state: report.state, reason: report.reason } : verdictOn(latest, 0);
+  if (!ending) return isNew("interrupted", "its submission was interrupted");
+  const { state, reason } = ending;
+  if (state === "blocked") return { state, reason: reason ?? "by a step before it", obstacle: undefined };
+  if (state !== "cancelled") return { state, reason };
+  // Ctrl-C ends a debugging run, and is no wish to keep the XP from being scheduled.
+  return attempt.origin === "run" ? { state, reason: "interrupted", isDue: true } : { state, reason, isDue: false };
+}
+
+/** A side run that has ended leaves a completion standing, unless that is no better than itself. */
+function attemptThatCounts({ latest, completion }: XpEvidence): AttemptEvidence | undefined {
+  if (!latest || !completion || completion.difference || isQueued(latest) || isUnanswered(latest)) return latest;
+  const isAsGood = latest.report?.state === "completed" && !latest.difference && completion.attempt.origin === "run";
+  return isAsGood ? latest : completion;
+}
+
+function obstacleIn(parent: Sheep): Obstacle | undefined {
+  if (parent.state === "blocked") return parent.obstacle;
+  const { sig, state } = parent;
+  return (state === "failed" || state === "cancelled") && !isDue(parent) ? { sig, state } : undefined;
+}
+
+/** An XP that has yet to run is blocked if it waits for a step that did not succeed. */
+function withParents(own: Condition, latest: AttemptEvidence | undefined, parents: readonly Sheep[]): Condition {
+  const obstacle = parents.map(obstacleIn).find(Boolean);
+  if (!obstacle) return own;
+  const hasReported = (latest?.report ?? latest?.rebuiltReport) !== undefined;
+  // Schedulers give such a job up in their own ways, and some call that a cancellation.
+  const wasGivenUp = own.state === "cancelled" && !latest?.attempt.cancelled && !hasReported;
+  // Others start it, and before its first report it has only to find out that it is blocked.
+  const isChecking = own.state === "running" && !hasReported;
+  if (!isDue(own) && own.state !== "pending" && !wasGivenUp && !isChecking) return own;
+  return { state: "blocked", reason: `by ${obstacle.sig}, ${obstacle.state}`, obstacle };
+}
+
+function isOutOfDate(report: Report | undefined, parents: readonly Sheep[]): boolean {
+  if (!report || report.state === "void" || report.state === "blocked") return false;
+  const jobOf = ({ latest, evidence }: Sheep): string | undefined =>
+    (latest?.attempt.besides === undefined ? latest : evidence.completion)?.attempt.job.name;
+  return parents.some((parent) => parent.outOfDate || !parent.latest || report.parents?.[parent.sig] !== jobOf(parent));
+}
+
+function judgeXp(evidence: XpEvidence, wanted: Wanted | undefined, judged: ReadonlyMap<string, Sheep>): Sheep {
+  const { folder, damaged } = evidence;
+  const latest = attemptThatCounts(evidence);
+  const parents = evidence.parents.length > 0 ? evidence.parents.flatMap((sig) => judged.get(sig) ?? []) : NO_PARENTS;
+  const own = damaged ? inDoubt(`damaged file ${damaged}`) : latest ? judgeAttempt(latest) : isNew("never submitted");
+  const outOfDate = parents.length > 0 && isOutOfDate(latest?.report, parents);
+  const condition = parents.length > 0 ? withParents(own, latest, parents) : own;
+  return Object.assign({ sig: folder.sig, folder, evidence, latest, parents, outOfDate }, condition, wanted);
+}
+
+function inStepOrder(xps: Evidence["xps"]): readonly XpEvidence[] {
+  const all = [...xps.values()];
+  if (all.every(({ parents }) => parents.length === 0)) return all;
+  return parentsFirst(all, ({ parents }) => parents.flatMap((sig) => xps.get(sig) ?? [])).order;
+}
+
+export function judge(wanted: readonly Wanted[], evidence: Evidence): Flock {
+  const wantedBySig = new Map<string, Wanted>();
+  for (const item of wanted) wantedBySig.set(item.xp.sig, item);
+  const bySig = new Map<string, Sheep>();
+  for (const xp of inStepOrder(evidence.xps))
+    bySig.set(xp.folder.sig, judgeXp(xp, wantedBySig.get(xp.folder.sig), bySig));
+  return {
+    wanted: wanted.map(({ xp }) => bySig.get(xp.sig)).filter((sheep) => sheep !== undefined && isWanted(sheep)),
+    dropped: evidence.dropped.flatMap((sig) => bySig.get(sig) ?? []),
+    bySig,
+    evidence,
+  };
+}

@@ -1,0 +1,36 @@
+// The part of a plan that changes no job: it brings the files in line with the evidence.
+import { isDeepStrictEqual } from "node:util";
+import type { Action, Upkeep } from "./actions.js";
+import { reportOf } from "./judge.js";
+import { type Flock, isStored, isWanted, type Sheep } from "./sheep.js";
+import { verdictOn } from "./verdict.js";
+
+export function planUpkeep({ bySig, evidence: { at } }: Flock): Upkeep[] {
+  const actions: Upkeep[] = [];
+  for (const sheep of bySig.values()) {
+    const { latest, damaged } = sheep.evidence;
+    if (!latest?.status || damaged) continue;
+    if (latest.status.needsTending) actions.push({ kind: "tend", sheep, latest });
+    const verdict = verdictOn(latest, at);
+    if (verdict !== latest.verdict) actions.push({ kind: "recordVerdict", sheep, latest, verdict });
+  }
+  return actions;
+}
+
+function repairsOf(sheep: Sheep): Action[] {
+  const { latest, record, gridTags } = sheep.evidence;
+  const actions: Action[] = [];
+  if (isWanted(sheep) && isStored(sheep)) {
+    const { place } = sheep.xp;
+    const tags = place && gridTags?.[place.grid];
+    if (record === "missing" || record === "rebuilt") actions.push({ kind: "storeRecord", sheep });
+    else if (record === "whole" && place && tags !== place.tags && !isDeepStrictEqual(tags, place.tags))
+      actions.push({ kind: "retag", sheep });
+  }
+  if (latest?.unwritten) actions.push({ kind: "storeAttempt", sheep, latest });
+  const report = latest?.rebuiltReport && reportOf(latest);
+  if (latest && report) actions.push({ kind: "storeReport", sheep, latest, report });
+  return actions;
+}
+
+export const planRepairs = ({ bySig }: Flock): Action[] => [...bySig.values()].flatMap(repairsOf);
