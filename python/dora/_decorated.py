@@ -11,7 +11,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Callable, Sequence
 
-from . import distrib
+from ._direct import counted_as_run
 from ._errors import DoraError
 from ._stopping import stopping
 from ._tool import tool
@@ -66,17 +66,27 @@ class DecoratedMain(ABC):
         return self._root.parent if self._root.name == "src" else self._root
 
     def __call__(self) -> Any:
+        return self._start()
+
+    def _start(self, **options: Any) -> Any:
+        """Runs the XP of `sys.argv`. Outside a job, `options` are those of `dora run`."""
         argv = sys.argv[1:]
         own = str(os.getpid())
         if _in_job() and os.environ.setdefault(OWNER_VARIABLE, own) == own:
             self.dora.dir = Path(os.environ["DORA_XP_FOLDER"]).parent.parent
             self.dora.exclude += json.loads(os.environ.get("DORA_EXCLUDE", "[]"))
-            xp = _job_xp(self._job_config(argv), argv, self.dora)
-        else:
-            xp = self.get_xp(argv)
-            if distrib.is_master() and xp.sig != os.environ.get("DORA_SIG"):
-                self._call("start", sig=xp.sig, argv=argv)
+            return self._run_inside(_job_xp(self._job_config(argv), argv, self.dora))
+        xp = self.get_xp(argv)
+        if str(xp.folder) == os.environ.get("DORA_XP_FOLDER"):
+            # A worker of the run, which Lightning starts with the same command.
+            return self._run_inside(xp)
+        with counted_as_run(partial(self._call, sig=xp.sig, argv=argv), {OWNER_VARIABLE: own}, **options):
+            if str(xp.folder) == os.environ.get("DORA_XP_FOLDER"):
+                xp = _job_xp(xp.cfg, xp.argv, xp.dora)
             xp.folder.mkdir(parents=True, exist_ok=True)
+            return self._run_inside(xp)
+
+    def _run_inside(self, xp: XP) -> Any:
         with xp.enter(stack=True):
             result = self._run(xp)
             xp.link._finish()

@@ -62,6 +62,12 @@ class _Tool:
             with suppress(OSError), process:
                 process.kill()
 
+    def hand_over(self) -> subprocess.Popen[str]:
+        """Gives the process away. The next call starts another."""
+        process, self._process = self._process, None
+        assert process
+        return process
+
     def call(self, request: dict[str, Any], answer: Callable[[dict[str, Any]], Any]) -> Any:
         """While it works, the other side may ask what arguments mean. `answer` tells it."""
         with self._lock:

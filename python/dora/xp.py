@@ -112,15 +112,23 @@ def _stored_config(object_hook: Callable[[dict[str, Any]], Any] | None = None) -
     return json.loads(Path(os.environ["DORA_CONFIG"]).read_text("utf-8"), object_hook=object_hook)
 
 
+def _read_state(path: Path) -> Any:
+    try:
+        return json.loads(path.read_text("utf-8"))
+    except (OSError, ValueError):
+        return {}
+
+
 def _job_xp(cfg: Any, argv: Sequence[str] | None = None, dora: DoraConfig | None = None) -> XP:
     folder = Path(os.environ["DORA_XP_FOLDER"])
-    try:
-        record = json.loads((folder / ".dora" / "xp.json").read_text("utf-8"))
-    except (OSError, ValueError):
-        record = {}
+    record = _read_state(folder / ".dora" / "xp.json")
     # Only "python-dora" signatures are hashed from a JSON list of pairs.
     delta = json.loads(record["delta"]) if record.get("delta", "")[:2] in ("[[", "[]") else None
-    argv = record.get("argv", []) if argv is None else argv
+    if argv is None:
+        # After a side run, the record still has the arguments of the run that completed the XP.
+        config = Path(os.environ["DORA_CONFIG"])
+        spec = _read_state(config.with_name(config.name.replace(".config.", ".spec.")))
+        argv = (spec if "job" in spec else record).get("argv", [])
     return XP(sig=os.environ["DORA_SIG"], folder=folder, cfg=cfg, argv=argv, dora=dora, delta=delta, is_job=True)
 
 

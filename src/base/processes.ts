@@ -148,6 +148,11 @@ export class ProcessTree {
     private readonly root?: ProcessId,
   ) {}
 
+  /** Adds a process that has no token to be found by. */
+  include(pid: number): void {
+    this.seen.set(pid, identify(pid));
+  }
+
   members(): number[] {
     for (const [pid, id] of this.seen) if (liveness(id) !== "alive") this.seen.delete(pid);
     for (const pid of processTree(this.token, this.root)) if (!this.seen.has(pid)) this.seen.set(pid, identify(pid));

@@ -3,22 +3,33 @@
 import { DoraError, messageOf } from "../base/errors.js";
 import { numericJson } from "../config/json.js";
 import { lookAt } from "../library/look.js";
+import { joinRun, runBeside } from "../library/run-beside.js";
 import { type Subject, subjectFromSig, subjectOf } from "../library/views.js";
 import { loadImportedProject } from "../project/load.js";
-import { Channel } from "../project/python/channel.js";
+import { Channel, incomingMessages } from "../project/python/channel.js";
 import type { Answer, Argv, Description } from "../project/python/protocol.js";
 import { findXp, remember, revisit, storeXp } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
 import { describeDrift } from "../reconcile/compare.js";
-import { jobId, mayRun } from "../reconcile/sheep.js";
+import type { OtherProcess } from "../runner/other-process.js";
 import { pythonJson } from "../xp/python-dora.js";
 
 type Known = { sig: string; argv: Argv };
+type Run = {
+  pid: number;
+  python: string;
+  group: string | null;
+  workers: number;
+  clear?: boolean;
+  acceptDrift?: boolean;
+};
 type Call =
   | { call: "dir" }
   | { call: "identify"; argv: Argv }
   | { call: "find"; sig: string }
-  | ({ call: "store" | "start" } & Known)
+  | ({ call: "store" } & Known)
+  | ({ call: "run" } & Known & Run)
+  | { call: "join"; sig: string; group: string }
   | { call: "names"; xps: Known[] };
 
 const channel = new Channel(0, 1);
@@ -44,16 +55,25 @@ function subjectFor(project: Workspace, { sig, argv }: Known): Subject {
   return project.store.xp(sig).readRecord() ? subjectFromSig(project, sig) : subjectOf(project.experiment(argv));
 }
 
-async function store(project: Workspace, { sig, argv }: Known, toRun: boolean): Promise<void> {
-  const isStored = project.store.xp(sig).readRecord() !== undefined;
-  if (isStored && !toRun) return;
+async function store(project: Workspace, { sig, argv }: Known): Promise<void> {
+  if (project.store.xp(sig).readRecord()) return;
   const xp = project.experiment(argv);
   if (xp.sig !== sig) throw new DoraError(`The arguments of ${sig} now give ${xp.sig}. Get the XP again.`);
   const sheep = await lookAt(project, { sig, today: xp });
   if (sheep.evidence.drift.length > 0) throw new DoraError(describeDrift([sheep.evidence]));
-  if (toRun && mayRun(sheep))
-    throw new DoraError(`${sig} already has a job (${jobId(sheep)}). Cancel it with \`dora info -f ${sig} -C\`.`);
-  if (!isStored) storeXp(project, xp);
+  storeXp(project, xp);
+}
+
+/** Makes this process the runner of the one that asks. It answers no further call. */
+async function run(project: Workspace, { argv, pid, python, group, workers, clear, acceptDrift }: Known & Run) {
+  process.env.DORA_PYTHON = python;
+  const begin: OtherProcess["begin"] = (env) => {
+    channel.send({ result: env });
+    return incomingMessages();
+  };
+  const say = (text: string): void => console.error(text);
+  await runBeside(project, project.experiment(argv), { pid, group, begin }, { workers, clear, acceptDrift, say });
+  process.exit(0);
 }
 
 function perform(project: Workspace, request: Call): unknown {
@@ -72,8 +92,12 @@ function perform(project: Workspace, request: Call): unknown {
     case "names":
       project.prefetch(request.xps.map(({ argv }) => argv));
       return project.names(request.xps.map((xp) => subjectFor(project, xp).delta));
-    default:
-      return store(project, request, request.call === "start");
+    case "store":
+      return store(project, request);
+    case "run":
+      return run(project, request);
+    case "join":
+      return joinRun(project, request.sig, request.group);
   }
 }
 

@@ -1,4 +1,5 @@
 import fs from "node:fs";
+import { basename } from "node:path";
 import { unlessDamaged } from "../base/files.js";
 import { packageFile } from "../base/package-files.js";
 import { importUserModule } from "../base/user-code.js";
@@ -14,10 +15,12 @@ import { createXp, type XpOf } from "./xp.js";
 export function jobXp(folder: XpFolder, configPath: string, rank: number, stopping: Stopping): XpOf<unknown> {
   const beforeWriting = rank === 0 ? () => {} : undefined;
   const link = new FileLink(folder.historyPath, beforeWriting);
+  // During a side run, the XP's record has the arguments of the run that completed it.
+  const spec = folder.attempt(Number.parseInt(basename(configPath), 10)).spec.readIfWhole();
   const fields = {
     sig: folder.sig,
     folder: folder.path,
-    argv: unlessDamaged(() => folder.readRecord())?.argv ?? [],
+    argv: spec?.argv ?? unlessDamaged(() => folder.readRecord())?.argv ?? [],
     cfg: parsePlain(fs.readFileSync(configPath, "utf8")),
     link,
     logger: new FileLogger(folder, link, beforeWriting, { isJob: true }),

@@ -32,6 +32,8 @@ export interface RunOptions {
   workers: number | "gpus";
   /** Takes the place of starting a process for each rank. That code is then no part of the job's process tree. */
   runProgram?: JobContext["runProgram"];
+  /** The program runs already, and cannot be told which GPUs to use. */
+  keepsDevices?: boolean | undefined;
   say: Say;
 }
 
@@ -88,6 +90,7 @@ async function beginAttempt(
     name,
     workers: options.workers,
     oneTaskPerNode,
+    keepsDevices: options.keepsDevices,
     say,
   });
   try {

@@ -32,12 +32,23 @@ export class ProgramTree {
   private killer: NodeJS.Timeout | undefined;
   private isOver = false;
 
+  /** What the program's processes must have in `TREE_VARIABLE`. */
+  readonly mark = [process.env[TREE_VARIABLE], this.token].filter(Boolean).join(",");
+
+  /** Takes a running process for the program. */
+  adopt(pid: number): void {
+    this.root = pid;
+    this.tree = new ProcessTree(this.token, identify(pid));
+  }
+
+  include(pid: number): void {
+    this.tree.include(pid);
+  }
+
   start(file: string, args: readonly string[], options: StartOptions): ChildProcess {
-    const trees = [process.env[TREE_VARIABLE], this.token].filter(Boolean).join(",");
-    const child = spawn(file, args, { ...options, env: { ...options.env, [TREE_VARIABLE]: trees } });
+    const child = spawn(file, args, { ...options, env: { ...options.env, [TREE_VARIABLE]: this.mark } });
     if (child.pid === undefined) return child;
-    this.root = child.pid;
-    this.tree = new ProcessTree(this.token, identify(child.pid));
+    this.adopt(child.pid);
     if (options.detached) this.startGuard();
     return child;
   }

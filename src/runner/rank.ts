@@ -12,7 +12,7 @@ import { ProgramTree } from "./program-tree.js";
 import { HAS_TERMINAL, type Interruption, type Signals, type StopRequest } from "./signals.js";
 
 /** The part of the warning's lead time that a program may use. The rest is for the requeue. */
-const SHARE_OF_LEAD = 0.8;
+export const SHARE_OF_LEAD = 0.8;
 
 export interface JobContext {
   xp: XpFolder;

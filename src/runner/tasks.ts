@@ -66,7 +66,7 @@ async function runThrough(job: JobContext, { launcher, env }: Launcher, restarts
 const ignore = (): void => {};
 
 /** A closed terminal or a full disk must not end the runner, which has yet to report. */
-function surviveLostOutput(): void {
+export function surviveLostOutput(): void {
   for (const stream of [process.stdout, process.stderr]) stream.off("error", ignore).on("error", ignore);
 }
 

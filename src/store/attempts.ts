@@ -151,6 +151,11 @@ export class AttemptFiles {
     return this.path("interrupt");
   }
 
+  /** Names the start of torchrun that this attempt belongs to, so that its other ranks find it. */
+  get groupPath(): string {
+    return this.path("group");
+  }
+
   logPath(rank = 0): string {
     return this.path(`rank${rank}.log`);
   }

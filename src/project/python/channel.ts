@@ -1,4 +1,5 @@
 import fs from "node:fs";
+import { createInterface } from "node:readline";
 import { codeOf } from "../../base/errors.js";
 
 /** Starts each message, so that stray output is told apart. */
@@ -14,6 +15,12 @@ function patiently(transfer: () => number): number {
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
     }
   }
+}
+
+/** The messages on the standard input, for a process that has other work meanwhile. */
+export async function* incomingMessages<T>(): AsyncGenerator<T> {
+  for await (const line of createInterface(process.stdin))
+    if (line.startsWith(MARK)) yield JSON.parse(line.slice(MARK.length));
 }
 
 /** JSON messages over a pair of pipes. It blocks, since a grid reads `.sig` without an await. */

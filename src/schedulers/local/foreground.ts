@@ -15,6 +15,8 @@ export interface ForegroundRequest {
   workers: number | "gpus";
   /** The program starts its own workers. */
   oneTaskPerNode?: boolean | undefined;
+  /** The program runs already, and takes the first GPUs that it sees. */
+  keepsDevices?: boolean | undefined;
   say(message: string): void;
 }
 
@@ -49,9 +51,9 @@ function chooseDevices(
   spool: Spool,
   machine: Machine,
   wanted: number,
-  say: (message: string) => void,
+  { say, keepsDevices }: ForegroundRequest,
 ): { devices: string[]; env: Record<string, string> } {
-  const chosen = devicesInVariable();
+  const chosen = devicesInVariable() ?? (keepsDevices ? machine.devices : undefined);
   const offered = chosen ?? machine.devices;
   if (offered.length === 0) return { devices: [], env: {} };
   const busy = new Set(spool.occupants().flatMap(({ devices }) => devices));
@@ -76,7 +78,7 @@ export function enterForeground(spool: Spool, machine: Machine, request: Foregro
   const lock = briefly(spool.startLockFolder);
   let env: Record<string, string>;
   try {
-    const choice = chooseDevices(spool, machine, wanted, request.say);
+    const choice = chooseDevices(spool, machine, wanted, request);
     spool.writeRunning(ticket, { leader: identify(), devices: choice.devices, mount: lifeline?.mount });
     env = choice.env;
   } finally {
