@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import os
 import re
 from typing import Any, Callable, Iterator
 
-from ._values import plain
+from ._values import SECRET_NAME, plain
 
 _REFERENCE = re.compile(r"(?:\$\{|oc\.select:)\s*(\.*)([\w\[\]-][\w.\[\]-]*)\s*(:?)")
+_SECRET_VARIABLE = re.compile(r"""\$\{\s*(?:oc\.)?env\s*:\s*['"]?(""" + SECRET_NAME + ")", re.I)
 
 
 def written(node: Any) -> Any:
@@ -48,15 +50,26 @@ def is_within(key: str, branch: str) -> bool:
 
 def keys_using(tree: Any, is_wanted: Callable[[str], bool]) -> set[str]:
     """The keys of a written tree that call a wanted resolver, or refer to a key that does."""
-    found: set[str] = set()
+    return _with_dependents(
+        tree, lambda text: any(is_call and is_wanted(name) for _, name, is_call in _REFERENCE.findall(text))
+    )
+
+
+def secret_keys(tree: Any, if_set: bool = False) -> list[str]:
+    """The keys of a written tree that are built from a secret variable. `if_set` counts one that is unset too."""
+    return sorted(
+        _with_dependents(tree, lambda text: any(if_set or os.getenv(name) for name in _SECRET_VARIABLE.findall(text)))
+    )
+
+
+def _with_dependents(tree: Any, is_source: Callable[[str], bool]) -> set[str]:
+    found = {key for key, value in leaves(tree) if is_source(str(value))}
     targets: dict[str, list[str]] = {}
     for key, value in leaves(tree):
         for dots, name, is_call in _REFERENCE.findall(str(value)):
             if not is_call:
                 base = key.split(".")[: -len(dots)] if dots else []
                 targets.setdefault(key, []).append(".".join([*base, name.split("[")[0]]))
-            elif is_wanted(name):
-                found.add(key)
     while True:
         more = {
             key

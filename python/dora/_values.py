@@ -4,10 +4,21 @@ from __future__ import annotations
 
 import io
 import json
+import os
 import re
 from enum import Enum
 from pathlib import PurePath
 from typing import Any, Mapping
+
+# What is stored in the place of a secret.
+MASK = "<secret>"
+SECRET_NAME = r"\w*(?<![a-z])(?:TOKEN|KEY|SECRET|PASSWORD)(?![a-z])\w*"
+
+
+def holds_secret(value: Any) -> bool:
+    """Whether it is masked, or spells out one of this process's secrets."""
+    secrets = [text for name, text in os.environ.items() if len(text) >= 8 and re.fullmatch(SECRET_NAME, name, re.I)]
+    return any(text in str(value) for text in [MASK, *secrets])
 
 
 def plain(value: Any, depth: int = 0) -> Any:

@@ -7,15 +7,15 @@ import os
 import re
 import sys
 import warnings
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property, wraps
 from pathlib import Path
 from typing import Any, Callable, Iterator, Sequence
 
 from ._decorated import DecoratedMain, changed_config_error
 from ._errors import DoraError
-from ._hydra_tree import is_within, keys_using, leaves, resolved, written
-from ._values import differ, pairs, wire
+from ._hydra_tree import is_within, keys_using, leaves, resolved, secret_keys, written
+from ._values import differ, holds_secret, pairs, wire
 from .conf import DoraConfig, SlurmConfig
 from .xp import XP, _stored_config
 
@@ -119,6 +119,8 @@ class HydraMain(DecoratedMain):
             "defaults": self._bases[words],
             "config": wire(resolved(config)),
             "written": wire(written(config)),
+            "secrets": secret_keys(written(config)),
+            "secretsIfSet": secret_keys(written(config), if_set=True),
             "choices": list(choices.items()),
             "volatile": sorted(keys_using(written(config), lambda name: name in _AMBIENT_RESOLVERS)),
         }
@@ -130,6 +132,8 @@ class HydraMain(DecoratedMain):
         for key, old in leaves(stored):
             branches = [key.rsplit(".", up)[0] for up in range(key.count(".") + 1)]
             if any(branch in computed or self.dora.is_excluded(branch) for branch in branches):
+                continue
+            if holds_secret([old, today.get(key)]):
                 continue
             has_grown = old == {} and any(is_within(other, key) for other in today)
             if not has_grown and (key not in today or differ(today[key], old)):
@@ -154,6 +158,11 @@ class HydraMain(DecoratedMain):
             xp.cfg = copy.deepcopy(cfg)
             return None if refusals else self.main(cfg)
 
+        if xp.cfg is None and not os.stat(os.environ["DORA_CONFIG"]).st_mode & 0o044:
+            # Hydra writes the arguments there, and they may spell out a secret.
+            (xp.folder / ".hydra").mkdir(exist_ok=True)
+            with suppress(PermissionError):
+                (xp.folder / ".hydra").chmod(0o700)
         # Through a variable, no character of the path can be read as Hydra's syntax.
         os.environ["DORA_RUN_FOLDER"] = str(xp.folder)
         sys.argv.append("hydra.run.dir=${oc.env:DORA_RUN_FOLDER}")

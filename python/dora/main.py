@@ -12,7 +12,7 @@ from typing import Any, Callable, Sequence
 
 from . import _argparse
 from ._decorated import DecoratedMain, changed_config_error
-from ._values import differ, pairs, plain, wire
+from ._values import differ, holds_secret, pairs, plain, wire
 from .conf import DoraConfig, SlurmConfig
 from .xp import XP, _in_job, _stored_config
 
@@ -73,7 +73,8 @@ class ArgparseMain(DecoratedMain):
     def _differences(self, cfg: argparse.Namespace, stored: dict[str, Any]) -> dict[str, Any]:
         """Stored values that today's defaults have replaced."""
         today = {key: plain(value) for key, value in vars(cfg).items() if not self.dora.is_excluded(key)}
-        return {key: stored[key] for key, value in today.items() if key in stored and differ(value, stored[key])}
+        changed = [key for key, value in today.items() if key in stored and differ(value, stored[key])]
+        return {key: stored[key] for key in changed if not holds_secret([stored[key], today[key]])}
 
     def _job_config(self, argv: Sequence[str]) -> argparse.Namespace:
         cfg = self.parser.parse_args(list(argv))

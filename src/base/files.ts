@@ -60,6 +60,9 @@ interface WriteOptions {
   existingFolder?: boolean;
 }
 
+/** For a file that holds a secret. */
+export const PRIVATE = { mode: 0o600 };
+
 function withTemporary<T>(
   path: string,
   text: string | Buffer,

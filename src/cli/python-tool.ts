@@ -2,6 +2,7 @@
 
 import { DoraError, messageOf } from "../base/errors.js";
 import { numericJson } from "../config/json.js";
+import { withSecrets } from "../config/secrets.js";
 import { lookAt } from "../library/look.js";
 import { joinRun, runBeside } from "../library/run-beside.js";
 import { type Subject, subjectFromSig, subjectOf } from "../library/views.js";
@@ -43,7 +44,7 @@ function ask(argvs: readonly Argv[]): Answer[] {
 function described(project: Workspace, { sig, argv, delta, config, today }: Subject, drift: string[] = []): object {
   return {
     sig,
-    argv: today && !today.task ? project.main.source.commandArgs(today.resolved, "overrides", argv) : argv,
+    argv: today && !today.task ? project.main.source.commandArgs(today.resolved, "overrides", withSecrets(argv)) : argv,
     folder: project.store.xp(sig).path,
     delta: pythonJson(delta.map(({ path, value }) => [path.join("."), value])),
     config: numericJson(project.received(sig, config)),

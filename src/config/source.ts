@@ -12,6 +12,8 @@ export interface Resolved {
   choices?: Dict;
   /** Dotted keys whose values come from the environment, and so may differ from one day to the next. */
   volatile?: ReadonlySet<string>;
+  /** Dotted keys whose values were built from a secret variable. They may lead into lists. */
+  secrets?: readonly string[];
   /** The delta that Python Dora would hash, before exclusion, for a source that knows it better than a comparison. */
   pythonDelta?: () => readonly (readonly [key: string, value: Value])[];
 }
@@ -30,6 +32,8 @@ export interface ConfigSource {
   resolve(argv: readonly string[]): Resolved;
   /** For a source that pays for each question: these lists are about to be resolved. It never throws for a bad one. */
   prefetch?(argvs: readonly (readonly string[])[]): void;
+  /** The keys that would hold a secret if its variable were set. */
+  secretKeys?(argv: readonly string[]): readonly string[];
   /** The options of a config group, or undefined for any other key. */
   optionsOf?(group: string): readonly string[] | undefined;
   /** For `dora run --help`, where there is more to say than the defaults. */

@@ -1,6 +1,5 @@
 // All that `dora info` tells about an XP.
 import { dirname } from "node:path";
-import { bestEffort } from "../base/files.js";
 import { shellLine, shellWord } from "../base/text.js";
 import { numericJson } from "../config/json.js";
 import { remember } from "../project/stored.js";
@@ -30,10 +29,16 @@ export async function inspectXp(
 /** The program's own command line with its variables, to paste into a shell or a debugger. */
 export function debugCommand(project: Workspace, { today, sig }: Subject, sheep: Sheep): string | undefined {
   if (!today || sheep.evidence.drift.length > 0) return undefined;
-  bestEffort(() => project.store.writeDebugConfig(sig, numericJson(project.received(sig, today.resolved.config))));
+  const config = numericJson(project.received(sig, today.trueConfig ?? today.resolved.config));
+  const configPath = project.store.debugFile(`${sig}.json`, config, { hasSecrets: today.trueConfig !== undefined });
   const program = project.program(today);
+  const words = programCommand(program);
+  const command =
+    project.shownProgram(today, program) === program
+      ? words
+      : ["sh", project.store.debugFile(`${sig}.sh`, `exec ${shellLine(words)} "$@"\n`, { hasSecrets: true })];
   const variables = Object.entries({
-    ...programEnvironment(sheep.folder, project.store.debugConfigPath(sig), SINGLE_RANK),
+    ...programEnvironment(sheep.folder, configPath, SINGLE_RANK),
     ...codeEnvironment({ program, projectFolder: project.folder }),
   });
   const steps = [
@@ -41,5 +46,5 @@ export function debugCommand(project: Workspace, { today, sig }: Subject, sheep:
     ...(isStored(sheep) ? [] : [["mkdir", "-p", dirname(sheep.folder.historyPath)]]),
   ];
   const assignments = variables.map(([name, value]) => `${name}=${shellWord(value)}`).join(" ");
-  return [...steps.map(shellLine), `${assignments} ${shellLine(programCommand(program))}`].join(" && ");
+  return [...steps.map(shellLine), `${assignments} ${shellLine(command)}`].join(" && ");
 }

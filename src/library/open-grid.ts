@@ -6,7 +6,7 @@ import { type Explorer, explore, importGrid, REST_SECONDS } from "../grid/evalua
 import { findGridFile, gridNameOf, unknownGrid } from "../grid/files.js";
 import { checkPatternKeys, matcherOf } from "../grid/patterns.js";
 import { StartedWork } from "../grid/started-work.js";
-import { storedConfig } from "../project/stored.js";
+import { maskedRecord, storedConfig } from "../project/older-records.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Say, Wanted } from "../reconcile/pass.js";
 import { checkGridName } from "../store/store.js";
@@ -63,7 +63,8 @@ function select(
   const answers = candidates.map(matches);
   const bySig = new Map(wanted.map(({ xp }, row) => [xp.sig, answers[row]]));
   const matchesDropped = (sig: string): boolean => {
-    const record = unlessDamaged(() => project.store.xp(sig).readRecord());
+    const stored = unlessDamaged(() => project.store.xp(sig).readRecord());
+    const record = stored && maskedRecord(project, stored);
     const config = record && storedConfig(record);
     return !!config && matches({ row: undefined, sig, name: project.name(project.scheme.parse(record.delta)), config });
   };

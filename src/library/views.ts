@@ -6,8 +6,10 @@ import { FileLink } from "../client/link.js";
 import { FileLogger } from "../client/logger.js";
 import { Stopping } from "../client/stopping.js";
 import { createXp } from "../client/xp.js";
+import { replacedAt, valuesAt } from "../config/secrets.js";
 import { type Dict, toPlainObject } from "../config/value.js";
-import { driftFrom, findXp, revisit, type StoredXp, storedConfig, storeXp } from "../project/stored.js";
+import { storedConfig } from "../project/older-records.js";
+import { driftFrom, findXp, revisit, type StoredXp, storeXp } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
 import { describeDrift } from "../reconcile/compare.js";
 import { isLive, jobId, type Sheep } from "../reconcile/sheep.js";
@@ -107,6 +109,13 @@ export function xpDocument(
   };
 }
 
+/** The config for the user's own code, with today's secrets in the place of the masks. */
+function unmasked({ config, today }: Subject): Dict {
+  if (!today?.trueConfig) return config;
+  const secrets = valuesAt(today.trueConfig, today.resolved.secrets ?? []);
+  return replacedAt(config, [...secrets.keys()], (key) => secrets.get(key) ?? null) as Dict;
+}
+
 const subjects = new WeakMap<object, Subject>();
 
 export function publicXp(project: Workspace, subject: Subject): Xp<Record<string, unknown>> {
@@ -125,7 +134,14 @@ export function publicXp(project: Workspace, subject: Subject): Xp<Record<string
   const link = new FileLink(folder.historyPath, prepare, () => historyOf(project, sig));
   const logger = new FileLogger(folder, link, prepare);
   const xp = createXp(
-    { sig, argv: [...argv], cfg: toPlainObject(project.received(sig, config)), folder: folder.path, link, logger },
+    {
+      sig,
+      argv: [...argv],
+      cfg: toPlainObject(project.received(sig, unmasked(subject))),
+      folder: folder.path,
+      link,
+      logger,
+    },
     new Stopping({}),
     beforeEntering,
   );

@@ -1,15 +1,16 @@
 import { DoraError, messageOf, UsageError } from "../base/errors.js";
 import { bestEffort, DamagedFileError, orDamaged, unlessDamaged } from "../base/files.js";
 import { didYouMean, shortList } from "../base/text.js";
-import { numericJson, parseValue } from "../config/json.js";
+import { numericJson } from "../config/json.js";
 import { formatLiteral } from "../config/literal.js";
-import { type Dict, isDict } from "../config/value.js";
+import { MASK } from "../config/secrets.js";
 import type { SharedRepository } from "../store/shared.js";
 import type { XpRecord } from "../store/xp-folder.js";
 import type { Delta } from "../xp/delta.js";
 import { driftOf } from "../xp/drift.js";
 import type { Experiment, Place, Tags } from "../xp/experiment.js";
 import { NO_SIGS } from "../xp/references.js";
+import { maskedRecord, storedConfig } from "./older-records.js";
 import type { Workspace } from "./workspace.js";
 
 /** An XP known by its signature. */
@@ -51,7 +52,11 @@ interface Inherited {
 
 export function recordOf(xp: Experiment, { parents, gridTags }: Inherited): XpRecord {
   const identity = { argv: xp.argv, delta: xp.deltaText, config: numericJson(xp.resolved.config), task: xp.task };
-  return withTags({ ...identity, parents: parents.length > 0 ? parents : undefined }, gridTags, xp.place);
+  return withTags(
+    { ...identity, secretKeys: xp.resolved.secrets ?? [], parents: parents.length > 0 ? parents : undefined },
+    gridTags,
+    xp.place,
+  );
 }
 
 export async function saveXp(project: Workspace, xp: Experiment, inherited: Inherited): Promise<void> {
@@ -67,9 +72,9 @@ export function storeXp(project: Workspace, xp: Experiment): void {
   share(project, xp);
 }
 
-export function storedDelta({ store, scheme }: Workspace, sig: string): Delta | undefined {
-  const record = store.xp(sig).record.readIfWhole();
-  return record && scheme.parse(record.delta);
+export function storedDelta(project: Workspace, sig: string): Delta | undefined {
+  const record = project.store.xp(sig).record.readIfWhole();
+  return record && project.scheme.parse(maskedRecord(project, record).delta);
 }
 
 const unwritable = new WeakSet<SharedRepository>();
@@ -94,17 +99,13 @@ export function remember({ store }: Workspace, xps: readonly Experiment[]): void
   });
 }
 
-export function storedConfig(record: XpRecord): Dict | undefined {
-  try {
-    const config = parseValue(record.config);
-    return isDict(config) ? config : undefined;
-  } catch {
-    return undefined;
-  }
+/** Finds an XP by its signature, or by a prefix that only one has. */
+export function findXp(project: Workspace, text: string): StoredXp {
+  const { sig, argv, record } = findStored(project, text);
+  return { sig, argv: project.secrets.concealAll(argv), record: record && maskedRecord(project, record) };
 }
 
-/** Finds an XP by its signature, or by a prefix that only one has. */
-export function findXp({ store, shared }: Workspace, text: string): StoredXp {
+function findStored({ store, shared }: Workspace, text: string): StoredXp {
   const prefix = text.toLowerCase();
   if (!/^[0-9a-f]+$/.test(prefix)) throw new UsageError(`"${text}" is not a signature, which has hex digits only.`);
   const exact = prefix.length >= 8 ? unlessDamaged(() => store.xp(prefix).readRecord()) : undefined;
@@ -129,7 +130,8 @@ export function findXp({ store, shared }: Workspace, text: string): StoredXp {
 
 /** How today's XP differs from the one stored under its signature. Throws if they are two different XPs. */
 export function driftFrom(project: Workspace, record: XpRecord, xp: Experiment): string[] {
-  if (record.delta !== xp.deltaText) throw collision(xp.sig, record.argv, xp.argv);
+  const isComparable = !record.delta.includes(MASK) && !xp.deltaText.includes(MASK);
+  if (record.delta !== xp.deltaText && isComparable) throw collision(xp.sig, record.argv, xp.argv);
   const [before, today] = [record.parents ?? NO_SIGS, parentsOf(xp, record)];
   if (before.join() === today.join()) return configDrift(project, record, xp);
   // What both have comes last, so that a long list still shows the difference.
@@ -141,7 +143,7 @@ export function driftFrom(project: Workspace, record: XpRecord, xp: Experiment):
 
 function configDrift(project: Workspace, record: XpRecord, xp: Experiment): string[] {
   if (record.config === numericJson(xp.resolved.config)) return [];
-  const stored = storedConfig(record);
+  const stored = storedConfig(maskedRecord(project, record));
   return stored ? driftOf(stored, xp.resolved, project.task(xp.task).isExcluded) : ["its stored config is unreadable"];
 }
 
@@ -169,7 +171,9 @@ export function revisit(project: Workspace, { sig, argv, record }: StoredXp): { 
 /** The keys that entered or left the delta, as when a default changes to the value that the XP had set. */
 function movedKeys(project: Workspace, record: XpRecord | undefined, xp: Experiment): string[] {
   if (!record) return [];
-  const before = new Map(project.scheme.parse(record.delta).map((change) => [change.path.join("."), change]));
+  const before = new Map(
+    project.scheme.parse(maskedRecord(project, record).delta).map((change) => [change.path.join("."), change]),
+  );
   const after = new Map(xp.delta.map((change) => [change.path.join("."), change]));
   const left = [...before].filter(([key]) => !after.has(key));
   const entered = [...after].filter(([key]) => !before.has(key));

@@ -1,7 +1,8 @@
 import { resolve } from "node:path";
-import { UsageError } from "../base/errors.js";
+import { DoraError, UsageError } from "../base/errors.js";
 import { suggestOrList } from "../base/text.js";
 import { callUser, shownPath } from "../base/user-code.js";
+import { KnownSecrets, MASK, withSecrets } from "../config/secrets.js";
 import { type Dict, toPlain } from "../config/value.js";
 import { Schedulers } from "../schedulers/registry.js";
 import { type ResourceChanges, type Resources, withResources } from "../schedulers/resources.js";
@@ -10,6 +11,7 @@ import { SharedRepository } from "../store/shared.js";
 import { Store } from "../store/store.js";
 import type { Change, Delta } from "../xp/delta.js";
 import type { Experiment } from "../xp/experiment.js";
+import { withoutSecrets } from "../xp/masking.js";
 import { type Names, nameAll, namePart } from "../xp/names.js";
 import { pythonDoraScheme } from "../xp/python-dora.js";
 import { referencesIn, withPaths } from "../xp/references.js";
@@ -42,6 +44,7 @@ export class Workspace {
   readonly settings: Settings;
   readonly main: Task;
   readonly tasks = new Map<string, Task>();
+  readonly secrets = new KnownSecrets();
   readonly store: Store;
   readonly shared: SharedRepository | undefined;
   readonly schedulers: Schedulers;
@@ -106,14 +109,30 @@ export class Workspace {
     return task === this.main ? this.resources : withResources(this.resources, task.resources);
   }
 
+  /** Errors quote values, and so may quote a secret. */
+  private discreetly<T>(work: () => T): T {
+    try {
+      return work();
+    } catch (error) {
+      if (error instanceof DoraError) error.message = new KnownSecrets().scrub(error.message);
+      throw error;
+    }
+  }
+
   experiment(argv: readonly string[]): Experiment {
+    const xp = this.discreetly(() => this.identify(withSecrets(argv)));
+    const { config, secrets = [] } = xp.resolved;
+    return withoutSecrets(xp, [...new Set([...secrets, ...this.secrets.keysIn(config)])], this.scheme);
+  }
+
+  private identify(argv: readonly string[]): Experiment {
     const [{ name: task, source, isExcluded }, rest] = this.split(argv);
     const resolved = source.resolve(rest);
     const { sig, delta, deltaText } =
       task === undefined ? this.scheme.identify(resolved, isExcluded) : identifyStep(task, resolved, isExcluded);
     // Only the main program takes Python Dora's shorter signatures.
     const references = referencesIn(rest, resolved.config, this.schemeName === "python-dora" ? [8, 12] : [12]);
-    return { sig, delta, deltaText, argv, resolved, task, references };
+    return { sig, delta, deltaText, argv: this.secrets.concealAll(argv), resolved, task, references };
   }
 
   async expandSweeps(argv: readonly string[]): Promise<string[][]> {
@@ -159,11 +178,32 @@ export class Workspace {
   }
 
   programName(xp: Experiment): string {
-    return this.task(xp.task).programName();
+    return this.secrets.conceal(this.task(xp.task).programName());
   }
 
+  /** What the job runs, secrets and all. */
   program(xp: Experiment): Program {
     const [task, rest] = this.split(xp.argv);
-    return task.program(rest, xp.resolved, this.folderFor(xp.sig));
+    const resolved = xp.trueConfig ? { ...xp.resolved, config: xp.trueConfig } : xp.resolved;
+    return this.discreetly(() => task.program(withSecrets(rest), resolved, this.folderFor(xp.sig)));
+  }
+
+  /** The XP's `program` as others may see it. It is the same object if there is nothing to hide. */
+  shownProgram(xp: Experiment, program: Program): Program {
+    if (!("command" in program)) return program;
+    const command = this.secrets.concealAll(xp.trueConfig ? this.maskedCommand(xp) : program.command);
+    return command.join("\0") === program.command.join("\0") ? program : { ...program, command };
+  }
+
+  private maskedCommand(xp: Experiment): readonly string[] {
+    const [task, rest] = this.split(xp.argv);
+    try {
+      const program = task.program(rest, xp.resolved, this.folderFor(xp.sig));
+      if ("command" in program) return program.command;
+    } catch (error) {
+      // The project's `args` function may refuse a mask where it expects a value.
+      if (!(error instanceof DoraError)) throw error;
+    }
+    return [...(task.settings.command ?? []), MASK];
   }
 }

@@ -129,7 +129,7 @@ export async function runInForeground(
   const { say, runProgram } = options;
   const { files, place } = await withLock(project, { say }, (pass) => beginAttempt(pass, xp, options));
   const folder = store.xp(xp.sig);
-  const spec = files.spec.read();
+  const spec = files.readTrueSpec();
   if (!spec) throw new DoraError(`The folder of ${xp.sig} was deleted as it started.`);
   const signals = new Signals(spec.warning.signal);
   const outerTree = process.env[TREE_VARIABLE];

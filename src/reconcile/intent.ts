@@ -1,12 +1,14 @@
 // An attempt is recorded before its job is submitted, so that a crash in between can neither lose a job nor double it.
+
 import { uniqueToken } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
 import { numericJson } from "../config/json.js";
+import type { Dict } from "../config/value.js";
 import { recordOf, share } from "../project/stored.js";
 import { DEFAULT_MAX_NUM_TIMEOUT, warningOf } from "../schedulers/resources.js";
 import type { Code } from "../snapshot/code.js";
 import { releaseName } from "../snapshot/release.js";
-import type { Attempt, Program, Spec } from "../store/attempts.js";
+import type { Attempt, Program, Secrets, Spec } from "../store/attempts.js";
 import type { XpRecord } from "../store/xp-folder.js";
 import { MARK } from "../xp/references.js";
 import type { AttemptEvidence, XpEvidence } from "./evidence.js";
@@ -26,14 +28,26 @@ export interface Intent extends Wanted {
 
 export const newJobName = (): string => `dora-${uniqueToken()}`;
 
-function specOf({ project }: Pass, intent: Intent, job: JobRef, code: Code): Spec {
-  const { xp, resources, evidence } = intent;
-  const config = numericJson(xp.resolved.config);
-  return {
+function specOf(
+  { project }: Pass,
+  intent: Intent,
+  job: JobRef,
+  code: Code,
+): { spec: Spec; secrets: Secrets | undefined } {
+  const { xp, resources, evidence, program } = intent;
+  const toRun = (config: Dict, given: Program): Secrets => {
+    const text = numericJson(config);
+    return {
+      config: text.includes(MARK) ? numericJson(project.received(xp.sig, config)) : text,
+      program: code.relocate(given, project.task(xp.task).settings.command?.length ?? 0),
+    };
+  };
+  const shown = project.shownProgram(xp, program);
+  const secrets = xp.trueConfig || shown !== program ? toRun(xp.trueConfig ?? xp.resolved.config, program) : undefined;
+  const spec: Spec = {
     job,
     argv: xp.argv,
-    config: config.includes(MARK) ? numericJson(project.received(xp.sig, xp.resolved.config)) : config,
-    program: code.relocate(intent.program, project.task(xp.task).settings.command?.length ?? 0),
+    ...toRun(xp.resolved.config, shown),
     parents: evidence.parents.length > 0 ? evidence.parents : undefined,
     prefix: resources.prefix ?? [],
     cwd: code.folder,
@@ -43,7 +57,9 @@ function specOf({ project }: Pass, intent: Intent, job: JobRef, code: Code): Spe
     maxNumTimeout: resources.maxNumTimeout ?? DEFAULT_MAX_NUM_TIMEOUT,
     warning: warningOf(resources),
     forced: intent.isForced,
+    hasSecrets: secrets && true,
   };
+  return { spec, secrets };
 }
 
 /** A successor that was held back carries on the counts of the job that timed out. */
@@ -79,7 +95,7 @@ export async function recordIntent(
     resumes: countsToResume(previous),
   };
   const record = besides?.record ?? recordOf(xp, evidence);
-  const contents = { record, attempt, spec: specOf(pass, intent, job, code), clone: code.clone?.root };
+  const contents = { record, attempt, ...specOf(pass, intent, job, code), clone: code.clone?.root };
   const number = evidence.attemptCount + 1;
   project.store.prepare(project.schemeName);
   if (!(await folder.addAttempt(number, contents, { isNew: evidence.record === "no folder" }))) return undefined;

@@ -1,3 +1,4 @@
+import { maskedWords } from "../project/older-records.js";
 import { type AttemptEvidence, jobIdOf } from "../reconcile/evidence.js";
 import { judgeAttempt } from "../reconcile/judge.js";
 import type { Condition, Sheep, State } from "../reconcile/sheep.js";
@@ -47,7 +48,7 @@ function earlierAttempt(files: AttemptFiles): AttemptEvidence | undefined {
 }
 
 /** The attempt that gives `sheep` its state is described as the sheep is, with its scheduler's answer. */
-export function describeAttempt(files: AttemptFiles, sheep: Sheep): AttemptInfo {
+export function describeAttempt(files: AttemptFiles, sheep: Sheep, secretKeys: readonly string[] = []): AttemptInfo {
   const isLatest = files.number === sheep.latest?.files.number;
   const evidence = isLatest ? sheep.latest : earlierAttempt(files);
   const damaged: Condition = { state: "unknown", reason: `damaged file ${files.attempt.path}` };
@@ -64,7 +65,7 @@ export function describeAttempt(files: AttemptFiles, sheep: Sheep): AttemptInfo 
     host: report?.host ?? null,
     pid: report?.pid ?? null,
     user: report?.user ?? null,
-    command: command ? [...command] : null,
+    command: command ? maskedWords(command, spec, spec.hasSecrets ? [] : secretKeys) : null,
     submittedAt: timeOf(job?.submittedAt),
     startedAt: timeOf(startedAt),
     endedAt: timeOf(endedAt),

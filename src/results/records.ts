@@ -2,6 +2,7 @@ import { DoraError } from "../base/errors.js";
 import { numericJson } from "../config/json.js";
 import { LiteralError, parseLiteral } from "../config/literal.js";
 import type { Value } from "../config/value.js";
+import { maskedRecord } from "../project/older-records.js";
 import type { Workspace } from "../project/workspace.js";
 import type { XpFolder, XpRecord } from "../store/xp-folder.js";
 
@@ -28,7 +29,7 @@ function configIn(argv: readonly string[]): Map<string, Value> {
 export function recordFor(folder: XpFolder, project: Workspace | undefined): XpRecord | undefined {
   const stored = folder.readRecord();
   const argv = stored ? undefined : folder.readForeignArgv();
-  if (!argv) return stored;
+  if (!argv) return stored && maskedRecord(project, stored);
   try {
     const today = project?.experiment(argv);
     if (today?.sig === folder.sig) return { argv, delta: today.deltaText, config: numericJson(today.resolved.config) };

@@ -48,12 +48,10 @@ export class Selection implements Results {
     sigs: readonly string[],
     say?: (message: string) => void,
   ): Selection {
-    const { shapes, entries, problems } = readEntries(
-      from.store,
-      sigs,
-      (folder) => recordFor(folder, from.project),
+    const { shapes, entries, problems } = readEntries(from.store, sigs, (folder) => recordFor(folder, from.project), {
+      hasProject: from.project !== undefined,
       say,
-    );
+    });
     const source = {
       sheeps: new Map<string, Sheep>(),
       ...from,

@@ -112,12 +112,15 @@ export class StoredXp implements Fields, ResultXp {
   get latestAttempt(): AttemptInfo | undefined {
     const { sheep } = this;
     if (this.loaded.attempt?.sheep !== sheep)
-      this.loaded.attempt = { sheep, info: sheep.latest && describeAttempt(sheep.latest.files, sheep) };
+      this.loaded.attempt = {
+        sheep,
+        info: sheep.latest && describeAttempt(sheep.latest.files, sheep, this.entry.secretKeys),
+      };
     return this.loaded.attempt.info;
   }
 
   attempts(): AttemptInfo[] {
-    return this.files.attempts().map((files) => describeAttempt(files, this.sheep));
+    return this.files.attempts().map((files) => describeAttempt(files, this.sheep, this.entry.secretKeys));
   }
 
   get metrics(): XpMetrics {

@@ -2,7 +2,7 @@
 import { hostname } from "node:os";
 import * as disk from "../base/disk.js";
 import { messageOf } from "../base/errors.js";
-import { bestEffort, readText, removeFile, replaceFile } from "../base/files.js";
+import { bestEffort, PRIVATE, readText, removeFile, replaceFile } from "../base/files.js";
 import { sleep, userName } from "../base/processes.js";
 import type { StopCause } from "../schedulers/host.js";
 import { hasEnded, type Report } from "../store/attempts.js";
@@ -119,7 +119,8 @@ function runProgram(job: JobContext, restarts: number): Promise<TaskResults> {
   const { xp, files, spec } = job;
   for (const path of [files.stopPath, files.declinePath, files.interruptPath]) removeFile(path);
   const config = `${spec.config}\n`;
-  if (readText(files.configPath) !== config) replaceFile(files.configPath, config, { existingFolder: true });
+  if (readText(files.configPath) !== config)
+    replaceFile(files.configPath, config, { existingFolder: true, ...(spec.hasSecrets && PRIVATE) });
   openHistory(xp.historyPath);
   return (job.runProgram ?? runTasks)(job, restarts);
 }

@@ -16,7 +16,7 @@ async function main(): Promise<number> {
     throw new Error(`${store.batches.folder(name)} lists no job ${indexText}. Can this node see that folder?`);
   const xp = store.xp(member.sig);
   const files = xp.attempt(member.attempt);
-  const spec = files.spec.read();
+  const spec = files.readTrueSpec();
   if (spec?.job.name !== name) throw new Error(`this attempt of ${xp.sig} was cleared or superseded, so nothing runs.`);
   const signals = new Signals(spec.warning.signal);
   const job = { xp, files, spec, signals, host: await openHost(store, scheduler, name, index, words) };

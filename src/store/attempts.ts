@@ -1,6 +1,7 @@
 import { isRecord, isStringList } from "../base/collections.js";
 import * as disk from "../base/disk.js";
-import { readState, replaceFile, stateText, unlessDamaged } from "../base/files.js";
+import { DoraError } from "../base/errors.js";
+import { PRIVATE, readState, replaceFile, stateText, unlessDamaged } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
 import { StateFile } from "./state-file.js";
 
@@ -53,7 +54,12 @@ export interface Spec {
   warning: { signal: NodeJS.Signals; seconds: number };
   /** The attempt before this one was replaced by force, and may still be running. */
   forced: boolean;
+  /** Set if `config` or `program` is masked. */
+  hasSecrets?: boolean | undefined;
 }
+
+/** The true values of a masked spec, in a file that only their owner can read. */
+export type Secrets = Pick<Spec, "config" | "program">;
 
 export type Ending = "completed" | "failed" | "cancelled" | "blocked";
 
@@ -169,6 +175,23 @@ export class AttemptFiles {
     return new StateFile(this.path("spec.json"), isSpec);
   }
 
+  private get secrets(): StateFile<Secrets> {
+    return new StateFile(this.path("secrets.json"), (data) => isRecord(data.program));
+  }
+
+  writeSecrets(secrets: Secrets): void {
+    replaceFile(this.secrets.path, stateText(secrets), PRIVATE);
+  }
+
+  /** The spec as the job needs it, with its secrets. */
+  readTrueSpec(): Spec | undefined {
+    const spec = this.spec.read();
+    if (!spec?.hasSecrets) return spec;
+    const secrets = this.secrets.read();
+    if (!secrets) throw new DoraError(`${this.secrets.path} is gone, and held the job's secrets. Submit the XP again.`);
+    return { ...spec, config: secrets.config, program: secrets.program };
+  }
+
   get report(): StateFile<Report> {
     return new StateFile(this.path("report.json"), (data) => REPORT_STATES.includes(data.state));
   }
@@ -178,8 +201,9 @@ export class AttemptFiles {
   }
 
   /** False if another command took this number first. */
-  async create(attempt: Attempt, spec: Spec | undefined): Promise<boolean> {
+  async create(attempt: Attempt, spec: Spec | undefined, secrets?: Secrets): Promise<boolean> {
     if (!(await disk.create(this.attempt.path, stateText(attempt)))) return false;
+    if (secrets) this.writeSecrets(secrets);
     if (spec) await disk.replace(this.spec.path, stateText(spec));
     return true;
   }
@@ -190,7 +214,7 @@ export class AttemptFiles {
 
   /** Removes an attempt that never ran. */
   async discard(): Promise<void> {
-    for (const { path } of [this.attempt, this.spec, this.report]) await disk.remove(path);
+    for (const { path } of [this.attempt, this.spec, this.secrets, this.report]) await disk.remove(path);
   }
 
   /** Writes the first report. A starting job and a command that gives up on it race here, and one of them wins. */

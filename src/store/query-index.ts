@@ -14,7 +14,7 @@ export interface Shape {
 }
 
 /** What a query needs of an XP's record. Its config is kept as what differs from a shape, which is little. */
-export interface Entry extends Pick<XpRecord, "task" | "tags" | "parents"> {
+export interface Entry extends Pick<XpRecord, "task" | "tags" | "parents" | "secretKeys"> {
   sig: string;
   /** Tells whether the record's file is still the one that was read. */
   stamp: string | undefined;
@@ -47,7 +47,8 @@ function entryOf(record: XpRecord, shapes: Shape[], numbers: Map<string, number>
   numbers.set(keys, shape);
   const changes: Entry["changes"] = {};
   for (const [at, value] of flat.values.entries()) if (value !== shapes[shape]?.values[at]) changes[at] = value;
-  return { shape, changes, task: record.task, tags: record.tags, parents: record.parents };
+  const secretKeys = record.secretKeys?.length ? record.secretKeys : undefined;
+  return { shape, changes, secretKeys, task: record.task, tags: record.tags, parents: record.parents };
 }
 
 function isUnreadable(error: unknown): boolean {
@@ -60,9 +61,10 @@ export function readEntries(
   store: Store,
   sigs: readonly string[],
   recordIn: (folder: XpFolder) => XpRecord | undefined,
-  say?: (message: string) => void,
+  { hasProject, say }: { hasProject: boolean; say?: ((message: string) => void) | undefined },
 ): Index & { problems: string[] } {
-  const cache = new Cache<Index>(store.dir, "query-index-2");
+  // A project can tell more of the secrets in older records, so it must not take what was read without one.
+  const cache = new Cache<Index>(store.dir, hasProject ? "query-index-3" : "query-index-3-bare");
   const { shapes = [], entries: cached = [] } = (sigs.length >= WORTH_CACHING && cache.read()) || {};
   const progress = new Progress("Indexing", sigs.length, say);
   const known = new Map(cached.map((entry) => [entry.sig, entry]));

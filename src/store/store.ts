@@ -10,8 +10,10 @@ import {
   ifPresent,
   listFolder,
   orDamaged,
+  PRIVATE,
   readState,
   readText,
+  removeFile,
   replaceFile,
   stateText,
   uniqueToken,
@@ -158,13 +160,19 @@ export class Store {
     return ifPresent(() => fs.renameSync(folder.path, place) ?? place);
   }
 
-  /** The config for the command that `dora info` shows, kept apart so that showing it makes no XP folder. */
-  debugConfigPath(sig: string): string {
-    return this.own("debug", `${sig}.json`);
-  }
-
-  writeDebugConfig(sig: string, text: string): void {
-    if (readText(this.debugConfigPath(sig)) !== text) replaceFile(this.debugConfigPath(sig), text);
+  /**
+   * Writes a file for the command that `dora info` shows, and gives its path. It is kept apart, so that showing the
+   * command makes no XP folder. Of one with secrets, each user has a copy that nobody else can read.
+   */
+  debugFile(name: string, text: string, { hasSecrets }: { hasSecrets: boolean }): string {
+    const path = this.own("debug", hasSecrets ? `${process.getuid?.()}.${name}` : name);
+    bestEffort(() => {
+      if (hasSecrets) removeFile(this.own("debug", name));
+    });
+    bestEffort(() => {
+      if (readText(path) !== text) replaceFile(path, text, hasSecrets ? PRIVATE : {});
+    });
+    return path;
   }
 
   private gridPath(name: string): string {

@@ -6,7 +6,7 @@ import { codeOf } from "../base/errors.js";
 import { createFile, listFolder, replaceFile, stateText } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
 import type { Tags } from "../xp/experiment.js";
-import { type Attempt, AttemptFiles, type Spec, type Verdict } from "./attempts.js";
+import { type Attempt, AttemptFiles, type Secrets, type Spec, type Verdict } from "./attempts.js";
 import * as pythonDora from "./python-dora.js";
 import { StateFile } from "./state-file.js";
 import { scrapBeside } from "./trash.js";
@@ -17,6 +17,8 @@ export interface XpRecord {
   delta: string;
   /** The resolved config as JSON text, since JSON.parse would lose floats and long integers. */
   config: string;
+  /** The dotted keys whose values are masked. Absent in a record from a release that masked nothing. */
+  secretKeys?: readonly string[] | undefined;
   /** Absent for the project's main program. */
   task?: string | undefined;
   /** The signatures of the steps that it waits for. */
@@ -32,6 +34,7 @@ export interface NewAttempt {
   record: XpRecord;
   attempt: Attempt;
   spec: Spec;
+  secrets: Secrets | undefined;
   clone: string | undefined;
 }
 
@@ -100,7 +103,7 @@ export class XpFolder {
   }
 
   /** Makes the whole folder aside, with its first attempt, and renames it into place. False if one is there by now. */
-  private async createWith({ record, attempt, spec, clone }: NewAttempt): Promise<boolean> {
+  private async createWith({ record, attempt, spec, secrets, clone }: NewAttempt): Promise<boolean> {
     const draft = new XpFolder(this.sig, scrapBeside(this.path));
     try {
       // From the top down, since asking for the deepest one alone takes more calls.
@@ -108,6 +111,7 @@ export class XpFolder {
       await disk.write(draft.record.path, stateText(record));
       await disk.write(draft.attempt(1).attempt.path, stateText(attempt));
       await disk.write(draft.attempt(1).spec.path, stateText(spec));
+      if (secrets) draft.attempt(1).writeSecrets(secrets);
       if (pythonDora.isPythonDoraSig(this.sig))
         await disk.write(pythonDora.argvPath(draft.path), JSON.stringify(record.argv));
       if (clone) await disk.symlink(clone, draft.codePath);
@@ -125,7 +129,7 @@ export class XpFolder {
     if (isNew && (await this.createWith(contents))) return true;
     await this.saveRecord(contents.record);
     await this.linkCode(contents.clone);
-    return this.attempt(number).create(contents.attempt, contents.spec);
+    return this.attempt(number).create(contents.attempt, contents.spec, contents.secrets);
   }
 
   /** Points `code/` at a clone, or takes the link away. Anything else of that name is the program's, and stays. */

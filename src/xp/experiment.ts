@@ -1,4 +1,5 @@
 import type { Resolved } from "../config/source.js";
+import type { Dict } from "../config/value.js";
 import type { Identity } from "./signature.js";
 
 export type Tags = Record<string, string | number | boolean>;
@@ -11,10 +12,12 @@ export interface Place {
   tags: Tags | undefined;
 }
 
-/** An XP as today's project defines it. */
+/** An XP as today's project defines it. Its secrets are masked everywhere but in `trueConfig`. */
 export interface Experiment extends Identity {
   argv: readonly string[];
   resolved: Resolved;
+  /** For the program alone. Absent if the config holds no secret. */
+  trueConfig?: Dict;
   /** Absent for the project's main program. */
   task: string | undefined;
   /** Sorted signatures of the XPs whose folders its config names. */

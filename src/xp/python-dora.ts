@@ -48,5 +48,6 @@ export const pythonDoraScheme: Scheme = {
     const deltaText = pythonJson(entries.toSorted(inPythonOrder));
     return { delta: entries.map(changeOf), deltaText, sig: pythonDoraSig(deltaText) };
   },
+  text: (delta) => pythonJson(delta.map(({ path, value }): Entry => [path.join("."), value]).sort(inPythonOrder)),
   parse: (deltaText) => (parseValue(deltaText || "[]") as unknown as Entry[]).map(changeOf),
 };

@@ -16,6 +16,8 @@ export interface Identity {
 
 export interface Scheme {
   identify(resolved: Resolved, isExcluded: Exclusion): Identity;
+  /** The `deltaText` of a delta. */
+  text(delta: Delta): string;
   /** Reads a stored `deltaText` back. */
   parse(deltaText: string): Delta;
 }
@@ -49,13 +51,16 @@ function parseLine(text: string): Change {
   };
 }
 
+const textOf = (delta: Delta): string => delta.map(line).sort().join("\n");
+
 function identityOf(delta: Delta): Identity {
-  const deltaText = delta.map(line).sort().join("\n");
+  const deltaText = textOf(delta);
   return { delta, deltaText, sig: digest(deltaText).slice(0, 12) };
 }
 
 export const defaultScheme: Scheme = {
   identify: (resolved, isExcluded) => identityOf(deltaOf(resolved, isExcluded)),
+  text: textOf,
   parse(deltaText) {
     const changes = deltaText.split("\n").filter(Boolean).map(parseLine);
     return changes.sort((a, b) => Number(b.kind === "task") - Number(a.kind === "task"));
@@ -67,7 +72,8 @@ export const identifyStep = (task: string, resolved: Resolved, isExcluded: Exclu
   identityOf([taskChange(task), ...deltaOf(resolved, isExcluded)]);
 
 /** Lets a scheme read the deltas of tasks too. */
-export const withTasks = ({ identify, parse }: Scheme): Scheme => ({
+export const withTasks = ({ identify, text, parse }: Scheme): Scheme => ({
   identify,
+  text: (delta) => (delta.some(({ kind }) => kind === "task") ? textOf(delta) : text(delta)),
   parse: (deltaText) => (/^task:/m.test(deltaText) ? defaultScheme.parse(deltaText) : parse(deltaText)),
 });

@@ -24,6 +24,8 @@ export interface Call {
   resolved(found: Found): Value;
   /** Says that the result may differ from one day to the next. */
   markVolatile(): void;
+  /** Says that the result must not be shown. */
+  markSecret(): void;
 }
 
 export type Resolver = (args: readonly Found[], call: Call) => Found;
@@ -73,10 +75,11 @@ function charged(budget: Budget, value: Value, path: Path): Value {
 
 /** Resolves the interpolations of one config, each at most once. */
 export class Evaluator {
-  private readonly results = new Map<string, { found: Found; isVolatile: boolean }>();
+  private readonly results = new Map<string, { found: Found; isVolatile: boolean; isSecret: boolean }>();
   /** The interpolations and branches under way, to notice a cycle. */
   private readonly pending: string[] = [];
   private volatileReads = 0;
+  private secretReads = 0;
   /** For what goes into texts, keys and resolvers. It costs time and memory even if the config ends up small. */
   private inputs = new Budget();
   /** The dotted keys whose values come from the environment. It is filled by `resolveAll`. */
@@ -97,6 +100,30 @@ export class Evaluator {
       return result;
     };
     return visit(this.root, []) as Dict;
+  }
+
+  /** The dotted keys whose values are built from a secret, whether or not they can be resolved. */
+  secretKeys(): string[] {
+    const visit = (value: Value, path: Path, shownAt: Path): string[] => {
+      const before = this.secretReads;
+      let found: Found | undefined;
+      try {
+        found = this.follow(value, path);
+      } catch (error) {
+        if (!(error instanceof ValueProblem)) throw error;
+      }
+      if (this.secretReads > before) return [shownAt.join(".")];
+      const { value: branch, path: source } = found ?? {};
+      if (!source || !isBranch(branch) || shownAt.length > MAX_CHAIN) return [];
+      return openKeys(branch).flatMap((key) =>
+        visit(childOf(branch, key) ?? null, [...source, key], [...shownAt, key]),
+      );
+    };
+    return visit(this.root, [], []);
+  }
+
+  get hasReadSecret(): boolean {
+    return this.secretReads > 0;
   }
 
   /** Resolves the interpolations of `other` as if each stood in this config. One that fails stays as it is written. */
@@ -159,6 +186,7 @@ export class Evaluator {
           evaluate: (inner) => this.evaluate(inner, at),
           resolved: (found) => charged(this.inputs, this.resolved(found), at),
           markVolatile: () => void this.volatileReads++,
+          markSecret: () => void this.secretReads++,
         });
       }
     }
@@ -202,9 +230,10 @@ export class Evaluator {
     const known = this.results.get(id);
     if (known) {
       if (known.isVolatile) this.volatileReads++;
+      if (known.isSecret) this.secretReads++;
       return known.found;
     }
-    const { pending, volatileReads } = this;
+    const { pending, volatileReads, secretReads } = this;
     if (pending.includes(id)) {
       const cycle = [...pending.slice(pending.indexOf(id)), id].map((key) => key.replaceAll("\0", ".") || "the top");
       throw new ValueProblem(`the interpolations form a cycle: ${cycle.join(" -> ")}.`);
@@ -213,7 +242,11 @@ export class Evaluator {
     pending.push(id);
     try {
       const found = compute();
-      this.results.set(id, { found, isVolatile: this.volatileReads > volatileReads });
+      this.results.set(id, {
+        found,
+        isVolatile: this.volatileReads > volatileReads,
+        isSecret: this.secretReads > secretReads,
+      });
       return found;
     } catch (error) {
       if (error instanceof ValueProblem) error.path ??= path;

@@ -1,6 +1,7 @@
 import { messageOf } from "../../base/errors.js";
 import { didYouMean } from "../../base/text.js";
 import { pythonStr } from "../python-text.js";
+import { isSecretName } from "../secrets.js";
 import { type Dict, isDict, toPlain, toValue, type Value } from "../value.js";
 import type { Choice } from "./config-file.js";
 import { ValueProblem } from "./errors.js";
@@ -22,6 +23,7 @@ function environment(args: readonly Found[], call: Call): Found {
   call.markVolatile();
   const fallback = args[1]?.value;
   const value = Object.hasOwn(process.env, name) ? process.env[name] : undefined;
+  if (value && isSecretName(name)) call.markSecret();
   if (value !== undefined) return { value };
   if (fallback !== undefined) return { value: fallback === null ? null : pythonStr(fallback) };
   throw new ValueProblem(
@@ -125,4 +127,13 @@ export function resolversFor(
       "python",
     );
   };
+}
+
+/** As if every secret variable were set. */
+export function assumingSecrets(resolvers: Resolvers): Resolvers {
+  const assuming: Resolver = (args, call) => {
+    if (isSecretName(textArgument("oc.env", args, 2))) call.markSecret();
+    return resolvers("oc.env")(args, call);
+  };
+  return (name) => (name === "oc.env" ? assuming : resolvers(name));
 }

@@ -11,6 +11,7 @@ import type { Composition } from "./composition.js";
 import { NeedsPythonError } from "./errors.js";
 import { Evaluator, isBranch, isSettled } from "./evaluator.js";
 import { withOverride } from "./merge.js";
+import { assumingSecrets } from "./resolvers.js";
 import { SETTINGS_BLOCKS, type YamlTree } from "./yaml-tree.js";
 
 /** How the project tells XPs apart. */
@@ -61,8 +62,16 @@ export class HydraSource implements ConfigSource {
       defaults: this.defaultsFor(base, written, evaluator),
       choices: base.choices,
       ...(evaluator.volatile.size > 0 && { volatile: evaluator.volatile }),
+      ...(evaluator.hasReadSecret && { secrets: evaluator.secretKeys() }),
       pythonDelta: () => this.pythonDelta(all, config, written, composition),
     };
+  }
+
+  secretKeys(argv: readonly string[]): readonly string[] {
+    const all = this.effective(argv);
+    const composition = this.tree.compose(groupsOf(all));
+    const written = this.withOverrides(composition, valuesOf(all));
+    return new Evaluator(written, assumingSecrets(composition.resolvers)).secretKeys();
   }
 
   optionsOf(group: string): string[] | undefined {

@@ -48,8 +48,15 @@ export class RealHydraSource implements ConfigSource {
       defaults,
       choices: new Map(answer.choices),
       volatile: new Set(answer.volatile),
+      secrets: answer.secrets,
       pythonDelta: () => [...answer.choices, ...pythonDifferences(defaults, config).map(hashed)],
     };
+  }
+
+  /** Each question is slow, and a plain number brings in no secret. */
+  secretKeys(argv: Argv): readonly string[] {
+    const answer = this.answers.of(effective(argv).filter((word) => !/=[-+.\de]+$/.test(word)));
+    return "error" in answer ? [] : answer.secretsIfSet;
   }
 
   toArgs(key: string, value: Value): string[] {
@@ -72,6 +79,7 @@ export function withRealHydra(composer: ConfigSource, real: RealHydraSource): Co
         return real.announce(reasonIn(error)).resolve(argv);
       }
     },
+    secretKeys: (argv) => composer.secretKeys?.(argv) ?? [],
     optionsOf: (group) => composer.optionsOf?.(group),
     toArgs: (key, value) => composer.toArgs(key, value),
     commandArgs: (resolved, style, argv) => real.commandArgs(resolved, style, argv),

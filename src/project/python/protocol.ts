@@ -65,6 +65,9 @@ export interface HydraAnswer {
   written: { dict: Pairs };
   defaults: { dict: Pairs };
   choices: [group: string, option: string][];
+  /** The keys that are built from a secret variable, and those that would be if it were set. */
+  secrets: string[];
+  secretsIfSet: string[];
   volatile: string[];
 }
 

@@ -4,7 +4,7 @@ import { readBytes } from "../../base/files.js";
 import { strictJson } from "../../config/json.js";
 import { leaves } from "../../config/value.js";
 import { logOf } from "../../library/views.js";
-import { storedConfig } from "../../project/stored.js";
+import { storedConfig } from "../../project/older-records.js";
 import type { Workspace } from "../../project/workspace.js";
 import type { StoredXp } from "../../results/stored-xp.js";
 import type { Artifact } from "../../store/artifacts.js";
@@ -34,7 +34,7 @@ function tailOf(project: Workspace, { sheep }: StoredXp, limit: number): Detail[
   if (!isServable(project.store, path))
     return { text: "", note: "The log leads outside the project's dir, so it is not shown." };
   const bytes = readBytes(path, -limit) ?? Buffer.alloc(0);
-  const lines = stripVTControlCharacters(bytes.toString()).trimEnd().split("\n");
+  const lines = project.secrets.conceal(stripVTControlCharacters(bytes.toString())).trimEnd().split("\n");
   if (bytes.length === limit && lines.length > 1) lines.shift();
   // A progress bar redraws its line, and only its last state is of use.
   const shown = lines.slice(-TAIL_LINES).map((line) => line.split("\r").findLast(Boolean) ?? "");
