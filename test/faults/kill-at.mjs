@@ -6,15 +6,26 @@ import { syncBuiltinESMExports } from "node:module";
 let left = Number(process.env.KILL_AT);
 delete process.env.NODE_OPTIONS;
 
-function count(module, name) {
-  const real = module[name];
-  module[name] = (...args) => {
-    const result = real(...args);
-    if (--left === 0) process.kill(process.pid, "SIGKILL");
-    return result;
-  };
+function counted(result) {
+  if (--left === 0) process.kill(process.pid, "SIGKILL");
+  return result;
 }
 
-for (const name of ["writeFileSync", "renameSync", "linkSync", "unlinkSync", "mkdirSync", "rmSync"]) count(fs, name);
-count(childProcess, "spawn");
+function follow(module, name, after) {
+  const real = module[name];
+  module[name] = (...args) => after(real(...args));
+}
+
+for (const name of ["writeFile", "rename", "link", "symlink", "unlink", "mkdir", "rm"]) {
+  follow(fs, `${name}Sync`, counted);
+  follow(fs.promises, name, (promise) => promise.then(counted));
+}
+follow(childProcess, "spawn", counted);
 syncBuiltinESMExports();
+
+// src/base/disk.ts times its calls, and turns to fs.promises when they are slow.
+if (process.env.FAR_DISK) {
+  const now = performance.now.bind(performance);
+  let lag = 0;
+  performance.now = () => now() + ++lag;
+}

@@ -1,13 +1,21 @@
 import fs from "node:fs";
 import { describe, expect } from "vitest";
-import { ROOT, until } from "../support/project.js";
-import { expectFinishes, expectTracked, randomFrom, runnersOf, SCHEDULERS, seedGrid, watched } from "./support.js";
+import { until } from "../support/project.js";
+import {
+  expectFinishes,
+  expectTracked,
+  killedAt,
+  MOST_CHANGES,
+  randomFrom,
+  runnersOf,
+  SCHEDULERS,
+  seedGrid,
+  watched,
+} from "./support.js";
 
 const SEEDS = [1, 2];
-/** 100 in all, which is what fits in CI. DORA_TEST_SCALE=4 makes it 200 on each scheduler. */
-const KILLS_FOR_EACH_SEED = 25 * Number(process.env.DORA_TEST_SCALE ?? 1);
-/** A little more than the changes that the longest of these commands makes. */
-const MOST_CHANGES = 34;
+/** 40 in all, and random.test.ts draws more. DORA_TEST_SCALE=10 makes it 200 on each scheduler. */
+const KILLS_FOR_EACH_SEED = 10 * Number(process.env.DORA_TEST_SCALE ?? 1);
 
 for (const [scheduler, test] of SCHEDULERS) {
   describe.concurrent(`kill -9 on ${scheduler}`, () => {
@@ -22,8 +30,8 @@ for (const [scheduler, test] of SCHEDULERS) {
           const flags = ["", "", "", " 0 --clear -y", " 0 --replace"][random(5)];
           // One XP is dropped, and the one that comes in may have been dropped just before.
           if (!flags) seeds = [seeds[1], [1, 2, 3, 4].filter((other) => !seeds.includes(other))[random(2)]];
-          const KILL_AT = String(1 + random(MOST_CHANGES));
-          const env = { KILL_AT, NODE_OPTIONS: `--import ${ROOT}/test/faults/kill-at.mjs` };
+          const change = 1 + random(MOST_CHANGES);
+          const env = killedAt(change, seed % 2 === 0);
           const { signal, exitCode, stderr } = await seedGrid(project, "g", seeds).dora(`grid g${flags} --json`, {
             env,
           });
@@ -35,7 +43,7 @@ for (const [scheduler, test] of SCHEDULERS) {
           await expectTracked(
             project,
             (await project.json("grid g")).xps,
-            `round ${round}: grid g${flags}, at change ${KILL_AT}`,
+            `round ${round}: grid g${flags}, at change ${change}`,
           );
         }
         await expectFinishes(project, "g");

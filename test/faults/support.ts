@@ -2,7 +2,7 @@ import fs from "node:fs";
 import { execa, execaSync } from "execa";
 import { expect } from "vitest";
 import { needs } from "../support/needs.js";
-import { test as local, until } from "../support/project.js";
+import { test as local, ROOT, until } from "../support/project.js";
 import { test as onSlurm, slurm } from "../support/slurm.js";
 
 export const SCHEDULERS = Object.entries({ local, slurm: onSlurm });
@@ -35,12 +35,13 @@ export const runnersOf = ({ folder }) =>
     : [];
 
 /** How many jobs the scheduler itself has for the project. */
-async function jobCount(project) {
+export async function jobCount(project) {
   if (project.env.DORA_SCHEDULER === "slurm") {
     const rows = await slurm.run("squeue", "--array", "--noheader", "--states=PENDING,RUNNING", "--format=%Z");
     return rows.split("\n").filter((row) => row.startsWith(project.root)).length;
   }
   const spools = project.path("outputs/.dora/schedulers/local");
+  if (!fs.existsSync(spools)) return 0;
   const tickets = fs
     .readdirSync(spools)
     .flatMap((host) =>
@@ -91,6 +92,16 @@ export function fill(project) {
   expect(fillUp).toThrow("ENOSPC");
   return project;
 }
+
+/** The changes that the longest of our commands, a --clear, makes. */
+export const MOST_CHANGES = 48;
+
+/** The variables under which a command dies after that many changes, if any, and takes its disk for a far one. */
+export const killedAt = (changes, farDisk) => ({
+  NODE_OPTIONS: `--import ${ROOT}/test/faults/kill-at.mjs`,
+  KILL_AT: String(changes ?? 0),
+  FAR_DISK: farDisk ? "1" : "",
+});
 
 export function randomFrom(seed) {
   let state = seed * 7919 + 1;
