@@ -75,11 +75,12 @@ export async function askSchedulers(
     const { job } = xp.latest.attempt;
     const status = statuses.get(xp);
     const answered = (more: Partial<AttemptEvidence>): WithAttempt => ({ ...xp, latest: { ...xp.latest, ...more } });
-    if (status?.state !== "gone") return answered({ status, copiedFrom: ownerOf(xp)?.copiedFrom });
+    if (status?.state !== "gone" && !status?.mayReturn)
+      return answered({ status, copiedFrom: ownerOf(xp)?.copiedFrom });
     // A heartbeat is a sighting too.
     for (const lease of status.isCertain ? [] : (leasesOf.get(`${xp.folder.sig} ${job.name}`) ?? [])) {
-      if (await store.leases.isFresh(lease))
-        return answered({ status: { state: "running", reason: "not listed by its scheduler" } });
+      const reason = status.mayReturn ? "its scheduler takes it for ended" : "not listed by its scheduler";
+      if (await store.leases.isFresh(lease)) return answered({ status: { state: "running", reason, id: status.id } });
     }
     return answered({
       status,

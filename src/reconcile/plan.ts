@@ -17,6 +17,7 @@ import {
   type WantedSheep,
   withNeeds,
 } from "./sheep.js";
+import { verdictOn } from "./verdict.js";
 
 type Asked = Pick<Request, "grid" | "rules" | "selects" | "isPartial">;
 
@@ -27,6 +28,10 @@ function isWaiting({ latest }: Sheep): boolean {
   const own = latest && judgeAttempt(latest);
   return own?.state === "new" && (own.cause === "held" || own.cause === "interrupted");
 }
+
+/** Its job seems to have ended, but one wrong reply can fake that, or a requeue may follow. */
+const mayComeBack = ({ latest }: Sheep, now: number): boolean =>
+  latest !== undefined && verdictOn(latest, now)?.unconfirmedSince !== undefined;
 
 const mayRunAgain = ({ state }: Sheep, rules: Rules): boolean =>
   state !== "completed" || rules.replaceDone === true || rules.clear === true;
@@ -40,8 +45,9 @@ function planDropped({ wanted, dropped, evidence }: Flock, { rules, selects }: A
   const needed = withNeeds(waiting.filter((sheep) => sheep.parents.length > 0 && mayRunAgain(sheep, rules)));
   for (const sheep of dropped) {
     if (selects?.(sheep.sig) === false) result.postponed.push(sheep);
-    else if (!mayRun(sheep) && !isWaiting(sheep)) continue;
-    else if (!rules.cancel && (isKept(sheep) || needed.has(sheep))) result.spared.push(sheep);
+    else if (!mayRun(sheep) && !isWaiting(sheep)) {
+      if (mayComeBack(sheep, evidence.at)) result.postponed.push(sheep);
+    } else if (!rules.cancel && (isKept(sheep) || needed.has(sheep))) result.spared.push(sheep);
     else if (sheep.state === "unknown" && !rules.replace) {
       result.postponed.push(sheep);
       result.doubted.push(sheep);
