@@ -70,7 +70,7 @@ function drawCommand(dice: Dice, xps: number[], isFirst: boolean): Command {
   ];
   const command = isFirst ? others[0] : dice.pick(others);
   const killAt = 1 + dice.below(isFirst ? FIRST_CHANGES : MOST_CHANGES);
-  return { ...command, ...(dice.oneIn(3) && { killAt }), farDisk: dice.oneIn(2) };
+  return { ...command, ...(dice.oneIn(isFirst ? 6 : 3) && { killAt }), farDisk: dice.oneIn(2) };
 }
 
 function drawReplies(dice: Dice): Round["replies"] {

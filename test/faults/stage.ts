@@ -3,6 +3,7 @@ import fs from "node:fs";
 import { ROOT, type TestProject, until } from "../support/project.js";
 import { slurm } from "../support/slurm.js";
 import type { Draw, Mishap, Round } from "./draw.js";
+import { jobCount } from "./support.js";
 
 /** It holds a lock, so that a second copy is caught, and takes a moment to save when it is told to stop. */
 const JOB = `
@@ -132,9 +133,9 @@ export class Stage {
     return () => fs.rmSync(filler);
   }
 
-  /** Gives a job a moment to start, so that faults also meet running ones. None may be able to. */
+  /** Waits for a job to start, so that faults also meet running ones. After a kill, none may be able to. */
   async awaitAStart(): Promise<void> {
-    const hasBatch = fs.existsSync(this.project.path("outputs/.dora/batches"));
-    if (hasBatch) await until(() => this.project.read("starts"), { timeout: 4000 }).catch(() => {});
+    const isTime = async () => this.project.read("starts") !== "" || (await jobCount(this.project)) === 0;
+    await until(isTime, { timeout: 20_000, every: 300 }).catch(() => {});
   }
 }
