@@ -2,6 +2,7 @@
 
 import fs from "node:fs";
 import { dirname } from "node:path";
+import { promisify } from "node:util";
 import { codeOf } from "./errors.js";
 import { createFile, uniqueToken } from "./files.js";
 import { isOutOfRoom } from "./room.js";
@@ -97,6 +98,12 @@ export const list = async (path: string): Promise<string[]> =>
     () => fs.readdirSync(path),
     () => fs.promises.readdir(path),
   ).catch(ifAbsent)) ?? [];
+
+export const openToRead = (path: string): Promise<number | undefined> =>
+  call(
+    () => fs.openSync(path, "r"),
+    () => promisify(fs.open)(path, "r"),
+  ).catch(ifAbsent);
 
 /** It is not atomic, so use it only where nobody can look yet. */
 export const write = (path: string, text: string, options: fs.WriteFileOptions = {}): Promise<void> =>

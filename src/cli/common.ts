@@ -1,12 +1,13 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { DoraError } from "../base/errors.js";
+import { sayOn } from "../base/progress.js";
 import { printableLines } from "../base/text.js";
 import { strictJson } from "../config/json.js";
 import { loadWorkspace } from "../project/load.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Rules } from "../reconcile/pass.js";
 
-export const say = (message: string): void => void process.stderr.write(`${printableLines(message)}\n`);
+export const say = sayOn(process.stderr, printableLines);
 export const print = (text: string): void => void process.stdout.write(`${text}\n`);
 /** JSON leaves the control characters above 126 as they are, and a terminal obeys some of them. */
 const withControlsEscaped = (json: string): string =>

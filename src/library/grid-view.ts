@@ -7,12 +7,12 @@ import type { Workspace } from "../project/workspace.js";
 import type { XpEvidence } from "../reconcile/evidence.js";
 import type { Say } from "../reconcile/pass.js";
 import { type Flock, isStale, isStored, jobId, type Sheep, type WantedSheep } from "../reconcile/sheep.js";
-import { flattenInto, HistorySummary } from "../store/history-summary.js";
+import { flattenInto, HistorySummary, type Summary, type Values } from "../store/history-summary.js";
 import type { Failure } from "../table/failures.js";
 import type { Row, Snapshot } from "../table/render.js";
 import type { Names } from "../xp/names.js";
 import type { OpenGrid } from "./open-grid.js";
-import { Summaries } from "./summaries.js";
+import { NO_HISTORY, Summaries } from "./summaries.js";
 import { historyOf, logOf, publicSheep, subjectOf, tagsOf, xpDocument } from "./views.js";
 
 /** A row whose number of epochs all rows are cut to, or "last" for the least advanced one. */
@@ -20,8 +20,8 @@ export type Trim = number | "last" | undefined;
 
 interface Reading {
   key: string;
-  summary: HistorySummary;
-  values: ReadonlyMap<string, unknown>;
+  summary: Summary;
+  values: Values;
   problem?: string;
 }
 
@@ -29,7 +29,7 @@ interface Reading {
 export class GridView {
   private readonly summaries: Summaries;
   private readonly readings = new Map<number, Reading>();
-  private readonly known = new Map<string, { evidence: XpEvidence; summary: HistorySummary }>();
+  private readonly known = new Map<string, { evidence: XpEvidence; summary: Summary }>();
   private naming: Names | undefined;
 
   constructor(
@@ -59,30 +59,30 @@ export class GridView {
   }
 
   /** Unless its job may be running, an XP's history is read again only when its other files were. */
-  private knownSummary(sheep: Sheep): HistorySummary | undefined {
+  private knownSummary(sheep: Sheep): Summary | undefined {
     const known = this.known.get(sheep.sig);
     const isSame = known && known.evidence.folder === sheep.evidence.folder;
     return isSame && sheep.state !== "running" && !isStale(sheep) ? known.summary : undefined;
   }
 
-  private summary(row: number): HistorySummary {
-    const sheep = this.at(row);
-    return this.known.get(sheep.sig)?.summary ?? this.summaries.of(sheep);
+  private summary(row: number): Summary {
+    return this.known.get(this.at(row).sig)?.summary ?? NO_HISTORY;
   }
 
   /** Catches up with the histories. Call it before each table. */
   async readHistories(say?: Say): Promise<void> {
-    const sheeps = this.shown.filter((sheep) => isStored(sheep) && !this.knownSummary(sheep));
+    const needed = typeof this.trim === "number" ? [...this.shown, this.at(this.trim)] : this.shown;
+    const sheeps = needed.filter((sheep) => isStored(sheep) && !this.knownSummary(sheep));
     const progress = new Progress("Reading histories", sheeps.length, say);
     await sideBySide(sheeps, async (sheep) => {
-      this.known.set(sheep.sig, { evidence: sheep.evidence, summary: await this.summaries.load(sheep) });
+      this.known.set(sheep.sig, { evidence: sheep.evidence, summary: await this.summaries.of(sheep) });
       progress.advance();
     });
   }
 
   /** Keeps the summaries for the next command. */
   saveHistories(): void {
-    this.summaries.save(this.flock.wanted.map(({ sig }) => sig));
+    this.summaries.save(() => this.flock.wanted.map(({ sig }) => sig));
   }
 
   private limit(): number {

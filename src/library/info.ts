@@ -7,7 +7,7 @@ import type { Workspace } from "../project/workspace.js";
 import { describeDrift } from "../reconcile/compare.js";
 import { isStored, type Sheep } from "../reconcile/sheep.js";
 import { codeEnvironment, programCommand, programEnvironment, SINGLE_RANK } from "../runner/program.js";
-import type { HistorySummary } from "../store/history-summary.js";
+import type { Summary } from "../store/history-summary.js";
 import { lookAt } from "./look.js";
 import { Summaries } from "./summaries.js";
 import type { Subject } from "./views.js";
@@ -15,10 +15,10 @@ import type { Subject } from "./views.js";
 export async function inspectXp(
   project: Workspace,
   subject: Subject,
-): Promise<{ sheep: Sheep; summary: HistorySummary; warnings: string[] }> {
+): Promise<{ sheep: Sheep; summary: Summary; warnings: string[] }> {
   const sheep = await lookAt(project, subject);
   if (subject.today && !isStored(sheep)) remember(project, [subject.today]);
-  const summary = new Summaries(project).of(sheep);
+  const summary = await new Summaries(project).of(sheep);
   const warnings = [
     ...(sheep.evidence.drift.length > 0 ? [describeDrift([sheep.evidence])] : []),
     ...(summary.problem ? [`${sheep.sig}: ${summary.problem}`] : []),

@@ -2,8 +2,11 @@ import fs from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { DoraError, UsageError } from "../base/errors.js";
 import { DamagedFileError } from "../base/files.js";
+import type { Say } from "../base/progress.js";
 import { suggestOrList } from "../base/text.js";
 import type { Workspace } from "../project/workspace.js";
+import { fieldsIn, parse } from "../results/expression.js";
+import { sectionOf } from "../results/fields.js";
 import { completeSigs, Selection } from "../results/selection.js";
 import { listOf, type TableOptions } from "../results/tabulate.js";
 import { readHistory } from "../store/history.js";
@@ -27,7 +30,7 @@ function storeAt(path: string): Store {
 }
 
 /** The XPs that a grid had when it last ran. Only for one that never did is its file run. */
-async function sigsOfGrid(store: Store, project: Workspace | undefined, text: string): Promise<string[]> {
+export async function sigsOfGrid(store: Store, project: Workspace | undefined, text: string): Promise<string[]> {
   const name = project ? (await import("../grid/files.js")).gridNameOf(project, text) : text;
   const membership = store.readGrid(name);
   if (membership && !(membership instanceof DamagedFileError)) return membership.sigs;
@@ -75,12 +78,29 @@ const mayNeedJob = (text: string): boolean => /\binfo\b(?!\.(name|argv|folder|ta
 const mayNeedState = (text: string): boolean =>
   /\binfo\b.*(state|reason|outOfDate|jobId|\*)|^\*(\.(state|reason|outOfDate|jobId))?$/s.test(text);
 
-/** Filters, and looks at jobs only as far as the filter or the table that follows depends on them. */
-export async function narrow(all: Selection, filter: string, options: TableOptions): Promise<Selection> {
-  if (mayNeedJob(filter)) await observeJobs(all, { asks: mayNeedState(filter) });
+/** The metrics that an expression names. One that cannot be parsed is refused later, with a better message. */
+function metricsIn(text: string): string[] {
+  try {
+    const fields = text === "..." || text.trim() === "" ? [] : fieldsIn(parse(text));
+    return fields.filter((field) => sectionOf(field) === "metric" || field === "info.epochs");
+  } catch {
+    return [text];
+  }
+}
+
+/** Reads side by side what these expressions would otherwise read one XP at a time. */
+async function readAhead(selection: Selection, texts: readonly string[], say: Say | undefined): Promise<void> {
+  if (texts.some(mayNeedJob)) await observeJobs(selection, { asks: texts.some(mayNeedState) });
+  const metrics = texts.flatMap(metricsIn);
+  if (metrics.length > 0) await selection.loadDigests({ withStreams: metrics.some((name) => name.includes(".")), say });
+}
+
+/** Filters, and reads jobs and histories only as far as the filter or the table that follows depends on them. */
+export async function narrow(all: Selection, filter: string, options: TableOptions, say?: Say): Promise<Selection> {
+  await readAhead(all, [filter], say);
   const selection = all.filter(filter, options);
   const { columns, groupBy, agg, sort, per } = options;
   const texts = [columns, groupBy, agg, sort, per].flatMap(listOf);
-  if (texts.some(mayNeedJob) && !mayNeedState(filter)) await observeJobs(selection, { asks: texts.some(mayNeedState) });
+  await readAhead(selection, mayNeedState(filter) ? texts.filter((text) => !mayNeedJob(text)) : texts, say);
   return selection;
 }

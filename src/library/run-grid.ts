@@ -1,5 +1,6 @@
 import { DoraError } from "../base/errors.js";
-import { count } from "../base/text.js";
+import { sayOn } from "../base/progress.js";
+import { count, printableLines } from "../base/text.js";
 import type { Explorer } from "../grid/evaluate.js";
 import { noSuchRow } from "../grid/patterns.js";
 import type { Workspace } from "../project/workspace.js";
@@ -78,10 +79,11 @@ export async function driveGrid(
   const { rules = {}, dryRun, gitSave, trim } = options;
   if (typeof trim === "number" && trim >= grid.wanted.length) throw noSuchRow(trim, grid.wanted.length);
   const display = options.silent ? undefined : new Display(process.stdout);
-  const say: Say = (message) => {
+  const sayAboveTable = (message: string): void => {
     display?.clear();
     options.say(message);
   };
+  const say: Say = Object.assign(sayAboveTable, { status: options.say.status });
   const { name, wanted, selects, alsoCancels } = grid;
   const request = {
     grid: name,
@@ -142,7 +144,7 @@ export async function runGridIn(
   if (typeof source !== "string" && (typeof source?.name !== "string" || typeof source.explorer !== "function")) {
     throw new DoraError("runGrid takes a grid's name, or { name, explorer }.");
   }
-  const say: Say = (message) => void (options.silent || process.stderr.write(`${message}\n`));
+  const say: Say = options.silent ? () => {} : sayOn(process.stderr, printableLines);
   const grid = await openGrid(project, source, {
     patterns: options.patterns,
     toCancel: options.rules?.cancel,

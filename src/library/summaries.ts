@@ -1,78 +1,140 @@
+// What tables show of histories. A second look reads only what was appended, even if it is a later command's.
+import { isRecord } from "../base/collections.js";
 import { stat } from "../base/disk.js";
 import { sha1 } from "../base/hash.js";
 import { numericJson, parsePlain } from "../config/json.js";
 import type { Workspace } from "../project/workspace.js";
 import { isStored, type Sheep } from "../reconcile/sheep.js";
 import { type Bookmark, Follower } from "../store/appended.js";
-import { Cache, stampFrom, WORTH_CACHING } from "../store/cache.js";
 import type { Metrics } from "../store/history.js";
-import { HistorySummary } from "../store/history-summary.js";
+import { flattenInto, HistorySummary, type Summary, type Values } from "../store/history-summary.js";
+import { RowCache, type StoredRow } from "../store/row-cache.js";
 import { historyOf } from "./views.js";
 
-/** `values` is the JSON of the last entry, then of the latest values if the last entry lacks some. */
-type Saved = [sig: string, bookmark: Bookmark, epochs: number, values: string];
+export const NO_HISTORY: Summary = new HistorySummary();
 
-const NO_HISTORY = new HistorySummary();
+/** A history up to this long is read anew when it grows, which costs less than a bookmark for each. */
+const SHORT_BYTES = 8192;
 
-function saved(sig: string, { bookmark, collector }: Follower<HistorySummary>): Saved {
-  const { epochs, last, latest } = collector;
-  const keys = (flat: HistorySummary["latest"]): string => JSON.stringify([...flat.keys()]);
-  const isAll = keys(new HistorySummary([last]).latest) === keys(latest);
-  return [sig, bookmark, epochs, numericJson(isAll ? [last] : [last, [...latest]])];
+/** A row's text. It is empty for a short history whose last entry has a number for every metric. */
+interface Details {
+  bookmark: Bookmark;
+  last: Metrics;
+  latest: [string, unknown][];
 }
 
-function restored(path: string, [, bookmark, epochs, values]: Saved): Follower<HistorySummary> {
-  const [last, latest = []] = parsePlain(values) as [Metrics, [string, unknown][]?];
+/** An entry of the same shape, with each value replaced. */
+function mapValues(entry: Metrics, replace: () => unknown): Metrics {
+  return Object.fromEntries(
+    Object.entries(entry).map(([key, value]) => [key, isRecord(value) ? mapValues(value, replace) : replace()]),
+  );
+}
+
+/** The shape of a last entry, and the position of each metric's value. */
+interface Shape {
+  entry: Metrics;
+  positions: Map<string, number>;
+}
+
+const shapeOf = (entry: Metrics): Shape => ({
+  entry,
+  positions: new Map(Array.from(flattenInto(new Map(), entry).keys(), (key, at) => [key, at])),
+});
+
+/** Reads its values from the cache's row, whose numbers are the shape, the epochs and then those values. */
+class CachedSummary implements Summary, Values {
+  readonly problem = undefined;
+
+  constructor(
+    private readonly row: StoredRow,
+    private readonly shape: Shape,
+  ) {}
+
+  get epochs(): number {
+    return this.row.number(1);
+  }
+
+  get last(): Metrics {
+    let at = 2;
+    return mapValues(this.shape.entry, () => this.row.number(at++));
+  }
+
+  get latest(): Values {
+    return this;
+  }
+
+  get(key: string): unknown {
+    const at = this.shape.positions.get(key);
+    return at === undefined ? undefined : this.row.number(2 + at);
+  }
+
+  keys(): Iterable<string> {
+    return this.shape.positions.keys();
+  }
+}
+
+function restored(path: string, row: StoredRow): Follower<HistorySummary> {
+  // The cache's digest has vouched for this text.
+  const { bookmark, last, latest } = parsePlain(row.text) as Details;
   const summary = new HistorySummary();
   for (const [key, value] of latest) summary.latest.set(key, value);
-  summary.add(last, epochs);
+  summary.add(last, row.number(1));
   return new Follower(path, summary, { bookmark });
 }
 
-/** Summaries of histories, where a second look reads only what was appended. */
 export class Summaries {
   private readonly followers = new Map<string, Follower<HistorySummary>>();
-  private readonly cache: Cache<Saved[]> | undefined;
-  private readonly cached: Map<string, Saved>;
+  private readonly cache: RowCache<Metrics> | undefined;
+  private readonly shapes: Shape[];
 
-  /** With a grid's name, the second look may be that of a later command. */
+  /** With a grid's name, it has a cache. */
   constructor(
     private readonly project: Workspace,
     grid?: string,
   ) {
-    this.cache = grid === undefined ? undefined : new Cache(project.store.dir, `histories-2-${sha1(grid)}`);
-    this.cached = new Map(this.cache?.read()?.map((entry) => [entry[0], entry]));
+    this.cache = grid === undefined ? undefined : new RowCache(project.store.dir, `histories-3-${sha1(grid)}`);
+    this.shapes = this.cache?.shared.map(shapeOf) ?? [];
   }
 
-  /** `stamp` is that of the history, for a caller that has it already. See `Follower.read`. */
-  of(sheep: Sheep, stamp?: string): HistorySummary {
+  async of(sheep: Sheep): Promise<Summary> {
     const { sig, folder } = sheep;
     if (!isStored(sheep)) return NO_HISTORY;
     if (this.project.settings.readHistory) return new HistorySummary(historyOf(this.project, sig));
-    let follower = this.followers.get(sig);
-    if (!follower) {
-      const entry = this.cached.get(sig);
-      follower = entry ? restored(folder.historyPath, entry) : new Follower(folder.historyPath, new HistorySummary());
-      this.followers.set(sig, follower);
-    }
-    follower.read(stamp);
-    follower.collector.problem = follower.bookmark.problem;
-    return follower.collector;
+    const row = this.cache?.find(sig);
+    const path = folder.historyPath;
+    const own = await stat(path);
+    const found = own ?? (await folder.statForeignHistory());
+    if (!found) return NO_HISTORY;
+    const shape = row && this.shapes[row.number(0)];
+    if (shape && row.isOf(found)) return new CachedSummary(row, shape);
+
+    const follower =
+      this.followers.get(sig) ?? (row?.text ? restored(path, row) : new Follower(path, new HistorySummary()));
+    const before = follower.bookmark;
+    await follower.catchUp({ found, isForeign: !own });
+    const { bookmark, collector: summary } = follower;
+    summary.problem = bookmark.problem;
+    if (bookmark !== before) this.cache?.set(sig, found, this.rowOf(follower, found.size));
+    // Thousands of finished XPs need no follower each.
+    if (sheep.state === "running" || sheep.state === "unknown") this.followers.set(sig, follower);
+    return summary;
   }
 
-  /** As `of`, for many XPs side by side. */
-  async load(sheep: Sheep): Promise<HistorySummary> {
-    const found = await stat(sheep.folder.historyPath);
-    return this.of(sheep, found ? stampFrom(found) : "");
+  private rowOf({ bookmark, collector }: Follower<HistorySummary>, bytes: number): { numbers: number[]; text: string } {
+    const { epochs, last, latest } = collector;
+    const flat = flattenInto(new Map(), last);
+    const values = [...flat.values()].filter((value) => typeof value === "number");
+    let leaves = 0;
+    const entry = mapValues(last, () => leaves++);
+    const isAllNumbers = values.length === leaves && [...flat.keys()].join("\n") === [...latest.keys()].join("\n");
+    const isPlain = isAllNumbers && bookmark.isSure && !bookmark.problem;
+    const details: Details = { bookmark, last, latest: [...latest] };
+    const text = isPlain && bytes <= SHORT_BYTES ? "" : numericJson(details);
+    return { numbers: isPlain ? [this.cache?.share(entry) ?? -1, epochs, ...values] : [-1, epochs], text };
   }
 
   /** Keeps what was read for the next command. `sigs` are all of the grid's. */
-  save(sigs: readonly string[]): void {
-    const moved = [...this.followers].filter(
-      ([sig, { bookmark }]) => bookmark.stamp !== "" && bookmark !== this.cached.get(sig)?.[1],
-    );
-    if (!this.cache || moved.length < WORTH_CACHING) return;
-    for (const [sig, follower] of moved) this.cached.set(sig, saved(sig, follower));
-    this.cache.write(sigs.map((sig) => this.cached.get(sig)).filter((entry) => entry !== undefined));
+  save(sigs: () => readonly string[]): void {
+    this.cache?.save(sigs);
   }
 }

@@ -14,7 +14,7 @@ import type { Workspace } from "../project/workspace.js";
 import { describeDrift } from "../reconcile/compare.js";
 import { isLive, jobId, type Sheep } from "../reconcile/sheep.js";
 import { type Metrics, readHistory } from "../store/history.js";
-import type { HistorySummary } from "../store/history-summary.js";
+import type { Summary } from "../store/history-summary.js";
 import type { Delta } from "../xp/delta.js";
 import type { Experiment, Tags } from "../xp/experiment.js";
 import type { Sheep as PublicSheep, Xp } from "./types.js";
@@ -85,7 +85,7 @@ export function xpDocument(
   project: Workspace,
   subject: Subject,
   sheep: Sheep,
-  summary: HistorySummary,
+  summary: Summary,
 ): Record<string, unknown> {
   return {
     sig: subject.sig,

@@ -2,9 +2,10 @@
 // comes with a new record.
 import { sideBySide } from "../base/disk.js";
 import { sha1 } from "../base/hash.js";
-import { numericJson } from "../config/json.js";
+import { fingerprint } from "../config/fingerprint.js";
 import { type Attempt, isEnding, type Report, type Verdict } from "../store/attempts.js";
-import { Cache, WORTH_CACHING } from "../store/cache.js";
+import { WORTH_CACHING } from "../store/cache.js";
+import { RowCache } from "../store/row-cache.js";
 import type { Store } from "../store/store.js";
 import type { Experiment } from "../xp/experiment.js";
 import { NO_SIGS } from "../xp/references.js";
@@ -18,56 +19,48 @@ interface Ending {
   gridTags?: XpEvidence["gridTags"];
 }
 
-/** `key` stands for the record's file and today's definition. `ending` is a position in the list of endings. */
-type Entry = [sig: string, key: string, ending: number, attempt: number, index: number, id: string | null];
-
-interface Content {
-  endings: Ending[];
-  entries: Entry[];
-}
-
-const keyOf = (xp: Experiment, stamp: string | undefined): string =>
-  sha1(`${stamp}\n${xp.deltaText}\n${numericJson(xp.resolved.config)}\n${xp.place?.parents}`).slice(0, 16);
+/** All that drift is measured on. */
+const definitionOf = (xp: Experiment): number =>
+  fingerprint(xp.resolved.config, xp.deltaText, xp.place?.parents ?? NO_SIGS);
 
 function endingOf({ latest, record, drift, gridTags }: XpEvidence): Ending | undefined {
   // Whether a `dora run` counts depends on more than the key holds.
   if (!latest || latest.unwritten || latest.attempt.origin === "run" || record !== "whole" || drift.length > 0)
     return undefined;
   const { report, verdict } = latest;
-  const attempt = { ...latest.attempt, job: { ...latest.attempt.job, index: 0, id: undefined } };
+  const attempt = { ...latest.attempt, job: { ...latest.attempt.job, index: 0, id: "" } };
   if (!report || !isEnding(report.state))
     return attempt.job.foreignName && verdict?.state === "completed" ? { attempt, verdict, gridTags } : undefined;
   const { state, reason, rank, parents, restarts = 0 } = report;
   return { attempt, report: { state, reason, rank, parents, restarts }, gridTags };
 }
 
+/** A row's numbers are its ending, its definition, and its attempt's number and index. Its text is the job's id. */
 export class Finished {
-  private readonly cache: Cache<Content>;
-  private readonly endings: readonly Ending[];
-  private readonly entries = new Map<string, Entry>();
+  private readonly cache: RowCache<Ending>;
+  private readonly recalled = new WeakSet<Ending["attempt"]["resources"]>();
 
   constructor(
     private readonly store: Store,
     grid: string,
   ) {
-    this.cache = new Cache(store.dir, `finished-2-${sha1(grid)}`);
-    const { endings = [], entries = [] } = this.cache.read() ?? {};
-    this.endings = endings;
-    for (const entry of entries) this.entries.set(entry[0], entry);
+    this.cache = new RowCache(store.dir, `finished-3-${sha1(grid)}`);
+    for (const { attempt } of this.cache.shared) this.recalled.add(attempt.resources);
   }
 
   async recall(xp: Experiment): Promise<XpEvidence | undefined> {
-    const entry = this.entries.get(xp.sig);
-    const ending = entry && this.endings[entry[2]];
-    if (!ending) return undefined;
-    const [sig, key, , number, index, id] = entry;
-    const folder = this.store.xp(sig);
-    if (key !== keyOf(xp, await folder.stamp())) {
-      this.entries.delete(sig);
-      return undefined;
-    }
+    const row = this.cache.find(xp.sig);
+    const ending = row && this.cache.shared[row.number(0)];
+    if (!ending || row.number(1) !== definitionOf(xp)) return undefined;
+    const folder = this.store.xp(xp.sig);
+    const stamp = await folder.stamp();
+    if (!stamp || !row.isOf(stamp)) return undefined;
     const { report, verdict, gridTags } = ending;
-    const attempt = { ...ending.attempt, job: { ...ending.attempt.job, index, id: id ?? undefined } };
+    const number = row.number(2);
+    const attempt = {
+      ...ending.attempt,
+      job: { ...ending.attempt.job, index: row.number(3), id: row.text || undefined },
+    };
     return {
       folder,
       record: "whole",
@@ -82,28 +75,17 @@ export class Finished {
 
   /** The caller holds the lock, and has changed nothing since it observed these XPs. */
   async keep(xps: readonly { xp: Experiment; evidence: XpEvidence }[]): Promise<void> {
-    const fresh = xps.flatMap(({ xp, evidence }) => {
-      const ending = this.entries.has(xp.sig) ? undefined : endingOf(evidence);
-      return ending && evidence.latest ? { xp, ending, folder: evidence.folder, latest: evidence.latest } : [];
+    // An attempt that was recalled shares its resources with the cache.
+    const fresh = xps.filter(({ evidence: { latest } }) => latest && !this.recalled.has(latest.attempt.resources));
+    const ended = fresh.filter(({ evidence }) => endingOf(evidence));
+    if (ended.length < WORTH_CACHING) return;
+    await sideBySide(ended, async ({ xp, evidence }) => {
+      const [{ latest, folder }, ending] = [evidence, endingOf(evidence)];
+      const stamp = await folder.stamp();
+      if (!latest || !ending || !stamp) return;
+      const numbers = [this.cache.share(ending), definitionOf(xp), latest.files.number, latest.attempt.job.index];
+      this.cache.set(xp.sig, stamp, { numbers, text: jobIdOf(latest) ?? "" });
     });
-    if (fresh.length < WORTH_CACHING) return;
-    const positions = new Map<string, number>();
-    const endings: Ending[] = [];
-    const positionOf = (ending: Ending): number => {
-      const text = JSON.stringify(ending);
-      const position = positions.get(text) ?? endings.push(ending) - 1;
-      positions.set(text, position);
-      return position;
-    };
-    const recalled = xps.flatMap(({ xp }): Entry[] => {
-      const entry = this.entries.get(xp.sig);
-      const ending = entry && this.endings[entry[2]];
-      return ending ? [[entry[0], entry[1], positionOf(ending), entry[3], entry[4], entry[5]]] : [];
-    });
-    const added = await sideBySide(fresh, async ({ xp, ending, folder, latest }): Promise<Entry> => {
-      const key = keyOf(xp, await folder.stamp());
-      return [xp.sig, key, positionOf(ending), latest.files.number, latest.attempt.job.index, jobIdOf(latest) ?? null];
-    });
-    this.cache.write({ endings, entries: [...recalled, ...added] });
+    this.cache.save(() => xps.map(({ xp }) => xp.sig));
   }
 }

@@ -3,7 +3,16 @@ import { parentsFirst } from "../base/graph.js";
 import { isEnding, type Report } from "../store/attempts.js";
 import { type AttemptEvidence, type Evidence, isQueued, isUnanswered, type XpEvidence } from "./evidence.js";
 import type { Wanted } from "./pass.js";
-import { type Condition, type Flock, isDue, isWanted, type NoJob, type Obstacle, type Sheep } from "./sheep.js";
+import {
+  type Condition,
+  type Flock,
+  isDue,
+  isWanted,
+  type NoJob,
+  type Obstacle,
+  type Sheep,
+  type WantedSheep,
+} from "./sheep.js";
 import { verdictOn } from "./verdict.js";
 
 /** The reasons that are stored with an XP which is held back. */
@@ -95,21 +104,26 @@ function judgeXp(evidence: XpEvidence, wanted: Wanted | undefined, judged: Reado
   const own = damaged ? inDoubt(`damaged file ${damaged}`) : latest ? judgeAttempt(latest) : isNew("never submitted");
   const outOfDate = parents.length > 0 && isOutOfDate(latest?.report, parents);
   const condition = parents.length > 0 ? withParents(own, latest, parents) : own;
-  return Object.assign({ sig: folder.sig, folder, evidence, latest, parents, outOfDate }, condition, wanted);
-}
-
-function inStepOrder(xps: Evidence["xps"]): readonly XpEvidence[] {
-  const all = [...xps.values()];
-  if (all.every(({ parents }) => parents.length === 0)) return all;
-  return parentsFirst(all, ({ parents }) => parents.flatMap((sig) => xps.get(sig) ?? [])).order;
+  const { sig } = folder;
+  if (!wanted) return { sig, folder, evidence, latest, parents, outOfDate, ...condition };
+  const { xp, resources, array } = wanted;
+  const sheep: WantedSheep = { sig, folder, evidence, latest, parents, outOfDate, xp, resources, array, ...condition };
+  return sheep;
 }
 
 export function judge(wanted: readonly Wanted[], evidence: Evidence): Flock {
-  const wantedBySig = new Map<string, Wanted>();
-  for (const item of wanted) wantedBySig.set(item.xp.sig, item);
+  const { xps } = evidence;
   const bySig = new Map<string, Sheep>();
-  for (const xp of inStepOrder(evidence.xps))
-    bySig.set(xp.folder.sig, judgeXp(xp, wantedBySig.get(xp.folder.sig), bySig));
+  /** Steps are judged after their parents, so they wait here until all other XPs are done. */
+  const steps = new Map<XpEvidence, Wanted | undefined>();
+  const take = (xp: XpEvidence | undefined, item?: Wanted): void => {
+    if (xp?.parents.length === 0) bySig.set(xp.folder.sig, judgeXp(xp, item, bySig));
+    else if (xp) steps.set(xp, item);
+  };
+  for (const item of wanted) take(xps.get(item.xp.sig), item);
+  if (xps.size > wanted.length) for (const [sig, xp] of xps) if (!bySig.has(sig) && !steps.has(xp)) take(xp);
+  for (const xp of parentsFirst([...steps.keys()], ({ parents }) => parents.flatMap((sig) => xps.get(sig) ?? [])).order)
+    bySig.set(xp.folder.sig, judgeXp(xp, steps.get(xp), bySig));
   return {
     wanted: wanted.map(({ xp }) => bySig.get(xp.sig)).filter((sheep) => sheep !== undefined && isWanted(sheep)),
     dropped: evidence.dropped.flatMap((sig) => bySig.get(sig) ?? []),

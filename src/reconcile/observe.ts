@@ -16,7 +16,7 @@ import {
 } from "./evidence.js";
 import { Finished } from "./finished.js";
 import { type GridLists, NO_LISTS, readOwnList, withOtherLists } from "./grid-lists.js";
-import type { Scope } from "./pass.js";
+import type { Say, Scope } from "./pass.js";
 import { parentsMissingFrom, readXps, type XpToRead } from "./read-xps.js";
 import { isTimeToAsk, mayHaveReported, mustReadAll, nextPause, stampsOf } from "./refresh.js";
 
@@ -33,7 +33,9 @@ const hasRules = ({ rules = {} }: Scope): boolean => Object.values(rules).some(B
 
 function readLists(store: Store, scope: Scope): { grids: GridLists; dropped: string[] } {
   const lists = readOwnList(store, scope.grid);
-  const dropped = new Set(scope.isPartial ? [] : [...lists.own.sigs, ...lists.own.dropped]);
+  // Most passes find the same XPs in the same rows.
+  const moved = lists.own.sigs.filter((sig, row) => sig !== scope.wanted[row]?.xp.sig);
+  const dropped = new Set(scope.isPartial ? [] : [...moved, ...lists.own.dropped]);
   if (dropped.size > 0) for (const { xp } of scope.wanted) dropped.delete(xp.sig);
   for (const sig of scope.dropped ?? []) dropped.add(sig);
   const mayCancel = scope.rules !== undefined && (dropped.size > 0 || hasRules(scope));
@@ -41,7 +43,7 @@ function readLists(store: Store, scope: Scope): { grids: GridLists; dropped: str
 }
 
 /** Reads the files of the XPs that `picks` chooses, among those in scope and those that the look has already. */
-async function read({ project, scope, dropped, xps }: Look, picks: (sig: string) => boolean): Promise<void> {
+async function read({ project, scope, dropped, xps }: Look, picks: (sig: string) => boolean, say?: Say): Promise<void> {
   const [asWanted, asStored] = [true, false].map((isWanted) => comparerFor(project, { isWanted }));
   const list = new Map<string, XpToRead>();
   const add = (sig: string, xp?: XpToRead["xp"], comparer?: XpToRead["comparer"]): void => {
@@ -51,7 +53,7 @@ async function read({ project, scope, dropped, xps }: Look, picks: (sig: string)
   for (const sig of dropped) add(sig, undefined, asStored);
   for (const { sig, xp } of scope.others ?? []) add(sig, xp, xp && asStored);
   for (const sig of xps.keys()) add(sig);
-  await readXps(project.store, [...list.values()], xps);
+  await readXps(project.store, [...list.values()], xps, say);
 }
 
 const withOpenJob = (xps: Iterable<XpEvidence | undefined>): WithAttempt[] =>
@@ -96,7 +98,7 @@ export async function observe(project: Workspace, scope: Scope): Promise<Evidenc
   const { xps, leases } = look;
 
   const finished = await recallFinished(look);
-  await read(look, (sig) => !xps.has(sig));
+  await read(look, (sig) => !xps.has(sig), scope.say);
   await readXps(store, parentsMissingFrom(xps, xps.values()), xps);
 
   // A verdict is only an inference, so it is checked before anything is done on the strength of it.

@@ -1,12 +1,13 @@
 // What a pass is asked to do, and what its steps share while they change things.
 
 import { Lock } from "../base/lock.js";
+import type { Say } from "../base/progress.js";
 import { isOutOfRoom } from "../base/room.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Resources } from "../schedulers/resources.js";
 import type { Experiment } from "../xp/experiment.js";
 
-export type Say = (message: string) => void;
+export type { Say };
 
 /** An XP that a grid or a command asks for. */
 export interface Wanted {
@@ -47,6 +48,7 @@ export interface Scope {
   readonly others?: readonly { sig: string; xp?: Experiment | undefined }[] | undefined;
   /** Under any rule, jobs with a verdict are asked about again, since something may be done about them. */
   readonly rules?: Rules | undefined;
+  readonly say?: Say | undefined;
 }
 
 export interface Request extends Scope {

@@ -1,6 +1,7 @@
 // The half of `observe` that reads XP folders.
 import * as disk from "../base/disk.js";
 import { DamagedFileError } from "../base/files.js";
+import { Progress, type Say } from "../base/progress.js";
 import { parentsOf } from "../project/stored.js";
 import { NO_ATTEMPTS, readAttempts, type StoredAttempt } from "../store/read-attempts.js";
 import type { Store } from "../store/store.js";
@@ -72,11 +73,21 @@ async function readXp(
 }
 
 /** Reads these XPs into `xps`, in the place of what it held about them, and then any step above them that it lacks. */
-export async function readXps(store: Store, list: readonly XpToRead[], xps: Map<string, XpEvidence>): Promise<void> {
+export async function readXps(
+  store: Store,
+  list: readonly XpToRead[],
+  xps: Map<string, XpEvidence>,
+  say?: Say,
+): Promise<void> {
   const unseen = list.filter(({ sig }) => !xps.has(sig));
   const listed = unseen.length >= WORTH_LISTING ? new Set(store.sigs()) : undefined;
+  const progress = new Progress("Reading", list.length, say);
   for (let round = list; round.length > 0; ) {
-    const read = await disk.sideBySide(round, (item) => readXp(store, item, listed?.has(item.sig), xps.get(item.sig)));
+    const read = await disk.sideBySide(round, async (item) => {
+      const evidence = await readXp(store, item, listed?.has(item.sig), xps.get(item.sig));
+      progress.advance();
+      return evidence;
+    });
     for (const evidence of read) xps.set(evidence.folder.sig, evidence);
     round = parentsMissingFrom(xps, read);
   }

@@ -220,6 +220,7 @@ export async function submitAll(
   const progress = new Progress("Submitting", intents.length, pass.say);
   const submitter = new Submitter(pass, to, known.xps, known.completed, progress);
   for (const wave of wavesOf(intents)) await submitter.submitWave(wave);
+  progress.end();
   tellRefusals(pass, submitter);
   return intents.map(({ xp }) => xp.sig).filter((sig) => submitter.submitted.has(sig));
 }

@@ -129,7 +129,11 @@ export function compileForXp(expression: Expression, functions: Functions = {}):
       if (!apply) return undefined;
       checkArity(name, args, apply.length);
       const [curve, step] = args.map((arg, position) => compile(arg, position === 0 ? curves : lastValues));
+      const [first] = args;
+      const which = builtIn && (name === "min" || name === "max") ? name : undefined;
       return (xp) => {
+        const known = which && first?.kind === "field" ? xp.extreme?.(first.name, which) : undefined;
+        if (known !== undefined) return known;
         const value = curve?.(xp);
         return apply(Array.isArray(value) ? value : isMissing(value) ? [] : [value], step?.(xp));
       };

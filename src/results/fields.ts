@@ -12,6 +12,8 @@ export interface Fields {
   get(field: string): unknown;
   /** A metric's value in each entry of its history or stream, with null where an entry has none. */
   curve(field: string): readonly unknown[] | undefined;
+  /** A metric's least or greatest value, where that is known without its curve. */
+  extreme?(field: string, which: "min" | "max"): unknown;
   names(section: Section): Iterable<string>;
 }
 

@@ -1,10 +1,12 @@
 import { isRecord } from "../base/collections.js";
 import { UsageError } from "../base/errors.js";
+import { remembered } from "../config/remembered.js";
 import { type Metrics, problemOf, readHistory } from "../store/history.js";
+import { type Digest, STATISTICS, type Statistic } from "../store/history-digests.js";
 import { streamNames, streamPath } from "../store/streams.js";
 import type { XpFolder } from "../store/xp-folder.js";
 import { sectionOf } from "./fields.js";
-import { isMissing } from "./statistics.js";
+import { bestStep, isMissing } from "./statistics.js";
 
 type Curves = Map<string, unknown[]>;
 
@@ -12,6 +14,8 @@ type Curves = Map<string, unknown[]>;
 export interface Log {
   curves: Curves;
   length: number;
+  /** What could not be read. */
+  problem?: string | undefined;
 }
 
 /** A stream's name, or this for the history. */
@@ -41,9 +45,9 @@ export function extendLog(entries: readonly Metrics[], log: Log = { curves: new 
 /** Holds the curves of one XP at a time, so that memory does not grow with the number of XPs. */
 export class CurveCache {
   private owner: object | undefined;
-  private logs = new Map<string, Curves>();
+  private logs = new Map<string, Log>();
 
-  of(owner: object): Map<string, Curves> {
+  of(owner: object): Map<string, Log> {
     if (owner !== this.owner) [this.owner, this.logs] = [owner, new Map()];
     return this.logs;
   }
@@ -53,11 +57,30 @@ type Place = [log: string, key: string];
 
 const qualified = ([log, key]: Place): string => (log === HISTORY ? `history.${key}` : `stream.${log}.${key}`);
 
+const placesByField = new Map<string, Place[]>();
+
+/** "train.loss" may be a key of the history, or the key "loss" of the stream "train". */
+const possiblePlaces = (field: string): Place[] =>
+  remembered(placesByField, field, () => {
+    const [, qualifier, name = ""] = /^(?:(history|stream)\.)?(.*)$/s.exec(field) ?? [];
+    const stream = name.slice(0, Math.max(0, name.indexOf(".")));
+    const places: Place[] = qualifier === "stream" ? [] : [[HISTORY, name]];
+    return qualifier !== "history" && stream ? [...places, [stream, name.slice(stream.length + 1)]] : places;
+  });
+
+function digestOf({ curves, length, problem }: Log): Digest {
+  const values = [...curves.values()].flatMap((curve) => {
+    const extreme = (sign: 1 | -1): unknown => curve[bestStep(curve, sign) ?? -1] ?? null;
+    return [curve.findLast((value) => !isMissing(value)) ?? null, extreme(1), extreme(-1)];
+  });
+  return { epochs: length, keys: new Map(Array.from(curves.keys(), (key, at) => [key, at])), values, problem };
+}
+
 /** The history and the streams of one XP. A file is opened when one of its metrics is asked for. */
 export class XpMetrics {
-  private readonly summaries = new Map<string, { length: number; last: Map<string, unknown> }>();
+  private historyDigest: Digest | undefined;
+  private streamDigests: Map<string, Digest> | undefined;
   private streamList: string[] | undefined;
-  private readonly unread = new Map<string, string>();
 
   constructor(
     private readonly folder: XpFolder,
@@ -76,45 +99,48 @@ export class XpMetrics {
 
   protected read(log: string): Log {
     const entries = log === HISTORY ? this.history() : this.stream(log);
-    const problem = problemOf(entries);
-    if (problem) this.unread.set(log, `${this.folder.sig}: ${problem}`);
-    return extendLog(entries);
+    return { ...extendLog(entries), problem: problemOf(entries) };
   }
 
-  /** What could not be read, in the files that have been opened so far. */
+  /** What could not be read, in the files that have been looked at so far. */
   get problems(): string[] {
-    return [...this.unread.values()];
+    const digests = [this.historyDigest, ...(this.streamDigests?.values() ?? [])];
+    return digests.flatMap((digest) => (digest?.problem ? `${this.folder.sig}: ${digest.problem}` : []));
   }
 
-  private curves(log: string): Curves {
+  takeDigest(digest: Digest): void {
+    this.historyDigest = digest;
+  }
+
+  takeStreams(names: string[]): void {
+    this.streamList = names;
+  }
+
+  private log(name: string): Log {
     const loaded = this.cache.of(this);
-    const known = loaded.get(log);
-    if (known) return known;
-    const { curves, length } = this.read(log);
-    const last = new Map<string, unknown>();
-    for (const [key, curve] of curves) last.set(key, curve.findLast((value) => !isMissing(value)) ?? null);
-    loaded.set(log, curves);
-    this.summaries.set(log, { length, last });
-    return curves;
+    const log = loaded.get(name) ?? this.read(name);
+    loaded.set(name, log);
+    return log;
   }
 
-  private lastValues(log: string): ReadonlyMap<string, unknown> {
-    if (!this.summaries.has(log)) this.curves(log);
-    return this.summaries.get(log)?.last ?? new Map();
+  digest(log: string): Digest {
+    if (log === HISTORY) {
+      this.historyDigest ??= digestOf(this.log(log));
+      return this.historyDigest;
+    }
+    this.streamDigests ??= new Map();
+    return remembered(this.streamDigests, log, () => digestOf(this.log(log)));
   }
 
   get epochs(): number {
-    this.lastValues(HISTORY);
-    return this.summaries.get(HISTORY)?.length ?? 0;
+    return this.digest(HISTORY).epochs;
   }
 
-  private places(field: string): Place[] {
-    const [, qualifier, name = ""] = /^(?:(history|stream)\.)?(.*)$/s.exec(field) ?? [];
-    const places: Place[] = qualifier === "stream" ? [] : [[HISTORY, name]];
-    const stream = name.slice(0, Math.max(0, name.indexOf(".")));
-    if (qualifier !== "history" && stream && this.streams.includes(stream))
-      places.push([stream, name.slice(stream.length + 1)]);
-    return places.filter(([log, key]) => this.lastValues(log).has(key));
+  private places(field: string): readonly Place[] {
+    const possible = possiblePlaces(field);
+    return possible.filter(
+      ([log, key]) => (log === HISTORY || this.streams.includes(log)) && this.digest(log).keys.has(key),
+    );
   }
 
   private place(field: string): Place | undefined {
@@ -126,20 +152,27 @@ export class XpMetrics {
     return places[0];
   }
 
-  last(field: string): unknown {
+  /** Undefined if the XP has no such metric. */
+  statistic(field: string, statistic: Statistic): unknown {
     const place = this.place(field);
-    return place && this.lastValues(place[0]).get(place[1]);
+    if (!place) return undefined;
+    const { keys, values } = this.digest(place[0]);
+    return values[STATISTICS.length * (keys.get(place[1]) ?? 0) + STATISTICS.indexOf(statistic)];
+  }
+
+  last(field: string): unknown {
+    return this.statistic(field, "last");
   }
 
   curve(field: string): unknown[] | undefined {
     const place = this.place(field);
-    return place && this.curves(place[0]).get(place[1]);
+    return place && this.log(place[0]).curves.get(place[1]);
   }
 
   /** Each metric by its short name, unless that would mean something else. */
   names(): string[] {
     return [HISTORY, ...this.streams].flatMap((log) =>
-      Array.from(this.lastValues(log).keys(), (key) => {
+      Array.from(this.digest(log).keys.keys(), (key) => {
         const short = log === HISTORY ? key : `${log}.${key}`;
         const isClear =
           sectionOf(short) === "metric" && !/^(history|stream)\./.test(short) && this.places(short).length === 1;

@@ -26,8 +26,11 @@ function configIn(argv: readonly string[]): Map<string, Value> {
 }
 
 /** An XP's record. Python Dora stored only the arguments, so for its XPs one is made up from those. */
-export function recordFor(folder: XpFolder, project: Workspace | undefined): XpRecord | undefined {
-  const stored = folder.readRecord();
+export function recordFor(
+  folder: XpFolder,
+  project: Workspace | undefined,
+  stored = folder.readRecord(),
+): XpRecord | undefined {
   const argv = stored ? undefined : folder.readForeignArgv();
   if (!argv) return stored && maskedRecord(project, stored);
   try {

@@ -1,11 +1,15 @@
+import { sideBySide } from "../base/disk.js";
 import { DoraError, UsageError } from "../base/errors.js";
+import type { Say } from "../base/progress.js";
 import { didYouMean, shortList } from "../base/text.js";
 import type { Sheep } from "../reconcile/sheep.js";
+import { loadDigests } from "../store/history-digests.js";
 import { readEntries } from "../store/query-index.js";
 import type { Store } from "../store/store.js";
+import { listStreams } from "../store/streams.js";
 import { Configs } from "./configs.js";
 import { namesIn, SECTIONS } from "./fields.js";
-import { CurveCache } from "./metrics.js";
+import { CurveCache, HISTORY } from "./metrics.js";
 import { recordFor } from "./records.js";
 import { type Source, StoredXp } from "./stored-xp.js";
 import { filterXps, type Table, type TableOptions, tabulate } from "./tabulate.js";
@@ -43,15 +47,20 @@ export class Selection implements Results {
   }
 
   /** The XPs among `sigs` that are stored, in that order. */
-  static read(
+  static async read(
     from: Pick<Source, "store" | "project" | "history"> & Partial<Pick<Source, "sheeps">>,
     sigs: readonly string[],
     say?: (message: string) => void,
-  ): Selection {
-    const { shapes, entries, problems } = readEntries(from.store, sigs, (folder) => recordFor(folder, from.project), {
-      hasProject: from.project !== undefined,
-      say,
-    });
+  ): Promise<Selection> {
+    const { shapes, entries, problems } = await readEntries(
+      from.store,
+      sigs,
+      (folder, loaded) => recordFor(folder, from.project, loaded),
+      {
+        hasProject: from.project !== undefined,
+        say,
+      },
+    );
     const source = {
       sheeps: new Map<string, Sheep>(),
       ...from,
@@ -65,6 +74,19 @@ export class Selection implements Results {
   /** Gives these XPs their jobs and states. Until then, the fields that need those cannot be read. */
   takeSheeps(sheeps: Iterable<Sheep>): void {
     for (const sheep of sheeps) this.source.sheeps.set(sheep.sig, sheep);
+  }
+
+  /** Spares `last`, `min` and `max` of a metric the reading of its history. `withStreams` lists the streams ahead too. */
+  async loadDigests({ withStreams, say }: { withStreams: boolean; say?: Say | undefined }): Promise<void> {
+    const { store, project } = this.source;
+    if (withStreams) await sideBySide(this.xps, async (xp) => xp.metrics.takeStreams(await listStreams(xp.folder)));
+    // What a project's own function reads is not known, and so cannot be cached.
+    if (project?.settings.readHistory) return;
+    await loadDigests(store, this.xps, {
+      make: (xp) => xp.metrics.digest(HISTORY),
+      take: (xp, digest) => xp.metrics.takeDigest(digest),
+      say,
+    });
   }
 
   filter(test: string | ((xp: StoredXp) => unknown), options: Pick<TableOptions, "functions"> = {}): Selection {

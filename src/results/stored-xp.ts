@@ -177,6 +177,10 @@ export class StoredXp implements Fields, ResultXp {
     return sectionOf(field) === "metric" ? this.metrics.curve(field) : undefined;
   }
 
+  extreme(field: string, which: "min" | "max"): unknown {
+    return sectionOf(field) === "metric" ? this.metrics.statistic(field, which) : undefined;
+  }
+
   names(section: Section): string[] {
     if (section === "sig") return ["sig"];
     if (section === "metric") return this.metrics.names();

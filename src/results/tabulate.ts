@@ -82,7 +82,8 @@ function arrange<Subject>(subjects: readonly Subject[], how: Arrangement<Subject
     cells: limit === undefined ? cellsOf(subject) : undefined,
   }));
   rows.sort((a, b) => sort.reduce((order, { sign }, at) => order || compareValues(a.keys[at], b.keys[at], sign), 0));
-  if (limit !== undefined) {
+  if (per.length === 0) rows = rows.slice(0, limit);
+  else if (limit !== undefined) {
     rows = [...groupBy(rows, (row) => identityOf(row.part)).values()].flatMap((part) => part.slice(0, limit));
     rows.sort((a, b) => per.reduce((order, _, at) => order || compareValues(a.part[at], b.part[at]), 0));
   }

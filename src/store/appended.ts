@@ -1,9 +1,10 @@
 // Follows a history or a stream as it grows, and notices when it was written anew instead.
 import { createHash, type Hash } from "node:crypto";
 import fs from "node:fs";
+import { stat } from "../base/disk.js";
 import { ifPresent } from "../base/files.js";
 import { stampFrom, stampOf } from "./cache.js";
-import { checkMemory, logName, type Metrics, withOpenFile } from "./history.js";
+import { checkMemory, logName, type Metrics, whileOpen, withOpenFile } from "./history.js";
 import { type Cursor, problemAt, readWindow, scan, scanKept, startCursor, WINDOW_BYTES } from "./history-scan.js";
 import { scanOlder } from "./older-history.js";
 import { olderHistoryPath } from "./python-dora.js";
@@ -30,6 +31,17 @@ export interface Bookmark {
   readonly problem?: string | undefined;
 }
 
+/** The stamp of a history, or of the file that stands in for it, or "" if there is neither. */
+interface KnownStamp {
+  stamp: string;
+  isForeign: boolean;
+}
+
+interface FoundFile {
+  found: fs.Stats | undefined;
+  isForeign: boolean;
+}
+
 const NO_FILE: Bookmark = { stamp: "", isSure: true };
 /** Some file systems keep coarse times, so a write this soon after another may leave the stamp as it was. */
 const TICK_MS = 2000;
@@ -37,7 +49,7 @@ const TICK_MS = 2000;
 const CHEAP_BYTES = 64 * 2 ** 10;
 const EDGE_BYTES = 1024;
 
-const isOld = ({ ctimeMs }: fs.Stats): boolean => Math.abs(Date.now() - ctimeMs) > TICK_MS;
+export const isOld = ({ ctimeMs }: fs.Stats): boolean => Math.abs(Date.now() - ctimeMs) > TICK_MS;
 
 function hashOf(fd: number, length: number): Hash {
   const hash = createHash("sha1");
@@ -73,12 +85,37 @@ export class Follower<C extends Collector> {
     this.mayRead = options.mayRead ?? (() => true);
   }
 
-  /** Brings the collector up to date. A caller that has the file's stamp passes it, or "" if there is no such file. */
-  read(stamp = ifPresent(() => stampOf(this.path)) ?? ""): void {
-    const older = stamp ? undefined : olderHistoryPath(this.path);
-    const current = older ? (ifPresent(() => stampOf(older)) ?? "") : stamp;
+  private look(): KnownStamp {
+    const own = ifPresent(() => stampOf(this.path));
+    const older = own ? undefined : olderHistoryPath(this.path);
+    return { stamp: own ?? (older && ifPresent(() => stampOf(older))) ?? "", isForeign: !own };
+  }
+
+  private isUpToDate(stamp: string): boolean {
+    return stamp === this.bookmark.stamp && (this.bookmark.isSure || Date.now() < (this.trust?.checkAt ?? 0));
+  }
+
+  private async find(): Promise<FoundFile> {
+    const own = await stat(this.path);
+    const older = own ? undefined : olderHistoryPath(this.path);
+    return { found: older ? await stat(older) : own, isForeign: !own };
+  }
+
+  /** As `read`, for many files side by side. */
+  async catchUp(file?: FoundFile): Promise<void> {
+    const { found, isForeign } = file ?? (await this.find());
+    const known = { stamp: found ? stampFrom(found) : "", isForeign };
+    if (this.isUpToDate(known.stamp)) return;
+    const older = isForeign ? olderHistoryPath(this.path) : undefined;
+    if (found?.isFile()) await whileOpen(older ?? this.path, () => this.read(known));
+    else this.read(known);
+  }
+
+  /** Brings the collector up to date. */
+  read({ stamp: current, isForeign } = this.look()): void {
+    const older = isForeign ? olderHistoryPath(this.path) : undefined;
     const before = this.bookmark;
-    if (current === before.stamp && (before.isSure || Date.now() < (this.trust?.checkAt ?? 0))) return;
+    if (this.isUpToDate(current)) return;
     // If the reading fails half-way, the next one starts again.
     this.bookmark = { stamp: "", isSure: false };
     const path = older ?? this.path;

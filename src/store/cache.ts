@@ -29,18 +29,26 @@ export class Cache<T> {
   }
 
   /** The first line is a digest of the rest, so a damaged cache is never believed. */
-  read(): T | undefined {
-    let content: T | undefined;
+  readBytes(): Buffer | undefined {
+    let content: Buffer | undefined;
     bestEffort(() => {
-      const text = fs.readFileSync(this.path, "utf8");
-      const body = text.slice(text.indexOf("\n") + 1);
-      if (text.startsWith(sha1(body))) content = JSON.parse(body);
+      const bytes = fs.readFileSync(this.path);
+      const end = bytes.indexOf("\n");
+      if (bytes.toString("latin1", 0, end) === sha1(bytes.subarray(end + 1))) content = bytes.subarray(end + 1);
     });
     return content;
   }
 
+  writeBytes(body: Buffer): void {
+    bestEffort(() => replaceFile(this.path, Buffer.concat([Buffer.from(`${sha1(body)}\n`), body])));
+  }
+
+  read(): T | undefined {
+    const body = this.readBytes();
+    return body && JSON.parse(body.toString());
+  }
+
   write(content: T): void {
-    const body = JSON.stringify(content);
-    bestEffort(() => replaceFile(this.path, `${sha1(body)}\n${body}`));
+    this.writeBytes(Buffer.from(JSON.stringify(content)));
   }
 }

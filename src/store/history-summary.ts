@@ -2,8 +2,22 @@ import { isRecord } from "../base/collections.js";
 import type { Collector } from "./appended.js";
 import { type Metrics, problemOf } from "./history.js";
 
-/** What a table needs of a history, in constant space. */
-export class HistorySummary implements Collector {
+/** Values by dotted name. */
+export interface Values {
+  get(key: string): unknown;
+  keys(): Iterable<string>;
+}
+
+/** What a table needs of a history. */
+export interface Summary {
+  readonly epochs: number;
+  readonly last: Metrics;
+  readonly latest: Values;
+  readonly problem: string | undefined;
+}
+
+/** Sums a history up as it is read, in constant space. */
+export class HistorySummary implements Collector, Summary {
   readonly keepsEntries = false;
   epochs = 0;
   last: Metrics = {};

@@ -1,6 +1,7 @@
 import fs from "node:fs";
 import { createRequire } from "node:module";
 import { basename, dirname } from "node:path";
+import { openToRead } from "../base/disk.js";
 import { DoraError } from "../base/errors.js";
 import { createFile, ifPresent, readBytes } from "../base/files.js";
 import { numericJson } from "../config/json.js";
@@ -13,8 +14,23 @@ export type { Metrics };
 
 const NEWLINE = 10;
 
+let alreadyOpen: { path: string; fd: number } | undefined;
+
+/** Opens a file ahead of `read`, which is synchronous. Opening is the slow part on a network disk, and can go side by side. */
+export async function whileOpen<T>(path: string, read: () => T): Promise<T> {
+  const fd = await openToRead(path);
+  alreadyOpen = fd === undefined ? undefined : { path, fd };
+  try {
+    return read();
+  } finally {
+    alreadyOpen = undefined;
+    if (fd !== undefined) fs.closeSync(fd);
+  }
+}
+
 /** Gives nothing if there is no such file. */
 export function withOpenFile<T>(path: string | undefined, use: (fd: number) => T): T | undefined {
+  if (alreadyOpen && alreadyOpen.path === path) return use(alreadyOpen.fd);
   const fd = path === undefined ? undefined : ifPresent(() => fs.openSync(path, "r"));
   if (fd === undefined) return undefined;
   try {

@@ -1,9 +1,10 @@
 import { isRecord } from "../base/collections.js";
+import { sideBySide, stat } from "../base/disk.js";
 import { codeOf, DoraError, messageOf } from "../base/errors.js";
 import { DamagedFileError } from "../base/files.js";
 import { Progress } from "../base/progress.js";
 import { numericJson, parsePlain } from "../config/json.js";
-import { Cache, stampOf, WORTH_CACHING } from "./cache.js";
+import { Cache, stampFrom, WORTH_CACHING } from "./cache.js";
 import type { Store } from "./store.js";
 import type { XpFolder, XpRecord } from "./xp-folder.js";
 
@@ -57,41 +58,44 @@ function isUnreadable(error: unknown): boolean {
 }
 
 /** The records of the XPs among `sigs` that have one. It costs one `stat` for each XP that the cached index knows. */
-export function readEntries(
+export async function readEntries(
   store: Store,
   sigs: readonly string[],
-  recordIn: (folder: XpFolder) => XpRecord | undefined,
+  recordIn: (folder: XpFolder, loaded: XpRecord | undefined) => XpRecord | undefined,
   { hasProject, say }: { hasProject: boolean; say?: ((message: string) => void) | undefined },
-): Index & { problems: string[] } {
+): Promise<Index & { problems: string[] }> {
   // A project can tell more of the secrets in older records, so it must not take what was read without one.
   const cache = new Cache<Index>(store.dir, hasProject ? "query-index-3" : "query-index-3-bare");
   const { shapes = [], entries: cached = [] } = (sigs.length >= WORTH_CACHING && cache.read()) || {};
   const progress = new Progress("Indexing", sigs.length, say);
   const known = new Map(cached.map((entry) => [entry.sig, entry]));
   const numbers = new Map(shapes.map((shape, number) => [JSON.stringify(shape.keys), number]));
-  const entries: Entry[] = [];
   const problems: string[] = [];
   let fresh = 0;
-  for (const sig of sigs) {
-    progress.advance();
+  const entryFor = async (sig: string): Promise<Entry | undefined> => {
+    const folder = store.xp(sig);
+    const found = await stat(folder.record.path);
+    const stamp = found && stampFrom(found);
+    if (stamp && known.get(sig)?.stamp === stamp) return known.get(sig);
+    const record = recordIn(folder, found && (await folder.record.loadIfWhole()));
+    const entry = record && { sig, stamp, ...entryOf(record, shapes, numbers) };
+    if (entry && stamp) {
+      known.set(sig, entry);
+      fresh++;
+    }
+    return entry;
+  };
+  const read = await sideBySide(sigs, async (sig) => {
     try {
-      const folder = store.xp(sig);
-      const stamp = stampOf(folder.record.path);
-      let entry = known.get(sig);
-      if (!stamp || entry?.stamp !== stamp) {
-        const record = recordIn(folder);
-        entry = record && { sig, stamp, ...entryOf(record, shapes, numbers) };
-        if (entry && stamp) {
-          known.set(sig, entry);
-          fresh++;
-        }
-      }
-      if (entry) entries.push(entry);
+      return await entryFor(sig);
     } catch (error) {
       if (!isUnreadable(error)) throw error;
-      problems.push(`Left out ${sig}, whose record cannot be read: ${messageOf(error)}`);
+      return void problems.push(`Left out ${sig}, whose record cannot be read: ${messageOf(error)}`);
+    } finally {
+      progress.advance();
     }
-  }
+  });
+  const entries = read.filter((entry) => entry !== undefined);
   if (fresh >= WORTH_CACHING) cache.write({ shapes, entries: store.sigs().flatMap((sig) => known.get(sig) ?? []) });
-  return { shapes, entries, problems };
+  return { shapes, entries, problems: problems.sort() };
 }

@@ -1,3 +1,4 @@
+import { list, stat } from "../base/disk.js";
 import { DoraError } from "../base/errors.js";
 import { listFolder } from "../base/files.js";
 
@@ -17,10 +18,16 @@ export function streamPath(folder: string, name: string): string {
   return `${folder}/.dora/streams/${name}.jsonl`;
 }
 
-export function streamNames(folder: string): string[] {
-  const files = listFolder(`${folder}/.dora/streams`).filter((file) => file.endsWith(".jsonl"));
-  return files
-    .map((file) => file.slice(0, -".jsonl".length))
+const namesAmong = (files: readonly string[]): string[] =>
+  files
+    .flatMap((file) => (file.endsWith(".jsonl") ? file.slice(0, -".jsonl".length) : []))
     .filter(isSimpleName)
     .sort();
+
+export const streamNames = (folder: string): string[] => namesAmong(listFolder(`${folder}/.dora/streams`));
+
+/** For many XPs side by side. Most have no streams, and a `stat` finds that out for less than a listing. */
+export async function listStreams(folder: string): Promise<string[]> {
+  const path = `${folder}/.dora/streams`;
+  return (await stat(path)) ? namesAmong(await list(path)) : [];
 }

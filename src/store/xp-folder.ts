@@ -8,6 +8,7 @@ import type { JobRef } from "../base/job-ref.js";
 import type { Tags } from "../xp/experiment.js";
 import { type Attempt, AttemptFiles, type Secrets, type Spec, type Verdict } from "./attempts.js";
 import * as pythonDora from "./python-dora.js";
+import type { Stamp } from "./row-cache.js";
 import { StateFile } from "./state-file.js";
 import { scrapBeside } from "./trash.js";
 
@@ -74,10 +75,11 @@ export class XpFolder {
   }
 
   /** Changes whenever the record is written, as it is before each attempt, and when Python Dora submits a job. */
-  async stamp(): Promise<string | undefined> {
+  async stamp(): Promise<Stamp | undefined> {
     const record = await disk.stat(this.record.path);
-    const foreign = pythonDora.isPythonDoraSig(this.sig) ? await pythonDora.submissionTime(this.path) : undefined;
-    return record && `${record.ino} ${record.size} ${record.mtimeMs}${foreign ? ` ${foreign}` : ""}`;
+    if (!record || !pythonDora.isPythonDoraSig(this.sig)) return record;
+    const submittedAt = (await pythonDora.submissionTime(this.path)) ?? 0;
+    return { ino: record.ino, size: record.size + submittedAt, ctimeMs: record.ctimeMs };
   }
 
   readRecord(): XpRecord | undefined {
@@ -139,6 +141,12 @@ export class XpFolder {
     if (target === clone || (existing && !/\/(clones|codes)\//.test(target))) return;
     if (existing) await disk.remove(this.codePath);
     if (clone) await disk.symlink(clone, this.codePath);
+  }
+
+  /** Of the file that stands in for the history until a job of ours has run. */
+  async statForeignHistory(): Promise<fs.Stats | undefined> {
+    const path = pythonDora.olderHistoryPath(this.historyPath);
+    return path === undefined ? undefined : disk.stat(path);
   }
 
   async hasForeignJob(): Promise<boolean> {

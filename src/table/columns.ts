@@ -3,6 +3,7 @@ import { isRecord } from "../base/collections.js";
 import { DoraError } from "../base/errors.js";
 import { suggestOrList } from "../base/text.js";
 import { strictJson } from "../config/json.js";
+import type { Values } from "../store/history-summary.js";
 
 export type Align = "left" | "right";
 
@@ -29,8 +30,8 @@ export interface Leaf {
   group: string;
   title: string;
   align: Align;
-  value(values: ReadonlyMap<string, unknown>): unknown;
-  text(values: ReadonlyMap<string, unknown>): string;
+  value(values: Values): unknown;
+  text(values: Values): string;
 }
 
 const numbers = formatLocale({ decimal: ".", thousands: ",", grouping: [3], currency: ["$", ""], minus: "-" });
@@ -93,16 +94,16 @@ export function leavesOf(
 }
 
 /** A column for every metric that is a single value, grouped by the first part of its name. */
-export function foundLeaves(rows: readonly ReadonlyMap<string, unknown>[]): Leaf[] {
+export function foundLeaves(rows: readonly Values[]): Leaf[] {
   const groups = new Map<string, Set<string>>();
   const seen = new Set(["epoch"]);
-  const note = (value: unknown, key: string): void => {
-    if (seen.has(key) || Array.isArray(value)) return;
+  const note = (values: Values, key: string): void => {
+    if (seen.has(key) || Array.isArray(values.get(key))) return;
     seen.add(key);
     const group = key.slice(0, Math.max(0, key.indexOf(".")));
     groups.set(group, (groups.get(group) ?? new Set()).add(key));
   };
-  for (const values of rows) values.forEach(note);
+  for (const values of rows) for (const key of values.keys()) note(values, key);
   return [...groups].flatMap(([group, keys]) =>
     Array.from(keys, (key): Leaf => {
       const title = group ? key.slice(group.length + 1) : key;

@@ -1,5 +1,6 @@
 import { count, printable } from "../base/text.js";
 import type { State } from "../reconcile/sheep.js";
+import type { Values } from "../store/history-summary.js";
 import { type Align, foundLeaves, type Leaf } from "./columns.js";
 import { draw } from "./draw.js";
 import { type Colors, isPlain, truncate, widthOf } from "./style.js";
@@ -16,7 +17,7 @@ export interface Row {
   epochs: number;
   restarts: number;
   commit: string | undefined;
-  values: ReadonlyMap<string, unknown>;
+  values: Values;
 }
 
 /** One moment of a grid. Drawing it reads no file and asks no scheduler. */

@@ -7,7 +7,7 @@ import { cancelXp, interruptJob } from "../../library/look.js";
 import { historyOf, logOf, type Subject, tagsOf, xpDocument } from "../../library/views.js";
 import type { Workspace } from "../../project/workspace.js";
 import { jobId, type Sheep } from "../../reconcile/sheep.js";
-import type { HistorySummary } from "../../store/history-summary.js";
+import type { Summary } from "../../store/history-summary.js";
 import { FROM_SIG, print, printJson, projectOf, say, wholeNumber, XP_ARGUMENTS } from "../common.js";
 
 interface Flags {
@@ -53,7 +53,7 @@ export function define(program: Command): void {
     });
 }
 
-function describe(project: Workspace, subject: Subject, sheep: Sheep, summary: HistorySummary): string {
+function describe(project: Workspace, subject: Subject, sheep: Sheep, summary: Summary): string {
   const { attempt, report } = sheep.latest ?? {};
   const [id, command] = [jobId(sheep), debugCommand(project, subject, sheep)];
   const facts = {

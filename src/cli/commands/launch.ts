@@ -110,7 +110,10 @@ async function launchOne(project: Workspace, wanted: Wanted, flags: Flags): Prom
   if (problems.length === 0) announce(launched, flags);
   if (flags.json) {
     const subject = subjectOf(wanted.xp);
-    printJson({ ...xpDocument(project, subject, sheep, new Summaries(project).of(sheep)), config: subject.config });
+    printJson({
+      ...xpDocument(project, subject, sheep, await new Summaries(project).of(sheep)),
+      config: subject.config,
+    });
   }
   failWith(problems);
   if (flags.json || flags.no_tail || flags.dry_run || flags.cancel) return;

@@ -64,7 +64,7 @@ export function define(program: Command): void {
       const all = await openResults(flags.dir ?? (await projectOf(command)), { grid: flags.grid }, say);
       const { columns, sort, limit, per, group_by: groupBy, agg, skip_nan: skipNan } = flags;
       const options = { columns, sort, limit, per, groupBy, agg, skipNan };
-      const selection = await narrow(all, filter ?? "", options);
+      const selection = await narrow(all, filter ?? "", options, say);
       await printTable((await listing(selection, flags)) ?? selection.table(eased(selection, options, flags)), flags);
       for (const problem of all.problems) say(problem);
       if (all.xps.length === 0) say(`No XP${flags.grid ? " of this grid" : ""} is stored yet.`);

@@ -45,15 +45,16 @@ async function exportTo(path: string, board: Board): Promise<void> {
   say(`Wrote ${count(board.xps.length, "XP")} to ${path}.`);
 }
 
-async function serveUntilInterrupted(wantedPort: number, open: () => Promise<Board>): Promise<void> {
+async function serveUntilInterrupted(wantedPort: number, board: Board): Promise<void> {
   const { serve, LOOPBACK } = await import("../../web/server/serve.js");
-  const { port, token, board } = await serve(wantedPort, open);
+  const { port, token, loaded } = await serve(wantedPort, () => board.load(say));
   const signal = untilInterrupted(undefined, ["SIGINT", "SIGTERM"]);
-  for (const problem of board.heading.problems) say(problem);
-  say(`Showing ${count(board.xps.length, "XP")} until Ctrl-C. From another machine, first run there:`);
+  const interrupted = new Promise((resolve) => signal.addEventListener("abort", resolve));
+  say(`Showing ${count(board.size, "XP")} until Ctrl-C. From another machine, first run there:`);
   say(`  ssh -N -L ${port}:${LOOPBACK}:${port} ${shellWord(login())}`);
   print(`http://${LOOPBACK}:${port}/?token=${token}`);
-  await new Promise((resolve) => signal.addEventListener("abort", resolve));
+  await Promise.race([interrupted, loaded.then(() => board.heading.problems.forEach((problem) => void say(problem)))]);
+  await interrupted;
 }
 
 export function define(program: Command): void {
@@ -71,7 +72,9 @@ export function define(program: Command): void {
     .action(async (targets: string[], flags: Flags) => {
       const project = await projectOf(command, { onlyLooks: true });
       const { Board } = await import("../../web/server/board.js");
-      const open = (): Promise<Board> => Board.open(project, targets, { explorer: flags.explorer, say });
-      await (flags.export ? exportTo(flags.export, await open()) : serveUntilInterrupted(flags.port ?? 0, open));
+      const board = await Board.open(project, targets, flags.explorer);
+      await (flags.export
+        ? exportTo(flags.export, await board.load(say))
+        : serveUntilInterrupted(flags.port ?? 0, board));
     });
 }

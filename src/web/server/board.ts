@@ -1,7 +1,8 @@
 import { basename } from "node:path";
 import { groupBy } from "../../base/collections.js";
+import { sideBySide } from "../../base/disk.js";
 import { sleep } from "../../base/processes.js";
-import { Progress } from "../../base/progress.js";
+import { Progress, type Say } from "../../base/progress.js";
 import { count } from "../../base/text.js";
 import { JobBoard } from "../../library/job-board.js";
 import { historyOf } from "../../library/views.js";
@@ -17,6 +18,8 @@ const LEAST_PAUSE_MS = 500;
 /** A look is followed by a pause this many times as long, so that a shared machine is spared. */
 const REST = 20;
 const LONGEST_PAUSE_MS = 30_000;
+/** A look at every XP takes three calls for each, so this keeps them to 300 a second. */
+const FULL_LOOK_MS_PER_XP = 10;
 const SCHEDULER_PATIENCE_MS = 300;
 
 /** The XPs that a page shows. It reads files and asks schedulers only when it is asked, and changes nothing. */
@@ -39,24 +42,32 @@ export class Board {
     this.jobs = new JobBoard(project);
   }
 
-  static async open(
-    project: Workspace,
-    words: readonly string[],
-    options: { explorer: string | undefined; say(message: string): void },
-  ): Promise<Board> {
-    const explorer = await loadExplorer(project, options.explorer);
-    const targets = await resolveTargets(project, words);
-    const board = new Board(project, words.join(" ") || basename(project.folder), targets, explorer);
-    const size = targets().length;
-    if (size >= 200) options.say(`Reading ${count(size, "XP")}…`);
-    await board.readMembers();
-    await board.jobs.refresh();
-    board.readHistories({ all: true }, options.say);
-    return board;
+  /** Checks what the user asked for, and reads no XP. `load` does that. */
+  static async open(project: Workspace, words: readonly string[], explorerName: string | undefined): Promise<Board> {
+    const explorer = await loadExplorer(project, explorerName);
+    return new Board(
+      project,
+      words.join(" ") || basename(project.folder),
+      await resolveTargets(project, words),
+      explorer,
+    );
+  }
+
+  async load(say: Say): Promise<this> {
+    await this.readMembers(say);
+    await this.jobs.refresh();
+    await this.readHistories(this.xps, say);
+    this.due.fullLook = Date.now() + this.xps.length * FULL_LOOK_MS_PER_XP;
+    return this;
   }
 
   find(sig: string): LiveXp | undefined {
     return this.xps.find((xp) => xp.stored.sig === sig);
+  }
+
+  /** How many XPs were asked for. */
+  get size(): number {
+    return this.targets().length;
   }
 
   get choosesMetrics(): boolean {
@@ -78,10 +89,14 @@ export class Board {
   }
 
   /** Finds new XPs, and those that were retried or cleared. */
-  private async readMembers(): Promise<void> {
+  private async readMembers(say?: Say): Promise<void> {
     const { project, explorer, jobs } = this;
     const history = ({ sig }: { sig: string }) => historyOf(project, sig);
-    const selection = Selection.read({ store: project.store, project, history, sheeps: jobs.sheeps }, this.targets());
+    const selection = await Selection.read(
+      { store: project.store, project, history, sheeps: jobs.sheeps },
+      this.targets(),
+      say,
+    );
     const before = new Map(this.xps.map((xp) => [xp.stored.sig, xp]));
     const xps = selection.xps.map((stored) => {
       const old = before.get(stored.sig);
@@ -94,12 +109,12 @@ export class Board {
     this.revision++;
   }
 
-  private readHistories({ all }: { all: boolean }, say?: (message: string) => void): void {
-    const progress = new Progress("Reading histories", this.xps.length, say);
-    for (const xp of this.xps) {
-      if ((all || xp.isMoving) && xp.look()) this.revision++;
+  private async readHistories(xps: readonly LiveXp[], say?: Say): Promise<void> {
+    const progress = new Progress("Reading histories", xps.length, say);
+    await sideBySide(xps, async (xp) => {
+      if (await xp.look()) this.revision++;
       progress.advance();
-    }
+    });
   }
 
   private async look(isFull: boolean): Promise<void> {
@@ -109,11 +124,11 @@ export class Board {
       if (isFull) await this.readMembers();
       // A slow scheduler's answer is left for a later look.
       await Promise.race([this.jobs.refresh(), sleep(SCHEDULER_PATIENCE_MS)]);
-      this.readHistories({ all: isFull });
+      await this.readHistories(this.xps.filter((xp) => isFull || xp.isMoving));
     } finally {
       const pause = Math.min(LONGEST_PAUSE_MS, Math.max(LEAST_PAUSE_MS, REST * (Date.now() - began)));
       this.due.look = Date.now() + pause / 4;
-      if (isFull) this.due.fullLook = Date.now() + pause;
+      if (isFull) this.due.fullLook = Date.now() + Math.max(pause, this.xps.length * FULL_LOOK_MS_PER_XP);
     }
   }
 

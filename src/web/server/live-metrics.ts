@@ -5,7 +5,7 @@ import type { StoredXp } from "../../results/stored-xp.js";
 import { type Collector, Follower } from "../../store/appended.js";
 import type { Metrics } from "../../store/history.js";
 import { flattenInto } from "../../store/history-summary.js";
-import { streamNames, streamPath } from "../../store/streams.js";
+import { listStreams, streamPath } from "../../store/streams.js";
 import type { XpFolder } from "../../store/xp-folder.js";
 import { isServable } from "./confine.js";
 import type { LoadedExplorer } from "./explorer.js";
@@ -73,7 +73,7 @@ export class LiveMetrics {
     this.metrics = new HeldMetrics(folder, this.logs);
   }
 
-  private news(log: string): News | undefined {
+  private async news(log: string): Promise<News | undefined> {
     const { project, folder } = this;
     if (log === HISTORY && project.settings.readHistory) {
       const entries = historyOf(project, folder.sig);
@@ -85,7 +85,7 @@ export class LiveMetrics {
     const mayRead = (at: string): boolean => isServable(project.store, at);
     const file = this.files.get(log) ?? new Follower(path, new NewEntries(), { mayRead });
     this.files.set(log, file);
-    file.read();
+    await file.catchUp();
     return file.collector.take();
   }
 
@@ -94,8 +94,8 @@ export class LiveMetrics {
     return [...this.files.values()].flatMap(({ bookmark }) => bookmark.problem ?? []);
   }
 
-  private take(log: string, xp: StoredXp): boolean {
-    const news = this.news(log);
+  private async take(log: string, xp: StoredXp): Promise<boolean> {
+    const news = await this.news(log);
     if (!news) return false;
     const { processMetrics, processHistory } = log === HISTORY ? this.explorer : ({} as LoadedExplorer);
     const entries = processMetrics ? news.entries.map((entry) => processMetrics(entry, xp)) : news.entries;
@@ -109,10 +109,12 @@ export class LiveMetrics {
   }
 
   /** Says whether anything changed. */
-  look(xp: StoredXp): boolean {
-    const logs = new Set([HISTORY, ...this.logs.keys(), ...streamNames(this.folder.path)]);
+  async look(xp: StoredXp): Promise<boolean> {
+    const logs = new Set([HISTORY, ...this.logs.keys(), ...(await listStreams(this.folder.path))]);
     try {
-      return [...logs].filter((log) => this.take(log, xp)).length > 0;
+      let hasNews = false;
+      for (const log of logs) hasNews = (await this.take(log, xp)) || hasNews;
+      return hasNews;
     } catch (error) {
       // Entries were lost with the error, so the next look starts again.
       this.files.clear();

@@ -33,13 +33,13 @@ export class LiveXp implements Fields {
   }
 
   /** Says whether anything changed. */
-  look(): boolean {
+  async look(): Promise<boolean> {
     const { sheep } = this.stored;
     [this.wasRunning, this.seen] = [sheep.state === "running", sheep.evidence];
     this.stored.forgetArtifacts();
     let hasNews = false;
     try {
-      hasNews = this.logs.look(this.stored);
+      hasNews = await this.logs.look(this.stored);
       const { problems } = this.logs;
       this.problem = problems.length > 0 ? `Only a part is missing: ${problems.join(" ")}` : undefined;
     } catch (error) {

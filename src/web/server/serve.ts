@@ -1,6 +1,7 @@
 import { randomBytes, timingSafeEqual } from "node:crypto";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
+import { setImmediate } from "node:timers/promises";
 import { gzipSync } from "node:zlib";
 import { codeOf, DoraError, messageOf, UsageError } from "../../base/errors.js";
 import { ownEntry } from "../../results/evaluate.js";
@@ -56,21 +57,22 @@ function listenError(error: Error, port: number): Error {
   return codeOf(error) === "EACCES" ? new DoraError(`You are not allowed to use port ${port}. ${fix}`) : error;
 }
 
-/** Serves a board until the process ends. The port comes first, so that a busy one is told before a long reading. */
+/** Serves a board until the process ends. It returns once it listens, and requests wait until the board has been read. */
 export async function serve(
   port: number,
   open: () => Promise<Board>,
-): Promise<{ port: number; token: string; board: Board }> {
+): Promise<{ port: number; token: string; loaded: Promise<Board> }> {
   const token = randomBytes(16).toString("hex");
   // A long filter travels in the address.
   const server = createServer({ maxHeaderSize: 2 ** 18 });
-  const board = new Promise<void>((resolve, reject) => {
+  await new Promise<void>((resolve, reject) => {
     server.once("error", (error) => reject(listenError(error, port))).listen(port, LOOPBACK, resolve);
-  }).then(open);
+  });
+  const board = setImmediate().then(open);
   server.on("request", (request, response) => {
     void answer(request, token, board)
       .catch((error: unknown) => refusal(error instanceof UsageError ? 400 : 500, messageOf(error)))
       .then((reply) => send(request, response, reply));
   });
-  return { board: await board, port: (server.address() as AddressInfo).port, token };
+  return { loaded: board, port: (server.address() as AddressInfo).port, token };
 }

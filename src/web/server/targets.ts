@@ -1,6 +1,6 @@
 import { DamagedFileError } from "../../base/files.js";
 import { findGridFile, gridNameOf } from "../../grid/files.js";
-import { openResults } from "../../library/open-results.js";
+import { sigsOfGrid } from "../../library/open-results.js";
 import type { Workspace } from "../../project/workspace.js";
 import { completeSigs } from "../../results/selection.js";
 
@@ -14,7 +14,7 @@ async function targetOf(project: Workspace, text: string): Promise<Targets> {
     return () => sigs;
   }
   const grid = gridNameOf(project, text);
-  const atFirst = (await openResults(project, { grid })).xps.map((xp) => xp.sig);
+  const atFirst = await sigsOfGrid(store, project, grid);
   return () => {
     const membership = store.readGrid(grid);
     return membership && !(membership instanceof DamagedFileError) ? membership.sigs : atFirst;

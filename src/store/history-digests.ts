@@ -1,0 +1,71 @@
+// A cache of each metric's last, least and greatest value, so that most queries open no history.
+import { sideBySide, stat } from "../base/disk.js";
+import { Progress, type Say } from "../base/progress.js";
+import { numericJson, parsePlain } from "../config/json.js";
+import { isOld } from "./appended.js";
+import { WORTH_CACHING } from "./cache.js";
+import { whileOpen } from "./history.js";
+import { type Row, RowCache, type StoredRow } from "./row-cache.js";
+import type { Store } from "./store.js";
+import type { XpFolder } from "./xp-folder.js";
+
+export const STATISTICS = ["last", "min", "max"] as const;
+export type Statistic = (typeof STATISTICS)[number];
+
+export interface Digest {
+  readonly epochs: number;
+  /** The position of each metric, by its dotted name. XPs with the same metrics share it. */
+  readonly keys: ReadonlyMap<string, number>;
+  /** For each metric in turn, one value for each of STATISTICS. */
+  readonly values: ArrayLike<unknown>;
+  /** What could not be read. */
+  readonly problem: string | undefined;
+}
+
+/**
+ * Gives each XP its digest, at one `stat` if the cache has it. `make` reads the history of one that it lacks.
+ * A row's numbers are its list of keys, its epochs and its values. What is no number goes into its text.
+ */
+export async function loadDigests<Xp extends { sig: string }>(
+  store: Store,
+  xps: readonly Xp[],
+  how: { make(xp: Xp): Digest; take(xp: Xp, digest: Digest): void; say?: Say | undefined },
+): Promise<void> {
+  const cache = xps.length >= WORTH_CACHING ? new RowCache<string[]>(store.dir, "history-digests-2") : undefined;
+  const keyMaps = cache?.shared.map((keys) => new Map(keys.map((key, at) => [key, at]))) ?? [];
+  const progress = new Progress("Reading histories", xps.length, how.say);
+
+  const load = async (xp: Xp, folder: XpFolder): Promise<Digest> => {
+    const row = cache?.find(xp.sig);
+    const path = folder.historyPath;
+    const found = (await stat(path)) ?? (await folder.statForeignHistory());
+    if (!found) return EMPTY;
+    const keys = row?.isOf(found) && keyMaps[row.number(0)];
+    if (row && keys) return digestIn(row, keys);
+    const digest = await whileOpen(path, () => how.make(xp));
+    if (isOld(found)) cache?.set(xp.sig, found, rowOf(digest, cache.share([...digest.keys.keys()])));
+    return digest;
+  };
+  await sideBySide(xps, async (xp) => {
+    how.take(xp, await load(xp, store.xp(xp.sig)));
+    progress.advance();
+  });
+  cache?.save(() => store.sigs().sort());
+}
+
+const EMPTY: Digest = { epochs: 0, keys: new Map(), values: [], problem: undefined };
+
+function rowOf({ epochs, values, problem }: Digest, keys: number): Row {
+  const numbers = Array.from(values).filter((value) => typeof value === "number");
+  if (numbers.length === values.length && !problem) return { numbers: [keys, epochs, ...numbers], text: "" };
+  return { numbers: [keys, epochs], text: numericJson({ values, problem }) };
+}
+
+function digestIn(row: StoredRow, keys: Digest["keys"]): Digest {
+  const { numbers } = row;
+  const epochs = row.number(1);
+  if (numbers.length > 2 || !row.text) return { keys, epochs, values: numbers.subarray(2), problem: undefined };
+  // The cache's digest has vouched for this text.
+  const { values, problem } = parsePlain(row.text) as Digest;
+  return { keys, epochs, values, problem };
+}
