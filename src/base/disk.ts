@@ -11,9 +11,15 @@ import { isOutOfRoom } from "./room.js";
 const MOST_AT_ONCE = 48;
 /** This many slow calls in a row show that the disk is far away. */
 const SLOW_CALLS = 4;
-const SLOW_MS = 0.2;
+const SLOW_MS = 0.25;
+/** A busy moment can pass for a far disk, so one call in this many is timed again. */
+const MEASURE_EVERY = 500;
+
+// These take fewer trips to a thread than their twins in fs.promises.
+const [readFile, writeFile, open] = [promisify(fs.readFile), promisify(fs.writeFile), promisify(fs.open)] as const;
 
 let slowInARow = 0;
+let callsInThreads = 0;
 let hasThreads = false;
 
 /** Node sizes its pool of threads when it first needs one, so call this before a user's code can. */
@@ -27,7 +33,7 @@ export function startThreads(): void {
 }
 
 async function call<T>(here: () => T, inThread: () => Promise<T>): Promise<T> {
-  if (slowInARow >= SLOW_CALLS) {
+  if (slowInARow >= SLOW_CALLS && ++callsInThreads % MEASURE_EVERY !== 0) {
     startThreads();
     return inThread();
   }
@@ -55,8 +61,6 @@ export async function sideBySide<T, R>(items: readonly T[], work: (item: T) => P
     }
   };
   await Promise.all(Array.from({ length: Math.min(MOST_AT_ONCE, items.length) }, worker));
-  // A busy moment may have passed for a far disk, so the next job measures again.
-  if (items.length >= MOST_AT_ONCE) slowInARow = 0;
   if (errors.length > 0) throw errors[0];
   return results;
 }
@@ -90,7 +94,7 @@ export const statLink = (path: string): Promise<fs.Stats | undefined> =>
 export const read = (path: string): Promise<string | undefined> =>
   call(
     () => fs.readFileSync(path, "utf8"),
-    () => fs.promises.readFile(path, "utf8"),
+    () => readFile(path, "utf8"),
   ).catch(ifAbsent);
 
 export const list = async (path: string): Promise<string[]> =>
@@ -102,14 +106,14 @@ export const list = async (path: string): Promise<string[]> =>
 export const openToRead = (path: string): Promise<number | undefined> =>
   call(
     () => fs.openSync(path, "r"),
-    () => promisify(fs.open)(path, "r"),
+    () => open(path, "r"),
   ).catch(ifAbsent);
 
 /** It is not atomic, so use it only where nobody can look yet. */
 export const write = (path: string, text: string, options: fs.WriteFileOptions = {}): Promise<void> =>
   call(
     () => fs.writeFileSync(path, text, options),
-    () => fs.promises.writeFile(path, text, options),
+    () => writeFile(path, text, options),
   );
 
 export const makeFolder = (path: string): Promise<unknown> =>
