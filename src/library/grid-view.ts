@@ -4,16 +4,17 @@ import { DoraError, messageOf } from "../base/errors.js";
 import { Progress } from "../base/progress.js";
 import { userCodeError } from "../base/user-code.js";
 import type { Workspace } from "../project/workspace.js";
-import type { XpEvidence } from "../reconcile/evidence.js";
 import type { Say } from "../reconcile/pass.js";
-import { type Flock, isStale, isStored, jobId, type Sheep, type WantedSheep } from "../reconcile/sheep.js";
+import { type Flock, isStale, isStored, type WantedSheep } from "../reconcile/sheep.js";
 import { flattenInto, HistorySummary, type Summary, type Values } from "../store/history-summary.js";
+import type { XpFolder } from "../store/xp-folder.js";
 import type { Failure } from "../table/failures.js";
 import type { Row, Snapshot } from "../table/render.js";
-import type { Names } from "../xp/names.js";
+import type { Naming } from "../xp/names.js";
 import type { OpenGrid } from "./open-grid.js";
+import { SheepRow } from "./sheep-row.js";
 import { NO_HISTORY, Summaries } from "./summaries.js";
-import { historyOf, logOf, publicSheep, subjectOf, tagsOf, xpDocument } from "./views.js";
+import { historyOf, logOf, publicSheep, subjectOf, xpDocument } from "./views.js";
 
 /** A row whose number of epochs all rows are cut to, or "last" for the least advanced one. */
 export type Trim = number | "last" | undefined;
@@ -29,8 +30,10 @@ interface Reading {
 export class GridView {
   private readonly summaries: Summaries;
   private readonly readings = new Map<number, Reading>();
-  private readonly known = new Map<string, { evidence: XpEvidence; summary: Summary }>();
-  private naming: Names | undefined;
+  /** By row: the summary, and the folder as it was observed when that was read. Each reading makes a new one. */
+  private readonly known: (Summary | undefined)[];
+  private readonly readWith: (XpFolder | undefined)[];
+  private naming: Naming | undefined;
 
   constructor(
     private readonly project: Workspace,
@@ -39,6 +42,8 @@ export class GridView {
     public flock: Flock,
     private readonly trim: Trim,
   ) {
+    this.known = new Array(flock.wanted.length);
+    this.readWith = new Array(flock.wanted.length);
     this.summaries = new Summaries(project, flock.wanted.some(isStored) ? grid.name : undefined);
   }
 
@@ -47,8 +52,8 @@ export class GridView {
     return this.grid.rows.map((row) => this.at(row));
   }
 
-  private get names(): Names {
-    this.naming ??= this.project.names(this.grid.wanted.map(({ xp }) => xp.delta));
+  private get names(): Naming {
+    this.naming ??= this.project.naming(this.grid.wanted.map(({ xp }) => xp.delta));
     return this.naming;
   }
 
@@ -59,23 +64,24 @@ export class GridView {
   }
 
   /** Unless its job may be running, an XP's history is read again only when its other files were. */
-  private knownSummary(sheep: Sheep): Summary | undefined {
-    const known = this.known.get(sheep.sig);
-    const isSame = known && known.evidence.folder === sheep.evidence.folder;
-    return isSame && sheep.state !== "running" && !isStale(sheep) ? known.summary : undefined;
+  private mayHaveGrown(row: number): boolean {
+    const sheep = this.at(row);
+    return this.readWith[row] !== sheep.folder || sheep.state === "running" || isStale(sheep);
   }
 
   private summary(row: number): Summary {
-    return this.known.get(this.at(row).sig)?.summary ?? NO_HISTORY;
+    return this.known[row] ?? NO_HISTORY;
   }
 
   /** Catches up with the histories. Call it before each table. */
   async readHistories(say?: Say): Promise<void> {
-    const needed = typeof this.trim === "number" ? [...this.shown, this.at(this.trim)] : this.shown;
-    const sheeps = needed.filter((sheep) => isStored(sheep) && !this.knownSummary(sheep));
-    const progress = new Progress("Reading histories", sheeps.length, say);
-    await sideBySide(sheeps, async (sheep) => {
-      this.known.set(sheep.sig, { evidence: sheep.evidence, summary: await this.summaries.of(sheep) });
+    const needed = typeof this.trim === "number" ? [...this.grid.rows, this.trim] : this.grid.rows;
+    const rows = needed.filter((row) => this.mayHaveGrown(row));
+    const progress = new Progress("Reading histories", rows.length, say);
+    await sideBySide(rows, async (row) => {
+      const sheep = this.at(row);
+      this.readWith[row] = sheep.folder;
+      this.known[row] = await this.summaries.of(sheep);
       progress.advance();
     });
   }
@@ -127,6 +133,7 @@ export class GridView {
   snapshot(title: string): Snapshot {
     const limit = this.limit();
     const warnings = new Set<string>();
+    const nameOf = (row: number): string => this.names.nameOf(row);
     const rows = this.grid.rows.map((index): Row => {
       const sheep = this.at(index);
       const { summary, values, problem } = this.read(index, limit);
@@ -134,27 +141,7 @@ export class GridView {
       if (summary.problem) warnings.add(`Row ${index}: ${summary.problem}`);
       if (isStale(sheep))
         warnings.add(`This table is stale: ${sheep.latest?.status?.reason ?? "the scheduler gave no answer"}`);
-      const reason = sheep.reason?.startsWith("damaged file")
-        ? "damaged state file"
-        : isStale(sheep)
-          ? undefined
-          : sheep.reason;
-      const changed = sheep.evidence.isReparented ? "parents changed" : "defaults changed";
-      return {
-        index,
-        name: this.names.names[index] ?? "",
-        state: sheep.state,
-        remarks: [reason, sheep.evidence.drift.length > 0 && changed, sheep.outOfDate && "out of date"].flatMap(
-          (text) => text || [],
-        ),
-        tags: tagsOf(sheep, sheep.xp),
-        sig: sheep.sig,
-        jobId: jobId(sheep),
-        epochs: summary.epochs,
-        restarts: sheep.latest?.report?.restarts ?? 0,
-        commit: sheep.latest?.attempt.commit,
-        values,
-      };
+      return new SheepRow(index, sheep, summary.epochs, values, nameOf);
     });
     return { title, baseName: this.names.base, warnings: [...warnings].slice(0, 3), rows, leaves: this.grid.leaves };
   }

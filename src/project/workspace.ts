@@ -12,7 +12,7 @@ import { Store } from "../store/store.js";
 import type { Change, Delta } from "../xp/delta.js";
 import type { Experiment } from "../xp/experiment.js";
 import { withoutSecrets } from "../xp/masking.js";
-import { type Names, nameAll, namePart } from "../xp/names.js";
+import { type Names, type Naming, nameAll, namePart } from "../xp/names.js";
 import { pythonDoraScheme } from "../xp/python-dora.js";
 import { referencesIn, withPaths } from "../xp/references.js";
 import { defaultScheme, identifyStep, type Scheme, type SchemeName, withTasks } from "../xp/signature.js";
@@ -160,12 +160,17 @@ export class Workspace {
     return (custom && callUser(this.file, () => custom(change.path.join("."), value()))) ?? namePart(change);
   };
 
-  names(deltas: readonly Delta[]): Names {
+  naming(deltas: readonly Delta[]): Naming {
     return nameAll(deltas, this.namePart);
   }
 
+  names(deltas: readonly Delta[]): Names {
+    const { base, nameOf } = this.naming(deltas);
+    return { base, names: deltas.map((_, at) => nameOf(at)) };
+  }
+
   name(delta: Delta): string {
-    return this.names([delta]).base;
+    return this.naming([delta]).base;
   }
 
   private folderFor(sig: string, store = this.store): (name: string) => string {

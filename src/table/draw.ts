@@ -5,8 +5,8 @@ import { widthOf } from "./style.js";
 export interface Sheet {
   widths: number[];
   aligns: Align[];
-  /** No cell is wider than its column. */
-  rows: string[][];
+  /** No cell is wider than its column. A long table makes each row only as it is drawn. */
+  rows: { length: number; at(line: number): string[] | undefined };
 }
 
 /** cli-table3 takes over half a second for 1,000 rows. Longer tables are padded directly, to the same text. */
@@ -18,7 +18,7 @@ export function drawByPadding({ widths, aligns, rows }: Sheet): string[] {
     const space = " ".repeat(Math.max(0, (widths[column] ?? 0) - widthOf(cell)));
     return aligns[column] === "right" ? space + cell : cell + space;
   };
-  return rows.map((cells) => cells.map(pad).join(GAP).trimEnd());
+  return Array.from({ length: rows.length }, (_, line) => (rows.at(line) ?? []).map(pad).join(GAP).trimEnd());
 }
 
 export function drawWithLibrary({ widths, aligns, rows }: Sheet): string[] {
@@ -31,7 +31,7 @@ export function drawWithLibrary({ widths, aligns, rows }: Sheet): string[] {
     colWidths: widths,
     colAligns: aligns,
   });
-  table.push(...rows);
+  table.push(...Array.from({ length: rows.length }, (_, line) => rows.at(line) ?? []));
   return table
     .toString()
     .split("\n")

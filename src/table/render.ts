@@ -1,3 +1,4 @@
+import { groupBy } from "../base/collections.js";
 import { count, printable } from "../base/text.js";
 import type { State } from "../reconcile/sheep.js";
 import type { Values } from "../store/history-summary.js";
@@ -45,6 +46,7 @@ interface Field {
 
 /** Also the order in which rows earn a place on a screen that is too short. */
 const STATES: State[] = ["failed", "unknown", "running", "blocked", "completed", "cancelled", "pending", "new"];
+const ENDED: State[] = ["completed", "failed", "cancelled", "blocked"];
 const TINTS = {
   failed: "red",
   unknown: "magenta",
@@ -83,7 +85,7 @@ function fieldsOf(
     of("sig", "left", (row) => row.sig),
     of("job", "left", (row) => row.jobId ?? ""),
   ];
-  for (const key of new Set(all.flatMap((row) => Object.keys(row.tags))))
+  for (const key of distinctIn(all, (row) => Object.keys(row.tags)))
     meta.push(of(key, "left", (row) => String(row.tags[key] ?? "")));
   if (commitsOf(all).length > 1) meta.push(of("commit", "left", (row) => row.commit?.slice(0, 7) ?? ""));
   if (all.some((row) => row.restarts > 0)) meta.push(of("restarts", "right", (row) => String(row.restarts || "")));
@@ -110,7 +112,14 @@ function fieldsOf(
   return { meta, metrics };
 }
 
-const commitsOf = (rows: readonly Row[]): string[] => [...new Set(rows.flatMap((row) => row.commit ?? []))];
+/** The distinct values that `rows` have. */
+function distinctIn(rows: readonly Row[], valuesOf: (row: Row) => readonly string[]): string[] {
+  const found = new Set<string>();
+  for (const row of rows) for (const value of valuesOf(row)) found.add(value);
+  return [...found];
+}
+
+const commitsOf = (rows: readonly Row[]): string[] => distinctIn(rows, ({ commit }) => (commit ? [commit] : []));
 
 /** Gives up the least useful things first. Returns the fields that stay, and how many metrics do not. */
 function fit(meta: Field[], metrics: Field[], width: number): { fields: Field[]; hidden: number } {
@@ -141,10 +150,10 @@ function fit(meta: Field[], metrics: Field[], width: number): { fields: Field[];
 }
 
 function progressLine(rows: readonly Row[], { width, colors }: Screen): string {
-  const counts = STATES.map((state) => [state, rows.filter((row) => row.state === state).length] as const).filter(
-    ([, n]) => n > 0,
-  );
-  const done = rows.filter((row) => ["completed", "failed", "cancelled", "blocked"].includes(row.state)).length;
+  const byState = new Map<State, number>();
+  for (const { state } of rows) byState.set(state, (byState.get(state) ?? 0) + 1);
+  const counts = STATES.map((state) => [state, byState.get(state) ?? 0] as const).filter(([, n]) => n > 0);
+  const done = counts.reduce((sum, [state, n]) => sum + (ENDED.includes(state) ? n : 0), 0);
   const text = `${done}/${rows.length} done${counts.map(([state, n], index) => `${index ? "," : ":"} ${n} ${state}`).join("")}`;
   if (!Number.isFinite(width) || width < text.length + 22) return truncate(text, width);
   const filled = Math.floor((20 * done) / Math.max(1, rows.length));
@@ -153,7 +162,8 @@ function progressLine(rows: readonly Row[], { width, colors }: Screen): string {
 
 function rowsThatMatter(rows: readonly Row[], room: number): readonly Row[] {
   if (rows.length <= room) return rows;
-  const ranked = rows.toSorted((a, b) => STATES.indexOf(a.state) - STATES.indexOf(b.state));
+  const byState = groupBy(rows, (row) => row.state);
+  const ranked = STATES.flatMap((state) => byState.get(state)?.slice(0, Math.max(0, room)) ?? []);
   // Many failures must not hide that anything is running.
   const running = ranked.filter((row) => row.state === "running").slice(0, Math.floor(room / 2));
   const kept = new Set([...new Set([...running, ...ranked])].slice(0, Math.max(0, room)));
@@ -184,16 +194,15 @@ export function render(snapshot: Snapshot, screen: Screen): string[] {
     fields.map((item) => text(item) && colors.bold(cut(text(item), item)));
   const headings = [heading((item) => item.title)];
   if (fields.some((item) => item.group)) headings.unshift(heading((item) => (item.title === "|" ? "|" : item.group)));
-  const body = rows.map((row, at) =>
+  const body = (at: number): string[] =>
     fields.map((item) => {
       const text = cut(item.cells[at] ?? "", item);
-      return item === meta[2] ? colors[TINTS[row.state]](text) : text;
-    }),
-  );
+      return item === meta[2] ? colors[TINTS[rows[at]?.state ?? "new"]](text) : text;
+    });
   const table = draw({
     widths: fields.map((item) => item.width),
     aligns: fields.map((item) => item.align),
-    rows: [...headings, ...body],
+    rows: { length: headings.length + rows.length, at: (line) => headings[line] ?? body(line - headings.length) },
   });
   const missing = [[snapshot.rows.length - rows.length, "more row"] as const, [hidden, "more column"] as const].filter(
     ([n]) => n > 0,

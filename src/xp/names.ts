@@ -33,8 +33,14 @@ export interface Names {
   names: string[];
 }
 
+/** As `Names`, where a name is made only if it is asked for. */
+export interface Naming {
+  base: string;
+  nameOf(position: number): string;
+}
+
 /** Names XPs by what tells them apart. `part` words one change, or hides it by giving nothing. */
-export function nameAll(deltas: readonly Delta[], part: (change: Change) => string | undefined): Names {
+export function nameAll(deltas: readonly Delta[], part: (change: Change) => string | undefined): Naming {
   const [first = []] = deltas;
   const matches = (a: Change, b: Change): boolean =>
     a.kind === b.kind &&
@@ -45,6 +51,6 @@ export function nameAll(deltas: readonly Delta[], part: (change: Change) => stri
   const join = (changes: Delta): string => changes.map(part).filter(Boolean).join(" ");
   return {
     base: join(common),
-    names: deltas.map((delta) => join(delta.filter((change) => !common.some((other) => matches(change, other))))),
+    nameOf: (at) => join((deltas[at] ?? []).filter((change) => !common.some((other) => matches(change, other)))),
   };
 }

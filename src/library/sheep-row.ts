@@ -1,0 +1,54 @@
+import { isStale, jobId, type State, type WantedSheep } from "../reconcile/sheep.js";
+import type { Values } from "../store/history-summary.js";
+import type { Row } from "../table/render.js";
+import { tagsOf } from "./views.js";
+
+/** A sheep as a row of the table. Its texts are made when they are asked for, since most rows are off the screen. */
+export class SheepRow implements Row {
+  constructor(
+    readonly index: number,
+    private readonly sheep: WantedSheep,
+    readonly epochs: number,
+    readonly values: Values,
+    private readonly nameOf: (row: number) => string,
+  ) {}
+
+  get name(): string {
+    return this.nameOf(this.index);
+  }
+
+  get state(): State {
+    return this.sheep.state;
+  }
+
+  get remarks(): string[] {
+    const { reason, evidence, outOfDate } = this.sheep;
+    const remarks: string[] = [];
+    // A stale table has its reason above it, once.
+    if (reason?.startsWith("damaged file")) remarks.push("damaged state file");
+    else if (reason && !isStale(this.sheep)) remarks.push(reason);
+    if (evidence.drift.length > 0) remarks.push(evidence.isReparented ? "parents changed" : "defaults changed");
+    if (outOfDate) remarks.push("out of date");
+    return remarks;
+  }
+
+  get tags(): Row["tags"] {
+    return tagsOf(this.sheep, this.sheep.xp);
+  }
+
+  get sig(): string {
+    return this.sheep.sig;
+  }
+
+  get jobId(): string | undefined {
+    return jobId(this.sheep);
+  }
+
+  get restarts(): number {
+    return this.sheep.latest?.report?.restarts ?? 0;
+  }
+
+  get commit(): string | undefined {
+    return this.sheep.latest?.attempt.commit;
+  }
+}
