@@ -94,7 +94,7 @@ describe.concurrent("dora query", () => {
     const store = storeXps(project, many(40));
     const seeds = async () =>
       (await rows(project, "--dir", "outputs", "config.seed > 37", "-c", "config.seed")).flatMap(Object.values);
-    const index = project.path("outputs/.dora/cache/query-index-3");
+    const index = project.path("outputs/.dora/cache/query-index-3-bare");
     expect(await seeds()).toEqual([38, 39]);
     const indexed = project.read(index);
     storeXps(project, [{ config: { seed: 50 } }], 0);

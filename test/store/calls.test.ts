@@ -1,0 +1,92 @@
+// Cost follows what changed. Calls are counted in the C library, where nothing can hide one.
+import fs from "node:fs";
+import { execaSync } from "execa";
+import { describe, expect } from "vitest";
+import { needs } from "../support/needs.js";
+import { ROOT, sleep, test, until } from "../support/project.js";
+import { test as onSlurm, wrap } from "../support/slurm.js";
+
+const missingCompiler = execaSync("cc", ["--version"], { reject: false }).failed && "a C compiler, to count file calls";
+
+/** Runs a command, and gives how many calls named a path under `folder`. */
+async function callsOf({ project, skip }, args, { folder = "outputs", before = [] } = {}) {
+  needs({ skip }, missingCompiler);
+  project.through = [`${ROOT}/test/slow-fs/run`, project.path(folder), "0", ...before];
+  const running = project.dora(args);
+  project.through = [];
+  const { stderr } = await running;
+  return Number(/file-system calls: (\d+)$/.exec(stderr)[1]);
+}
+
+const seeds = (project, count, resources = "{}", script = "true") =>
+  project
+    .write("job.sh", script)
+    .write("dora.config.js", `export default { config: { seed: 0 }, command: ["sh", "job.sh"], slurm: ${resources} };`)
+    .grid("g", `for (let seed = 0; seed < ${count}; seed++) launcher({ seed });`);
+
+const XPS = { folder: "outputs/xps/" };
+
+describe.concurrent("file calls", () => {
+  onSlurm(
+    "submitting takes 10 for each XP and 6 syncs in all, and watching a pending one takes none",
+    async ({ project, skip }) => {
+      const context = { project, skip };
+      seeds(project, 100, "{ sbatch: { hold: true } }").write(
+        "syncs.cjs",
+        `const { promises, appendFileSync } = require("node:fs"), { open } = promises;
+      promises.open = (path, ...rest) => (appendFileSync("syncs", path + "\\n"), open(path, ...rest));`,
+      );
+      const counting = ["env", `NODE_OPTIONS=--require ${project.path("syncs.cjs")}`];
+      // Beside those for each XP: xps/ is listed twice, and made once.
+      const calls = await callsOf(context, "grid g --json", { ...XPS, before: counting });
+      expect(Math.floor(calls / 100)).toBe(10);
+      expect(project.read("syncs").trim().split("\n")).toHaveLength(6);
+
+      const once = await callsOf(context, "grid g --no_monitoring", XPS);
+      const asked = wrap(project, "squeue");
+      const watching = callsOf(context, "grid g -i 0", { ...XPS, before: ["timeout", "100"] });
+      await until(() => asked().length >= 3);
+      for (const pid of project.processes())
+        if (fs.readFileSync(`/proc/${pid}/comm`, "utf8") === "timeout\n") process.kill(pid);
+      expect(await watching).toBe(once);
+    },
+  );
+
+  test("a finished XP takes 2 in a pass or a query, none for info -j, and holds 10 files", async ({
+    project,
+    skip,
+  }) => {
+    const context = { project, skip };
+    await seeds(project, 40, "{}", 'echo \'{"loss": 1}\' >>"$DORA_HISTORY"').ok("grid g");
+    const { xps } = await project.json("grid g");
+    // A history counts as unchanged only once its time is beyond the coarsest clock of a file system.
+    await sleep(2100);
+    for (const command of ["grid g --no_monitoring", "query --sort min(loss) --limit 1"]) {
+      await project.ok(command);
+      expect(Math.floor((await callsOf(context, command, XPS)) / 40), command).toBe(2);
+    }
+    expect(await callsOf(context, `info -j ${xps[7].jobId}`, XPS)).toBeLessThan(15);
+    const inBatches = fs.readdirSync(project.path("outputs/.dora/batches"), { recursive: true });
+    expect([1 + fs.readdirSync(xps[0].folder, { recursive: true }).length, inBatches.length]).toEqual([10, 2]);
+
+    fs.appendFileSync(`${xps[1].folder}/.dora/history.jsonl`, '{"loss": 0.5}\n');
+    fs.rmSync(xps[2].folder, { recursive: true });
+    const rows = await project.json("query --sort min(loss) -c sig,min(loss),max(loss)");
+    expect([rows.length, rows[0]]).toEqual([39, { sig: xps[1].sig, "min(loss)": 0.5, "max(loss)": 1 }]);
+  });
+});
+
+test("calls to a far disk go side by side, 48 at most", async ({ project, skip }) => {
+  needs({ skip }, missingCompiler);
+  await seeds(project, 300).ok("grid g --init");
+  project.write(
+    "flight.cjs",
+    `const { promises, writeFileSync } = require("node:fs"), { stat } = promises;
+    let [now, most] = [0, 0];
+    promises.stat = (path) => ((most = Math.max(most, ++now)), stat(path).finally(() => now--));
+    process.on("exit", () => writeFileSync("most", String(most)));`,
+  );
+  project.through = [`${ROOT}/test/slow-fs/run`, project.path("outputs"), "2000"];
+  await project.ok("query --limit 1", { env: { NODE_OPTIONS: `--require ${project.path("flight.cjs")}` } });
+  expect(Number(project.read("most"))).toSatisfy((most) => most > 32 && most <= 48);
+});
