@@ -10,7 +10,7 @@ const FLOORS = [
   ["cli", "web", "index.ts"],
   ["library"],
   ["table", "results"],
-  ["grid", "reconcile"],
+  ["grid", "search", "reconcile"],
   ["runner"],
   ["project", "snapshot", "client"],
   ["schedulers"],
