@@ -5,7 +5,7 @@ const EPOCHS = 1000;
 
 // Prints how many of the files that the command opened were histories.
 const COUNT_HISTORIES = `data:text/javascript,import fs from "node:fs";let n=0;
-  for (const name of ["openSync","readFileSync"]) {
+  for (const name of ["open","openSync","readFileSync"]) {
     const real=fs[name];fs[name]=(path,...rest)=>{if(String(path).endsWith(".jsonl"))n++;return real(path,...rest)};
   }
   process.on("exit",()=>console.error(n))`;

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import signal
 import threading
@@ -26,7 +27,10 @@ class Stopping:
         self._callbacks: list[Callable[[], object]] = []
         self._listener: int | None = None
         self._requested = False
-        self._looked_at = 0.0
+        self._looked_at = -math.inf
+        # The file backs up the signal. The disk is shared with a whole site, so the ranks of a large job look more rarely.
+        ranks = os.environ.get("WORLD_SIZE", "")
+        self._pause = min(4.0, max(1.0, int(ranks) / 16)) if ranks.isdecimal() else 1.0
 
     def listen(self) -> None:
         is_main_thread = threading.current_thread() is threading.main_thread()
@@ -48,7 +52,7 @@ class Stopping:
     @property
     def should_stop(self) -> bool:
         self.listen()
-        if not self._requested and time.monotonic() - self._looked_at >= 0.1:
+        if not self._requested and time.monotonic() - self._looked_at >= self._pause:
             self._looked_at = time.monotonic()
             self._requested |= os.path.exists(os.environ.get("DORA_STOP_FILE", ""))
         return self._requested

@@ -14,7 +14,12 @@ export class Stopping {
   private lookedAt = 0;
   private saving: Promise<void> | undefined;
 
-  constructor(private readonly env: NodeJS.ProcessEnv) {}
+  private readonly pauseMs: number;
+
+  constructor(private readonly env: NodeJS.ProcessEnv) {
+    // The disk is shared with a whole site, so the ranks of a large job look more rarely.
+    this.pauseMs = 1000 * Math.min(4, Math.max(1, Number(env.WORLD_SIZE ?? 1) / 16));
+  }
 
   private listen(): void {
     if (this.listening || !this.env.DORA_STOP_FILE) return;
@@ -30,7 +35,7 @@ export class Stopping {
   /** It looks at a file too, because a loop that never awaits runs no signal handler. */
   get shouldStop(): boolean {
     this.listen();
-    if (!this.requested && Date.now() - this.lookedAt >= 100) {
+    if (!this.requested && Date.now() - this.lookedAt >= this.pauseMs) {
       this.lookedAt = Date.now();
       this.requested = fs.existsSync(this.env.DORA_STOP_FILE ?? "");
     }

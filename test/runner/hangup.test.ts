@@ -28,6 +28,13 @@ test.concurrent("nohup dora run outlives its terminal", async ({ project }) => {
   await project.write("go").reaches(sig, "completed");
 });
 
+test.concurrent("and so does the job of nohup dora launch --attach", async ({ project }) => {
+  const { sig } = await closeTerminalOn(project, 'nohup "$NODE" "$DORA" launch --attach wait=true &');
+  await project.write("go");
+  await until(() => /completed|cancelled/.test(project.read("nohup.out")));
+  expect((await project.json(`info -f ${sig}`)).state).toBe("completed");
+});
+
 test.concurrent("a plain dora run ends with its terminal, and reports", async ({ project }) => {
   const { sig, pid } = await closeTerminalOn(project, '"$NODE" "$DORA" run wait=true');
   await project.reaches(sig, "cancelled");

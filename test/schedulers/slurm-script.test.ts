@@ -85,6 +85,7 @@ test.for([
   [{ srun: { mem: "1G", "mem-per-gpu": "1G" } }, /For srun, --mem and --mem-per-gpu/],
 ])("%j is refused before Slurm is asked", async ([slurm, words], { project }) => {
   await expect(directives(project, slurm)).rejects.toThrow(words);
+  await expect(project.ok("launch --scheduler slurm --dry_run")).rejects.toThrow(words);
 });
 
 test.for([

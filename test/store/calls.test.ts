@@ -1,7 +1,8 @@
 // Cost follows what changed. Calls are counted in the C library, where nothing can hide one.
 import fs from "node:fs";
 import { execaSync } from "execa";
-import { describe, expect } from "vitest";
+import { describe, expect, vi } from "vitest";
+import { Stopping } from "../../src/client/stopping.js";
 import { needs } from "../support/needs.js";
 import { ROOT, sleep, test, until } from "../support/project.js";
 import { test as onSlurm, wrap } from "../support/slurm.js";
@@ -89,4 +90,16 @@ test("calls to a far disk go side by side, 48 at most", async ({ project, skip }
   project.through = [`${ROOT}/test/slow-fs/run`, project.path("outputs"), "2000"];
   await project.ok("query --limit 1", { env: { NODE_OPTIONS: `--require ${project.path("flight.cjs")}` } });
   expect(Number(project.read("most"))).toSatisfy((most) => most > 32 && most <= 48);
+});
+
+test.for([
+  [1, 10],
+  [64, 3],
+])("a main of %i ranks looks for its stop file %i times in 10 s", ([ranks, looks], { onTestFinished }) => {
+  vi.useFakeTimers();
+  const exists = vi.spyOn(fs, "existsSync");
+  onTestFinished(() => void vi.useRealTimers().restoreAllMocks());
+  const stopping = new Stopping({ WORLD_SIZE: String(ranks) });
+  for (let ms = 0; ms < 10_000 && !stopping.shouldStop; ms += 10) vi.advanceTimersByTime(10);
+  expect(exists).toHaveBeenCalledTimes(looks);
 });

@@ -9,6 +9,7 @@ import { subjectOf, xpDocument } from "../../library/views.js";
 import type { Workspace } from "../../project/workspace.js";
 import type { Wanted } from "../../reconcile/pass.js";
 import { isActive, isLive, jobId, type State } from "../../reconcile/sheep.js";
+import { HAS_TERMINAL } from "../../runner/signals.js";
 import {
   FROM_SIG,
   failWith,
@@ -101,7 +102,11 @@ async function launchSweep(project: Workspace, wanted: Wanted[], flags: Flags): 
   } else if (monitor && view.shown.some((sheep) => sheep.state !== "completed")) process.exitCode = 1;
 }
 
-const interruptions = (flags: Flags): NodeJS.Signals[] => (flags.attach ? ["SIGINT", "SIGTERM", "SIGHUP"] : ["SIGINT"]);
+function interruptions({ attach }: Flags): NodeJS.Signals[] {
+  if (!attach) return ["SIGINT"];
+  // Under nohup, a closing terminal is no wish to cancel.
+  return HAS_TERMINAL ? ["SIGINT", "SIGTERM", "SIGHUP"] : ["SIGINT", "SIGTERM"];
+}
 
 async function launchOne(project: Workspace, wanted: Wanted, flags: Flags): Promise<void> {
   const options = { rules: rulesOf(flags), dryRun: flags.dry_run, gitSave: gitSaveOf(flags), say };
