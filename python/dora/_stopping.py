@@ -28,7 +28,7 @@ class Stopping:
         self._listener: int | None = None
         self._requested = False
         self._looked_at = -math.inf
-        # The file backs up the signal. The disk is shared with a whole site, so the ranks of a large job look more rarely.
+        # The file backs up the signal. The disk is shared with a whole site, so a large job looks more rarely.
         ranks = os.environ.get("WORLD_SIZE", "")
         self._pause = min(4.0, max(1.0, int(ranks) / 16)) if ranks.isdecimal() else 1.0
 
