@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-import json
 import os
 import select
+import signal
 import sys
 import threading
 import traceback
+from functools import lru_cache, partial
 from typing import Any, TextIO
 
+from ._conversation import Conversation, Handlers
+from ._decorated import DecoratedMain
 from ._errors import DoraError
 from ._job import import_main
-from ._sources import Sources
-from ._tool import MARK, tool
+from ._sources import Sources, distrust_stale_bytecode
+from ._tool import tool
+from .log import setup_logging
 
 
 def take_channel() -> tuple[TextIO, TextIO]:
@@ -21,6 +25,8 @@ def take_channel() -> tuple[TextIO, TextIO]:
     questions, answers, nothing = os.dup(0), os.dup(1), os.open(os.devnull, os.O_RDWR)
     os.dup2(nothing, 0)
     os.dup2(2, 1)
+    # The command shows what was printed whenever it hears from this process.
+    sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
 
     def release() -> None:
         # A forked child that kept these open would hide this process's death from the command.
@@ -49,27 +55,52 @@ def explain(error: BaseException) -> str:
     return "".join([*heading, *shown, *traceback.format_exception_only(type(error), error)]).rstrip()
 
 
+def grid_handlers(main: DecoratedMain | None, sources: Sources) -> Handlers:
+    @lru_cache(maxsize=None)
+    def handlers() -> Handlers:
+        # Most commands run no grid, and need not import this.
+        from ._grid_host import GridHost
+
+        return GridHost(main).handlers
+
+    def handle(name: str, /, **details: Any) -> Any:
+        # What a grid reads has no bearing on the project's settings.
+        with sources.noting(False):
+            return handlers()[name](**details)
+
+    return {name: partial(handle, name) for name in ("explore", "cells", "load_plot", "plot")}
+
+
 def serve(module: str, package_name: str) -> None:
+    """With no `module`, the project has no decorated main, and only its grids are Python."""
     questions, answers = take_channel()
     threading.Thread(target=end_with_command, args=(questions.fileno(),), daemon=True).start()
+    # The command decides what these mean, and after Ctrl-C it draws one more table.
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, lambda *_: None)
+    if os.environ.get("DORA_DEBUG"):
+        setup_logging(verbose=True)
+    if not module:
+        distrust_stale_bytecode()
     sources = Sources()
-
-    def send(message: dict[str, Any]) -> None:
-        sys.stdout.flush()
-        answers.write(f"{MARK}{json.dumps({**message, **sources.news()})}\n")
-        answers.flush()
-
+    command = tool.host = Conversation(questions, answers)
     try:
-        main = import_main(module)
+        main = import_main(module) if module else None
         package = getattr(sys.modules.get(package_name), "__path__", ())
-        send({"description": {**main._description(), "packageFolder": next(iter(package), None)}})
+        description = main and {**main._description(), "packageFolder": next(iter(package), None)}
+        command.send({"description": description, **sources.news()})
     except BaseException as error:
         missing = isinstance(error, ModuleNotFoundError) and f"{module}.".startswith(f"{error.name}.")
         facts = {"missing": missing, "exited": isinstance(error, SystemExit), "executable": sys.executable}
-        send({"error": explain(error), **facts})
+        command.send({"error": explain(error), **facts})
         return
-    for line in questions:
-        send(main._answer(json.loads(line[len(MARK) :])["ask"]))
+
+    def ask(argvs: list[list[str]]) -> dict[str, Any]:
+        assert main
+        with sources.noting(True):
+            return {**main._answer(argvs), **sources.news()}
+
+    command.serve({"ask": ask, **grid_handlers(main, sources)})
 
 
 if __name__ == "__main__":

@@ -11,7 +11,8 @@ import traceback
 from contextlib import contextmanager, suppress
 from typing import Any, Callable, Iterator
 
-from ._tool import MARK, tool
+from ._conversation import MARK
+from ._tool import tool
 
 Call = Callable[..., Any]
 
@@ -110,7 +111,7 @@ def counted_as_run(call: Call, owner: dict[str, str], **options: Any) -> Iterato
     group = _torchrun_group()
     if _is_first_rank():
         workers = int(os.environ.get("LOCAL_WORLD_SIZE", 1))
-        variables = call("run", pid=os.getpid(), python=sys.executable, group=group, workers=workers, **options)
+        variables = call("run", pid=os.getpid(), executable=sys.executable, group=group, workers=workers, **options)
         with _reporting(), _environment({**variables, **owner}):
             yield
     elif group:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import os
 import sys
+from contextlib import contextmanager
 from importlib.machinery import SourceFileLoader
 from importlib.util import cache_from_source
 from pathlib import Path
-from typing import Any
+from typing import Any, Iterator
 
 
 def project_files() -> list[str]:
@@ -47,6 +48,7 @@ class Sources:
         self._opened: set[str] = set()
         self._variables: set[str] = set()
         self._told: set[str] = set()
+        self._is_noting = True
         sys.addaudithook(self._audit)
         kind: Any = type(os.environ)
         read = kind.__getitem__
@@ -56,13 +58,23 @@ class Sources:
             while frame.f_back and frame.f_globals.get("__name__") in ("os", "collections.abc", "_collections_abc"):
                 frame = frame.f_back
             file = frame.f_code.co_filename
-            if isinstance(name, str) and (is_project_file(file) or "/omegaconf/" in file):
+            if self._is_noting and isinstance(name, str) and (is_project_file(file) or "/omegaconf/" in file):
                 self._variables.add(name)
             return read(environ, name)
 
         kind.__getitem__ = noting
 
+    @contextmanager
+    def noting(self, is_on: bool) -> Iterator[None]:
+        before, self._is_noting = self._is_noting, is_on
+        try:
+            yield
+        finally:
+            self._is_noting = before
+
     def _audit(self, event: str, args: tuple[Any, ...]) -> None:
+        if not self._is_noting:
+            return
         if event == "open" and isinstance(args[0], (str, os.PathLike)) and not args[2] & (os.O_WRONLY | os.O_RDWR):
             self._opened.add(str(args[0]))
 

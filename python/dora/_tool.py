@@ -8,14 +8,12 @@ import os
 import shutil
 import subprocess
 import threading
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, Callable, Iterator
+from typing import Any, Iterator
 
+from ._conversation import Conversation, Handlers, result_of
 from ._errors import DoraError
-
-# Starts each line of the conversation, so that stray output is told apart.
-MARK = "dora-xp-message "
 
 
 def _candidate_roots() -> Iterator[Path]:
@@ -45,7 +43,10 @@ def node_command(script: str) -> list[str]:
 
 
 class _Tool:
-    """One Node process for all calls. It ends when this process does, because its input closes."""
+    """One Node process for all calls. It ends when this process does, because its input closes.
+
+    Code that a Node process has called, such as a grid, asks that same process.
+    """
 
     def __init__(self) -> None:
         self._forget()
@@ -54,7 +55,14 @@ class _Tool:
 
     def _forget(self) -> None:
         self._process: subprocess.Popen[str] | None = None
+        self._conversation: Conversation | None = None
+        self._surroundings: object = None
         self._lock = threading.RLock()
+        # The command that started this process, if one did.
+        self.host: Conversation | None = None
+        self._caller: Conversation | None = None
+        # The module of the main whose project the caller has open.
+        self.module_at_hand: str | None = None
 
     def _close(self) -> None:
         process, self._process = self._process, None
@@ -68,23 +76,41 @@ class _Tool:
         assert process
         return process
 
-    def call(self, request: dict[str, Any], answer: Callable[[dict[str, Any]], Any]) -> Any:
-        """While it works, the other side may ask what arguments mean. `answer` tells it."""
+    @contextmanager
+    def inside_call(self, module: str | None) -> Iterator[None]:
+        """For a handler that runs a user's code."""
+        outer = self._caller, self.module_at_hand
+        self._caller, self.module_at_hand = self.host or self._conversation, module
+        assert self._caller
+        try:
+            with self._caller.open_to_threads():
+                yield
+        finally:
+            self._caller, self.module_at_hand = outer
+
+    def call(self, request: dict[str, Any], handlers: Handlers | None = None) -> Any:
+        """While it works, the other side may call `handlers`."""
+        if self._caller:
+            return result_of(self._caller.call(request, handlers or {}))
         with self._lock:
+            conversation = self._own()
             try:
-                reply = self._exchange(request)
-                while "ask" in reply:
-                    reply = self._exchange(answer(reply["ask"]))
-            except BaseException:
+                reply = conversation.call(request, handlers or {})
+            except BaseException as error:
                 # Half a conversation must not answer the next call.
                 self._close()
+                if isinstance(error, (EOFError, BrokenPipeError)):
+                    raise DoraError("Dora's Node.js process ended early. It needs Node 20 or later.") from None
                 raise
-        if "error" in reply:
-            raise DoraError(reply["error"])
-        return reply["result"]
+        return result_of(reply)
 
-    def _exchange(self, message: object) -> Any:
-        if self._process is None or self._process.poll() is not None:
+    def _own(self) -> Conversation:
+        # A notebook may change these between two calls, and jobs inherit them.
+        surroundings = os.getcwd(), dict(os.environ)
+        is_idle = not (self._conversation and self._conversation.is_busy)
+        if self._process and is_idle and (self._process.poll() is not None or surroundings != self._surroundings):
+            self._close()
+        if self._process is None or self._conversation is None:
             self._process = subprocess.Popen(
                 node_command("dist/python-tool.js"),
                 stdin=subprocess.PIPE,
@@ -92,13 +118,10 @@ class _Tool:
                 encoding="utf-8",
                 start_new_session=True,
             )
-        assert self._process.stdin and self._process.stdout
-        self._process.stdin.write(f"{MARK}{json.dumps(message)}\n")
-        self._process.stdin.flush()
-        for line in self._process.stdout:
-            if MARK in line:
-                return json.loads(line.split(MARK, 1)[1])
-        raise DoraError(f"Dora's Node.js process ended with status {self._process.wait()}. It needs Node 20 or later.")
+            assert self._process.stdin and self._process.stdout
+            self._conversation = Conversation(self._process.stdout, self._process.stdin)
+            self._surroundings = surroundings
+        return self._conversation
 
 
 tool = _Tool()

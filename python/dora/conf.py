@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
+
+from ._hydra_tree import resolved
+from ._left_out import refusing
 
 
 @dataclass
@@ -35,6 +38,24 @@ class SlurmConfig:
     force_chdir: bool | None = None
     python: str | None = None
 
+    def _wire(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if value or key not in ("nodelist", "srun_args")}
+
+
+@dataclass
+class SubmitRules:
+    """When an XP that has had a job gets another, as the flags of the same names say."""
+
+    retry: bool = False
+    update: bool = False
+    replace: bool = False
+    replace_done: bool = False
+    accept_drift: bool = False
+
+    def _wire(self) -> dict[str, bool]:
+        rules = {"retry": self.retry, "update": self.update, "replace": self.replace}
+        return {**rules, "replaceDone": self.replace_done, "acceptDrift": self.accept_drift}
+
 
 @dataclass
 class DoraConfig:
@@ -49,9 +70,31 @@ class DoraConfig:
     post_git_save_commands: list[str] = field(default_factory=list)
     local_code: bool = False
     use_rendezvous: bool = False
+    # The folders of XPs and of grids' links, inside `dir`.
+    xps: ClassVar[str] = "xps"
+    _grids: ClassVar[str] = "grids"
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, Path(value) if name in ("dir", "shared") and value else value)
 
     def is_excluded(self, key: str) -> bool:
         return any(fnmatchcase(key, pattern) for pattern in self.exclude)
+
+
+def update_from_args(data: Any, args: object) -> None:
+    """Sets each field of a config to the parsed argument of its name, if that was given."""
+    given = {name: getattr(args, name, None) for name in vars(data)}
+    for name, value in given.items():
+        if value is not None:
+            setattr(data, name, value)
+
+
+def update_from_hydra(data: Any, cfg: Any) -> None:
+    """Sets the fields of a config from a block of a Hydra config."""
+    for name, value in resolved(cfg).items():
+        if not hasattr(data, name):
+            raise AttributeError(f"{type(data).__name__} has no field {name!r}.")
+        setattr(data, name, value)
+
+
+__getattr__ = refusing(__name__)

@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 from typing import TypeVar
 
+from ._left_out import refusing
+
 AnyPath = TypeVar("AnyPath", str, Path)
 
 
@@ -23,3 +25,6 @@ def to_absolute_path(path: AnyPath) -> AnyPath:
     """Resolves a relative path against the project's own folder. Text gives text, and a Path a Path."""
     absolute = Path(_starting_folder(), path)
     return str(absolute) if isinstance(path, str) else absolute
+
+
+__getattr__ = refusing(__name__)

@@ -15,6 +15,8 @@ from typing import Any, Callable, Iterator, Sequence
 from ._decorated import DecoratedMain, changed_config_error
 from ._errors import DoraError
 from ._hydra_tree import is_within, keys_using, leaves, resolved, secret_keys, written
+from ._hydra_variants import Variants
+from ._hydra_words import override_text
 from ._values import differ, holds_secret, pairs, wire
 from .conf import DoraConfig, SlurmConfig
 from .xp import XP, _stored_config
@@ -35,7 +37,12 @@ class HydraMain(DecoratedMain):
         places = [Path(os.path.normpath(base / (config_path or ""))) for base in (self._file.parent, self._root)]
         self.full_config_path = next((place for place in places if place.is_dir()), places[0])
         self._options = options
+        self._forget_configs()
+
+    def _forget_configs(self) -> None:
         self._bases: dict[tuple[str, ...], Any] = {}
+        self._groups: dict[str, bool] = {}
+        self._variants = Variants(self._config, self._is_group)
 
     def __call__(self) -> Any:
         if any(word.startswith("-") for word in sys.argv[1:]):
@@ -52,6 +59,27 @@ class HydraMain(DecoratedMain):
 
     def get_slurm_config(self) -> SlurmConfig:
         return SlurmConfig(**self._block("slurm"))
+
+    @cached_property
+    def _has_other_sources(self) -> bool:
+        """Whether config groups may come from elsewhere than the config folder."""
+        primary = (self.full_config_path / (self.config_name or "config")).with_suffix(".yaml")
+        return bool(self._describe()["structured"]) or not primary.is_file() or b"searchpath" in primary.read_bytes()
+
+    def _is_group(self, key: str) -> bool:
+        if key not in self._groups:
+            is_possible = bool(re.fullmatch(r"[\w/-]+", key))
+            self._groups[key] = is_possible and ("/" in key or (self.full_config_path / key).is_dir())
+            if is_possible and not self._groups[key] and self._has_other_sources:
+                with self._composer() as loader:
+                    self._groups[key] = bool(loader.get_group_options(key))
+        return self._groups[key]
+
+    def _word(self, key: str, value: Any) -> str:
+        return f"{key}={value if self._is_group(key) and value is not None else override_text(value)}"
+
+    def _one_of_many_configs(self, argv: Sequence[str]) -> Any:
+        return self._variants.config(argv)
 
     def _block(self, name: str) -> dict[str, Any]:
         block = self._base_cfg.get(name) if name in self._base_cfg else None

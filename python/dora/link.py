@@ -9,7 +9,7 @@ from typing import Any, Callable, Dict, Iterable, Mapping
 
 from . import distrib
 from ._history_file import MAX_ENTRY_BYTES, REWIND, read_entries, read_older_entries
-from .utils import jsonable
+from .utils import jsonable, write_and_rename
 
 Metrics = Dict[str, Any]
 
@@ -38,10 +38,25 @@ class Link:
     """Sends metrics to the table, with one entry for each epoch. Only rank 0 writes.
 
     `history` is a plain list, fit for a checkpoint. Each push makes the stored history equal to it.
+    It takes an XP's folder, or a .json file of its own, or nothing to keep the history in memory.
     """
 
-    def __init__(self, folder: Path | None = None, before_writing: Callable[[], object] | None = None) -> None:
+    def __init__(
+        self,
+        folder: Path | None = None,
+        before_writing: Callable[[], object] | None = None,
+        *,
+        history_file: Path | None = None,
+    ) -> None:
         self.history: list[Metrics] = []
+        if folder and (Path(folder).suffix == ".json" or (not before_writing and os.path.isfile(folder))):
+            folder, history_file = None, folder
+        # A whole JSON list, which each push rewrites.
+        self.history_file = Path(history_file) if history_file else None
+        file = self.history_file
+        if file and file.name == "history.json" and file.with_name(".dora").is_dir():
+            # The history of an XP is no longer in that file.
+            folder, self.history_file = file.parent, None
         self._folder = folder
         self._path = folder / ".dora" / "history.jsonl" if folder else None
         self._before_writing = before_writing
@@ -50,7 +65,9 @@ class Link:
 
     def load(self) -> list[Metrics]:
         """Reads the stored history into `history`."""
-        if self._folder and self._path:
+        if self.history_file:
+            self.history[:] = read_older_entries(self.history_file)
+        elif self._folder and self._path:
             if self._path.exists() and self._path.stat().st_size > 0:
                 self.history[:] = _read(self._path)
             else:
@@ -83,6 +100,9 @@ class Link:
             return False
 
     def _store_all(self) -> None:
+        if self.history_file and distrib.is_master():
+            with write_and_rename(self.history_file, "w") as file:
+                json.dump(jsonable(self.history), file, indent=2)
         if self._path is None or not distrib.is_master():
             return
         text = ""

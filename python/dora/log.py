@@ -33,6 +33,20 @@ def fatal(*args: object) -> NoReturn:
     sys.exit(1)
 
 
+_handler = logging.StreamHandler()
+
+
+def setup_logging(verbose: bool = False) -> None:
+    """Sends what is logged to the standard error, until `disable_logging`."""
+    _handler.setFormatter(logging.Formatter("%(levelname)s %(name)s: %(message)s"))
+    logging.getLogger().addHandler(_handler)
+    logging.getLogger().setLevel(logging.DEBUG if verbose else logging.INFO)
+
+
+def disable_logging() -> None:
+    logging.getLogger().removeHandler(_handler)
+
+
 class LogProgress(Generic[T]):
     """Wraps an iterable, and logs about `updates` lines of progress as it is consumed."""
 

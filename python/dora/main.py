@@ -12,6 +12,7 @@ from typing import Any, Callable, Sequence
 
 from . import _argparse
 from ._decorated import DecoratedMain, changed_config_error
+from ._left_out import refusing
 from ._values import differ, holds_secret, pairs, plain, wire
 from .conf import DoraConfig, SlurmConfig
 from .xp import XP, _in_job, _stored_config
@@ -42,6 +43,21 @@ class ArgparseMain(DecoratedMain):
 
     def get_slurm_config(self) -> SlurmConfig:
         return self.slurm or SlurmConfig()
+
+    def _flag(self, key: str) -> str:
+        return f"--{key if self.use_underscore else key.replace('_', '-')}"
+
+    def _word(self, key: str, value: Any) -> str:
+        return self._flag(key) if value is True else f"{self._flag(key)}={value}"
+
+    def _spells(self, key: str, value: Any) -> bool:
+        """Text for one value is kept, since a signature may depend on it. Switches and lists need more care."""
+        if type(self).value_to_argv is not DecoratedMain.value_to_argv:
+            return True
+        action = self.parser._option_string_actions.get(self._flag(key))
+        if action is None or action.nargs not in (None, "?") or isinstance(action, argparse._AppendAction):
+            return False
+        return value is not True and (value is not None or action.type in (None, str))
 
     def _declared_config(self) -> DoraConfig:
         return self._declared
@@ -124,3 +140,6 @@ def argparse_main(
         return ArgparseMain(main, config, parser, slurm, use_underscore)
 
     return decorate
+
+
+__getattr__ = refusing(__name__)

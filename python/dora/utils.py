@@ -9,6 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, Callable, Iterator, Mapping, Sequence
 
+from ._left_out import refusing
+
 _SCALARS = frozenset({str, int, float, bool, type(None)})
 
 
@@ -57,3 +59,6 @@ def jsonable(value: Any) -> Any:
     if hasattr(value, "__float__"):
         return float(value)
     raise TypeError(f"A {type(value).__name__} cannot be stored as JSON. Use numbers, text, lists and dicts.")
+
+
+__getattr__ = refusing(__name__)

@@ -2,44 +2,80 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Callable, Dict, Iterator, Sequence, TypeVar
+from typing import Any, Callable, Dict, Iterator, NamedTuple, NoReturn, Sequence, TypeVar
 
 from ._errors import DoraError
+from ._left_out import refuse
 from ._stopping import stopping
 from .conf import DoraConfig
 from .link import Link
 from .logger import Logger
+from .utils import jsonable
 
 Callback = TypeVar("Callback", bound=Callable[[], object])
 
 
+class LazyConfig(NamedTuple):
+    """A config that is made when it is first read."""
+
+    make: Callable[[], Any]
+
+
 class XP:
-    """One experiment. Get one from `get_xp()` or from a decorated main."""
+    """One experiment. Get one from `get_xp()` or from a decorated main.
+
+    Made by hand, it takes its signature from `delta` and its folder from `dora`, unless those are given.
+    """
 
     def __init__(
         self,
-        *,
-        sig: str,
-        folder: Path,
-        cfg: Any,
-        argv: Sequence[str],
         dora: DoraConfig | None = None,
+        cfg: Any = None,
+        argv: Sequence[str] = (),
         delta: Sequence[Sequence[Any]] | None = None,
+        sig: str | None = None,
+        *,
+        folder: Path | None = None,
         before_writing: Callable[[], object] | None = None,
         is_job: bool = False,
     ) -> None:
+        self.dora = dora or (DoraConfig(dir=folder.parent.parent) if folder else DoraConfig())
+        if folder is None and delta is not None:
+            delta = jsonable([[key, value] for key, value in delta if not self.dora.is_excluded(key)])
+        if sig is None:
+            if delta is None:
+                raise TypeError("An XP needs a `delta` or a `sig`. For a list of arguments, use main.get_xp(argv).")
+            sig = hashlib.sha1(json.dumps(sorted(map(list, delta))).encode()).hexdigest()[:8]
         self.sig = sig
-        self.folder = folder
-        self.cfg = cfg
+        self.folder = folder or self.dora.dir.absolute() / self.dora.xps / sig
+        self._cfg = cfg
         self.argv = list(argv)
-        self.dora = dora or DoraConfig(dir=folder.parent.parent)
         self.delta = delta
-        self.link = Link(folder, before_writing)
+        self.link = Link(self.folder, before_writing)
         self.logger = Logger(self, before_writing, is_job=is_job)
+
+    @property
+    def cfg(self) -> Any:
+        if isinstance(self._cfg, LazyConfig):
+            self._cfg = self._cfg.make()
+        return self._cfg
+
+    @cfg.setter
+    def cfg(self, cfg: Any) -> None:
+        self._cfg = cfg
+
+    @property
+    def history(self) -> NoReturn:
+        refuse("XP.history")
+
+    @property
+    def submitit(self) -> NoReturn:
+        refuse("XP.submitit")
 
     def __repr__(self) -> str:
         return f"XP(sig={self.sig!r}, argv={self.argv!r})"

@@ -25,3 +25,6 @@ export function codeOf(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | null)?.code;
   return typeof code === "string" ? code : undefined;
 }
+
+/** Its message starts with the file and line at fault. */
+export class LocatedError extends DoraError {}

@@ -3,7 +3,7 @@ import fs from "node:fs";
 import { createRequire } from "node:module";
 import { relative } from "node:path";
 import { fileURLToPath } from "node:url";
-import { DoraError, messageOf } from "./errors.js";
+import { DoraError, LocatedError, messageOf } from "./errors.js";
 import { inThisRelease, packageFile } from "./package-files.js";
 import { transpile } from "./transpile.js";
 
@@ -61,6 +61,7 @@ export function userLine(stack: string | undefined): string | undefined {
 
 /** One message, with the place, for whatever a project or grid file threw. */
 export function userCodeError(error: unknown, file: string, place?: string): DoraError {
+  if (error instanceof LocatedError) return error;
   let message = messageOf(error).replace(/\nRequire stack:[\s\S]*/, "");
   const syntax = /^ParseError: (.*?)\s*\n\s*(\/.*?):(\d+):\d+/s.exec(message);
   if (syntax) message = syntax[1] ?? message;

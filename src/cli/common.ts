@@ -14,9 +14,20 @@ const withControlsEscaped = (json: string): string =>
   json.replace(/[\u007f-\u009f]/g, (char) => `\\u00${char.charCodeAt(0).toString(16)}`);
 export const printJson = (document: unknown): void => print(withControlsEscaped(strictJson(document)));
 
-export function projectOf(command: Command, { onlyLooks = false } = {}): Promise<Workspace> {
-  const options = command.optsWithGlobals<{ package?: string; main_module?: string; scheduler?: string }>();
-  return loadWorkspace(options.package, { mainModule: options.main_module, scheduler: options.scheduler, onlyLooks });
+export async function projectOf(command: Command, { onlyLooks = false } = {}): Promise<Workspace> {
+  const options = command.optsWithGlobals<{
+    package?: string;
+    main_module?: string;
+    scheduler?: string;
+    verbose?: boolean;
+  }>();
+  const project = await loadWorkspace(options.package, {
+    mainModule: options.main_module,
+    scheduler: options.scheduler,
+    onlyLooks,
+  });
+  if (options.verbose) say(`Project: ${project.file}\nGrids: ${project.gridsFolder}\nXPs: ${project.store.dir}`);
+  return project;
 }
 
 export function wholeNumber(least: number): (text: string) => number {

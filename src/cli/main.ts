@@ -52,10 +52,12 @@ async function run(args: readonly string[]): Promise<void> {
     .option("-P, --package <dir>", "the project's folder (default: DORA_PACKAGE, or the nearest dora.config.ts)")
     .option("-M, --main_module <file>", "another file to run as main (default: DORA_MAIN_MODULE)")
     .option("--scheduler <name>", "where jobs go (default: DORA_SCHEDULER, the project's setting, or detected)")
+    .option("-v, --verbose", "show the project that was found, what Python prints and logs, and the traces of errors")
     .configureHelp({ showGlobalOptions: true })
     .configureOutput({ outputError: (text, write) => write(printableLines(text)) })
     .showHelpAfterError("Add --help for the usage. Flags for your own program go after --.")
     .hook("preAction", (_, command) => {
+      if (program.opts().verbose) process.env.DORA_DEBUG = "1";
       const { json, format, folder } = command.opts();
       // Another program reads this output, so what project and grid files log must stay out of it.
       if ((json ?? format ?? folder) !== undefined) globalThis.console = new console.Console(process.stderr);

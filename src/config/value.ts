@@ -77,6 +77,7 @@ export function toValue(input: unknown, where: string, depth = 0): Value {
   if (input === null || typeof input === "boolean" || typeof input === "string") return input;
   if (typeof input === "number") return input;
   if (typeof input === "bigint") return integerValue(input);
+  if (isDict(input)) return input;
   if (isFloat(input)) return floatValue(input.value);
   if (isRecord(input) && AS_TEXT in input) return String(input[AS_TEXT]);
   if (depth > MAX_DEPTH) throw new UsageError(`${where.slice(0, 60)}… holds itself, or nests over ${MAX_DEPTH} deep.`);

@@ -14,6 +14,11 @@ export const REST_SECONDS = 5;
 
 export type Explorer = (launcher: AnyLauncher) => unknown;
 
+/** An explorer in another language. */
+export interface Driver {
+  drive(herd: Herd): Promise<void>;
+}
+
 export async function importGrid(file: string): Promise<{ explorer: Explorer; table: unknown }> {
   const exports = await importUserModule(file).catch((error: unknown) => {
     throw userCodeError(error, file);
@@ -28,14 +33,16 @@ export async function importGrid(file: string): Promise<{ explorer: Explorer; ta
 /** The XPs that a grid asks for, in order. Any error means none at all. `work` has what its import started. */
 export async function explore(
   project: Workspace,
-  explorer: Explorer,
+  explorer: Explorer | Driver,
   grid: { name: string; file: string },
   say: Say,
   work = new StartedWork(),
 ): Promise<Wanted[]> {
   const herd = new Herd(project, grid, say);
   try {
-    const result = await work.run(async () => explorer(rootLauncher(herd)));
+    const result = await (typeof explorer === "function"
+      ? work.run(async () => explorer(rootLauncher(herd)))
+      : explorer.drive(herd));
     // Its body has not run, so every XP would count as dropped.
     if (types.isGeneratorObject(result)) throw new DoraError("The explorer cannot be a generator. Remove the *.");
     // An async callback that waits for nothing outside the process has made its calls by then.

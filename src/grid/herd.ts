@@ -13,7 +13,7 @@ const MAX_XPS = 100_000;
 const MAX_CALLS = 5 * MAX_XPS;
 
 export type Callee = (...args: never[]) => unknown;
-type Site = { stack?: string };
+type Site = { stack?: string; place?: string };
 
 /** Arguments bound by one call, and where that call was made. */
 export interface Binding {
@@ -22,8 +22,21 @@ export interface Binding {
   parent: Binding | undefined;
 }
 
+let foreignSite: Site | undefined;
+
+/** Makes launcher calls on behalf of code in another language, at this file and line. */
+export function calledFrom<T>(place: string, call: () => T): T {
+  foreignSite = { place };
+  try {
+    return call();
+  } finally {
+    foreignSite = undefined;
+  }
+}
+
 /** The stack at a launcher's caller. It is turned into text only if an error needs it. */
 export function callSite(callee: Callee): Site {
+  if (foreignSite) return foreignSite;
   const site = {};
   const limit = Error.stackTraceLimit;
   Error.stackTraceLimit = 3;
@@ -224,12 +237,17 @@ export class Herd {
     }
   }
 
-  inArray<T>(body: () => T): T {
+  /** Gives the function that ends the array. */
+  openArray(): () => void {
     if (this.array) throw new DoraError("A jobArray cannot be inside another.");
     this.array = { id: ++this.arrays };
-    const close = (): void => {
+    return () => {
       this.array = undefined;
     };
+  }
+
+  inArray<T>(body: () => T): T {
+    const close = this.openArray();
     let result: T | undefined;
     try {
       result = body();
@@ -247,7 +265,7 @@ export class Herd {
       let culprit = error instanceof ArgumentError ? bound : undefined;
       while (culprit && !culprit.argv.includes((error as ArgumentError).argument)) culprit = culprit.parent;
       const site = culprit?.site ?? (typeof caller === "function" ? callSite(caller) : caller);
-      this.failure ??= userCodeError(error, this.grid.file, userLine(site.stack));
+      this.failure ??= userCodeError(error, this.grid.file, site.place ?? userLine(site.stack));
       throw this.failure;
     }
   }

@@ -134,16 +134,35 @@ export class GridView {
     const limit = this.limit();
     const warnings = new Set<string>();
     const nameOf = (row: number): string => this.names.nameOf(row);
-    const rows = this.grid.rows.map((index): Row => {
+    const { pythonTable, file } = this.grid;
+    const cells = pythonTable?.cellsOf(
+      this.grid.rows.map((row) => ({ sheep: this.at(row), epochs: Math.min(this.summary(row).epochs, limit) })),
+    );
+    const leaves = pythonTable ? pythonTable.leaves : this.grid.leaves;
+    const fallible = leaves?.filter((leaf) => leaf.failure) ?? [];
+    const rows = this.grid.rows.map((index, at): Row => {
       const sheep = this.at(index);
-      const { summary, values, problem } = this.read(index, limit);
+      const { summary, values: usual, problem } = this.read(index, limit);
+      const values = cells?.[at] ?? usual;
       if (problem) warnings.add(problem);
+      if (cells?.[at]?.problem) warnings.add(`Row ${index}: ${cells[at].problem}`);
+      for (const leaf of fallible) {
+        const error = leaf.failure?.(values);
+        if (error) warnings.add(`Row ${index}: ${userCodeError(error, file).message}`);
+      }
       if (summary.problem) warnings.add(`Row ${index}: ${summary.problem}`);
       if (isStale(sheep))
         warnings.add(`This table is stale: ${sheep.latest?.status?.reason ?? "the scheduler gave no answer"}`);
       return new SheepRow(index, sheep, summary.epochs, values, nameOf);
     });
-    return { title, baseName: this.names.base, warnings: [...warnings].slice(0, 3), rows, leaves: this.grid.leaves };
+    return {
+      title,
+      baseName: this.names.base,
+      warnings: [...warnings].slice(0, 3),
+      rows,
+      leaves,
+      look: pythonTable?.look,
+    };
   }
 
   documents(): Record<string, unknown>[] {

@@ -23,7 +23,7 @@ const scopeOf = ({ sig, today }: Named): Scope =>
   today ? { wanted: [], others: [{ sig, xp: today }] } : { wanted: [], dropped: [sig] };
 
 /** It writes no file. A local queue that has died is started again, or its jobs would read as pending for ever. */
-async function flockOf(project: Workspace, scope: Scope): Promise<Flock> {
+export async function flockOf(project: Workspace, scope: Scope): Promise<Flock> {
   const flock = judge([], await observe(project, scope));
   await applyUpkeep(project, ofKind(planUpkeep(flock), "tend"), flock.evidence);
   return flock;

@@ -3,7 +3,7 @@ import { DoraError } from "../base/errors.js";
 import { DamagedFileError, unlessDamaged } from "../base/files.js";
 import { callUser, shownPath } from "../base/user-code.js";
 import { type Explorer, explore, importGrid, REST_SECONDS } from "../grid/evaluate.js";
-import { findGridFile, gridNameOf, unknownGrid } from "../grid/files.js";
+import { findGridFile, gridNameOf, isPythonGrid, unknownGrid } from "../grid/files.js";
 import { checkPatternKeys, matcherOf } from "../grid/patterns.js";
 import { StartedWork } from "../grid/started-work.js";
 import { maskedRecord, storedConfig } from "../project/older-records.js";
@@ -11,9 +11,11 @@ import type { Workspace } from "../project/workspace.js";
 import type { Say, Wanted } from "../reconcile/pass.js";
 import { checkGridName } from "../store/store.js";
 import { checkKeys, type Leaf, leavesOf } from "../table/columns.js";
+import type { PythonTable } from "./python/cells.js";
+import type { PythonGrid } from "./python/grid.js";
 import type { GridTable } from "./types.js";
 
-export type GridSource = string | { name: string; explorer: Explorer; table?: unknown };
+export type GridSource = string | { name: string; explorer: Explorer | PythonGrid; table?: unknown };
 
 /** A grid whose file has run and been checked. Nothing has been done about it yet. */
 export interface OpenGrid {
@@ -23,6 +25,8 @@ export interface OpenGrid {
   wanted: Wanted[];
   table: GridTable<Record<string, unknown>>;
   leaves: Leaf[] | undefined;
+  /** For a Python grid, it takes the place of those two. */
+  pythonTable?: PythonTable | undefined;
   /** The indices that the patterns leave. */
   rows: number[];
   selects: ((sig: string) => boolean) | undefined;
@@ -98,10 +102,15 @@ async function evaluate(project: Workspace, source: GridSource, name: string, sa
   const file = typeof source === "string" ? source : name;
   const work = new StartedWork();
   try {
-    const { explorer, table = {} } = typeof source === "string" ? await work.run(() => importGrid(file)) : source;
+    const load = async (): Promise<Omit<Exclude<GridSource, string>, "name">> =>
+      isPythonGrid(file)
+        ? { explorer: new (await import("./python/grid.js")).PythonGrid(project, name, file) }
+        : work.run(() => importGrid(file));
+    const { explorer, table = {} } = typeof source === "string" ? await load() : source;
     const layout = callUser(file, () => checkTable(table));
     const wanted = await explore(project, explorer, { name, file }, say, work);
-    return { file, wanted, ...layout, unfinished: work.unfinished };
+    const pythonTable = typeof explorer === "function" ? undefined : explorer.table;
+    return { file, wanted, ...layout, pythonTable, unfinished: work.unfinished };
   } finally {
     work.stop();
   }

@@ -9,7 +9,7 @@ import { type Reconciled, reconcile } from "../reconcile/reconcile.js";
 import { type Flock, isActive } from "../reconcile/sheep.js";
 import { watch } from "../reconcile/watch.js";
 import { checkKeys } from "../table/columns.js";
-import { Display } from "../table/display.js";
+import { Display, type Screenful } from "../table/display.js";
 import { describeFailures } from "../table/failures.js";
 import type { Snapshot } from "../table/render.js";
 import { GridView, type Trim } from "./grid-view.js";
@@ -72,13 +72,15 @@ export async function driveGrid(
   grid: OpenGrid,
   options: GridOptions & {
     say: Say;
+    /** The default is the standard output. */
+    display?: Screenful;
     onWatching?: () => void;
     arrange?: ((snapshot: Snapshot) => Snapshot) | undefined;
   },
 ): Promise<{ result: Reconciled; view: GridView }> {
   const { rules = {}, dryRun, gitSave, trim } = options;
   if (typeof trim === "number" && trim >= grid.wanted.length) throw noSuchRow(trim, grid.wanted.length);
-  const display = options.silent ? undefined : new Display(process.stdout);
+  const display = options.silent ? undefined : (options.display ?? new Display(process.stdout));
   const sayAboveTable = (message: string): void => {
     display?.clear();
     options.say(message);
@@ -121,11 +123,7 @@ export async function driveGrid(
   }
   if (display && grid.rows.length > 0) {
     display.show(snapshot(), { final: true });
-    process.stdout.write(
-      describeFailures(view.failures())
-        .map((line) => `${line}\n`)
-        .join(""),
-    );
+    display.print(describeFailures(view.failures()));
   }
   return { result, view };
 }

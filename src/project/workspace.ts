@@ -16,6 +16,8 @@ import { type Names, type Naming, nameAll, namePart } from "../xp/names.js";
 import { pythonDoraScheme } from "../xp/python-dora.js";
 import { referencesIn, withPaths } from "../xp/references.js";
 import { defaultScheme, identifyStep, type Scheme, type SchemeName, withTasks } from "../xp/signature.js";
+import type { Conversation } from "./python/conversation.js";
+import type { PythonMain } from "./python/protocol.js";
 import type { Settings } from "./settings.js";
 import { type OpenedTask, Task } from "./task.js";
 
@@ -32,6 +34,8 @@ export interface OpenedProject extends OpenedTask {
   file: string;
   folder: string;
   tasks?: ReadonlyMap<string, OpenedTask>;
+  /** For a decorated main: where it is, and the interpreter that has imported it. */
+  python?: { main: PythonMain; converse(): Conversation };
 }
 
 /** The first argument of an XP that belongs to a task, and not to the main program. */
@@ -53,12 +57,14 @@ export class Workspace {
   readonly scheme: Scheme;
   /** Whether -M names the main, in the place of the project's own. */
   readonly hasOtherMain: boolean;
+  readonly python: OpenedProject["python"];
 
   constructor(opened: OpenedProject, options: LoadOptions) {
     const { file, folder, settings } = opened;
     this.file = file;
     this.folder = folder;
     this.settings = settings;
+    this.python = opened.python;
     this.hasOtherMain = options.mainModule !== undefined;
     this.main = new Task(undefined, opened, {
       file,
@@ -79,6 +85,11 @@ export class Workspace {
 
   get gridsFolder(): string {
     return resolve(this.folder, this.settings.grids ?? "grids");
+  }
+
+  /** Whether each grid has a folder of links to its XPs. Never among the grid files themselves. */
+  get hasGridLinks(): boolean {
+    return this.schemeName === "python-dora" && this.store.gridLinks.folder !== this.gridsFolder;
   }
 
   /** With no name, the main program. */

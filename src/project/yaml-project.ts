@@ -6,7 +6,7 @@ import { HydraSource } from "../config/hydra/source.js";
 import { SETTINGS_BLOCKS, type Setting, YamlTree } from "../config/hydra/yaml-tree.js";
 import type { ConfigSource } from "../config/source.js";
 import { toPlain } from "../config/value.js";
-import { type NativeOptions, type Resources, withResources } from "../schedulers/resources.js";
+import { type NativeOptions, type ResourceChanges, type Resources, withResources } from "../schedulers/resources.js";
 import { exclusion } from "../xp/delta.js";
 import { checkSettings, type Settings } from "./settings.js";
 
@@ -83,12 +83,26 @@ function srunOptions(words: unknown): NativeOptions {
   return options;
 }
 
-function asResource({ key, value }: Setting): Record<string, unknown> {
-  const [name, plain] = [camelCase(key), toPlain(value)];
+function asResource(key: string, plain: unknown): Record<string, unknown> {
+  const name = camelCase(key);
   const text = [plain].flat().join(",");
   if (name === "srunArgs") return text ? { srun: srunOptions(plain) } : {};
   if (name === "nodelist") return text ? { sbatch: { nodelist: text } } : {};
   return { [key]: TEXT_RESOURCES.includes(name) && (typeof plain !== "object" || Array.isArray(plain)) ? text : plain };
+}
+
+/** Changes of resources under Python Dora's names, where None takes a value back. */
+export function pythonResources(changes: Record<string, unknown>): ResourceChanges {
+  const result: Record<string, unknown> = {};
+  for (const [key, value] of Object.entries(changes)) {
+    if (IGNORED_SLURM_KEYS.includes(camelCase(key))) continue;
+    const change = asResource(key, value);
+    if (camelCase(key) === "srunArgs") change.srun ??= null;
+    if (key === "nodelist") change.sbatch ??= { nodelist: false };
+    for (const [name, item] of Object.entries(change))
+      result[name] = isRecord(item) && isRecord(result[name]) ? { ...result[name], ...item } : item;
+  }
+  return result;
 }
 
 function resources(tree: Blocks, project: Resources): Resources {
@@ -98,7 +112,11 @@ function resources(tree: Blocks, project: Resources): Resources {
   const isWanted = (key: string): boolean => ![...given, ...IGNORED_SLURM_KEYS].includes(camelCase(key));
   const fromYaml = tree
     .block("slurm", isWanted)
-    .reduce((all: Resources, setting) => located(setting, () => withResources(all, asResource(setting))), {});
+    .reduce(
+      (all: Resources, setting) =>
+        located(setting, () => withResources(all, asResource(setting.key, toPlain(setting.value)))),
+      {},
+    );
   return withResources(fromYaml, project);
 }
 

@@ -5,6 +5,7 @@ import type { Workspace } from "../project/workspace.js";
 import { ofKind, type Plan, sigsOf } from "./actions.js";
 import { apply, type Outcome } from "./apply.js";
 import { cancelledBy, describeLosses, explain } from "./explain.js";
+import { linkGrid } from "./grid-links.js";
 import { judge } from "./judge.js";
 import { observe } from "./observe.js";
 import { type Pass, type Request, withLock } from "./pass.js";
@@ -29,6 +30,7 @@ async function runPass(project: Workspace, request: Request, pass: Pass | undefi
 
   const after = outcome.evidence === evidence ? flock : judge(request.wanted, outcome.evidence);
   remember(project, newXpsIn(after));
+  if (pass) await linkGrid(pass, request, after);
   const { submitted, cancelled, cleared } = outcome;
   return { submitted, cancelled, cleared, flock: after, problems: [...problems, ...(pass?.problems ?? [])] };
 }

@@ -1,4 +1,4 @@
-// What Python Dora left in a `dir`. It is only ever read, and no pickle is loaded.
+// What Python Dora left in a `dir`. It is only read here, and no pickle is loaded.
 import fs from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { isRecord, isStringList } from "../base/collections.js";

@@ -22,6 +22,7 @@ import {
 import type { SchemeName } from "../xp/signature.js";
 import { Batches } from "./batches.js";
 import { stampOf } from "./cache.js";
+import { GridLinks } from "./grid-links.js";
 import { KnownSignatures } from "./known-signatures.js";
 import { Leases } from "./leases.js";
 import * as pythonDora from "./python-dora.js";
@@ -55,9 +56,11 @@ export class Store {
   readonly trash = new Trash();
   readonly leases: Leases;
   readonly batches: Batches;
+  readonly gridLinks: GridLinks;
 
   constructor(readonly dir: string) {
     this.leases = new Leases(this.own("leases"));
+    this.gridLinks = new GridLinks(dir);
     this.batches = new Batches(this.own("batches"));
   }
 

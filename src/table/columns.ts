@@ -26,10 +26,30 @@ export interface ColumnGroup {
 
 export type Column = string | MetricColumn | ColumnGroup;
 
-export interface Leaf {
-  group: string;
+export interface Heading {
   title: string;
   align: Align;
+  isCentered?: boolean;
+  /** Longer cells go on in further lines. */
+  wrap?: number | null;
+}
+
+/** One of the columns that describe an XP and its job. */
+export interface MetaColumn extends Heading {
+  key: "index" | "name" | "state" | "sig" | "job";
+}
+
+/** A grid's wishes for its table, beside its metrics. */
+export interface Look {
+  meta?: readonly MetaColumn[] | undefined;
+  /** Terminal colour codes, which the rows take in turn. */
+  rowColors?: readonly string[];
+}
+
+export interface Leaf extends Heading {
+  group: string;
+  /** What the grid's own `format` throws for this row. */
+  failure?(values: Values): unknown;
   value(values: Values): unknown;
   text(values: Values): string;
 }
@@ -57,6 +77,18 @@ function formatterOf(format: unknown): (value: number) => string {
   } catch {
     throw new DoraError(`"${format}" is not a number format. Use one such as ".3f", ".1%" or ".2e".`);
   }
+}
+
+/** Jobs are running by the time that cells are drawn, so a slip in the table's code spoils only its own cell. */
+function guarded(leaf: Leaf): Leaf {
+  const attempt = (values: Values): { text: string; error?: unknown } => {
+    try {
+      return { text: leaf.text(values) };
+    } catch (error) {
+      return { text: "error", error };
+    }
+  };
+  return { ...leaf, text: (values) => attempt(values).text, failure: (values) => attempt(values).error };
 }
 
 export function checkKeys(object: object, known: readonly string[], what: string): void {
@@ -89,7 +121,14 @@ export function leavesOf(
     const formatter = formatterOf(format);
     const path = [...groups, key].join(".");
     const value: Leaf["value"] = (values) => values.get(path) ?? values.get(key);
-    return { group: groups.join("."), title, align, value, text: (values) => cellText(value(values), formatter) };
+    const leaf: Leaf = {
+      group: groups.join("."),
+      title,
+      align,
+      value,
+      text: (values) => cellText(value(values), formatter),
+    };
+    return typeof format === "function" ? guarded(leaf) : leaf;
   });
 }
 

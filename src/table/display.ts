@@ -5,6 +5,8 @@ const CSI = "\u001b[";
 /** When the watch is over, a table up to this long is printed whole, to be scrolled through. */
 const FINAL_HEIGHT = 500;
 
+export type Screenful = Pick<Display, "isLive" | "clear" | "show" | "print">;
+
 /** Shows a table: redrawn in place on a terminal, as plain text in a pipe. */
 export class Display {
   private drawn: string[] = [];
@@ -23,6 +25,11 @@ export class Display {
   clear(): void {
     this.out.write(this.erasure());
     this.drawn = [];
+  }
+
+  /** For what follows the last table. */
+  print(lines: readonly string[]): void {
+    this.out.write(lines.map((line) => `${line}\n`).join(""));
   }
 
   show(snapshot: Snapshot, { final = false } = {}): void {

@@ -2,9 +2,10 @@ import { groupBy } from "../base/collections.js";
 import { count, printable } from "../base/text.js";
 import type { State } from "../reconcile/sheep.js";
 import type { Values } from "../store/history-summary.js";
-import { type Align, foundLeaves, type Leaf } from "./columns.js";
-import { draw } from "./draw.js";
+import { type Align, foundLeaves, type Heading, type Leaf, type Look } from "./columns.js";
+import { draw, type Sheet } from "./draw.js";
 import { type Colors, isPlain, truncate, widthOf } from "./style.js";
+import { centered, wrapped } from "./wrap.js";
 
 export interface Row {
   index: number;
@@ -28,6 +29,7 @@ export interface Snapshot {
   warnings: string[];
   rows: Row[];
   leaves: Leaf[] | undefined;
+  look?: Look | undefined;
 }
 
 export interface Screen {
@@ -36,10 +38,10 @@ export interface Screen {
   colors: Colors;
 }
 
-interface Field {
+interface Field extends Heading {
+  /** Which of the usual columns it is. */
+  key?: string;
   group: string;
-  title: string;
-  align: Align;
   cells: string[];
   width: number;
 }
@@ -72,26 +74,41 @@ function field(title: string, align: Align, cells: string[], group = ""): Field 
   return { group: printable(group), title: printable(title), align, cells: shown, width };
 }
 
+/** The field as a grid's own column wants it. */
+function styled(item: Field, { isCentered = false, wrap = null }: Heading): Field {
+  const width = wrap ? Math.max(widthOf(item.title), Math.min(item.width, wrap)) : item.width;
+  return { ...item, isCentered, wrap, width };
+}
+
+const META = {
+  index: (row) => String(row.index),
+  name: (row) => row.name,
+  state: (row) => (row.remarks.length ? `${row.state} (${row.remarks.join("; ")})` : row.state),
+  sig: (row) => row.sig,
+  job: (row) => row.jobId ?? "",
+} satisfies Record<string, (row: Row) => string>;
+
+const USUAL_META: NonNullable<Look["meta"]> = [
+  { key: "index", title: "#", align: "right" },
+  ...(["name", "state", "sig", "job"] as const).map((key) => ({ key, title: key, align: "left" as const })),
+];
+
 function fieldsOf(
-  all: readonly Row[],
+  { rows: all, look }: Snapshot,
   rows: readonly Row[],
   leaves: readonly Leaf[],
 ): { meta: Field[]; metrics: Field[] } {
   const of = (title: string, align: Align, text: (row: Row) => string): Field => field(title, align, rows.map(text));
-  const meta = [
-    of("#", "right", (row) => String(row.index)),
-    of("name", "left", (row) => row.name),
-    of("state", "left", (row) => (row.remarks.length ? `${row.state} (${row.remarks.join("; ")})` : row.state)),
-    of("sig", "left", (row) => row.sig),
-    of("job", "left", (row) => row.jobId ?? ""),
-  ];
+  const meta = (look?.meta ?? USUAL_META).map(
+    (column): Field => ({ ...styled(of(column.title, column.align, META[column.key]), column), key: column.key }),
+  );
   for (const key of distinctIn(all, (row) => Object.keys(row.tags)))
     meta.push(of(key, "left", (row) => String(row.tags[key] ?? "")));
   if (commitsOf(all).length > 1) meta.push(of("commit", "left", (row) => row.commit?.slice(0, 7) ?? ""));
   if (all.some((row) => row.restarts > 0)) meta.push(of("restarts", "right", (row) => String(row.restarts || "")));
   meta.push(of("epoch", "right", (row) => String(row.epochs || "")));
   const metrics = leaves.flatMap((leaf, index, list) => {
-    const column = field(
+    const plain = field(
       leaf.title,
       leaf.align,
       rows
@@ -99,6 +116,7 @@ function fieldsOf(
         .map((text) => (text.length > MAX_CELL ? `${text.slice(0, MAX_CELL)}…` : text)),
       leaf.group,
     );
+    const column = styled(plain, leaf);
     if (leaf.group === list[index - 1]?.group) return { ...column, group: "" };
     return [
       field(
@@ -128,8 +146,8 @@ function fit(meta: Field[], metrics: Field[], width: number): { fields: Field[];
   const shrink = (item: Field | undefined, least: number): void => {
     if (item && excess() > 0) item.width = Math.min(item.width, Math.max(least, item.width - excess()));
   };
-  const [, name, state, , job] = meta;
-  const natural = fields.map((item) => item.width);
+  const [name, state, job] = ["name", "state", "job"].map((key) => meta.find((item) => item.key === key));
+  const natural = new Map(meta.map((item) => [item, item.width]));
   for (const item of metrics) shrink(item, 16);
   shrink(state, 24);
   shrink(name, 24);
@@ -142,10 +160,8 @@ function fit(meta: Field[], metrics: Field[], width: number): { fields: Field[];
   shrink(name, 4);
   while (excess() > 0 && fields.length > 1) fields.pop();
   // Dropping a column can leave room to give back.
-  for (const index of [1, 2]) {
-    const item = meta[index] as Field;
-    item.width = Math.min(natural[index] ?? 0, item.width + Math.max(0, -excess()));
-  }
+  for (const item of [name, state])
+    if (item) item.width = Math.min(natural.get(item) ?? 0, item.width + Math.max(0, -excess()));
   return { fields, hidden: metrics.filter((item) => item.title !== "|" && !fields.includes(item)).length };
 }
 
@@ -170,6 +186,32 @@ function rowsThatMatter(rows: readonly Row[], room: number): readonly Row[] {
   return rows.filter((row) => kept.has(row));
 }
 
+/** The lines of the rows. Wrapped cells take more than one, if the screen has `room`. */
+function bodyOf(
+  fields: Field[],
+  rows: readonly Row[],
+  room: number,
+  { width, colors }: Screen,
+  look?: Look,
+): Sheet["rows"] {
+  const paint = (item: Field, cell: string, at: number): string => {
+    const short = Number.isFinite(width) ? truncate(cell, item.width) : cell;
+    const text = item.isCentered ? centered(short, item.width) : short;
+    if (item.key === "state") return colors[TINTS[rows[at]?.state ?? "new"]](text);
+    const code = colors.isColorSupported && look?.rowColors?.[at % look.rowColors.length];
+    return text && code && /^[\d;]+$/.test(code) ? `\u001b[${code}m${text}\u001b[0m` : text;
+  };
+  const linesOf = (at: number): string[][] => {
+    const parts = fields.map(({ cells, wrap, width }) => (wrap ? wrapped(cells[at] ?? "", width) : [cells[at] ?? ""]));
+    return Array.from({ length: Math.max(...parts.map(({ length }) => length)) }, (_, line) =>
+      fields.map((item, column) => paint(item, parts[column]?.[item.title === "|" ? 0 : line] ?? "", at)),
+    );
+  };
+  const lines = fields.some((item) => item.wrap) ? rows.flatMap((_, at) => linesOf(at)) : undefined;
+  if (lines && lines.length <= room) return lines;
+  return { length: rows.length, at: (at) => fields.map((item) => paint(item, item.cells[at] ?? "", at)) };
+}
+
 export function render(snapshot: Snapshot, screen: Screen): string[] {
   const { width, height, colors } = screen;
   const line = (text: string): string => truncate(printable(text), width);
@@ -186,23 +228,20 @@ export function render(snapshot: Snapshot, screen: Screen): string[] {
     ...warnings.map((warning) => colors.yellow(line(warning))),
   ];
   // Two lines of headings, one about what is hidden, and the progress line.
-  const rows = rowsThatMatter(snapshot.rows, height - above.length - 4);
-  const { meta, metrics } = fieldsOf(snapshot.rows, rows, leaves.slice(0, MAX_METRICS));
+  const room = height - above.length - 4;
+  const rows = rowsThatMatter(snapshot.rows, room);
+  const { meta, metrics } = fieldsOf(snapshot, rows, leaves.slice(0, MAX_METRICS));
   const { fields, hidden } = fit(meta, metrics, width);
   const cut = (text: string, item: Field): string => (Number.isFinite(width) ? truncate(text, item.width) : text);
   const heading = (text: (item: Field) => string): string[] =>
     fields.map((item) => text(item) && colors.bold(cut(text(item), item)));
   const headings = [heading((item) => item.title)];
   if (fields.some((item) => item.group)) headings.unshift(heading((item) => (item.title === "|" ? "|" : item.group)));
-  const body = (at: number): string[] =>
-    fields.map((item) => {
-      const text = cut(item.cells[at] ?? "", item);
-      return item === meta[2] ? colors[TINTS[rows[at]?.state ?? "new"]](text) : text;
-    });
+  const body = bodyOf(fields, rows, room, screen, snapshot.look);
   const table = draw({
     widths: fields.map((item) => item.width),
     aligns: fields.map((item) => item.align),
-    rows: { length: headings.length + rows.length, at: (line) => headings[line] ?? body(line - headings.length) },
+    rows: { length: headings.length + body.length, at: (line) => headings[line] ?? body.at(line - headings.length) },
   });
   const missing = [[snapshot.rows.length - rows.length, "more row"] as const, [hidden, "more column"] as const].filter(
     ([n]) => n > 0,

@@ -5,8 +5,10 @@ export type Colors = ReturnType<typeof createColors>;
 
 export const isTerminal = (stream: NodeJS.WriteStream): boolean => stream.isTTY === true && process.env.TERM !== "dumb";
 
+export const colorsIf = (isWanted: boolean): Colors => createColors(isWanted && !process.env.NO_COLOR);
+
 export function colorsFor(stream: NodeJS.WriteStream): Colors {
-  return createColors(isTerminal(stream) && !process.env.NO_COLOR);
+  return colorsIf(isTerminal(stream));
 }
 
 /** Printable ASCII, whose width is its length. */

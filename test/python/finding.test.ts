@@ -60,36 +60,6 @@ test.concurrent("the interpreter is DORA_PYTHON, the setting, or the active envi
   expect(stderr).toBe('dora: There is no Python at "nothing". Check DORA_PYTHON.');
 });
 
-test.concurrent("a Python grid is shown in TypeScript, and that outline runs", async ({ project }) => {
-  const grid = `from dora import Explorer
-
-@Explorer
-def explorer(launcher):
-    launcher.slurm_(gpus=0)
-    sub = launcher.bind({"wait": True})  # a comment
-    for lr in [1.0, 1e-4]:
-        for seed in range(2):
-            sub(lr=lr, seed=seed)
-        if lr > 1:
-            sub(seed=9)
-    launcher()
-`;
-  writePackage(project, SIMPLE).write("proj/grids/deep/old.py", grid.replaceAll("\n", "\r\n"));
-  const { exitCode, stderr } = await project.dora("grid deep.old");
-  expect(exitCode).toBe(1);
-  expect(stderr).toContain("Write proj/grids/deep/old.ts like this");
-  expect(stderr).toContain("[float(1), 1e-4]");
-  expect((await project.dora("grid proj/grids/deep/old.py")).stderr).toBe(stderr);
-  project.write("proj/grids/deep/old.ts", /^import.*^}/ms.exec(stderr)[0]);
-  expect((await project.json("grid deep.old --dry_run")).xps.map(({ name }) => name)).toEqual([
-    "lr=1.0 wait",
-    "lr=1.0 seed=1 wait",
-    "lr=0.0001 wait",
-    "lr=0.0001 seed=1 wait",
-    "",
-  ]);
-});
-
 // The two ways in which pip makes an editable install: a path in a .pth file, and an import hook.
 const HOOK = `import sys, importlib.util
 class Finder:
@@ -146,6 +116,5 @@ class Main(ArgparseMain):
   expect(await advice()).toEqual(["namePart", "slurm.setup"]);
   project.write("dora.config.ts", 'export default { python: "proj.train", namePart: (key) => key };');
   expect(await advice()).toEqual(["slurm.setup"]);
-  writePackage(project, `from dora import Explorer\n${SIMPLE}`);
-  expect((await project.dora("launch")).stderr).toContain("There is no dora.Explorer: grids are TypeScript");
+  expect((await project.ok("-v info")).stderr).toContain(`Project: ${project.path("dora.config.ts")}`);
 });

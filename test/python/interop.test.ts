@@ -88,10 +88,12 @@ test.concurrent("Python Dora's jobs are adopted, and its files stay", { timeout:
   expect((await historyOf(project, xps[1].sig)).map(({ start }) => start)).toEqual([0, 1]);
 
   const after = contents(project.path("outputs"));
-  // Only the logs of the jobs that were still running have grown.
+  // Only the logs of the jobs that were still running have grown, and the dropped XP has lost its link.
   const isKept = (path) =>
     after[path] === before[path] || (/_log\./.test(path) && after[path]?.startsWith(before[path]));
-  expect(Object.keys(before).filter((path) => !isKept(path))).toEqual([]);
+  expect(Object.keys(before).filter((path) => !isKept(path))).toEqual([
+    project.path(`outputs/grids/g/${unlisted.sig}`),
+  ]);
   expect((await peerDora(project, `info -f ${xps[1].sig}`)).all).toContain(xps[1].folder);
 });
 

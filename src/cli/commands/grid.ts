@@ -106,7 +106,7 @@ export function define(program: Command): void {
       const row = flags.folder ?? flags.log ?? flags.tail;
       if (row !== undefined) return showRow(project, grid, row, flags);
       const output = await gridOutput(project, grid, flags);
-      if (flags.init && !flags.dry_run) await init(project, grid);
+      if (flags.init) await init(project, grid);
       if (flags.clear && !flags.yes && !flags.dry_run) await confirmClear(project, grid);
       return drive(project, grid, flags, output);
     });
@@ -118,7 +118,7 @@ function list(project: Workspace, flags: Flags): void {
   else if (grids.length > 0) print(grids.join("\n"));
   else
     say(
-      `There are no grids in ${shownPath(project.gridsFolder)}. A grid is a file there that exports explorer(launcher).`,
+      `There are no grids in ${shownPath(project.gridsFolder)}. A grid is a TypeScript or Python file there with an explorer(launcher).`,
     );
 }
 

@@ -68,7 +68,7 @@ export function define(program: Command): void {
         .argParser(exportPath)
         .conflicts("port"),
     )
-    .option("--explorer <name>", "the export of grids/_ui.ts that chooses the metrics (default: its default export)")
+    .option("--explorer <name>", "what chooses the metrics: an export of grids/_ui.ts, or a class of grids/_hiplot.py")
     .action(async (targets: string[], flags: Flags) => {
       const project = await projectOf(command, { onlyLooks: true });
       const { Board } = await import("../../web/server/board.js");

@@ -4,19 +4,10 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { DoraError } from "../../base/errors.js";
 import { Channel } from "./channel.js";
+import { Conversation } from "./conversation.js";
 import { pythonEnvironment } from "./environment.js";
 import { MissingModuleError } from "./interpreter.js";
-import type { Answer, Argv, Description, Sources } from "./protocol.js";
-
-/** A decorated main, and where it is imported from. */
-export interface PythonMain {
-  module: string;
-  /** The package whose folder holds the grids. It is empty for a module that is in none. */
-  package: string;
-  folder: string;
-  /** The folder that holds the top package: the project's, or its src. */
-  importRoot: string;
-}
+import type { Answer, Argv, Description, PythonMain, Sources } from "./protocol.js";
 
 type Refusal = { error: string; missing: boolean; exited: boolean; executable: string };
 
@@ -35,10 +26,10 @@ function openPipe(path: string): { read: number; write: number } {
 // Closing the pipes ends the interpreter. A command does that by exiting, and a library user by dropping the project.
 const abandoned = new FinalizationRegistry<() => void>((close) => close());
 
-function closer(child: ChildProcess, descriptors: number[]): () => void {
+function closer(child: ChildProcess, channel: Channel, log: number): () => void {
   const close = (): void => {
     process.off("exit", close);
-    for (const descriptor of descriptors.splice(0)) fs.closeSync(descriptor);
+    if (channel.close()) fs.closeSync(log);
     // An import may hold the interpreter's lock, and so never notice.
     child.kill("SIGKILL");
   };
@@ -52,12 +43,15 @@ export class Bridge {
   private readonly channel: Channel;
   /** What the interpreter printed. */
   private readonly log: number;
+  /** How much of that the user has seen, once it is shown at all. */
+  private shown: number | undefined;
+  private readonly conversation: Conversation;
   private readonly close: () => void;
   private failure: DoraError | undefined;
 
   constructor(
     private readonly interpreter: string,
-    private readonly main: PythonMain,
+    main: PythonMain,
   ) {
     const scratch = fs.mkdtempSync(join(tmpdir(), "dora-python-"));
     try {
@@ -77,40 +71,63 @@ export class Bridge {
       });
       child.on("error", () => {}).unref();
       for (const theirs of [questions.read, answers.write]) fs.closeSync(theirs);
-      this.channel = new Channel(answers.read, questions.write);
-      this.close = closer(child, [questions.write, answers.read, this.log]);
+      const channel = new Channel(answers.read, questions.write);
+      this.channel = channel;
+      this.close = closer(child, channel, this.log);
     } finally {
       fs.rmSync(scratch, { recursive: true, force: true });
     }
     abandoned.register(this, this.close);
-    this.greeting = this.receive(`import ${main.module}`);
+    const greeting = this.channel.receive<Bridge["greeting"] | Refusal>();
+    if (!greeting || "error" in greeting) throw this.fail(main.module ? `import ${main.module}` : "start", greeting);
+    this.greeting = greeting;
+    if (process.env.DORA_DEBUG) this.shown = 0;
+    this.showOutput();
+    this.conversation = new Conversation({
+      channel: this.channel,
+      onMessage: () => this.showOutput(),
+      lost: () => this.fail(this.shown === undefined ? `read the arguments of ${main.module}` : "go on"),
+    });
   }
 
   ask(argvs: readonly Argv[]): { answers: Answer[] } & Sources {
     if (this.failure) throw this.failure;
-    this.channel.send({ ask: { argvs } });
-    return this.receive(`read the arguments of ${this.main.module}`);
+    return this.conversation.call({ call: "ask", argvs });
   }
 
-  private receive<T extends object>(task: string): T {
-    const message = this.channel.receive<T | Refusal>();
-    if (message && !("error" in message)) return message;
-    const printed = !message || message.exited ? this.printed() : "";
+  /** For running the project's own code, such as a grid. What that prints is shown from now on. */
+  converse(): Conversation {
+    if (this.failure) throw this.failure;
+    this.shown ??= fs.fstatSync(this.log).size;
+    return this.conversation;
+  }
+
+  private showOutput(): void {
+    if (this.shown === undefined) return;
+    const news = Buffer.alloc(fs.fstatSync(this.log).size - this.shown);
+    if (news.length === 0) return;
+    this.shown += fs.readSync(this.log, news, 0, news.length, this.shown);
+    process.stderr.write(news);
+  }
+
+  private fail(task: string, refusal?: Refusal): DoraError {
+    if (this.failure) return this.failure;
+    const printed = !refusal || refusal.exited ? this.printed() : "";
     this.close();
-    const real = message && message.executable !== this.interpreter ? ` (${message.executable})` : "";
+    const real = refusal && refusal.executable !== this.interpreter ? ` (${refusal.executable})` : "";
     const lines = [
       `Python could not ${task}:`,
       printed,
-      message?.error ?? "The interpreter ended without an answer. It must be Python 3.8 or later.",
+      refusal?.error ?? "The interpreter ended without an answer. It must be Python 3.8 or later.",
       `The interpreter was ${this.interpreter}${real}. To use another, activate its environment or set DORA_PYTHON.`,
     ];
-    this.failure = new (message?.missing ? MissingModuleError : DoraError)(lines.filter(Boolean).join("\n"));
-    throw this.failure;
+    this.failure = new (refusal?.missing ? MissingModuleError : DoraError)(lines.filter(Boolean).join("\n"));
+    return this.failure;
   }
 
   private printed(): string {
     const tail = Buffer.alloc(OUTPUT_SHOWN);
-    const start = Math.max(0, fs.fstatSync(this.log).size - OUTPUT_SHOWN);
+    const start = Math.max(this.shown ?? 0, fs.fstatSync(this.log).size - OUTPUT_SHOWN);
     return tail.toString("utf8", 0, fs.readSync(this.log, tail, 0, OUTPUT_SHOWN, start)).trim();
   }
 }

@@ -3,8 +3,7 @@ import { join } from "node:path";
 import { bestEffort, replaceFile, userCacheFolder } from "../../base/files.js";
 import { sha1 } from "../../base/hash.js";
 import { packageFile } from "../../base/package-files.js";
-import type { PythonMain } from "./bridge.js";
-import type { Answer, Argv, Description, Sources } from "./protocol.js";
+import type { Answer, Argv, Description, PythonMain, Sources } from "./protocol.js";
 
 /** The state of each file, and of each variable as `$NAME`. */
 type Stamps = Record<string, string>;

@@ -27,14 +27,24 @@ export async function* incomingMessages<T>(): AsyncGenerator<T> {
 export class Channel {
   private readonly buffer = Buffer.allocUnsafe(65_536);
   private unread = Buffer.alloc(0);
+  private isClosed = false;
 
   constructor(
     private readonly input: number,
     private readonly output: number,
   ) {}
 
+  /** False if it was closed already. */
+  close(): boolean {
+    if (this.isClosed) return false;
+    this.isClosed = true;
+    for (const descriptor of [this.input, this.output]) fs.closeSync(descriptor);
+    return true;
+  }
+
   /** If the other side is gone, the next `receive` says so. */
   send(message: object): void {
+    if (this.isClosed) return;
     const bytes = Buffer.from(`${MARK}${JSON.stringify(message)}\n`);
     try {
       for (let sent = 0; sent < bytes.length; ) sent += patiently(() => fs.writeSync(this.output, bytes, sent));
@@ -45,6 +55,7 @@ export class Channel {
 
   /** Undefined once the other side is gone. */
   receive<T>(): T | undefined {
+    if (this.isClosed) return undefined;
     for (let line = this.readLine(); line !== undefined; line = this.readLine()) {
       const at = line.indexOf(MARK);
       if (at >= 0) return JSON.parse(line.slice(at + MARK.length));

@@ -1,7 +1,7 @@
 import { DoraError } from "../../base/errors.js";
-import { Bridge, type PythonMain } from "./bridge.js";
+import { Bridge } from "./bridge.js";
 import { Cache } from "./cache.js";
-import type { Answer, Informant } from "./protocol.js";
+import type { Answer, Informant, PythonMain } from "./protocol.js";
 
 function interpreterInformant(interpreter: string, main: PythonMain, cache: Cache): Informant {
   const startedAt = Date.now();
@@ -10,6 +10,7 @@ function interpreterInformant(interpreter: string, main: PythonMain, cache: Cach
   cache.begin(description, bridge.greeting, startedAt);
   return {
     description,
+    converse: () => bridge.converse(),
     ask(argvs) {
       const askedAt = Date.now();
       const reply = bridge.ask(argvs);
@@ -36,15 +37,18 @@ export function informantFor(main: PythonMain, interpreter: () => string, onlyLo
       failure = new DoraError(`${main.module} cannot be imported`);
     }
   }
-  let live: Informant | undefined;
+  let started: Informant | undefined;
+  const live = (): Informant => {
+    if (failure) throw failure;
+    started ??= start();
+    return started;
+  };
   return {
     description,
+    converse: () => live().converse(),
     ask(argvs) {
       const answers = argvs.map((argv) => cache.answer(argv));
-      if (answers.every(Boolean)) return answers as Answer[];
-      if (failure) throw failure;
-      live ??= start();
-      return live.ask(argvs);
+      return answers.every(Boolean) ? (answers as Answer[]) : live().ask(argvs);
     },
   };
 }

@@ -11,11 +11,10 @@ import type { Settings } from "../settings.js";
 import type { OpenedProject } from "../workspace.js";
 import { type Blocks, withBlocks } from "../yaml-project.js";
 import { ArgparseSource } from "./argparse-source.js";
-import type { PythonMain } from "./bridge.js";
 import { RealHydraSource, reasonIn, withRealHydra } from "./hydra-source.js";
 import { informantFor } from "./informant.js";
 import { findInterpreter } from "./interpreter.js";
-import { dictOf, type HydraDescription, type Informant } from "./protocol.js";
+import { dictOf, type HydraDescription, type Informant, type PythonMain } from "./protocol.js";
 import { unusedCustomisations } from "./unused.js";
 
 const PYTHON_DORA_RESOURCES = { gpus: 1, memPerGpu: 40, cpusPerGpu: 10, time: 1200 };
@@ -109,6 +108,7 @@ export async function openPythonProject(
       grids: settings.grids ?? (project.file && grids.find((at) => fs.existsSync(at))) ?? (grids[0] as string),
       slurm: withResources(withResources(PYTHON_DORA_RESOURCES, settings.slurm ?? {}), own.slurm ?? {}),
     },
+    python: { main, converse: () => informant.converse() },
     programName: main.module,
     program: (xp) => ({
       command: [

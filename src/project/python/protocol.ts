@@ -1,5 +1,16 @@
 // What the Python client says. Both sides ship in one package, so this may change between releases.
 import { type Dict, floatValue, integerValue, type Value } from "../../config/value.js";
+import type { Conversation } from "./conversation.js";
+
+/** A decorated main, and where it is imported from. */
+export interface PythonMain {
+  module: string;
+  /** The package whose folder holds the grids. It is empty for a module that is in none. */
+  package: string;
+  folder: string;
+  /** The folder that holds the top package: the project's, or its src. */
+  importRoot: string;
+}
 
 /** JSON, with a tag on whatever JSON.parse would not give back exactly. */
 export type Wire = null | boolean | string | number | Wire[] | { float: string } | { int: string } | { dict: Pairs };
@@ -84,6 +95,8 @@ export interface Sources {
 export interface Informant {
   readonly description: Description;
   ask(argvs: readonly Argv[]): Answer[];
+  /** The interpreter itself, which is started if need be. */
+  converse(): Conversation;
 }
 
 /** Asks about each list of arguments once. */

@@ -22,6 +22,7 @@ export function unusedCustomisations({ overridden, settings, slurm }: Descriptio
   return Object.entries(COUNTERPARTS)
     .filter(([name, [, isSet]]) => [...overridden, ...given].includes(name) && !isSet(own))
     .map(
-      ([name, [setting]]) => `The main's own \`${name}\` has no effect. Set \`${setting}\` in dora.config.ts instead.`,
+      ([name, [setting]]) =>
+        `The main's own \`${name}\` has no effect${name === "value_to_argv" ? " outside Python grids" : ""}. Set \`${setting}\` in dora.config.ts instead.`,
     );
 }

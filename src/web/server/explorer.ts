@@ -3,7 +3,7 @@ import { isRecord, isStringList } from "../../base/collections.js";
 import { DoraError } from "../../base/errors.js";
 import { suggestOrList } from "../../base/text.js";
 import { callUser, importUserModule, shownPath, userCodeError } from "../../base/user-code.js";
-import { findScript } from "../../project/find.js";
+import { findScript, isFile } from "../../project/find.js";
 import type { Workspace } from "../../project/workspace.js";
 import { parse } from "../../results/expression.js";
 import type { ResultXp } from "../../results/types.js";
@@ -27,6 +27,8 @@ export interface UiExplorer {
 export interface LoadedExplorer extends UiExplorer {
   processMetrics?(metrics: Metrics, xp: ResultXp): Metrics;
   processHistory?(history: Metrics[], xp: ResultXp): Metrics;
+  /** Gives the entries that take the place of a whole history. */
+  replaceHistory?(history: Metrics[], xp: ResultXp): Metrics[];
 }
 
 const LISTS = ["metrics", "logAxes"];
@@ -54,17 +56,26 @@ function checked(given: unknown, file: string): LoadedExplorer {
   return explorer;
 }
 
+const hiPlotFile = (project: Workspace): string => join(project.gridsFolder, "_hiplot.py");
+
+async function inPython(project: Workspace, name: string, advice: string): Promise<LoadedExplorer> {
+  if (!isFile(hiPlotFile(project))) throw new DoraError(`There is no explorer "${name}". ${advice}`);
+  const { loadHiPlotExplorer } = await import("./python-explorer.js");
+  return { replaceHistory: await loadHiPlotExplorer(project, hiPlotFile(project), name) };
+}
+
 /** The export of that name, or else the default one if there is any. */
 export async function loadExplorer(project: Workspace, name: string | undefined): Promise<LoadedExplorer> {
   const stem = join(project.gridsFolder, "_ui");
   const file = findScript(stem);
   if (!file && name === undefined) return {};
-  if (!file) throw new DoraError(`There is no explorer "${name}". Export it from ${shownPath(stem)}.ts.`);
+  if (!file) return inPython(project, String(name), `Export it from ${shownPath(stem)}.ts.`);
   const exports = await importUserModule(file).catch((error: unknown) => {
     throw userCodeError(error, file);
   });
   const names = Object.keys(exports);
   if (names.includes(name ?? "default")) return callUser(file, () => checked(exports[name ?? "default"], file));
   if (name === undefined) return {};
+  if (isFile(hiPlotFile(project))) return inPython(project, name, "");
   throw new DoraError(`${shownPath(file)} exports no explorer "${name}".${suggestOrList(name, names)}`);
 }

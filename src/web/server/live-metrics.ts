@@ -61,7 +61,7 @@ export class LiveMetrics {
   summary = new Map<string, unknown>();
   private readonly logs = new Map<string, Log>();
   private readonly files = new Map<string, Follower<NewEntries>>();
-  /** Kept only for `processHistory`. */
+  /** Kept only for an explorer that takes whole histories. */
   private history: Metrics[] = [];
   private customText: string | undefined;
 
@@ -97,14 +97,14 @@ export class LiveMetrics {
   private async take(log: string, xp: StoredXp): Promise<boolean> {
     const news = await this.news(log);
     if (!news) return false;
-    const { processMetrics, processHistory } = log === HISTORY ? this.explorer : ({} as LoadedExplorer);
+    const { processMetrics, processHistory, replaceHistory } = log === HISTORY ? this.explorer : ({} as LoadedExplorer);
     const entries = processMetrics ? news.entries.map((entry) => processMetrics(entry, xp)) : news.entries;
-    this.logs.set(log, extendLog(entries, news.isWhole ? undefined : this.logs.get(log)));
+    if (processHistory || replaceHistory) this.history = news.isWhole ? entries : this.history.concat(entries);
+    if (replaceHistory && this.history.length > 0) this.logs.set(log, extendLog(replaceHistory(this.history, xp)));
+    else this.logs.set(log, extendLog(entries, news.isWhole ? undefined : this.logs.get(log)));
     this.metrics = new HeldMetrics(this.folder, this.logs);
-    if (processHistory) {
-      this.history = news.isWhole ? entries : this.history.concat(entries);
+    if (processHistory)
       this.summary = flattenInto(new Map(), this.history.length > 0 ? processHistory([...this.history], xp) : {});
-    }
     return true;
   }
 

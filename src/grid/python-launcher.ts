@@ -1,0 +1,66 @@
+// Python's launcher only notes what is called on it. This replays those calls on a real launcher.
+import { isRecord } from "../base/collections.js";
+import { LocatedError, messageOf } from "../base/errors.js";
+import { camelCase } from "../base/text.js";
+import { toValue } from "../config/value.js";
+import { fromWire, type Pairs, type Wire } from "../project/python/protocol.js";
+import { pythonResources } from "../project/yaml-project.js";
+import { calledFrom, type Herd } from "./herd.js";
+import { rootLauncher } from "./launcher.js";
+
+/**
+ * One call. Objects are numbered: 0 is the first launcher, and each step's result takes the next number. The method
+ * has its Python name, and with none the object itself is called. `place` is the caller's file and line.
+ */
+export type Step = [object: number, method: string, args: unknown[], place: string];
+
+type Method = (...args: unknown[]) => unknown;
+
+export class PythonLauncher {
+  private readonly objects: unknown[];
+
+  constructor(private readonly herd: Herd) {
+    this.objects = [rootLauncher(herd)];
+  }
+
+  /** Arguments are JSON, with tags for an earlier result, for what JSON lacks, and for objects. */
+  private decode(sent: unknown): unknown {
+    if (Array.isArray(sent)) return sent.map((item) => this.decode(item));
+    if (!isRecord(sent)) return sent;
+    if ("object" in sent) return this.objects[sent.object as number];
+    if ("resources" in sent) return pythonResources(this.decode(sent.resources) as Record<string, unknown>);
+    // An object would reorder keys that look like numbers, and their order is hashed.
+    if ("ordered" in sent)
+      return new Map((sent.ordered as Pairs).map(([key, item]) => [key, toValue(this.decode(item), key)]));
+    if (!("dict" in sent)) return fromWire(sent as Wire);
+    return Object.fromEntries((sent.dict as [string, unknown][]).map(([key, item]) => [key, this.decode(item)]));
+  }
+
+  private perform([number, name, sent]: Step): unknown {
+    const object = this.objects[number] as Method & Record<string, Method | undefined>;
+    const args = sent.map((item) => this.decode(item));
+    // A `with` block has no function to hand to jobArray.
+    if (name === "job_array") return this.herd.openArray();
+    if (!name) return object(...args);
+    const method = object[camelCase(name)];
+    if (!method) throw new Error(`A launcher has no method ${camelCase(name)}.`);
+    return method.apply(object, args);
+  }
+
+  /** Gives the object numbered `read`, if Python needs it now. As ever, an error fails the grid even if it is caught. */
+  replay(steps: readonly Step[], read?: number | null): unknown {
+    const { herd } = this;
+    for (const step of steps) {
+      if (herd.failure) break;
+      const place = step[3];
+      try {
+        this.objects.push(calledFrom(place, () => this.perform(step)));
+      } catch (error) {
+        herd.failure ??= new LocatedError(`${place}: ${messageOf(error)}`, { cause: error });
+      }
+    }
+    if (herd.failure) throw herd.failure;
+    // Writing a handle resolves it, which may ask Python something, and so must be over before the reply begins.
+    return typeof read === "number" ? JSON.parse(JSON.stringify(this.objects[read] ?? null)) : null;
+  }
+}
