@@ -63,7 +63,7 @@ class DoraConfig:
 
     dir: Path = Path("outputs")
     exclude: list[str] = field(default_factory=list)
-    git_save: bool = False
+    git_save: bool | str = False
     shared: Path | None = None
     grid_package: str | None = None
     # Accepted from projects written for Python Dora, with no effect.

@@ -90,7 +90,7 @@ class HydraMain(DecoratedMain):
         return DoraConfig(
             dir=Path(block.get("dir") or "outputs"),
             exclude=["dora.*", "slurm.*", *(block.get("exclude") or [])],
-            git_save=bool(block.get("git_save", block.get("gitSave"))),
+            git_save=block.get("git_save", block.get("gitSave")) or False,
             shared=Path(block["shared"]) if block.get("shared") else None,
             grid_package=block.get("grid_package"),
         )

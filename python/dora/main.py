@@ -125,7 +125,7 @@ def argparse_main(
     slurm: SlurmConfig | None = None,
     shared: str | os.PathLike[str] | None = None,
     use_underscore: bool = True,
-    git_save: bool = False,
+    git_save: bool | str = False,
     **settings: Any,
 ) -> Callable[[Callable[[], Any]], ArgparseMain]:
     """Decorates a main that takes no argument, and finds the parsed ones in `get_xp().cfg`.

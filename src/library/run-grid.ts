@@ -28,7 +28,7 @@ export interface GridOptions {
   interval?: number | undefined;
   /** Cut all metrics to the epochs of this row, or with "last" of the least advanced one. */
   trim?: Trim;
-  gitSave?: boolean | undefined;
+  gitSave?: boolean | "snapshot" | undefined;
   /** Run the jobs in this process, one after the other, where a debugger sees them. */
   debug?: boolean | undefined;
   /** Print no table and no messages. */

@@ -49,6 +49,7 @@ export class SheepRow implements Row {
   }
 
   get commit(): string | undefined {
-    return this.sheep.latest?.attempt.commit;
+    const { commit, snapshot } = this.sheep.latest?.attempt ?? {};
+    return snapshot ? `${commit ?? ""}+${snapshot}` : commit;
   }
 }

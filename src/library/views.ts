@@ -101,6 +101,7 @@ export function xpDocument(
     scheduler: sheep.latest?.attempt.job.scheduler ?? null,
     restarts: sheep.latest?.report?.restarts ?? 0,
     commit: sheep.latest?.attempt.commit ?? null,
+    snapshot: sheep.latest?.attempt.snapshot ?? null,
     drift: sheep.evidence.drift,
     task: subject.delta.find(({ kind }) => kind === "task")?.value ?? null,
     parents: sheep.evidence.parents,

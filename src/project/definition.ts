@@ -61,7 +61,8 @@ export interface ProjectDefinition<Source = object | string | Command, Tasks = R
   /** A folder where a team's signatures and arguments are kept, so that `-f` finds everyone's. */
   shared?: string;
   grids?: string;
-  gitSave?: boolean;
+  /** Jobs run from a clone of the commit, or with "snapshot" from a copy of the working tree as it was submitted. */
+  gitSave?: boolean | "snapshot";
   signature?: SchemeName;
   scheduler?: string;
   local?: LocalSettings;

@@ -31,7 +31,7 @@ const RULES: Record<keyof Settings, Rule> = {
   dir: PATH,
   shared: PATH,
   grids: PATH,
-  gitSave: ["true or false", (value) => typeof value === "boolean"],
+  gitSave: ['true, false or "snapshot"', (value) => typeof value === "boolean" || value === "snapshot"],
   signature: ['"default" or "python-dora"', (value) => value === "default" || value === "python-dora"],
   scheduler: ["the name of a scheduler", (value) => typeof value === "string"],
   slurm: ["an object of resources", isRecord],

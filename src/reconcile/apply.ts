@@ -37,7 +37,7 @@ async function prepare(
   const { project, say } = pass;
   const scheduler = await project.schedulers.get();
   const kinds = new Set(submits.map(({ sheep }) => sheep.resources));
-  const code = await codeFor(project, request.gitSave, say);
+  const code = await codeFor(project, request, say);
   const capacities = new Map<Resources, number>();
   try {
     for (const resources of kinds) capacities.set(resources, await scheduler.capacity(resources));

@@ -79,7 +79,8 @@ async function beginAttempt(
   const flock = judge([], await observe(project, scope));
   const sheep = sheepOf(flock, sig);
   refuseIfBusy(sheep, options);
-  const code = await codeFor(project, options.gitSave ?? false, say);
+  const gitSave = options.gitSave ? project.settings.gitSave || true : false;
+  const code = await codeFor(project, { gitSave }, say);
   if (!isStored(sheep)) warnOfTwins(project, [xp], say);
   if ((options.clear || !sheep.latest) && (await awaitRunners(pass, [sig], ORPHAN_TIMEOUT_MS)).length > 0)
     throw new DoraError(`An earlier job of ${sig} is still running. Try again in a moment.`);

@@ -88,6 +88,7 @@ export async function recordIntent(
     origin,
     resources: { ...resources },
     commit: code.commit,
+    snapshot: code.snapshot,
     dir: project.store.dir,
     release: origin === "run" ? undefined : releaseName(),
     program: project.programName(xp),

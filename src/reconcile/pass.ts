@@ -56,7 +56,9 @@ export interface Request extends Scope {
   /** Limits what is acted on, among both the wanted and the dropped XPs. */
   readonly selects?: ((sig: string) => boolean) | undefined;
   readonly dryRun?: boolean | undefined;
-  readonly gitSave?: boolean | undefined;
+  readonly gitSave?: boolean | "snapshot" | undefined;
+  /** Use the snapshot of the pass before, whatever was edited since. */
+  readonly keepsSnapshot?: boolean | undefined;
   readonly say: Say;
 }
 

@@ -38,7 +38,7 @@ function sendable(sheeps: readonly WantedSheep[]): WantedSheep[] {
 function sendHeld(project: Workspace, request: Request, held: readonly WantedSheep[]): Promise<Reconciled> {
   const wanted = held.map(({ xp, resources, array }) => ({ xp, resources, array }));
   const { grid, gitSave } = request;
-  return reconcile(project, { grid, gitSave, wanted, isPartial: true, rules: {}, say: () => {} });
+  return reconcile(project, { grid, gitSave, keepsSnapshot: true, wanted, isPartial: true, rules: {}, say: () => {} });
 }
 
 export interface WatchOptions {

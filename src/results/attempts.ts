@@ -25,6 +25,8 @@ export interface AttemptInfo {
   scheduler: string | null;
   jobId: string | null;
   commit: string | null;
+  /** Names its code, if that had uncommitted changes. */
+  snapshot: string | null;
   restarts: number;
 }
 
@@ -73,6 +75,7 @@ export function describeAttempt(files: AttemptFiles, sheep: Sheep, secretKeys: r
     scheduler: job?.scheduler ?? null,
     jobId: (evidence && jobIdOf(evidence)) ?? null,
     commit: attempt?.commit ?? null,
+    snapshot: attempt?.snapshot ?? null,
     restarts: report?.restarts ?? 0,
   };
 }
@@ -93,4 +96,5 @@ export const ATTEMPT_FIELDS = [
   "jobId",
   "commit",
   "restarts",
+  "snapshot",
 ] as const satisfies (keyof AttemptInfo)[];

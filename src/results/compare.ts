@@ -5,7 +5,7 @@ import { areEqual } from "./values.js";
 /** One row for each field in which the XPs differ: in config, task, tags, commit, epochs and last metrics. */
 export function compareXps(xps: readonly Fields[]): Table {
   const sigs = xps.map((xp) => String(xp.get("sig")));
-  const settings = [...namesIn(xps, ["config", "tag"]), "info.task", "info.commit", "info.epochs"];
+  const settings = [...namesIn(xps, ["config", "tag"]), "info.task", "info.commit", "info.snapshot", "info.epochs"];
   const rows = [...settings, ...namesIn(xps, ["metric"])].flatMap((field) => {
     const values = xps.map((xp) => xp.get(field));
     const isSame = (value: unknown): boolean =>

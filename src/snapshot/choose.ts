@@ -1,12 +1,24 @@
+import fs from "node:fs";
 import type { Workspace } from "../project/workspace.js";
 import type { Code } from "./code.js";
 
-/** The working tree, or a clone of its commit. `gitSave` overrides the project's setting. */
-export async function codeFor(
-  project: Workspace,
-  gitSave: boolean | undefined,
-  say: (message: string) => void,
-): Promise<Code> {
-  if (!(gitSave ?? project.settings.gitSave)) return { folder: project.folder, relocate: (program) => program };
-  return (await import("./git-save.js")).cloneOfHead(project, say);
+interface Choice {
+  /** Overrides the project's setting. */
+  gitSave?: boolean | "snapshot" | undefined;
+  /** Set when a watcher submits what was held back: that must not pick up an edit made while it watched. */
+  keepsSnapshot?: boolean | undefined;
+}
+
+const lastSnapshots = new WeakMap<Workspace, Code>();
+
+/** The working tree, a clone of its commit, or a snapshot of it. */
+export async function codeFor(project: Workspace, choice: Choice, say: (message: string) => void): Promise<Code> {
+  const last = choice.keepsSnapshot ? lastSnapshots.get(project) : undefined;
+  if (last && fs.existsSync(last.folder)) return last;
+  const gitSave = choice.gitSave ?? project.settings.gitSave;
+  if (!gitSave) return { folder: project.folder, relocate: (program) => program };
+  if (gitSave === true) return (await import("./git-save.js")).cloneOfHead(project, say);
+  const code = await (await import("./snapshot.js")).snapshotOfWorkingTree(project, say);
+  lastSnapshots.set(project, code);
+  return code;
 }

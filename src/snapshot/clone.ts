@@ -4,17 +4,23 @@ import { simpleGit } from "simple-git";
 import { DoraError, messageOf } from "../base/errors.js";
 import { listFolder, uniqueToken } from "../base/files.js";
 import type { Workspace } from "../project/workspace.js";
+import { fields } from "./git.js";
 import { DamagedOriginalsError, Originals } from "./originals.js";
 import { trueTree } from "./true-tree.js";
 
 export const isInside = (path: string, folder: string): boolean => path === folder || path.startsWith(folder + sep);
-export const fields = (output: string): string[] => output.split("\0").filter(Boolean);
+
+/** A clone's name in `dir`, and how to write its tree. `fill` gives the paths of the files. */
+interface Recipe {
+  name: string;
+  fill(tree: string): Promise<string[]>;
+}
 
 /**
  * Gives the tracked paths. Submodules are cloned from the user's own checkouts, which needs no network and has their
  * unpushed commits.
  */
-async function cloneTree(source: string, target: string, commit: string): Promise<string[]> {
+export async function cloneTree(source: string, target: string, commit: string): Promise<string[]> {
   await simpleGit().raw(["clone", "--quiet", "--no-checkout", "--", source, target]);
   const git = simpleGit(target);
   await git.raw(["checkout", "--quiet", "--detach", commit]);
@@ -29,13 +35,18 @@ async function cloneTree(source: string, target: string, commit: string): Promis
 }
 
 /** Built aside and renamed, so that a clone is whole or absent, whoever else is making it. */
-async function makeClone(root: string, commit: string, home: string, say: (message: string) => void): Promise<void> {
+async function makeClone(
+  root: string,
+  { name, fill }: Recipe,
+  home: string,
+  say: (message: string) => void,
+): Promise<void> {
   const draft = `${home}.${uniqueToken()}.tmp`;
   const [fresh, kept] = [new Originals(draft), new Originals(home)];
-  const progress = setTimeout(() => say(`Cloning commit ${commit.slice(0, 10)}…`), 1000);
+  const progress = setTimeout(() => say(`Saving the code of ${name.slice(0, 10)}…`), 1000);
   try {
     fs.mkdirSync(draft, { recursive: true });
-    fresh.keep(join(draft, "tree"), await cloneTree(root, join(draft, "tree"), commit));
+    fresh.keep(join(draft, "tree"), await fill(join(draft, "tree")));
     if (listFolder(home).length === 0) fs.renameSync(draft, home);
     else {
       // Jobs may be running in the trees, so only the originals are replaced.
@@ -43,7 +54,8 @@ async function makeClone(root: string, commit: string, home: string, say: (messa
       fs.renameSync(fresh.folder, kept.folder);
     }
   } catch (error) {
-    if (!kept.list()) throw new DoraError(`Could not clone ${root}: ${messageOf(error).trim()}`);
+    if (kept.list()) return;
+    throw error instanceof DoraError ? error : new DoraError(`Could not clone ${root}: ${messageOf(error).trim()}`);
   } finally {
     clearTimeout(progress);
     fs.rmSync(draft, { recursive: true, force: true });
@@ -82,19 +94,19 @@ function linkPackages(project: Workspace, root: string, home: string, tree: stri
   }
 }
 
-/** A tree with the true files of a commit of the repository at `root`. */
+/** A tree with the true files of a commit or a snapshot of the repository at `root`. */
 export async function ensureClone(
   project: Workspace,
   root: string,
-  commit: string,
+  recipe: Recipe,
   say: (message: string) => void,
 ): Promise<string> {
-  const home = join(project.store.clonesFolder, commit);
+  const home = join(project.store.clonesFolder, recipe.name);
   let tree = await trueTree(home).catch((error: unknown) => {
     if (!(error instanceof DamagedOriginalsError)) throw error;
   });
   if (!tree) {
-    await makeClone(root, commit, home, say);
+    await makeClone(root, recipe, home, say);
     tree = await trueTree(home);
   }
   if (!tree) throw new DoraError(`${home} was removed while it was being made. Run the command again.`);

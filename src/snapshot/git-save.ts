@@ -4,8 +4,9 @@ import { simpleGit } from "simple-git";
 import { DoraError, messageOf } from "../base/errors.js";
 import { ifPresent } from "../base/files.js";
 import type { Workspace } from "../project/workspace.js";
-import { ensureClone, fields, isInside } from "./clone.js";
+import { cloneTree, ensureClone, isInside } from "./clone.js";
 import type { Code } from "./code.js";
+import { fields } from "./git.js";
 
 export interface Repository {
   root: string;
@@ -15,6 +16,16 @@ export interface Repository {
 }
 
 const realPath = (path: string): string => ifPresent(() => fs.realpathSync(path)) ?? path;
+
+/** Tells which paths, relative to `root`, lie in one of `folders`. A folder that holds the whole project does not count. */
+export function pathsWithin(
+  project: { folder: string },
+  root: string,
+  folders: readonly string[],
+): (path: string) => boolean {
+  const places = folders.flatMap((folder) => [folder, realPath(folder)]).filter((at) => !isInside(project.folder, at));
+  return (path) => places.some((folder) => isInside(join(root, path), folder));
+}
 
 export async function inspectRepository(project: Workspace): Promise<Repository> {
   let root: string;
@@ -32,15 +43,8 @@ export async function inspectRepository(project: Workspace): Promise<Repository>
   const changed = fields(await simpleGit(root).raw(["--no-optional-locks", "status", ...flags])).map((line) =>
     line.slice(3),
   );
-  // A folder that holds the whole project cannot be exempt, or nothing would count.
-  const exempt = [project.gridsFolder, project.store.dir]
-    .flatMap((folder) => [folder, realPath(folder)])
-    .filter((folder) => !isInside(project.folder, folder));
-  return {
-    root,
-    commit,
-    dirty: changed.filter((file) => !exempt.some((folder) => isInside(join(root, file), folder))),
-  };
+  const isExempt = pathsWithin(project, root, [project.gridsFolder, project.store.dir]);
+  return { root, commit, dirty: changed.filter((file) => !isExempt(file)) };
 }
 
 /** The clone of the current commit, which all its XPs share. Refuses a tree with changes that the clone would lack. */
@@ -51,16 +55,21 @@ export async function cloneOfHead(project: Workspace, say: (message: string) => 
     const more = dirty.length > 20 ? [`and ${dirty.length - 20} more`] : [];
     const files = [...dirty.slice(0, 20), ...more].map((file) => `  ${file}\n`).join("");
     throw new DoraError(
-      `git_save runs jobs from a commit, and these files are not committed:\n${files}Commit or ignore them, or pass --no_git_save.`,
+      `git_save runs jobs from a commit, and these files are not committed:\n${files}Commit or ignore them, or pass --no_git_save. With gitSave: "snapshot", jobs run them as they are.`,
     );
   }
-  const tree = await ensureClone(project, root, commit, say);
+  const fill = (tree: string): Promise<string[]> => cloneTree(root, tree, commit);
+  return { ...codeIn(project, root, await ensureClone(project, root, { name: commit, fill }, say)), commit };
+}
+
+/** The project as it lies in `tree`, a clone of the repository at `root`. */
+export function codeIn(project: Workspace, root: string, tree: string): Code {
   const counterpart = (path: string): string => join(tree, relative(root, path));
   const folder = counterpart(project.folder);
   const mains = [project.main, ...project.tasks.values()].flatMap((task) => task.entry()?.main ?? []);
   for (const needed of [project.folder, ...mains.filter((main) => isInside(main, root))]) {
     if (!fs.existsSync(counterpart(needed)))
-      throw new DoraError(`${needed} is not in the commit. Is it ignored by git?`);
+      throw new DoraError(`${needed} is not in the saved code. Is it ignored by git?`);
   }
   // What git ignores, such as a virtual environment, exists only in the original tree.
   const moved = (word: string): string =>
@@ -69,7 +78,6 @@ export async function cloneOfHead(project: Workspace, say: (message: string) => 
     file.includes("/") && !isAbsolute(file) && !fs.existsSync(join(folder, file)) ? join(project.folder, file) : file;
   return {
     folder,
-    commit,
     clone: { original: root, root: tree },
     relocate: (program, ownWords) =>
       "main" in program

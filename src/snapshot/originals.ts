@@ -9,7 +9,7 @@ export type TrackedFile = { path: string; hash: string; mode: number } | { path:
 
 export class DamagedOriginalsError extends DoraError {}
 
-function hashOf(path: string): string {
+export function hashOf(path: string): string {
   const [hash, buffer, file] = [createHash("sha1"), Buffer.allocUnsafe(2 ** 18), fs.openSync(path, "r")];
   try {
     for (let size = fs.readSync(file, buffer); size > 0; size = fs.readSync(file, buffer))

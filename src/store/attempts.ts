@@ -14,6 +14,8 @@ export interface Attempt {
   origin: "grid" | "launch" | "run";
   resources: Record<string, unknown>;
   commit?: string | undefined;
+  /** Names its code, if that had uncommitted changes. */
+  snapshot?: string | undefined;
   cancelled?: CancelCause | undefined;
   /** The `dir` that submitted it. A copy of that folder must leave the job alone. */
   dir?: string | undefined;

@@ -18,6 +18,7 @@ export interface Row {
   jobId: string | undefined;
   epochs: number;
   restarts: number;
+  /** With uncommitted changes, COMMIT+SNAPSHOT. */
   commit: string | undefined;
   values: Values;
 }
@@ -104,7 +105,8 @@ function fieldsOf(
   );
   for (const key of distinctIn(all, (row) => Object.keys(row.tags)))
     meta.push(of(key, "left", (row) => String(row.tags[key] ?? "")));
-  if (commitsOf(all).length > 1) meta.push(of("commit", "left", (row) => row.commit?.slice(0, 7) ?? ""));
+  if (commitsOf(all).length > 1)
+    meta.push(of("commit", "left", (row) => row.commit?.replace(/(\w{7})\w+/g, "$1") ?? ""));
   if (all.some((row) => row.restarts > 0)) meta.push(of("restarts", "right", (row) => String(row.restarts || "")));
   meta.push(of("epoch", "right", (row) => String(row.epochs || "")));
   const metrics = leaves.flatMap((leaf, index, list) => {

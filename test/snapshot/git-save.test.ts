@@ -1,18 +1,8 @@
 import fs from "node:fs";
 import { join } from "node:path";
-import { execa } from "execa";
 import { describe, expect } from "vitest";
+import { commit, git } from "../support/git.js";
 import { test, until } from "../support/project.js";
-
-const SETTINGS = ["-c", "user.name=Test", "-c", "user.email=test@example.org", "-c", "protocol.file.allow=always"];
-const git = async (cwd, ...args) => (await execa("git", [...SETTINGS, ...args], { cwd })).stdout;
-
-async function commit(cwd) {
-  await git(cwd, "init", "-q");
-  await git(cwd, "add", "-A");
-  await git(cwd, "commit", "-qm", "Change");
-  return git(cwd, "rev-parse", "HEAD");
-}
 
 /** Reports the version of its code and where it ran. */
 const main = (version, imports = "") => `${imports}
@@ -85,6 +75,7 @@ describe.concurrent("git_save", () => {
       1,
       expect.stringContaining("not committed:\n  train.ts\n  new file.txt\nCommit"),
     ]);
+    expect(stderr).toContain('gitSave: "snapshot"');
     expect(await project.states("g")).toEqual(["new"]);
     expect((await project.dora("doctor")).stdout).toMatch(/FAIL +Git .*train\.ts/);
     expect((await project.dora("run --git_save seed=1")).exitCode).toBe(1);

@@ -69,7 +69,9 @@ function describe(project: Workspace, subject: Subject, sheep: Sheep, summary: S
     ),
     Job: id && `${id} (${attempt?.origin === "run" ? "dora run" : attempt?.job.scheduler})`,
     Restarts: report?.restarts,
-    Commit: attempt?.commit,
+    Commit: attempt?.snapshot
+      ? `${attempt.commit ?? "none"}, with uncommitted changes (snapshot ${attempt.snapshot})`
+      : attempt?.commit,
     Folder: sheep.folder.path,
     Log: logOf(project, sheep),
     Epochs: summary.epochs,

@@ -44,7 +44,7 @@ export function define(program: Command): void {
     .option("--ddp_workers <n>", "run this many ranks", wholeNumber(1))
     .option("--clear", "first delete the XP folder, with its checkpoints")
     .option(...ACCEPT_DRIFT)
-    .option("--git_save", "run from a clone of the current commit")
+    .option("--git_save", "run from a clone of the commit, or from a snapshot if the project uses those")
     .helpOption(false)
     .option("-h, --help", "show this help, with the project's parameters")
     .addHelpText("after", EXAMPLES)

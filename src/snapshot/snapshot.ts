@@ -1,0 +1,75 @@
+// A snapshot is a clone that holds the files of the working tree. It is plain files in `dir`, so nothing that
+// happens to the repository can take it away.
+import fs from "node:fs";
+import { join } from "node:path";
+import { DoraError } from "../base/errors.js";
+import { ifPresent } from "../base/files.js";
+import type { Workspace } from "../project/workspace.js";
+import { cloneTree, ensureClone } from "./clone.js";
+import type { Code } from "./code.js";
+import { digestOf, foldersAbove } from "./file-states.js";
+import { git } from "./git.js";
+import { codeIn, pathsWithin } from "./git-save.js";
+import { describeLeftOut } from "./left-out.js";
+import { isUnchanged, type TrackedFile } from "./originals.js";
+import { readWorkingTree, repositoryRoot, type WorkingTree } from "./working-tree.js";
+
+class MovingFileError extends DoraError {}
+
+function copyFiles(root: string, target: string, files: readonly TrackedFile[]): string[] {
+  const paths = files.map(({ path }) => path);
+  for (const folder of ["", ...foldersAbove(paths)]) fs.mkdirSync(join(target, folder), { recursive: true });
+  for (const file of files) {
+    const [from, to] = [join(root, file.path), join(target, file.path)];
+    if ("link" in file) fs.symlinkSync(file.link, to);
+    else ifPresent(() => fs.copyFileSync(from, to, fs.constants.COPYFILE_FICLONE));
+    // The snapshot's name stands for its content.
+    if (!isUnchanged(target, file))
+      throw new MovingFileError(`${from} keeps changing, so no snapshot can be taken. Have git ignore it.`);
+  }
+  return paths;
+}
+
+/** Lets a job's own `git rev-parse` and `git diff` tell the commit and the changes. It copies no history. */
+async function borrowHistory(root: string, target: string, commit: string): Promise<void> {
+  await git(root, ["clone", "--quiet", "--shared", "--no-checkout", "--", root, target]);
+  await git(target, ["update-ref", "--no-deref", "HEAD", commit]);
+  await git(target, ["read-tree", commit]);
+}
+
+/** The code for a tree. Only the jobs' own code names it, so an edit of a grid makes no new one. */
+export async function snapshotOf(
+  project: Workspace,
+  { root, commit, files, changed }: WorkingTree,
+  { hasHistory, say }: { hasHistory: boolean; say: (message: string) => void },
+): Promise<Code> {
+  const isGrid = pathsWithin(project, root, [project.gridsFolder]);
+  const isClean = commit !== undefined && changed.every(isGrid);
+  const snapshot = isClean ? undefined : digestOf(files.filter(({ path }) => !isGrid(path))).slice(0, 12);
+  const fill = async (target: string): Promise<string[]> => {
+    if (hasHistory && isClean) return cloneTree(root, target, commit);
+    if (hasHistory && commit) await borrowHistory(root, target, commit);
+    return copyFiles(root, target, files);
+  };
+  const name = [commit, snapshot].filter(Boolean).join("-");
+  return { ...codeIn(project, root, await ensureClone(project, root, { name, fill }, say)), commit, snapshot };
+}
+
+export async function workingTreeOf(project: Workspace): Promise<WorkingTree> {
+  const root = await repositoryRoot(project.folder);
+  return readWorkingTree(root, pathsWithin(project, root, [project.store.dir, project.shared?.dir ?? []].flat()));
+}
+
+export async function snapshotOfWorkingTree(project: Workspace, say: (message: string) => void): Promise<Code> {
+  project.store.ignoreInGit();
+  for (let tries = 1; ; tries++) {
+    const tree = await workingTreeOf(project);
+    if (tries === 1 && tree.leftOut.length > 0) say(describeLeftOut(tree.leftOut));
+    try {
+      return await snapshotOf(project, tree, { hasHistory: true, say });
+    } catch (error) {
+      // An editor may have saved a file just then.
+      if (!(error instanceof MovingFileError) || tries === 3) throw error;
+    }
+  }
+}
