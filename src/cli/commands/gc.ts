@@ -24,9 +24,9 @@ Examples:
 export function define(program: Command): void {
   const command = program
     .command("gc")
-    .description("list the XPs that no grid wants and the unused clones, and delete them if told to")
+    .description("list the XPs that no grid wants and the unused clones and snapshots, and delete them if told to")
     .argument("[sigs...]", "consider only these XPs")
-    .option("--clones", "consider no XP, only clones")
+    .option("--clones", "consider no XP, only clones and snapshots")
     .option("--by_hand", "also consider XPs that were started by hand, with dora run or dora launch")
     .addOption(new Option("--delete", "delete what is listed, checkpoints included").conflicts("json"))
     .option("-y, --yes", "do not ask before deleting")
