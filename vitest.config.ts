@@ -3,7 +3,7 @@ import { BaseSequencer, type TestSpecification } from "vitest/node";
 
 /** These start first, so that the run does not end with one of them alone. */
 const LONGEST =
-  /kills|stand-ins|slurm-faults|faults\/disk|install|training|differential|oar|gridengine|schedulers\/slurm\./;
+  /kills|stand-ins|slurm-faults|faults\/disk|install|wheel|training|differential|oar|gridengine|schedulers\/slurm\./;
 
 class LongestFirst extends BaseSequencer {
   override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {

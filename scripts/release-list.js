@@ -12,12 +12,14 @@ export async function writeReleaseList(options) {
     const stdin = { contents: `module.exports = require("${name}");`, resolveDir: "." };
     await build({ ...options, stdin, format: "cjs", outfile: `dist/packages/${name}.cjs` });
   }
-  const python = fs.readdirSync("python/dora", { recursive: true }).filter((name) => name.endsWith(".py"));
+  const python = ["python/dora", "python/dora_xp"]
+    .flatMap((folder) => fs.readdirSync(folder, { recursive: true }).map((name) => `${folder}/${name}`))
+    .filter((path) => path.endsWith(".py"));
   const built = fs.readdirSync("dist", { withFileTypes: true }).filter((entry) => entry.isFile());
   const inPlace = [
     ...["package.json", "bin/dora.js", "bin/parts.js", "bin/package.json"],
     ...built.map(({ name }) => `dist/${name}`),
-    ...python.map((name) => `python/dora/${name}`),
+    ...python,
     ...OF_JITI.map((name) => `node_modules/jiti/${name}`),
   ];
   const files = Object.fromEntries([

@@ -3,13 +3,8 @@
 import os
 import sys
 
-from ._errors import DoraError
+from ._node import become_command
 from ._run_here import run_here
-from ._tool import node_command
 
 if __name__ == "__main__" and not run_here(sys.argv[1:]):
-    try:
-        command = node_command("bin/dora.js")
-    except DoraError as error:
-        sys.exit(f"dora: {error}")
-    os.execve(command[0], [*command, *sys.argv[1:]], {"DORA_PYTHON": sys.executable, **os.environ})
+    become_command({"DORA_PYTHON": sys.executable, **os.environ})

@@ -5,41 +5,14 @@ from __future__ import annotations
 import atexit
 import json
 import os
-import shutil
 import subprocess
 import threading
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import Any, Iterator
 
 from ._conversation import Conversation, Handlers, result_of
 from ._errors import DoraError
-
-
-def _candidate_roots() -> Iterator[Path]:
-    yield Path(__file__).resolve().parents[2]
-    for folder in (Path.cwd(), *Path.cwd().parents):
-        yield folder / "node_modules" / "dora-xp"
-    for entry in os.get_exec_path():
-        yield Path(entry, "dora").resolve().parent.parent
-    from importlib import metadata
-    from urllib.parse import unquote, urlparse
-
-    with suppress(metadata.PackageNotFoundError):
-        # pip records the folder that it installed this client from.
-        origin = json.loads(metadata.distribution("dora-xp").read_text("direct_url.json") or "{}")
-        yield Path(unquote(urlparse(origin.get("url", "")).path)).parent
-
-
-def node_command(script: str) -> list[str]:
-    """The command that runs a file of the npm package, such as "bin/dora.js"."""
-    root = next((root for root in _candidate_roots() if os.path.isfile(root / "bin" / "dora.js")), None)
-    if root is None:
-        raise DoraError("The npm package dora-xp was not found. Put its `dora` command on the PATH.")
-    node = shutil.which(os.environ.get("DORA_NODE") or "node") or shutil.which("node")
-    if node is None:
-        raise DoraError("Node.js was not found. Put `node` on the PATH, or name it in DORA_NODE.")
-    return [node, str(root / script)]
+from ._node import node_command
 
 
 class _Tool:

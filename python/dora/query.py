@@ -10,7 +10,7 @@ import warnings
 from typing import Any, Iterator, Sequence, Union
 
 from ._errors import DoraError
-from ._tool import node_command
+from ._node import node_command
 from .artifacts import _library
 
 Expressions = Union[str, Sequence[str], None]

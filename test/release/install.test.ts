@@ -4,8 +4,9 @@ import { execa, execaSync } from "execa";
 import { describe, expect } from "vitest";
 import { needs } from "../support/needs.js";
 import { ROOT, test } from "../support/project.js";
+import { missingPython as missingVenv, PYTHON } from "../support/python.js";
+import { INSTALL_ENV as env, Venv } from "../support/venv.js";
 
-const env = { NODE_EXTRA_CA_CERTS: process.env.DORA_TEST_CA_CERTS ?? process.env.NODE_EXTRA_CA_CERTS };
 const npm = (cwd, ...args) => execa("npm", [...args, "--no-audit", "--no-fund", "--prefer-offline"], { cwd, env });
 const missingPython = execaSync("python3", ["--version"], { reject: false }).failed && "python3";
 
@@ -115,6 +116,15 @@ describe.concurrent("an install outside the checkout", { timeout: 600_000 }, () 
     project.write("py/study/__init__.py").write("py/study/train.py", PYTHON_MAIN);
     const options = { cwd: project.path("py"), env: project.env, extendEnv: false };
     expect((await execa(project.path("node_modules/.bin/dora"), ["run"], options)).stdout).toMatch(/^[0-9a-f]{8}$/);
+
+    // pip makes the whole tool of that folder, with nothing left to build.
+    needs({ skip }, missingVenv);
+    const venv = await Venv.create(join(project.root, "venv"), PYTHON);
+    await venv.pip("install", "--no-deps", join(project.root, "prefix/lib/node_modules/dora-xp/python"));
+    fs.rmSync(join(project.root, "prefix"), { recursive: true });
+    const sig = "from study.train import main; print(main.get_xp([]).sig)";
+    const printed = (await execa(venv.bin("dora"), ["run", "--clear"], options)).stdout;
+    expect((await execa(venv.bin("python"), ["-c", sig], options)).stdout).toBe(printed);
   });
 
   test("from a git URL runs both templates", async ({ project, skip }) => {

@@ -31,10 +31,13 @@ function named(name: string, base: string, source: string): string {
 
 /** An absolute path, so that a job runs the same Python. Links are kept: they are what selects an environment. */
 export function findInterpreter(setting: string | undefined, projectFolder: string): string {
-  const { DORA_PYTHON, VIRTUAL_ENV, CONDA_PREFIX } = process.env;
+  const { DORA_PYTHON, VIRTUAL_ENV, DORA_INSTALLED_IN, CONDA_PREFIX } = process.env;
   if (DORA_PYTHON) return named(DORA_PYTHON, ".", "DORA_PYTHON");
   if (setting) return named(setting, projectFolder, "`interpreter` in the project file");
-  const active = [VIRTUAL_ENV, CONDA_PREFIX].flatMap((folder) => (folder ? inEnvironment(resolve(folder)) : []));
+  // The wheel's script names its own environment. That comes before conda's, since many shells always have one active.
+  const active = [VIRTUAL_ENV, DORA_INSTALLED_IN, CONDA_PREFIX].flatMap((folder) =>
+    folder ? inEnvironment(resolve(folder)) : [],
+  );
   const found = [...active, ...onPath(NAMES)].find(isExecutable);
   if (!found) throw new MissingModuleError("No Python was found. Activate an environment, or name one in DORA_PYTHON.");
   return found;
