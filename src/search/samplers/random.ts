@@ -16,3 +16,8 @@ export function randomFor(...labels: (string | number)[]): Random {
 export function normal(random: Random): number {
   return Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());
 }
+
+export function shuffled<T>(items: readonly T[], random: Random): T[] {
+  const drawn = items.map((item) => ({ item, draw: random() }));
+  return drawn.sort((a, b) => a.draw - b.draw).map(({ item }) => item);
+}

@@ -1,5 +1,6 @@
-import { type Axis, axesOf, type Place, type Point, pointAt, type Space } from "./axis.js";
-import type { Observation } from "./observation.js";
+import { type Axis, axesOf, type Place, type Point, placeOf, pointAt, type Space } from "./axis.js";
+import { promisingPlaces } from "./model.js";
+import { type Observation, samplesOf } from "./observation.js";
 import { randomFor } from "./random.js";
 import { sobolPlace } from "./sobol.js";
 
@@ -40,6 +41,11 @@ export function suggest(request: Request): Point | undefined {
 function* proposals(axes: readonly Axis[], request: Request): Generator<Place> {
   const { sampler, seed, index } = request;
   const random = randomFor("trial", seed, index);
+  const samples = sampler === "auto" ? samplesOf(axes, request.observations) : [];
+  if (samples.length > 0) {
+    const inFlight = request.inFlight.map((point) => placeOf(axes, point)).filter((place) => place !== undefined);
+    yield* promisingPlaces(axes, samples, inFlight, random);
+  }
   if (sampler !== "random") yield sobolPlace(axes.length, seed, index);
   for (let draw = 0; draw < RANDOM_DRAWS; draw++) yield axes.map(() => random());
 }
