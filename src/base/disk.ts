@@ -103,6 +103,12 @@ export const list = async (path: string): Promise<string[]> =>
     () => fs.promises.readdir(path),
   ).catch(ifAbsent)) ?? [];
 
+export const listWithTypes = (path: string): Promise<fs.Dirent[] | undefined> =>
+  call(
+    () => fs.readdirSync(path, { withFileTypes: true }),
+    () => fs.promises.readdir(path, { withFileTypes: true }),
+  ).catch(ifAbsent);
+
 export const openToRead = (path: string): Promise<number | undefined> =>
   call(
     () => fs.openSync(path, "r"),

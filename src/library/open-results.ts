@@ -9,7 +9,7 @@ import { fieldsIn, parse } from "../results/expression.js";
 import { sectionOf } from "../results/fields.js";
 import { completeSigs, Selection } from "../results/selection.js";
 import { listOf, type TableOptions } from "../results/tabulate.js";
-import { readHistory } from "../store/history.js";
+import { readXpHistory } from "../store/follow-history.js";
 import { Store } from "../store/store.js";
 import type { XpFolder } from "../store/xp-folder.js";
 import { historyOf } from "./views.js";
@@ -50,7 +50,8 @@ export async function openResults(
   if (grid !== undefined && sigs !== undefined) throw new UsageError("Give either a grid or signatures, not both.");
   const project = typeof from === "string" ? undefined : from;
   const store = project?.store ?? storeAt(from as string);
-  const history = (folder: XpFolder) => (project ? historyOf(project, folder.sig) : readHistory(folder.historyPath));
+  const history = (folder: XpFolder) =>
+    project ? historyOf(project, folder.sig) : readXpHistory(folder, store.metricSources);
   const chosen = grid === undefined ? sigs && completeSigs(store, sigs) : await sigsOfGrid(store, project, grid);
   return Selection.read({ store, project, history }, chosen ? [...new Set(chosen)] : store.sigs().sort(), say);
 }

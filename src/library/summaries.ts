@@ -1,6 +1,5 @@
 // What tables show of histories. A second look reads only what was appended, even if it is a later command's.
 import { isRecord } from "../base/collections.js";
-import { stat } from "../base/disk.js";
 import { sha1 } from "../base/hash.js";
 import { numericJson, parsePlain } from "../config/json.js";
 import type { Workspace } from "../project/workspace.js";
@@ -8,6 +7,8 @@ import { isStored, type Sheep } from "../reconcile/sheep.js";
 import { type Bookmark, Follower } from "../store/appended.js";
 import type { Metrics } from "../store/history.js";
 import { flattenInto, HistorySummary, type Summary, type Values } from "../store/history-summary.js";
+import { OutlineCache } from "../store/metric-files/outline-cache.js";
+import type { FileHistory } from "../store/metric-files/reader.js";
 import { RowCache, type StoredRow } from "../store/row-cache.js";
 import { historyOf } from "./views.js";
 
@@ -82,10 +83,28 @@ function restored(path: string, row: StoredRow): Follower<HistorySummary> {
   return new Follower(path, summary, { bookmark });
 }
 
+/** A summary as plain data. */
+interface Outline extends Omit<Summary, "latest"> {
+  latest: [string, unknown][];
+}
+
+function outlineOf({ entries, problem }: FileHistory): Outline {
+  const { epochs, last, latest } = new HistorySummary(entries);
+  return { epochs, last, latest: [...latest], problem };
+}
+
+const summaryOf = ({ epochs, last, latest, problem }: Outline): Summary =>
+  epochs > 0 || problem ? { epochs, last, latest: new Map(latest), problem } : NO_HISTORY;
+
+/** Its first job is still in the queue, so there are no files to look for. */
+const isUnstarted = ({ state, latest }: Sheep): boolean =>
+  state === "pending" && latest?.files.number === 1 && !latest.report && !latest.attempt.job.foreignName;
+
 export class Summaries {
   private readonly followers = new Map<string, Follower<HistorySummary>>();
   private readonly cache: RowCache<Metrics> | undefined;
   private readonly shapes: Shape[];
+  private readonly ofFiles: OutlineCache<Outline>;
 
   /** With a grid's name, it has a cache. */
   constructor(
@@ -94,6 +113,7 @@ export class Summaries {
   ) {
     this.cache = grid === undefined ? undefined : new RowCache(project.store.dir, `histories-3-${sha1(grid)}`);
     this.shapes = this.cache?.shared.map(shapeOf) ?? [];
+    this.ofFiles = new OutlineCache(project.store, grid && `metric-summaries-1-${sha1(grid)}`, outlineOf);
   }
 
   async of(sheep: Sheep): Promise<Summary> {
@@ -102,21 +122,22 @@ export class Summaries {
     if (this.project.settings.readHistory) return new HistorySummary(historyOf(this.project, sig));
     const row = this.cache?.find(sig);
     const path = folder.historyPath;
-    const own = await stat(path);
-    const found = own ?? (await folder.statForeignHistory());
-    if (!found) return NO_HISTORY;
+    const file = await folder.findHistory();
+    const mayGrow = sheep.state === "running" || sheep.state === "unknown";
+    if (!file) return isUnstarted(sheep) ? NO_HISTORY : summaryOf(await this.ofFiles.of(folder, { mayGrow }));
+    const { found } = file;
     const shape = row && this.shapes[row.number(0)];
     if (shape && row.isOf(found)) return new CachedSummary(row, shape);
 
     const follower =
       this.followers.get(sig) ?? (row?.text ? restored(path, row) : new Follower(path, new HistorySummary()));
     const before = follower.bookmark;
-    await follower.catchUp({ found, isForeign: !own });
+    await follower.catchUp(file);
     const { bookmark, collector: summary } = follower;
     summary.problem = bookmark.problem;
     if (bookmark !== before) this.cache?.set(sig, found, this.rowOf(follower, found.size));
     // Thousands of finished XPs need no follower each.
-    if (sheep.state === "running" || sheep.state === "unknown") this.followers.set(sig, follower);
+    if (mayGrow) this.followers.set(sig, follower);
     return summary;
   }
 
@@ -136,5 +157,6 @@ export class Summaries {
   /** Keeps what was read for the next command. `sigs` are all of the grid's. */
   save(sigs: () => readonly string[]): void {
     this.cache?.save(sigs);
+    this.ofFiles.save(sigs);
   }
 }

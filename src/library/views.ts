@@ -13,7 +13,8 @@ import { driftFrom, findXp, revisit, type StoredXp, storeXp } from "../project/s
 import type { Workspace } from "../project/workspace.js";
 import { describeDrift } from "../reconcile/compare.js";
 import { isLive, jobId, type Sheep } from "../reconcile/sheep.js";
-import { type Metrics, readHistory } from "../store/history.js";
+import { readXpHistory } from "../store/follow-history.js";
+import type { Metrics } from "../store/history.js";
 import type { Summary } from "../store/history-summary.js";
 import type { Delta } from "../xp/delta.js";
 import type { Experiment, Tags } from "../xp/experiment.js";
@@ -48,7 +49,7 @@ export const subjectFromSig = (project: Workspace, sig: string): Subject =>
 export function historyOf(project: Workspace, sig: string): Metrics[] {
   const { readHistory: custom } = project.settings;
   const folder = project.store.xp(sig);
-  if (!custom) return readHistory(folder.historyPath);
+  if (!custom) return readXpHistory(folder, project.store.metricSources);
   if (!fs.existsSync(folder.path)) return [];
   return callUser(project.file, () => {
     try {

@@ -4,6 +4,7 @@ import type { Float } from "../config/value.js";
 import type { LocalSettings } from "../schedulers/local/machine.js";
 import type { Resources } from "../schedulers/resources.js";
 import type { Metrics } from "../store/history.js";
+import type { MetricsSetting } from "../store/metric-files/setting.js";
 import type { SchemeName } from "../xp/signature.js";
 
 /** The config of a project whose keys TypeScript cannot see. */
@@ -74,6 +75,8 @@ export interface ProjectDefinition<Source = object | string | Command, Tasks = R
   namePart?(key: string, value: unknown): string | undefined;
   /** Turns one key of a launcher's object into arguments. Return undefined for the usual ones. */
   toArgs?(key: string, value: unknown): readonly string[] | undefined;
+  /** Where an XP's metrics are, if its program pushes none. By default, the usual files in its folder are read. */
+  metrics?: MetricsSetting;
   /** Reads an XP's metrics from the program's own files, with one object for each epoch. */
   readHistory?(xp: { sig: string; folder: string }): readonly Metrics[];
 }

@@ -2,6 +2,7 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { isRecord, isStringList } from "../base/collections.js";
 import { DoraError } from "../base/errors.js";
 import { suggestOrList } from "../base/text.js";
+import { metricSourcesOf } from "../store/metric-files/setting.js";
 import type { ProjectDefinition } from "./definition.js";
 
 export type Settings = ProjectDefinition<object | string>;
@@ -44,6 +45,7 @@ const RULES: Record<keyof Settings, Rule> = {
   seed: FUNCTION,
   namePart: FUNCTION,
   toArgs: FUNCTION,
+  metrics: ['an object such as { files: "logs" }', isRecord],
   readHistory: FUNCTION,
 };
 
@@ -85,6 +87,7 @@ export function checkSettings(settings: unknown): Settings {
     throw new DoraError("It must export a project with a config: export default defineProject({ config, main })");
   }
   check(settings, RULES);
+  metricSourcesOf(settings.metrics);
   check((settings.local ?? {}) as Record<string, unknown>, LOCAL_RULES, "local.");
   if ([settings.main, settings.command, settings.python].filter((program) => program !== undefined).length !== 1) {
     throw new DoraError("A project needs exactly one of `main`, `command` and `python`.");

@@ -7,6 +7,7 @@ import { type Dict, toPlain } from "../config/value.js";
 import { Schedulers } from "../schedulers/registry.js";
 import { type ResourceChanges, type Resources, withResources } from "../schedulers/resources.js";
 import type { Program } from "../store/attempts.js";
+import { metricSourcesOf } from "../store/metric-files/setting.js";
 import { SharedRepository } from "../store/shared.js";
 import { Store } from "../store/store.js";
 import type { Change, Delta } from "../xp/delta.js";
@@ -72,7 +73,7 @@ export class Workspace {
       mainModule: opened.program ? undefined : options.mainModule,
     });
     for (const [name, task] of opened.tasks ?? []) this.tasks.set(name, new Task(name, task, { file, folder }));
-    this.store = new Store(resolve(folder, settings.dir ?? "outputs"));
+    this.store = new Store(resolve(folder, settings.dir ?? "outputs"), metricSourcesOf(settings.metrics));
     this.shared = settings.shared ? new SharedRepository(resolve(folder, settings.shared)) : undefined;
     this.schedulers = new Schedulers(this.store, settings.local ?? {}, {
       option: options.scheduler,

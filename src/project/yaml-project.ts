@@ -10,7 +10,18 @@ import { type NativeOptions, type ResourceChanges, type Resources, withResources
 import { exclusion } from "../xp/delta.js";
 import { checkSettings, type Settings } from "./settings.js";
 
-const DORA_KEYS = ["dir", "exclude", "gitSave", "shared", "grids", "gridPackage", "signature", "scheduler", "local"];
+const DORA_KEYS = [
+  "dir",
+  "exclude",
+  "gitSave",
+  "shared",
+  "grids",
+  "gridPackage",
+  "signature",
+  "scheduler",
+  "local",
+  "metrics",
+];
 
 // Python Dora's keys for its own file names and its way to start jobs. They have no counterpart here.
 const IGNORED_DORA_KEYS = [

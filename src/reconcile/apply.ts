@@ -131,6 +131,7 @@ export async function apply(pass: Pass, request: Request, flock: Flock, decided:
 
   // From here on, nothing is refused. Dropped XPs stay on the list until their cancellation is through.
   const keepList = listKeeper(pass, request, flock, decided);
+  project.store.keepMetricSources();
   await flock.evidence.finished?.keep(flock.wanted);
   await keepList(flock.dropped);
   await applyRepairs(pass, actions);

@@ -68,7 +68,7 @@ const possiblePlaces = (field: string): Place[] =>
     return qualifier !== "history" && stream ? [...places, [stream, name.slice(stream.length + 1)]] : places;
   });
 
-function digestOf({ curves, length, problem }: Log): Digest {
+export function digestOf({ curves, length, problem }: Log): Digest {
   const values = [...curves.values()].flatMap((curve) => {
     const extreme = (sign: 1 | -1): unknown => curve[bestStep(curve, sign) ?? -1] ?? null;
     return [curve.findLast((value) => !isMissing(value)) ?? null, extreme(1), extreme(-1)];

@@ -9,7 +9,7 @@ import type { Store } from "../store/store.js";
 import { listStreams } from "../store/streams.js";
 import { Configs } from "./configs.js";
 import { namesIn, SECTIONS } from "./fields.js";
-import { CurveCache, HISTORY } from "./metrics.js";
+import { CurveCache, digestOf, extendLog, HISTORY } from "./metrics.js";
 import { recordFor } from "./records.js";
 import { type Source, StoredXp } from "./stored-xp.js";
 import { filterXps, type Table, type TableOptions, tabulate } from "./tabulate.js";
@@ -84,6 +84,7 @@ export class Selection implements Results {
     if (project?.settings.readHistory) return;
     await loadDigests(store, this.xps, {
       make: (xp) => xp.metrics.digest(HISTORY),
+      digestOf: (entries) => digestOf(extendLog(entries)),
       take: (xp, digest) => xp.metrics.takeDigest(digest),
       say,
     });

@@ -1,10 +1,11 @@
 // A cache of each metric's last, least and greatest value, so that most queries open no history.
-import { sideBySide, stat } from "../base/disk.js";
+import { sideBySide } from "../base/disk.js";
 import { Progress, type Say } from "../base/progress.js";
 import { numericJson, parsePlain } from "../config/json.js";
 import { isOld } from "./appended.js";
 import { WORTH_CACHING } from "./cache.js";
-import { whileOpen } from "./history.js";
+import { type Metrics, whileOpen } from "./history.js";
+import { OutlineCache } from "./metric-files/outline-cache.js";
 import { type Row, RowCache, type StoredRow } from "./row-cache.js";
 import type { Store } from "./store.js";
 import type { XpFolder } from "./xp-folder.js";
@@ -23,23 +24,33 @@ export interface Digest {
 }
 
 /**
- * Gives each XP its digest, at one `stat` if the cache has it. `make` reads the history of one that it lacks.
+ * Gives each XP its digest, at one `stat` if the cache has it. `make` reads the history of one that it lacks,
+ * and `digestOf` sums up the entries from a program's own files.
  * A row's numbers are its list of keys, its epochs and its values. What is no number goes into its text.
  */
 export async function loadDigests<Xp extends { sig: string }>(
   store: Store,
   xps: readonly Xp[],
-  how: { make(xp: Xp): Digest; take(xp: Xp, digest: Digest): void; say?: Say | undefined },
+  how: {
+    make(xp: Xp): Digest;
+    digestOf(entries: readonly Metrics[]): Digest;
+    take(xp: Xp, digest: Digest): void;
+    say?: Say | undefined;
+  },
 ): Promise<void> {
   const cache = xps.length >= WORTH_CACHING ? new RowCache<string[]>(store.dir, "history-digests-2") : undefined;
   const keyMaps = cache?.shared.map((keys) => new Map(keys.map((key, at) => [key, at]))) ?? [];
+  const ofFiles = new OutlineCache(store, "metric-digests-1", ({ entries, problem }): Outline => {
+    const { epochs, keys, values } = how.digestOf(entries);
+    return { epochs, keys: [...keys.keys()], values: Array.from(values), problem };
+  });
   const progress = new Progress("Reading histories", xps.length, how.say);
 
   const load = async (xp: Xp, folder: XpFolder): Promise<Digest> => {
     const row = cache?.find(xp.sig);
     const path = folder.historyPath;
-    const found = (await stat(path)) ?? (await folder.statForeignHistory());
-    if (!found) return EMPTY;
+    const found = (await folder.findHistory())?.found;
+    if (!found) return fromOutline(await ofFiles.of(folder));
     const keys = row?.isOf(found) && keyMaps[row.number(0)];
     if (row && keys) return digestIn(row, keys);
     const digest = await whileOpen(path, () => how.make(xp));
@@ -50,10 +61,18 @@ export async function loadDigests<Xp extends { sig: string }>(
     how.take(xp, await load(xp, store.xp(xp.sig)));
     progress.advance();
   });
-  cache?.save(() => store.sigs().sort());
+  for (const kept of [cache, ofFiles]) kept?.save(() => store.sigs().sort());
 }
 
-const EMPTY: Digest = { epochs: 0, keys: new Map(), values: [], problem: undefined };
+/** A digest as plain data. */
+interface Outline extends Omit<Digest, "keys"> {
+  keys: string[];
+}
+
+const fromOutline = (outline: Outline): Digest => ({
+  ...outline,
+  keys: new Map(outline.keys.map((key, at) => [key, at])),
+});
 
 function rowOf({ epochs, values, problem }: Digest, keys: number): Row {
   const numbers = Array.from(values).filter((value) => typeof value === "number");

@@ -60,6 +60,11 @@ const problems = new WeakMap<object, string>();
 /** What `readHistory` could not read, in the file that it gave this history for. */
 export const problemOf = (history: readonly Metrics[]): string | undefined => problems.get(history[0] ?? history);
 
+export function withProblem(history: Metrics[], problem: string | undefined): Metrics[] {
+  if (problem) problems.set(history[0] ?? history, problem);
+  return history;
+}
+
 /** All entries of a history or a stream, or those in its first `length` bytes. */
 export function readHistory(path: string, length = Number.POSITIVE_INFINITY): Metrics[] {
   const history: Metrics[] = [];
@@ -73,9 +78,7 @@ export function readHistory(path: string, length = Number.POSITIVE_INFINITY): Me
     scan(fd, Math.min(length, fs.fstatSync(fd).size), cursor, { add, rewind }, onPassed);
     return cursor;
   });
-  const problem = cursor ? problemAt(cursor, logName(path)) : visitOlder(path, add);
-  if (problem) problems.set(history[0] ?? history, problem);
-  return history;
+  return withProblem(history, cursor ? problemAt(cursor, logName(path)) : visitOlder(path, add));
 }
 
 const visitOlder = (path: string, visit: (entry: Metrics) => void): string | undefined =>

@@ -110,8 +110,8 @@ export class RowCache<Shared> {
   }
 
   /** Keeps the rows of these XPs, in this order, if enough of them are new for that to pay. */
-  save(sigsToKeep: () => readonly string[]): void {
-    if (this.added.size < WORTH_CACHING) return;
+  save(sigsToKeep: () => readonly string[], enough = WORTH_CACHING): void {
+    if (this.added.size < enough) return;
     const [sigs, numbers, texts]: [string[], number[], string[]] = [[], [], []];
     let textEnd = 0;
     for (const sig of sigsToKeep()) {

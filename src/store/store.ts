@@ -25,6 +25,7 @@ import { stampOf } from "./cache.js";
 import { GridLinks } from "./grid-links.js";
 import { KnownSignatures } from "./known-signatures.js";
 import { Leases } from "./leases.js";
+import { type MetricSources, storedMetricSources, storeMetricSources } from "./metric-files/setting.js";
 import * as pythonDora from "./python-dora.js";
 import { Trash } from "./trash.js";
 import { XpFolder } from "./xp-folder.js";
@@ -52,13 +53,18 @@ export function checkGridName(name: string): void {
 /** The project's `dir`. This folder of the source is the only code that knows its layout. */
 export class Store {
   private prepared = false;
+  private hasKeptSources = false;
 
   readonly trash = new Trash();
   readonly leases: Leases;
   readonly batches: Batches;
   readonly gridLinks: GridLinks;
 
-  constructor(readonly dir: string) {
+  /** `sources` is the project's `metrics` setting. Without a project, the one that the folder keeps applies. */
+  constructor(
+    readonly dir: string,
+    private sources?: MetricSources,
+  ) {
     this.leases = new Leases(this.own("leases"));
     this.gridLinks = new GridLinks(dir);
     this.batches = new Batches(this.own("batches"));
@@ -66,6 +72,17 @@ export class Store {
 
   private own(...parts: string[]): string {
     return join(this.dir, ".dora", ...parts);
+  }
+
+  get metricSources(): MetricSources {
+    this.sources ??= storedMetricSources(this.dir);
+    return this.sources;
+  }
+
+  /** Leaves the `metrics` setting for jobs, and for readers that have no project. */
+  keepMetricSources(): void {
+    if (!this.hasKeptSources) storeMetricSources(this.dir, this.metricSources);
+    this.hasKeptSources = true;
   }
 
   get lockFolder(): string {
@@ -120,10 +137,12 @@ export class Store {
 
   /** Call before the first XP is written. */
   prepare(scheme: SchemeName): void {
-    if (this.prepared) return;
-    this.ignoreInGit();
-    replaceFile(this.own("store.json"), stateText({ signature: scheme }));
-    this.prepared = true;
+    if (!this.prepared) {
+      this.ignoreInGit();
+      replaceFile(this.own("store.json"), stateText({ signature: scheme }));
+      this.prepared = true;
+    }
+    this.keepMetricSources();
   }
 
   xp(sig: string): XpFolder {

@@ -143,10 +143,15 @@ export class XpFolder {
     if (clone) await disk.symlink(clone, this.codePath);
   }
 
-  /** Of the file that stands in for the history until a job of ours has run. */
-  async statForeignHistory(): Promise<fs.Stats | undefined> {
-    const path = pythonDora.olderHistoryPath(this.historyPath);
-    return path === undefined ? undefined : disk.stat(path);
+  /**
+   * Our history's file, or Python Dora's, which stands in for it until a job of ours has run. An empty one counts as
+   * none, since a runner makes one for every job.
+   */
+  async findHistory(): Promise<{ found: fs.Stats; isForeign: boolean } | undefined> {
+    const own = await disk.stat(this.historyPath);
+    const older = own ? undefined : pythonDora.olderHistoryPath(this.historyPath);
+    const found = older ? await disk.stat(older) : own;
+    return found?.size ? { found, isForeign: !own } : undefined;
   }
 
   async hasForeignJob(): Promise<boolean> {

@@ -5,6 +5,8 @@ import type { StoredXp } from "../../results/stored-xp.js";
 import { type Collector, Follower } from "../../store/appended.js";
 import type { Metrics } from "../../store/history.js";
 import { flattenInto } from "../../store/history-summary.js";
+import { type FileHistory, MetricFiles } from "../../store/metric-files/reader.js";
+import { runLater } from "../../store/metric-files/steps.js";
 import { listStreams, streamPath } from "../../store/streams.js";
 import type { XpFolder } from "../../store/xp-folder.js";
 import { isServable } from "./confine.js";
@@ -64,6 +66,8 @@ export class LiveMetrics {
   /** Kept only for an explorer that takes whole histories. */
   private history: Metrics[] = [];
   private customText: string | undefined;
+  /** Set while the XP has no history of ours. */
+  private foreign: { files: MetricFiles; history: FileHistory } | undefined;
 
   constructor(
     private readonly project: Workspace,
@@ -83,15 +87,30 @@ export class LiveMetrics {
     }
     const path = log === HISTORY ? folder.historyPath : streamPath(folder.path, log);
     const mayRead = (at: string): boolean => isServable(project.store, at);
+    const found = log === HISTORY ? await folder.findHistory() : undefined;
+    if (log === HISTORY && !found) return this.newsInMetricFiles(mayRead);
+    if (log === HISTORY) this.foreign = undefined;
     const file = this.files.get(log) ?? new Follower(path, new NewEntries(), { mayRead });
     this.files.set(log, file);
-    await file.catchUp();
+    await file.catchUp(found);
     return file.collector.take();
+  }
+
+  private async newsInMetricFiles(mayRead: (path: string) => boolean): Promise<News | undefined> {
+    const before = this.foreign?.history.entries;
+    const files = this.foreign?.files ?? new MetricFiles(this.folder, this.project.store.metricSources, mayRead);
+    const history = await runLater(files.read());
+    this.foreign = { files, history };
+    this.files.delete(HISTORY);
+    const isAppended = before?.every((entry, at) => entry === history.entries[at]);
+    const entries = history.entries.slice(isAppended ? before?.length : 0);
+    return isAppended && entries.length === 0 ? undefined : { entries, isWhole: !isAppended };
   }
 
   /** What could not be read, in each file. */
   get problems(): string[] {
-    return [...this.files.values()].flatMap(({ bookmark }) => bookmark.problem ?? []);
+    const readings = [this.foreign?.history, ...Array.from(this.files.values(), ({ bookmark }) => bookmark)];
+    return readings.flatMap((reading) => reading?.problem ?? []);
   }
 
   private async take(log: string, xp: StoredXp): Promise<boolean> {
@@ -119,6 +138,7 @@ export class LiveMetrics {
       // Entries were lost with the error, so the next look starts again.
       this.files.clear();
       this.customText = undefined;
+      this.foreign = undefined;
       throw error;
     }
   }

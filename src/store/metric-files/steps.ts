@@ -1,0 +1,60 @@
+// Work on files that is written once and runs in two ways: at once for `xp.history()`, and side by side for many XPs.
+import fs from "node:fs";
+import * as disk from "../../base/disk.js";
+
+interface Call {
+  now(): void;
+  later(): Promise<void>;
+}
+
+export type Steps<T> = Generator<Call, T, void>;
+
+/** A call that the system refuses gives nothing. */
+function* call<T>(now: () => T, later: () => Promise<T>): Steps<T | undefined> {
+  let result: T | undefined;
+  yield {
+    now() {
+      try {
+        result = now();
+      } catch (error) {
+        disk.ifRefused(error);
+      }
+    },
+    async later() {
+      result = await later().catch(disk.ifRefused);
+    },
+  };
+  return result;
+}
+
+export const stat = (path: string): Steps<fs.Stats | undefined> =>
+  call(
+    () => fs.statSync(path, { throwIfNoEntry: false }),
+    () => disk.stat(path),
+  );
+
+export const list = (path: string): Steps<fs.Dirent[] | undefined> =>
+  call(
+    () => fs.readdirSync(path, { withFileTypes: true }),
+    () => disk.listWithTypes(path),
+  );
+
+export const open = (path: string): Steps<number | undefined> =>
+  call(
+    () => fs.openSync(path, "r"),
+    () => disk.openToRead(path),
+  );
+
+export function runNow<T>(steps: Steps<T>): T {
+  for (let step = steps.next(); ; step = steps.next()) {
+    if (step.done) return step.value;
+    step.value.now();
+  }
+}
+
+export async function runLater<T>(steps: Steps<T>): Promise<T> {
+  for (let step = steps.next(); ; step = steps.next()) {
+    if (step.done) return step.value;
+    await step.value.later();
+  }
+}
