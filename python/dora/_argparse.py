@@ -8,11 +8,11 @@ import io
 import traceback
 from contextlib import redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
-from typing import Any, Iterable, Iterator, Sequence
+from typing import Any, Callable, Iterable, Iterator, Sequence
 
 from ._errors import DoraError
 from ._sources import project_files
-from ._values import plain, wire
+from ._values import differ, holds_secret, plain, wire
 
 # A default that mentions one of these may differ between two machines, or two days.
 _AMBIENT = frozenset(
@@ -69,17 +69,20 @@ def resolve(parser: argparse.ArgumentParser, defaults: dict[str, Any], argv: Seq
     return {"values": values, "changed": changed}
 
 
-def options_of(parser: argparse.ArgumentParser) -> Iterator[dict[str, Any]]:
+def options_of(parser: argparse.ArgumentParser, is_nested: bool = False) -> Iterator[dict[str, Any]]:
     for action in parser._actions:
         if isinstance(action, argparse._SubParsersAction):
             for subparser in action.choices.values():
-                yield from options_of(subparser)
+                yield from options_of(subparser, True)
         elif action.option_strings and not isinstance(action, (argparse._HelpAction, argparse._VersionAction)):
             yield {
                 "key": action.dest,
                 "flags": list(action.option_strings),
                 "kind": _kind_of(action),
                 "constant": wire(plain(action.const)),
+                "appends": isinstance(action, argparse._AppendAction),
+                "takesBool": action.type is bool,
+                "isNested": is_nested,
             }
 
 
@@ -127,3 +130,17 @@ def literal_keys(parser: argparse.ArgumentParser) -> set[str]:
         except (ValueError, TypeError):
             computed.add(key)
     return literal - computed
+
+
+def edited_defaults(
+    parser: argparse.ArgumentParser, cfg: Any, stored: dict[str, Any], is_excluded: Callable[[str], bool]
+) -> list[str]:
+    """A sentence for each key that is at a literal default which is not the stored value."""
+    at_default = {
+        key: plain(value)
+        for key, value in vars(cfg).items()
+        if key in stored and not is_excluded(key) and value is parser.get_default(key)
+    }
+    changed = [key for key, value in at_default.items() if differ(value, stored[key]) and not holds_secret(stored[key])]
+    literal = literal_keys(parser) if changed else set()
+    return [f"{key} was {stored[key]!r} and is now {at_default[key]!r}" for key in changed if key in literal]

@@ -1,4 +1,7 @@
-"""Tells a command about a project, for as long as that command lives: python -m dora._bridge MODULE PACKAGE"""
+"""Tells a command about a project, for as long as that command lives: python -m dora._bridge MODULE PACKAGE
+
+With a third argument, MODULE is a plain script, and that argument is its `folderArg` or empty.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,7 @@ import sys
 import threading
 import traceback
 from functools import lru_cache, partial
-from typing import Any, TextIO
+from typing import Any, NoReturn, TextIO
 
 from ._conversation import Conversation, Handlers
 from ._decorated import DecoratedMain
@@ -71,7 +74,7 @@ def grid_handlers(main: DecoratedMain | None, sources: Sources) -> Handlers:
     return {name: partial(handle, name) for name in ("explore", "cells", "load_plot", "plot")}
 
 
-def serve(module: str, package_name: str) -> None:
+def serve(module: str, package_name: str, folder_arg: str | None = None) -> None:
     """With no `module`, the project has no decorated main, and only its grids are Python."""
     questions, answers = take_channel()
     threading.Thread(target=end_with_command, args=(questions.fileno(),), daemon=True).start()
@@ -82,30 +85,51 @@ def serve(module: str, package_name: str) -> None:
         setup_logging(verbose=True)
     if not module:
         distrust_stale_bytecode()
+    inherited = dict(os.environ)
     sources = Sources()
     command = tool.host = Conversation(questions, answers)
-    try:
-        main = import_main(module) if module else None
-        package = getattr(sys.modules.get(package_name), "__path__", ())
-        description = main and {**main._description(), "packageFolder": next(iter(package), None)}
-        command.send({"description": description, **sources.news()})
-    except BaseException as error:
+
+    def fail(error: BaseException) -> NoReturn:
         missing = isinstance(error, ModuleNotFoundError) and f"{module}.".startswith(f"{error.name}.")
         facts = {"missing": missing, "exited": isinstance(error, SystemExit), "executable": sys.executable}
         command.send({"error": explain(error), **facts})
-        return
+        leave()
 
-    def ask(argvs: list[list[str]]) -> dict[str, Any]:
-        assert main
-        with sources.noting(True):
-            return {**main._answer(argvs), **sources.news()}
+    def answer_for(main: Any) -> NoReturn:
+        def ask(argvs: list[list[str]]) -> dict[str, Any]:
+            with sources.noting(True):
+                return {**main._answer(argvs), **sources.news()}
 
-    command.serve({"ask": ask, **grid_handlers(main, sources)})
+        try:
+            package = getattr(sys.modules.get(package_name), "__path__", ())
+            variables = {name: value for name, value in os.environ.items() if inherited.get(name) != value}
+            extras = {"packageFolder": next(iter(package), None), "variables": variables}
+            command.send({"description": main and {**main._description(), **extras}, **sources.news()})
+        except BaseException as error:
+            fail(error)
+        try:
+            command.serve({"ask": ask, **grid_handlers(main, sources)})
+        except BaseException:
+            # A plain script, which is further up the stack, must not get to carry on.
+            traceback.print_exc()
+        leave()
+
+    try:
+        if folder_arg is not None:
+            from ._script_probe import probe
+
+            probe(module, folder_arg, answer_for, fail)
+        answer_for(import_main(module) if module else None)
+    except BaseException as error:
+        fail(error)
+
+
+def leave() -> NoReturn:
+    tool._close()
+    # Neither the project's threads nor its handlers may keep the process.
+    os._exit(0)
 
 
 if __name__ == "__main__":
     arguments, sys.argv[1:] = sys.argv[1:], []
     serve(*arguments)
-    tool._close()
-    # Threads that the project started must not keep the process.
-    os._exit(0)

@@ -14,7 +14,7 @@ from typing import Any, Callable, Mapping, Sequence
 
 from ._conversation import Handlers
 from ._direct import counted_as_run
-from ._errors import DoraError
+from ._errors import DoraError, answers_to
 from ._stopping import stopping
 from ._tool import tool
 from ._values import pairs
@@ -200,13 +200,7 @@ class DecoratedMain(ABC):
         return self._config(argv)
 
     def _answer(self, argvs: Sequence[Sequence[str]]) -> dict[str, Any]:
-        answers = []
-        for argv in argvs:
-            try:
-                answers.append(self._resolve(argv))
-            except (DoraError, ValueError) as error:
-                answers.append({"error": str(error)})
-        return {"answers": answers}
+        return answers_to(argvs, self._resolve)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Pickled by name, as a function is, so that it can be handed to another process.

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import os
 import re
-from typing import Any, Callable, Iterator
+from typing import Any, Callable, Container, Iterator
 
 from ._values import SECRET_NAME, plain
 
+AMBIENT_RESOLVERS = ("oc.env", "env", "now", "hydra", "python_version")
 _REFERENCE = re.compile(r"(?:\$\{|oc\.select:)\s*(\.*)([\w\[\]-][\w.\[\]-]*)\s*(:?)")
 _SECRET_VARIABLE = re.compile(r"""\$\{\s*(?:oc\.)?env\s*:\s*['"]?(""" + SECRET_NAME + ")", re.I)
 
@@ -19,18 +20,20 @@ def written(node: Any) -> Any:
     return plain(OmegaConf.to_container(node, resolve=False))
 
 
-def resolved(node: Any) -> Any:
-    """With its interpolations resolved. One that only a running job can resolve stays text."""
+def resolved(node: Any, skipped: Container[str] = (), prefix: str = "") -> Any:
+    """With its interpolations resolved. One that only a running job can resolve stays text, like those `skipped`."""
     from omegaconf import OmegaConf
 
     raw: Any = OmegaConf.to_container(node, resolve=False)
 
     def child(key: Any) -> Any:
+        if f"{prefix}{key}" in skipped:
+            return raw[key]
         try:
             value = node[key]
         except Exception:
             return raw[key]
-        return resolved(value) if OmegaConf.is_config(value) else value
+        return resolved(value, skipped, f"{prefix}{key}.") if OmegaConf.is_config(value) else value
 
     return plain({key: child(key) for key in raw} if isinstance(raw, dict) else [child(at) for at in range(len(raw))])
 
@@ -53,6 +56,10 @@ def keys_using(tree: Any, is_wanted: Callable[[str], bool]) -> set[str]:
     return _with_dependents(
         tree, lambda text: any(is_call and is_wanted(name) for _, name, is_call in _REFERENCE.findall(text))
     )
+
+
+def ambient_keys(tree: Any) -> set[str]:
+    return keys_using(tree, lambda name: name in AMBIENT_RESOLVERS)
 
 
 def secret_keys(tree: Any, if_set: bool = False) -> list[str]:

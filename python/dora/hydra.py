@@ -6,22 +6,20 @@ import copy
 import os
 import re
 import sys
-import warnings
-from contextlib import contextmanager, suppress
 from functools import cached_property, wraps
 from pathlib import Path
-from typing import Any, Callable, Iterator, Sequence
+from typing import Any, Callable, Sequence
 
+from . import _hydra_job
 from ._decorated import DecoratedMain, changed_config_error
 from ._errors import DoraError
-from ._hydra_tree import is_within, keys_using, leaves, resolved, secret_keys, written
+from ._hydra_composer import Composer
+from ._hydra_tree import resolved
 from ._hydra_variants import Variants
 from ._hydra_words import override_text
-from ._values import differ, holds_secret, pairs, wire
+from ._values import pairs
 from .conf import DoraConfig, SlurmConfig
-from .xp import XP, _stored_config
-
-_AMBIENT_RESOLVERS = ("oc.env", "env", "now", "hydra", "python_version")
+from .xp import XP
 
 
 class HydraMain(DecoratedMain):
@@ -40,7 +38,7 @@ class HydraMain(DecoratedMain):
         self._forget_configs()
 
     def _forget_configs(self) -> None:
-        self._bases: dict[tuple[str, ...], Any] = {}
+        self._composer = Composer(str(self.full_config_path), self.config_name, self._file.stem, self._options)
         self._groups: dict[str, bool] = {}
         self._variants = Variants(self._config, self._is_group)
 
@@ -71,8 +69,7 @@ class HydraMain(DecoratedMain):
             is_possible = bool(re.fullmatch(r"[\w/-]+", key))
             self._groups[key] = is_possible and ("/" in key or (self.full_config_path / key).is_dir())
             if is_possible and not self._groups[key] and self._has_other_sources:
-                with self._composer() as loader:
-                    self._groups[key] = bool(loader.get_group_options(key))
+                self._groups[key] = bool(self._composer.groups_among([key]))
         return self._groups[key]
 
     def _word(self, key: str, value: Any) -> str:
@@ -96,81 +93,24 @@ class HydraMain(DecoratedMain):
         )
 
     def _describe(self) -> dict[str, Any]:
-        store = sys.modules.get("hydra.core.config_store")
-        stored = [name for name in store.ConfigStore.instance().repo if not name.startswith("_")] if store else []
+        base = self._options.get("version_base", "1.1")
         return {
-            "kind": "hydra",
+            **self._composer.describe(),
             "configFolder": str(self.full_config_path),
-            "configName": self.config_name,
-            "structured": bool(set(stored) - {"hydra"}),
+            "hasNoKeywords": base is None or str(base).split(".")[:2] != ["1", "1"],
             "slurm": pairs(self._block("slurm") if "_base_cfg" in vars(self) else {}),
         }
 
-    @contextmanager
-    def _composer(self) -> Iterator[Any]:
-        """Hydra's config loader. The state of a Hydra that is already running is put back afterwards."""
-        try:
-            from hydra import initialize_config_dir
-            from hydra.core.global_hydra import GlobalHydra
-        except ImportError:
-            raise DoraError(f"{sys.executable} has no Hydra. Install hydra-core there.") from None
-        running = GlobalHydra.instance().hydra
-        GlobalHydra.instance().clear()
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                with initialize_config_dir(str(self.full_config_path), job_name=self._file.stem, **self._options):
-                    yield GlobalHydra.instance().config_loader()
-        except DoraError:
-            raise
-        except Exception as error:
-            raise DoraError("\n".join(str(part).strip() for part in (error, error.__cause__) if part)) from error
-        finally:
-            GlobalHydra.instance().hydra = running
-
     def _config(self, argv: Sequence[str]) -> Any:
-        with self._composer():
-            from hydra import compose
-
-            return compose(self.config_name, list(argv))
+        return self._composer.config(argv)
 
     def _resolve(self, argv: Sequence[str]) -> dict[str, Any]:
-        last = {key: value for key, has_value, value in (word.partition("=") for word in argv) if has_value}
-        with self._composer() as loader:
-            is_group = [re.fullmatch(r"[\w/-]+", key) and loader.get_group_options(key) for key in last]
-        choices = {key: value for (key, value), wanted in zip(last.items(), is_group) if wanted}
-        words = tuple(f"{key}={value}" for key, value in choices.items())
-        config = self._config(argv)
-        if words not in self._bases:
-            self._bases[words] = wire(resolved(self._config(words)))
-        return {
-            "defaults": self._bases[words],
-            "config": wire(resolved(config)),
-            "written": wire(written(config)),
-            "secrets": secret_keys(written(config)),
-            "secretsIfSet": secret_keys(written(config), if_set=True),
-            "choices": list(choices.items()),
-            "volatile": sorted(keys_using(written(config), lambda name: name in _AMBIENT_RESOLVERS)),
-        }
-
-    def _differences(self, cfg: Any, stored: dict[str, Any]) -> Iterator[tuple[str, Any, Any]]:
-        """Each stored key with another value today. What a resolver gives may differ between machines."""
-        computed = keys_using(written(cfg), lambda name: name in _AMBIENT_RESOLVERS or not name.startswith("oc."))
-        today = dict(leaves(resolved(cfg)))
-        for key, old in leaves(stored):
-            branches = [key.rsplit(".", up)[0] for up in range(key.count(".") + 1)]
-            if any(branch in computed or self.dora.is_excluded(branch) for branch in branches):
-                continue
-            if holds_secret([old, today.get(key)]):
-                continue
-            has_grown = old == {} and any(is_within(other, key) for other in today)
-            if not has_grown and (key not in today or differ(today[key], old)):
-                yield key, old, today.get(key, "gone")
+        return self._composer.resolve(argv)
 
     def _restore(self, cfg: Any, stored: dict[str, Any]) -> None:
         from omegaconf import OmegaConf
 
-        for key, old, _ in list(self._differences(cfg, stored)):
+        for key, old, _ in list(_hydra_job.differences(cfg, stored, self.dora.is_excluded)):
             OmegaConf.update(cfg, key, old, merge=False, force_add=True)
 
     def _job_config(self, argv: Sequence[str]) -> None:
@@ -181,19 +121,12 @@ class HydraMain(DecoratedMain):
 
         @wraps(self.main)
         def task(cfg: Any) -> Any:
-            differences = self._differences(cfg, _stored_config()) if xp.cfg is None else ()
-            refusals.extend(f"{key} was {old!r} and is now {new!r}" for key, old, new in differences)
+            if xp.cfg is None:
+                refusals.extend(_hydra_job.check(cfg, self.dora.is_excluded))
             xp.cfg = copy.deepcopy(cfg)
             return None if refusals else self.main(cfg)
 
-        if xp.cfg is None and not os.stat(os.environ["DORA_CONFIG"]).st_mode & 0o044:
-            # Hydra writes the arguments there, and they may spell out a secret.
-            (xp.folder / ".hydra").mkdir(exist_ok=True)
-            with suppress(PermissionError):
-                (xp.folder / ".hydra").chmod(0o700)
-        # Through a variable, no character of the path can be read as Hydra's syntax.
-        os.environ["DORA_RUN_FOLDER"] = str(xp.folder)
-        sys.argv.append("hydra.run.dir=${oc.env:DORA_RUN_FOLDER}")
+        sys.argv.append(_hydra_job.run_in(xp.folder))
         try:
             result = self._under_hydra(task)
         finally:

@@ -79,6 +79,20 @@ function decimal(value: Value): [digits: bigint, exponent: number] {
   return [BigInt(whole + fraction), Number(exponent) - fraction.length];
 }
 
+/** Whether Hydra, which adds up the floats' exact values and rounds each sum to 28 digits, takes one step more. */
+function fallsShort(bounds: readonly Value[], steps: number): boolean {
+  const [start = 0n, stop = 0n, step = 0n] = bounds.map((bound) => BigInt(Number(bound).toFixed(100).replace(".", "")));
+  let sum = start;
+  for (let taken = 0; taken < steps; taken++) {
+    const exact = sum + step;
+    const [sign, size] = exact < 0n ? [-1n, -exact] : [1n, exact];
+    const unit = 10n ** BigInt(Math.max(0, String(size).length - 28));
+    const [whole, rest] = [size / unit, (size % unit) * 2n];
+    sum = sign * unit * (rest > unit || (rest === unit && whole % 2n === 1n) ? whole + 1n : whole);
+  }
+  return step > 0n ? sum < stop : sum > stop;
+}
+
 /** Counts in decimal, so that 0.7 in a range is the 0.7 that a person types. */
 function range(call: Invocation, bounds: readonly Value[]): Sweep {
   if (!bounds.every((bound) => isNumber(bound) && Number.isFinite(Number(bound)))) fail(call, "takes finite numbers.");
@@ -94,7 +108,9 @@ function range(call: Invocation, bounds: readonly Value[]): Sweep {
   const length = (stop - start + step - (step > 0n ? 1n : -1n)) / step;
   if (length <= 0n) fail(call, "is empty. It stops before its second number.");
   if (length > MAX_SWEEP) fail(call, `has over ${MAX_SWEEP} values, which is the limit for a sweep.`);
-  const elements = Array.from({ length: Number(length) }, (_, index) => {
+  const hasOneMore =
+    hasFloat && bounds.every((bound) => Math.abs(Number(bound)) < 1e21) && fallsShort(bounds, Number(length));
+  const elements = Array.from({ length: Number(length) + Number(hasOneMore) }, (_, index) => {
     const digits = start + BigInt(index) * step;
     return { value: hasFloat ? floatValue(Number(`${digits}e${scale}`)) : integerValue(digits) };
   });

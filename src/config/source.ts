@@ -3,6 +3,18 @@ import type { Dict, Value } from "./value.js";
 /** How a `command` receives its config. */
 export type ArgsStyle = "flags" | "overrides" | "none";
 
+/** All that a job needs to resolve a config again. Values are JSON text. */
+export interface Recipe {
+  /** The config with its interpolations. */
+  written: string;
+  /** What the resolvers that a job lacks gave, by their name and arguments. */
+  results: Record<string, string>;
+  /** The variables that it read at submission. */
+  variables: Record<string, string | undefined>;
+  /** The program composes the config itself, so a value that cannot be resolved is no error. */
+  isLazy?: boolean;
+}
+
 /** What a list of arguments means. */
 export interface Resolved {
   config: Dict;
@@ -12,6 +24,12 @@ export interface Resolved {
   choices?: Dict;
   /** Dotted keys whose values come from the environment, and so may differ from one day to the next. */
   volatile?: ReadonlySet<string>;
+  /** Those of them that an interpolation gives, and that the job therefore resolves again. */
+  ambient?: readonly string[];
+  /** Absent if the program does that itself. `fixed` are the values that must stay as they are. */
+  recipe?: ((fixed: readonly (readonly [path: readonly string[], value: Value])[]) => Recipe) | undefined;
+  /** An earlier reading of the same arguments, from which the signature must still come. */
+  signed?: Resolved;
   /** Dotted keys whose values were built from a secret variable. They may lead into lists. */
   secrets?: readonly string[];
   /** The delta that Python Dora would hash, before exclusion, for a source that knows it better than a comparison. */

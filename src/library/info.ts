@@ -38,7 +38,7 @@ export function debugCommand(project: Workspace, { today, sig }: Subject, sheep:
       ? words
       : ["sh", project.store.debugFile(`${sig}.sh`, `exec ${shellLine(words)} "$@"\n`, { hasSecrets: true })];
   const variables = Object.entries({
-    ...programEnvironment(sheep.folder, configPath, SINGLE_RANK),
+    ...programEnvironment(sheep.folder, configPath, SINGLE_RANK, program),
     ...codeEnvironment({ program, projectFolder: project.folder }),
   });
   const steps = [

@@ -56,6 +56,10 @@ export interface ProjectDefinition<Source = object | string | Command, Tasks = R
   tasks?: { [Name in keyof Tasks]: TaskDefinition<Tasks[Name]> };
   /** Instead of `config` and `main`: the module whose `main` is decorated for Python Dora, such as "myproj.train". */
   python?: string;
+  /** Instead of `config` and `main`: a Python file or module with an ArgumentParser or a `@hydra.main` of its own. */
+  script?: string;
+  /** The parameter of `script` that receives the XP's folder, such as "output_dir". */
+  folderArg?: string;
   /** The Python to run. DORA_PYTHON wins over it. The default is that of the active environment. */
   interpreter?: string;
   dir?: string;

@@ -41,7 +41,11 @@ async function openPython(
 
 async function openFile(file: string, options: WorkspaceOptions): Promise<OpenedProject> {
   const [folder, settings] = [dirname(file), await readSettings(file)];
-  const { python } = settings;
+  const { python, script } = settings;
+  if (script) {
+    const { openScriptProject } = await import("./python/script-project.js");
+    return openScriptProject({ script: options.mainModule ?? script, folder, file, settings }, options);
+  }
   if (!python) return { file, folder, ...(await inFile(file, () => openConfig(settings, folder))) };
   const module = options.mainModule ? moduleIn(packageOf(python), pythonName(options.mainModule)) : python;
   return openPython({ module, package: packageOf(python), folder, file, settings }, options);

@@ -23,6 +23,8 @@ const RULES: Record<keyof Settings, Rule> = {
     'a module, such as "myproj.train"',
     (value) => typeof value === "string" && /^[\p{L}\p{N}_.]+$/u.test(value),
   ],
+  script: ['a Python file or module, such as "train.py"', PATH[1]],
+  folderArg: ['the name of a parameter, such as "output_dir"', PATH[1]],
   interpreter: PATH,
   args: [
     '"flags", "overrides", "none" or a function',
@@ -83,18 +85,25 @@ function checkTask(name: string, task: Record<string, unknown>): void {
 }
 
 export function checkSettings(settings: unknown): Settings {
-  if (!isRecord(settings) || (settings.config ?? settings.python) === undefined) {
+  if (!isRecord(settings) || (settings.config ?? settings.python ?? settings.script) === undefined) {
     throw new DoraError("It must export a project with a config: export default defineProject({ config, main })");
   }
   check(settings, RULES);
   metricSourcesOf(settings.metrics);
   check((settings.local ?? {}) as Record<string, unknown>, LOCAL_RULES, "local.");
-  if ([settings.main, settings.command, settings.python].filter((program) => program !== undefined).length !== 1) {
-    throw new DoraError("A project needs exactly one of `main`, `command` and `python`.");
+  if (
+    [settings.main, settings.command, settings.python, settings.script].filter((program) => program !== undefined)
+      .length !== 1
+  ) {
+    throw new DoraError("A project needs exactly one of `main`, `command`, `script` and `python`.");
   }
   for (const [name, task] of Object.entries(settings.tasks ?? {})) checkTask(name, task);
   if (settings.python && settings.config)
     throw new DoraError("With `python`, the decorator gives the config. Remove `config`.");
+  if (settings.script && (settings.config ?? settings.args))
+    throw new DoraError("With `script`, its own parser or Hydra tree gives the config. Remove `config` and `args`.");
+  if (settings.folderArg && !settings.script)
+    throw new DoraError("`folderArg` goes with `script`. Any other program gets its folder through xpPath().");
   if (settings.seed && !settings.main)
     throw new DoraError("`seed` runs before a `main`. Seed any other program in its own code.");
   return settings as unknown as Settings;

@@ -124,7 +124,8 @@ export class Task {
     });
     if (this.opened.program) return this.opened.program(call());
     const { file } = this.home;
-    const { seed, command = [], args = "flags" } = this.settings;
+    const { seed, args = "flags" } = this.settings;
+    const command = withPaths(this.settings.command ?? [], folderOf);
     const entry = this.entry();
     if (seed && (resolved.config.get("seed") ?? null) === null) {
       throw new DoraError('The project has a seeding function, and the config has no "seed". Add one to the defaults.');

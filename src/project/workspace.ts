@@ -140,8 +140,9 @@ export class Workspace {
   private identify(argv: readonly string[]): Experiment {
     const [{ name: task, source, isExcluded }, rest] = this.split(argv);
     const resolved = source.resolve(rest);
+    const { signed = resolved } = resolved;
     const { sig, delta, deltaText } =
-      task === undefined ? this.scheme.identify(resolved, isExcluded) : identifyStep(task, resolved, isExcluded);
+      task === undefined ? this.scheme.identify(signed, isExcluded) : identifyStep(task, signed, isExcluded);
     // Only the main program takes Python Dora's shorter signatures.
     const references = referencesIn(rest, resolved.config, this.schemeName === "python-dora" ? [8, 12] : [12]);
     return { sig, delta, deltaText, argv: this.secrets.concealAll(argv), resolved, task, references };

@@ -1,4 +1,4 @@
-import { resolve } from "node:path";
+import { basename, resolve } from "node:path";
 import { isRecord, isStringList } from "../base/collections.js";
 import { DoraError } from "../base/errors.js";
 import { camelCase, suggestOrList } from "../base/text.js";
@@ -8,6 +8,7 @@ import type { ConfigSource } from "../config/source.js";
 import { toPlain } from "../config/value.js";
 import { type NativeOptions, type ResourceChanges, type Resources, withResources } from "../schedulers/resources.js";
 import { exclusion } from "../xp/delta.js";
+import { xpPath } from "../xp/references.js";
 import { checkSettings, type Settings } from "./settings.js";
 
 const DORA_KEYS = [
@@ -136,20 +137,33 @@ export function withBlocks(blocks: Blocks, project: Settings): Settings {
   return { ...doraSettings(blocks, project), slurm: resources(blocks, project.slurm ?? {}) };
 }
 
-/** Opens a tree of YAML files, and adds its `dora:` and `slurm:` blocks to the project's own settings. */
+/** Hydra names a job after its script. */
+function jobNameOf({ main, command = [] }: Settings): string {
+  const script = main ?? command.find((word) => /^[^-].*\.[a-z]+$/.test(word)) ?? command[0] ?? "app";
+  return basename(script).replace(/\.[^.]*$/, "");
+}
+
+/** Adds the `dora:` and `slurm:` blocks of a tree to the project's own settings. */
+export function withTreeSettings(tree: Blocks, project: Settings): Settings {
+  const settings = withBlocks(tree, project);
+  return { ...settings, exclude: [...(settings.exclude ?? []), ...SETTINGS_BLOCKS.map((block) => `${block}.*`)] };
+}
+
+/** Opens a tree of YAML files. */
 export function openYamlProject(
   file: string,
   project: Settings,
   folder: string,
 ): { source: ConfigSource; settings: Settings } {
-  const tree = new YamlTree(resolve(folder, file), folder, project.resolvers);
-  const settings = doraSettings(tree, project);
-  const exclude = [...(settings.exclude ?? []), ...SETTINGS_BLOCKS.map((block) => `${block}.*`)];
+  const tree = new YamlTree(resolve(folder, file), folder, { resolvers: project.resolvers });
+  const settings = withTreeSettings(tree, project);
   return {
     source: new HydraSource(tree, {
       isPythonDora: settings.signature === "python-dora",
-      isExcluded: exclusion(exclude),
+      isExcluded: exclusion(settings.exclude ?? []),
+      delivery: settings.command && settings.args === "overrides" ? "overrides" : "values",
+      facts: { name: jobNameOf(settings), configName: tree.files.primaryName, folder: xpPath() },
     }),
-    settings: { ...settings, exclude, slurm: resources(tree, project.slurm ?? {}) },
+    settings,
   };
 }

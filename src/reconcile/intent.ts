@@ -4,6 +4,7 @@ import { uniqueToken } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
 import { numericJson } from "../config/json.js";
 import type { Dict } from "../config/value.js";
+import { lateOf } from "../project/late.js";
 import { recordOf, share } from "../project/stored.js";
 import { DEFAULT_MAX_NUM_TIMEOUT, warningOf } from "../schedulers/resources.js";
 import type { Code } from "../snapshot/code.js";
@@ -43,7 +44,9 @@ function specOf(
     };
   };
   const shown = project.shownProgram(xp, program);
-  const secrets = xp.trueConfig || shown !== program ? toRun(xp.trueConfig ?? xp.resolved.config, program) : undefined;
+  const late = lateOf(project, xp, program);
+  const secrets =
+    xp.trueConfig || shown !== program ? { ...toRun(xp.trueConfig ?? xp.resolved.config, program), late } : undefined;
   const spec: Spec = {
     job,
     argv: xp.argv,
@@ -57,6 +60,7 @@ function specOf(
     maxNumTimeout: resources.maxNumTimeout ?? DEFAULT_MAX_NUM_TIMEOUT,
     warning: warningOf(resources),
     forced: intent.isForced,
+    late: secrets ? undefined : late,
     hasSecrets: secrets && true,
   };
   return { spec, secrets };

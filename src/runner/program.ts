@@ -1,4 +1,8 @@
+import { readText } from "../base/files.js";
 import { packageFile } from "../base/package-files.js";
+import { parseValue } from "../config/json.js";
+import { filledWords } from "../config/late-words.js";
+import { isDict } from "../config/value.js";
 import { pythonEnvironment } from "../project/python/environment.js";
 import type { Rank } from "../schedulers/host.js";
 import type { AttemptFiles, Spec } from "../store/attempts.js";
@@ -25,6 +29,15 @@ export function programCommand(program: Spec["program"]): readonly string[] {
   ];
 }
 
+/** The command of a job, with the values that its runner has put in the config file. */
+export function jobCommand({ program, late, config: submitted }: Spec, files: AttemptFiles): readonly string[] {
+  const command = programCommand(program);
+  if (!late?.args) return command;
+  const config = parseValue(readText(files.configPath) ?? submitted);
+  if (!isDict(config)) return command;
+  return [...command.slice(0, late.args.from), ...filledWords(late.args.words, late.paths, config)];
+}
+
 /** What a program needs to start from the right code. */
 export function codeEnvironment({
   program,
@@ -36,12 +49,26 @@ export function codeEnvironment({
 }
 
 /** The variables of the contract with a program. */
-export function programEnvironment(xp: XpFolder, configPath: string, rank: Rank): Record<string, string> {
+export function programEnvironment(
+  xp: XpFolder,
+  configPath: string,
+  rank: Rank,
+  program: Spec["program"],
+): Record<string, string> {
   return {
     DORA_SIG: xp.sig,
     DORA_XP_FOLDER: xp.path,
     DORA_CONFIG: configPath,
     DORA_HISTORY: rank.rank === 0 ? xp.historyPath : "/dev/null",
+    ...(!isOnItsOwn(program, rank) && rankVariables(rank)),
+  };
+}
+
+const isOnItsOwn = (program: Spec["program"], { worldSize }: Rank): boolean =>
+  worldSize === 1 && "command" in program && program.isPlainScript === true;
+
+function rankVariables(rank: Rank): Record<string, string> {
+  return {
     RANK: String(rank.rank),
     LOCAL_RANK: String(rank.localRank),
     WORLD_SIZE: String(rank.worldSize),
@@ -84,12 +111,17 @@ export function rankEnvironment(
     DORA_JOB_NODES: undefined,
     DORA_JOB_MODULE: undefined,
     ...env,
-    ...programEnvironment(xp, files.configPath, rank),
+    ...(isOnItsOwn(spec.program, rank) && {
+      ...Object.fromEntries(Object.keys(rankVariables(rank)).map((name) => [name, undefined])),
+      ...ownWorkersEnvironment(rank),
+    }),
+    ...programEnvironment(xp, files.configPath, rank, spec.program),
     ...(spec.oneTaskPerNode && rank.localWorldSize === 1 && ownWorkersEnvironment(rank)),
     PWD: spec.cwd,
     ...codeEnvironment(spec),
     DORA_STOP_FILE: files.stopPath,
     DORA_NO_REQUEUE_FILE: files.declinePath,
+    DORA_SEEN_FILE: spec.late && !spec.late.recipe && rank.rank === 0 ? files.seen.path : undefined,
     DORA_RESTARTS: String(restarts),
     DORA_JOB_WARNING: spec.warning.signal,
   };

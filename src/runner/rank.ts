@@ -7,7 +7,7 @@ import { sleep } from "../base/processes.js";
 import type { JobHost, Rank } from "../schedulers/host.js";
 import type { AttemptFiles, RankReport, Spec } from "../store/attempts.js";
 import type { XpFolder } from "../store/xp-folder.js";
-import { programCommand, rankEnvironment } from "./program.js";
+import { jobCommand, rankEnvironment } from "./program.js";
 import { ProgramTree } from "./program-tree.js";
 import { HAS_TERMINAL, type Interruption, type Signals, type StopRequest } from "./signals.js";
 
@@ -108,7 +108,7 @@ export class RankProcess {
     const { spec, host, signals, foreground } = this.job;
     const never = (exit: Exit) => ({ exit: Promise.resolve(exit), closed: Promise.resolve() });
     if (signals.aborted) return never({ exitCode: null, signal: "SIGKILL" });
-    const [file = "", ...args] = [...spec.prefix, ...programCommand(spec.program)];
+    const [file = "", ...args] = [...spec.prefix, ...jobCommand(spec, this.job.files)];
     const failure = (error: unknown): Exit => {
       const missing = fs.existsSync(spec.cwd) ? `there is no program "${file}"` : `the folder ${spec.cwd} is gone`;
       const cause = codeOf(error) === "ENOENT" ? missing : messageOf(error);

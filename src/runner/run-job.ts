@@ -115,14 +115,15 @@ async function requeue(
   }
 }
 
-function runProgram(job: JobContext, restarts: number): Promise<TaskResults> {
+async function runProgram(job: JobContext, restarts: number): Promise<TaskResults> {
   const { xp, files, spec } = job;
   for (const path of [files.stopPath, files.declinePath, files.interruptPath]) removeFile(path);
   const config = `${spec.config}\n`;
   if (readText(files.configPath) !== config)
     replaceFile(files.configPath, config, { existingFolder: true, ...(spec.hasSecrets && PRIVATE) });
   openHistory(xp.historyPath);
-  return (job.runProgram ?? runTasks)(job, restarts);
+  const run = (): Promise<TaskResults> => (job.runProgram ?? runTasks)(job, restarts);
+  return spec.late ? (await import("./late-values.js")).withLateValues(job, spec.late, run) : run();
 }
 
 /** What the program wrote after its folder was deleted must not be the next job's checkpoint. */

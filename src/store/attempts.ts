@@ -1,8 +1,18 @@
 import { isRecord, isStringList } from "../base/collections.js";
 import * as disk from "../base/disk.js";
 import { DoraError } from "../base/errors.js";
-import { PRIVATE, readState, replaceFile, stateText, unlessDamaged } from "../base/files.js";
+import {
+  createFile,
+  PRIVATE,
+  readState,
+  readText,
+  removeFile,
+  replaceFile,
+  stateText,
+  unlessDamaged,
+} from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
+import type { Recipe } from "../config/source.js";
 import { StateFile } from "./state-file.js";
 
 export type CancelCause = "user" | "dropped" | "replaced";
@@ -30,9 +40,19 @@ export interface Attempt {
 }
 
 export type Program =
-  | { command: readonly string[]; env?: Record<string, string> | undefined }
+  /** A plain script knows nothing of ranks, unless it has several. */
+  | { command: readonly string[]; env?: Record<string, string> | undefined; isPlainScript?: boolean }
   /** `seeding` is the project file, if it has a seeding function. */
   | { main: string; exported?: string | undefined; seeding?: string | undefined };
+
+/** The values of a config that are resolved again in the job. */
+export interface Late {
+  paths: readonly (readonly string[])[];
+  /** Absent if the program resolves them itself. */
+  recipe?: Recipe | undefined;
+  /** The command's words from a position on, with blanks for them. */
+  args?: { from: number; words: readonly string[] } | undefined;
+}
 
 /** What the job runs. It is fixed at submission, so that later edits of the project cannot change it. */
 export interface Spec {
@@ -56,12 +76,13 @@ export interface Spec {
   warning: { signal: NodeJS.Signals; seconds: number };
   /** The attempt before this one was replaced by force, and may still be running. */
   forced: boolean;
+  late?: Late | undefined;
   /** Set if `config` or `program` is masked. */
   hasSecrets?: boolean | undefined;
 }
 
 /** The true values of a masked spec, in a file that only their owner can read. */
-export type Secrets = Pick<Spec, "config" | "program">;
+export type Secrets = Pick<Spec, "config" | "program" | "late">;
 
 export type Ending = "completed" | "failed" | "cancelled" | "blocked";
 
@@ -191,7 +212,25 @@ export class AttemptFiles {
     if (!spec?.hasSecrets) return spec;
     const secrets = this.secrets.read();
     if (!secrets) throw new DoraError(`${this.secrets.path} is gone, and held the job's secrets. Submit the XP again.`);
-    return { ...spec, config: secrets.config, program: secrets.program };
+    return { ...spec, config: secrets.config, program: secrets.program, late: secrets.late };
+  }
+
+  /** Written by a program that composes its own config: the values that it saw, as JSON text, and the secret keys. */
+  get seen(): StateFile<{ config: string; secrets: string[] }> {
+    return new StateFile(
+      this.path("seen.json"),
+      (data) => typeof data.config === "string" && isStringList(data.secrets),
+    );
+  }
+
+  dropSeen(): void {
+    removeFile(this.seen.path);
+  }
+
+  /** When this was first asked, which a restart of the job does not change. */
+  firstStart(): Date {
+    createFile(this.path("clock"), String(Date.now()), IN_PLACE);
+    return new Date(Number(readText(this.path("clock"))) || Date.now());
   }
 
   get report(): StateFile<Report> {

@@ -97,6 +97,17 @@ test("values, functions and sweeps are read as by Hydra", options, async (contex
   );
 });
 
+test("a range of floats has as many values as in Hydra", options, async (context) => {
+  needs(context, missingPython);
+  const texts = [0.1, 0.05, 0.3, 0.001, -0.1, -0.7].flatMap((step) =>
+    [0, 0.5, -1].flatMap((start) =>
+      [2, 3, 4, 7, 10].map((n) => `range(${start},${(start + n * step).toFixed(3)},${step})`),
+    ),
+  );
+  const lengths = (await askPython("override", texts)).map(({ ok }) => JSON.parse(ok).length);
+  expect(texts.map((text) => expandSweeps([`key=${text}`]).length)).toEqual(lengths);
+});
+
 async function compareYaml(texts, keyOfInterest) {
   const answers = await askPython("yaml", texts);
   const resolvers = { args: (...args) => args };

@@ -1,11 +1,10 @@
 import fs from "node:fs";
-import { dirname, join, resolve } from "node:path";
+import { join, resolve } from "node:path";
 import type { Command } from "commander";
-import { DoraError, UsageError } from "../../base/errors.js";
-import { packageFile } from "../../base/package-files.js";
-import { suggestOrList } from "../../base/text.js";
+import { UsageError } from "../../base/errors.js";
+import { printable, suggestOrList } from "../../base/text.js";
 import { shownPath } from "../../base/user-code.js";
-import { findScript } from "../../project/find.js";
+import { initFromScript, initFromTemplate } from "../../library/init.js";
 import { print, say } from "../common.js";
 
 const TEMPLATES: Record<string, string> = {
@@ -21,32 +20,29 @@ export function define(program: Command): void {
   const list = Object.entries(TEMPLATES).map(([name, description]) => `  ${name.padEnd(12)}${description}`);
   const command = program
     .command("init")
-    .description("write a small project that runs at once, in this folder or the one given with -P")
-    .argument("[template]", "the kind of project", "typescript")
+    .description(
+      "write a project around your Python script, or from a template, in this folder or the one given with -P",
+    )
+    .argument(
+      "[template]",
+      "a script such as train.py, a module such as myproj.train, or the kind of project",
+      "typescript",
+    )
     .addHelpText("after", `\nTemplates:\n${list.join("\n")}`)
     .action((template: string) =>
       init(template, resolve(command.optsWithGlobals<{ package?: string }>().package ?? ".")),
     );
 }
 
-function init(template: string, target: string): void {
-  if (!Object.hasOwn(TEMPLATES, template)) {
-    throw new UsageError(`There is no template "${template}".${suggestOrList(template, Object.keys(TEMPLATES))}`);
-  }
-  const source = packageFile(`templates/${template}`);
-  const entries = fs.readdirSync(source, { recursive: true, encoding: "utf8" }).sort();
-  const files = entries.filter((file) => fs.statSync(join(source, file)).isFile() && !file.includes("__pycache__"));
-  const existing = [findScript(join(target, "dora.config")) ?? [], files.map((file) => join(target, file))].flat();
-  const clashes = [...new Set(existing.filter((path) => fs.existsSync(path)))];
-  if (clashes.length > 0) {
-    throw new DoraError(
-      `Nothing was written, because these exist: ${clashes.map(shownPath).join(", ")}. Use an empty folder.`,
-    );
-  }
-  for (const file of files) {
-    fs.mkdirSync(dirname(join(target, file)), { recursive: true });
-    fs.writeFileSync(join(target, file), fs.readFileSync(join(source, file)), { flag: "wx" });
-    print(shownPath(join(target, file)));
-  }
+async function init(name: string, target: string): Promise<void> {
+  const isTemplate = Object.hasOwn(TEMPLATES, name);
+  const isScript = /[./]/.test(name) || [name, `${name}.py`].some((file) => fs.existsSync(join(target, file)));
+  if (!isTemplate && !isScript)
+    throw new UsageError(`There is no template "${name}".${suggestOrList(name, Object.keys(TEMPLATES))}`);
+  const { paths, findings } = isTemplate
+    ? { paths: initFromTemplate(name, target), findings: [] }
+    : await initFromScript(name, target);
+  for (const path of paths) print(shownPath(path));
+  for (const finding of findings) say(printable(finding));
   say(`Next: ${target === process.cwd() ? "" : `cd ${shownPath(target)} && `}dora grid mygrid`);
 }

@@ -28,6 +28,8 @@ export class Composition {
   /** The options that are not the usual ones. */
   readonly choices: Dict;
   readonly resolvers: Resolvers;
+  /** The `hydra` block, which is no part of the config. */
+  readonly hydra: Dict;
   private readonly parts: readonly Part[];
   private readonly budget = new Budget();
   private lenient: Dict | undefined;
@@ -46,6 +48,8 @@ export class Composition {
     this.resolvers = resolversFor(chosen);
     const whole = parts.reduce((config: Dict, part) => this.withPart(config, part), new Map());
     this.config = new Map([...whole].filter(([key]) => key !== "hydra"));
+    const block = whole.get("hydra");
+    this.hydra = isDict(block) ? block : new Map();
   }
 
   /** The config with every interpolation resolved that can be. */

@@ -98,7 +98,8 @@ class Walk {
       isOverride: false,
       origin,
     };
-    const position = { group: "", package: packageOf(entry, { group: "", package: "" }, primary.header) };
+    const top = { group: "", package: "", hasNoKeywords: this.tree.hasNoKeywords };
+    const position = { ...top, package: packageOf(entry, top, primary.header) };
     const parts = this.expand(primary, position, false, this.added);
     for (const problem of this.unused.values()) throw problem();
     return parts;
@@ -219,7 +220,7 @@ class Walk {
       if (this.leafKeys.has(key)) throw this.twice(origin, key);
       this.leafKeys.add(key);
     }
-    return this.expand(file, { group, package: packageOf(entry, parent, file.header) }, isInterpolated);
+    return this.expand(file, { ...parent, group, package: packageOf(entry, parent, file.header) }, isInterpolated);
   }
 
   private twice(origin: Origin, key: string): DoraError {

@@ -18,3 +18,9 @@ export class ValueProblem extends Error {
     this.path = path;
   }
 }
+
+export class UnsetVariable extends ValueProblem {
+  constructor(readonly variable: string) {
+    super(`the environment variable ${variable} is not set. Set it, or give a default: \${oc.env:${variable},VALUE}.`);
+  }
+}

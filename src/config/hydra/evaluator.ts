@@ -30,6 +30,7 @@ export interface Call {
 
 export type Resolver = (args: readonly Found[], call: Call) => Found;
 export type Resolvers = (name: string) => Resolver;
+export type MayWait = (problem: ValueProblem, path: Path) => boolean;
 
 export const isBranch = (value: Value | undefined): value is Branch => isDict(value) || isList(value);
 
@@ -90,12 +91,22 @@ export class Evaluator {
     private readonly resolvers: Resolvers,
   ) {}
 
-  resolveAll(): Dict {
+  /** A value whose problem `mayWait` accepts stays as it is written. */
+  resolveAll(mayWait?: MayWait): Dict {
     const outputs = new Budget();
+    const resolve = (value: Value, path: Path): Value => {
+      if (mayWait && isBranch(value)) return filled(value, (item, key) => resolve(item, [...path, key]));
+      try {
+        return this.resolved(this.follow(value, path));
+      } catch (error) {
+        if (error instanceof ValueProblem && mayWait?.(error, path)) return value;
+        throw error;
+      }
+    };
     const visit = (value: Value, path: Path): Value => {
       if (isDict(value)) return filled(value, (item, key) => visit(item, [...path, key]));
       const before = this.volatileReads;
-      const result = charged(outputs, this.resolved(this.follow(value, path)), path);
+      const result = charged(outputs, resolve(value, path), path);
       if (this.volatileReads > before) this.volatile.add(path.join("."));
       return result;
     };

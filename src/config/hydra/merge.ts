@@ -1,8 +1,8 @@
 import { ArgumentError } from "../../base/errors.js";
-import { formatLiteral } from "../literal.js";
+import { formatLiteral, scalarOf } from "../literal.js";
 import { checkIndices, type Override, unknownKey, withValue } from "../override.js";
 import { pythonEquals } from "../python-compare.js";
-import { type Dict, isDict, isList, type Value, valueAt } from "../value.js";
+import { type Dict, isDict, isList, sameValue, type Value, valueAt } from "../value.js";
 import { ValueProblem } from "./errors.js";
 import { Evaluator, isBranch, type Resolvers } from "./evaluator.js";
 import { isTemplate, MISSING } from "./template.js";
@@ -66,6 +66,14 @@ function deleted(config: Dict, override: Override, resolvers: Resolvers): Dict {
   return withValue(config, path, undefined) as Dict;
 }
 
+/** Hydra reads the keys 1e3 and 1000.0 as one number, so each is spelled as `old` has it. */
+function withKeysOf(old: Value | undefined, value: Value): Value {
+  if (!isDict(old) || !isDict(value)) return value;
+  const spelled = (key: string): string =>
+    old.has(key) ? key : ([...old.keys()].find((other) => sameValue(scalarOf(other), scalarOf(key))) ?? key);
+  return new Map(Array.from(value, ([key, item]) => [spelled(key), withKeysOf(old.get(spelled(key)), item)]));
+}
+
 /** Applies one argument that sets, adds or deletes a value, by Hydra's rules. */
 export function withOverride(config: Dict, override: Override, resolvers: Resolvers): Dict {
   const { path, prefix, text, key, value = null } = override;
@@ -87,7 +95,7 @@ export function withOverride(config: Dict, override: Override, resolvers: Resolv
     if (prefix === "") throw unknownKey(config, override, newPath);
   };
   try {
-    return mergedAt(config, path, value as Dict, resolvers, refuseNew);
+    return mergedAt(config, path, (prefix === "" ? withKeysOf(old, value) : value) as Dict, resolvers, refuseNew);
   } catch (error) {
     throw error instanceof ValueProblem ? new ArgumentError(text, error.message) : error;
   }

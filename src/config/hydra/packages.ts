@@ -4,6 +4,8 @@ import type { Entry } from "./config-file.js";
 export interface Position {
   group: string;
   package: string;
+  /** From `version_base` 1.2 on, `_group_` and `_name_` are keys like any other. */
+  hasNoKeywords?: boolean | undefined;
 }
 
 const GLOBAL = "_global_";
@@ -18,12 +20,13 @@ export const filePath = (group: string, option: string): string => joined("/", g
 
 /** The package of an entry's file: the one in the defaults list, else the one in its header, else its group's. */
 export function packageOf(entry: Entry, parent: Position, header?: string): string {
+  const hasKeywords = !parent.hasNoKeywords;
   const fromHeader =
-    header === undefined || header === "_group_"
+    header === undefined || (hasKeywords && header === "_group_")
       ? undefined
-      : `${GLOBAL}.${header.replaceAll("_group_", dotted(groupPath(entry, parent)))}`;
+      : `${GLOBAL}.${hasKeywords ? header.replaceAll("_group_", dotted(groupPath(entry, parent))) : header}`;
   let own = entry.package === "_here_" ? "" : (entry.package ?? fromHeader ?? dotted(entry.group));
-  if (typeof entry.choice === "string") own = own.replaceAll("_name_", entry.choice);
+  if (hasKeywords && typeof entry.choice === "string") own = own.replaceAll("_name_", entry.choice);
   const whole = joined(".", parent.package, own);
   // Hydra drops everything up to the keyword and one character more, which is why __global__ works too.
   const keyword = whole.lastIndexOf(GLOBAL);

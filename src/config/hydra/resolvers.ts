@@ -4,7 +4,7 @@ import { pythonStr } from "../python-text.js";
 import { isSecretName } from "../secrets.js";
 import { type Dict, isDict, toPlain, toValue, type Value } from "../value.js";
 import type { Choice } from "./config-file.js";
-import { ValueProblem } from "./errors.js";
+import { UnsetVariable, ValueProblem } from "./errors.js";
 import type { Call, Found, Resolver, Resolvers } from "./evaluator.js";
 import { parseElement } from "./template.js";
 
@@ -18,17 +18,24 @@ function textArgument(name: string, args: readonly Found[], most: number): strin
   );
 }
 
-function environment(args: readonly Found[], call: Call): Found {
+/** The variables and the time that interpolations see. */
+export interface Ambience {
+  variables: NodeJS.ProcessEnv;
+  now: Date;
+}
+
+// One instant for the whole process, so that an XP and its defaults agree.
+export const HERE: Ambience = { variables: process.env, now: new Date() };
+
+function environment(args: readonly Found[], call: Call, { variables }: Ambience): Found {
   const name = textArgument("oc.env", args, 2);
   call.markVolatile();
   const fallback = args[1]?.value;
-  const value = Object.hasOwn(process.env, name) ? process.env[name] : undefined;
+  const value = Object.hasOwn(variables, name) ? variables[name] : undefined;
   if (value && isSecretName(name)) call.markSecret();
   if (value !== undefined) return { value };
   if (fallback !== undefined) return { value: fallback === null ? null : pythonStr(fallback) };
-  throw new ValueProblem(
-    `the environment variable ${name} is not set. Set it, or give a default: \${oc.env:${name},VALUE}.`,
-  );
+  throw new UnsetVariable(name);
 }
 
 function select(args: readonly Found[], call: Call): Found {
@@ -47,10 +54,7 @@ function dictAt(name: string, args: readonly Found[], call: Call): Found {
   throw new ValueProblem(`${name} takes the key of a dict.`);
 }
 
-// One instant for the whole process, so that an XP and its defaults agree.
-const started = new Date();
-
-function now(args: readonly Found[], call: Call): Found {
+function now(args: readonly Found[], call: Call, { now: started }: Ambience): Found {
   call.markVolatile();
   const local = new Date(+started - started.getTimezoneOffset() * 60_000).toISOString();
   const [Y = "", m, d, H, M, S, millis] = local.split(/\D/);
@@ -64,7 +68,7 @@ function now(args: readonly Found[], call: Call): Found {
   return { value };
 }
 
-const BUILT_IN: Record<string, Resolver> = {
+const BUILT_IN: Record<string, (args: readonly Found[], call: Call, ambience: Ambience) => Found> = {
   "oc.env": environment,
   "oc.select": select,
   "oc.decode": (args, call) =>
@@ -80,6 +84,9 @@ const BUILT_IN: Record<string, Resolver> = {
   }),
   now,
 };
+
+const builtIns = new WeakSet<Resolver>();
+export const isBuiltIn = (resolver: Resolver): boolean => builtIns.has(resolver);
 
 function hydraResolver(folder: string, chosen: ReadonlyMap<string, Choice>): Resolver {
   return (args, call) => {
@@ -115,8 +122,14 @@ export function resolversFor(
   project: ProjectResolvers,
   folder: string,
   chosen: ReadonlyMap<string, Choice>,
+  ambience = HERE,
 ): Resolvers {
-  const all = new Map(Object.entries({ ...BUILT_IN, hydra: hydraResolver(folder, chosen) }));
+  const all = new Map([["hydra", hydraResolver(folder, chosen)]]);
+  for (const [name, resolve] of Object.entries(BUILT_IN)) {
+    const resolver: Resolver = (args, call) => resolve(args, call, ambience);
+    builtIns.add(resolver);
+    all.set(name, resolver);
+  }
   for (const [name, resolve] of Object.entries(project)) all.set(name, projectResolver(name, resolve));
   return (name) => {
     const resolver = all.get(name);

@@ -8,17 +8,28 @@ import type { ConfigSource, Resolved } from "../source.js";
 import { type Dict, isDict, isList, type Value, valueAt } from "../value.js";
 import { type Argument, type GroupArgument, isGroup, readArgument } from "./argument.js";
 import type { Composition } from "./composition.js";
-import { NeedsPythonError } from "./errors.js";
-import { Evaluator, isBranch, isSettled } from "./evaluator.js";
+import { NeedsPythonError, UnsetVariable, ValueProblem } from "./errors.js";
+import { Evaluator, isBranch, isSettled, type MayWait, type Resolvers } from "./evaluator.js";
+import { type JobFacts, withJobFacts } from "./job-facts.js";
 import { withOverride } from "./merge.js";
+import { recipeOf } from "./recipe.js";
 import { assumingSecrets } from "./resolvers.js";
 import { SETTINGS_BLOCKS, type YamlTree } from "./yaml-tree.js";
 
-/** How the project tells XPs apart. */
-export interface Identification {
+export interface SourceOptions {
   isPythonDora: boolean;
   isExcluded(key: string): boolean;
+  /** Who resolves the config in the job: the runner, for plain values or for overrides, or else Hydra in Python. */
+  delivery: "values" | "overrides" | "python";
+  /** Without them, `${hydra:job.name}` and its like need the real Hydra. */
+  facts?: JobFacts | undefined;
+  /** No release has signed this project's XPs by a stricter reading. */
+  isNew?: boolean;
 }
+
+/** A scheduler or the runner sets these, so they are rightly unset at submission. */
+const JOB_VARIABLE =
+  /^((SLURM|PBS|OAR|SGE|LSB|MOAB)_\w+|JOB_(ID|NAME)|NSLOTS|TMPDIR|CUDA_VISIBLE_DEVICES|DORA_(SIG|XP_FOLDER))$/;
 
 const groupsOf = (all: readonly Argument[]): GroupArgument[] => all.flatMap(({ group }) => group ?? []);
 const valuesOf = (all: readonly Argument[]): Override[] => all.flatMap(({ value }) => value ?? []);
@@ -41,7 +52,7 @@ export class HydraSource implements ConfigSource {
 
   constructor(
     private readonly tree: YamlTree,
-    private readonly identification: Identification,
+    private readonly options: SourceOptions,
   ) {}
 
   resolve(argv: readonly string[]): Resolved {
@@ -49,22 +60,69 @@ export class HydraSource implements ConfigSource {
     const [groups, overrides] = [groupsOf(all), valuesOf(all)];
     const composition = this.tree.compose(groups);
     const written = this.withOverrides(composition, overrides);
-    const evaluator = new Evaluator(written, composition.resolvers);
-    let config: Dict;
+    const { isNew } = this.options;
+    const read = (resolvers: Resolvers, mayWait?: MayWait): Resolved => {
+      const evaluator = new Evaluator(written, resolvers);
+      const config = evaluator.resolveAll(mayWait);
+      const base = this.inOneOrder(groups) ?? composition;
+      return {
+        config,
+        defaults: this.defaultsFor(
+          base.config,
+          written,
+          evaluator,
+          mayWait ? this.resolversInJob(base, all) : base.resolvers,
+        ),
+        choices: base.choices,
+        ...(evaluator.volatile.size > 0 && this.ambientParts(evaluator.volatile, written, resolvers)),
+        ...(evaluator.hasReadSecret && { secrets: evaluator.secretKeys() }),
+        pythonDelta: () => this.pythonDelta(all, config, written, composition, mayWait !== undefined),
+      };
+    };
     try {
-      config = evaluator.resolveAll();
+      // Arguments that this reading accepts must keep the signature that it gives them.
+      if (!isNew) return read(composition.resolvers);
+    } catch (error) {
+      if (!(error instanceof ValueProblem)) throw error;
+    }
+    try {
+      return read(this.resolversInJob(composition, all), this.mayWait(overrides));
     } catch (error) {
       throw composition.blame(error, overrides);
     }
-    const base = this.inOneOrder(groups) ?? composition;
-    return {
-      config,
-      defaults: this.defaultsFor(base, written, evaluator),
-      choices: base.choices,
-      ...(evaluator.volatile.size > 0 && { volatile: evaluator.volatile }),
-      ...(evaluator.hasReadSecret && { secrets: evaluator.secretKeys() }),
-      pythonDelta: () => this.pythonDelta(all, config, written, composition),
+  }
+
+  private resolversInJob({ resolvers, hydra }: Composition, all: readonly Argument[]): Resolvers {
+    const { facts } = this.options;
+    return facts
+      ? withJobFacts(
+          resolvers,
+          facts,
+          hydra,
+          all.map(({ text }) => text),
+        )
+      : resolvers;
+  }
+
+  /** A value may stay open for the job if the program never reads it, or if the job has what it lacks. */
+  private mayWait(overrides: readonly Override[]): MayWait {
+    const { delivery, isExcluded } = this.options;
+    return (problem, path) => {
+      const key = path.join(".");
+      const isSigned = overrides.some((override) => `${key}.`.startsWith(`${override.key}.`)) && !isExcluded(key);
+      if (isSigned) return false;
+      if (problem instanceof UnsetVariable) return delivery !== "values" || JOB_VARIABLE.test(problem.variable);
+      return delivery !== "values" && problem.kind === "absent";
     };
+  }
+
+  private ambientParts(volatile: ReadonlySet<string>, written: Dict, resolvers: Resolvers): Partial<Resolved> {
+    const { delivery } = this.options;
+    const recipe: Resolved["recipe"] = (fixed) => ({
+      ...recipeOf(written, resolvers, fixed),
+      isLazy: delivery === "overrides",
+    });
+    return { volatile, ambient: [...volatile], recipe: delivery === "python" ? undefined : recipe };
   }
 
   secretKeys(argv: readonly string[]): readonly string[] {
@@ -101,7 +159,7 @@ export class HydraSource implements ConfigSource {
       const argument = this.known.get(text) ?? readArgument(text, this.tree.files);
       if (this.known.size < 2000) this.known.set(text, argument);
       if (replaced.has(argument.literalKey)) continue;
-      if (this.identification.isPythonDora || !isDict(argument.value?.value)) replaced.add(argument.literalKey);
+      if (this.options.isPythonDora || !isDict(argument.value?.value)) replaced.add(argument.literalKey);
       kept.push(argument);
     }
     return kept.reverse();
@@ -122,7 +180,7 @@ export class HydraSource implements ConfigSource {
   /** Groups that are added merge in the order of the arguments. Against a fixed order, any effect of that shows as values. */
   private inOneOrder(groups: readonly GroupArgument[]): Composition | undefined {
     const added = groups.filter(({ prefix }) => prefix === "+");
-    if (added.length < 2 || this.identification.isPythonDora) return undefined;
+    if (added.length < 2 || this.options.isPythonDora) return undefined;
     added.sort((a, b) => (a.key < b.key ? -1 : 1));
     return this.tree.compose([...groups.filter(({ prefix }) => prefix !== "+"), ...added]);
   }
@@ -131,12 +189,10 @@ export class HydraSource implements ConfigSource {
    * A default such as `${lr}` follows the XP's lr, and so stays out of the delta. It does not follow an excluded key:
    * two XPs that differ in a key that counts must differ in their signatures.
    */
-  private defaultsFor(base: Composition, written: Dict, evaluator: Evaluator): Dict {
-    if (isSettled(base.config)) return base.config;
-    const counted = withoutExcluded(base.config, written, this.identification.isExcluded);
-    return (counted === written ? evaluator : new Evaluator(counted, base.resolvers)).resolveLeniently(
-      base.config,
-    ) as Dict;
+  private defaultsFor(base: Dict, written: Dict, evaluator: Evaluator, resolvers: Resolvers): Dict {
+    if (isSettled(base)) return base;
+    const counted = withoutExcluded(base, written, this.options.isExcluded);
+    return (counted === written ? evaluator : new Evaluator(counted, resolvers)).resolveLeniently(base) as Dict;
   }
 
   private pythonDelta(
@@ -144,14 +200,18 @@ export class HydraSource implements ConfigSource {
     config: Dict,
     written: Dict,
     { resolvers }: Composition,
+    inJob: boolean,
   ): [string, Value][] {
     const asText = all.filter(({ isHashedAsText }) => isHashedAsText);
     const base = this.tree.compose(groupsOf(asText));
     const dicts = valuesOf(asText);
     const baseConfig = this.withOverrides(base, dicts);
-    const before = dicts.length
-      ? (new Evaluator(baseConfig, base.resolvers).resolveLeniently(baseConfig) as Dict)
-      : base.resolved;
+    const before =
+      dicts.length || inJob
+        ? (new Evaluator(baseConfig, inJob ? this.resolversInJob(base, all) : base.resolvers).resolveLeniently(
+            baseConfig,
+          ) as Dict)
+        : base.resolved;
     // Inside a list or a dict, an interpolation is hashed as it is written.
     const asWritten = (path: readonly string[]): Value => new Evaluator(written, resolvers).find(path).value;
     return [

@@ -29,6 +29,7 @@ export class TreeFiles {
   constructor(
     file: string,
     private readonly folder: string,
+    readonly hasNoKeywords = false,
   ) {
     this.roots = [dirname(file)];
     this.primaryName = withoutExtension(basename(file));

@@ -4,7 +4,7 @@ import { isDict, type Value } from "../value.js";
 import type { GroupArgument } from "./argument.js";
 import { Composition, type ResolversFor } from "./composition.js";
 import { Evaluator } from "./evaluator.js";
-import { type ProjectResolvers, resolversFor } from "./resolvers.js";
+import { HERE, type ProjectResolvers, resolversFor } from "./resolvers.js";
 import { TreeFiles } from "./tree-files.js";
 
 /** The top-level keys that hold project settings. */
@@ -17,6 +17,14 @@ export interface Setting {
   place(): string;
 }
 
+export interface TreeOptions {
+  resolvers?: ProjectResolvers | undefined;
+  /** Variables that the program sets as it starts. */
+  variables?: Record<string, string> | undefined;
+  /** See `Position`. */
+  hasNoKeywords?: boolean | undefined;
+}
+
 /** A tree of YAML files, which is composed as Hydra does it. */
 export class YamlTree {
   readonly files: TreeFiles;
@@ -24,9 +32,10 @@ export class YamlTree {
   private readonly compositions = new Map<string, Composition>();
   private bare: Composition | undefined;
 
-  constructor(file: string, folder: string, resolvers: ProjectResolvers = {}) {
-    this.files = new TreeFiles(file, folder);
-    this.resolversFor = (chosen) => resolversFor(resolvers, folder, chosen);
+  constructor(file: string, folder: string, { resolvers = {}, variables, hasNoKeywords }: TreeOptions = {}) {
+    this.files = new TreeFiles(file, folder, hasNoKeywords);
+    const ambience = variables ? { ...HERE, variables: { ...process.env, ...variables } } : HERE;
+    this.resolversFor = (chosen) => resolversFor(resolvers, folder, chosen, ambience);
   }
 
   compose(groups: readonly GroupArgument[]): Composition {

@@ -23,7 +23,12 @@ function programOf(project: Workspace): Finding[] {
   const main = project.main.entry()?.main;
   const [file] = project.settings.command ?? [];
   if (main || !file)
-    return [{ topic: "Program", text: main ?? `Python module ${project.settings.python ?? project.file}` }];
+    return [
+      {
+        topic: "Program",
+        text: main ?? project.settings.script ?? `Python module ${project.settings.python ?? project.file}`,
+      },
+    ];
   const path = file.includes("/") ? [resolve(project.folder, file)].find((it) => fs.existsSync(it)) : findOnPath(file);
   const fix = "Activate its environment, or load it with the resource `setup`.";
   return [

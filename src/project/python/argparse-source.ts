@@ -16,20 +16,21 @@ import {
 } from "./protocol.js";
 
 /** batch-size, batch_size and batchSize are one name. */
-const fold = (name: string): string => name.replace(/[-_]/g, "").toLowerCase();
-const flagIn = (word: string): string => word.split("=", 1)[0] ?? "";
-const looksLikeFlag = (word: string): boolean => /^-[^\d.]/.test(word);
-const longFlag = ({ flags }: ParserOption): string => flags.find((flag) => flag.startsWith("--")) ?? flags[0] ?? "";
+export const fold = (name: string): string => name.replace(/[-_]/g, "").toLowerCase();
+export const flagIn = (word: string): string => word.split("=", 1)[0] ?? "";
+export const looksLikeFlag = (word: string): boolean => /^-[^\d.]/.test(word);
+export const longFlag = ({ flags }: ParserOption): string =>
+  flags.find((flag) => flag.startsWith("--")) ?? flags[0] ?? "";
 
 /** A config given as an ArgumentParser. The parser itself decides what the arguments mean. */
 export class ArgparseSource implements ConfigSource {
   private readonly answers: Answers<ArgparseAnswer>;
-  private readonly defaults: Dict;
+  protected readonly defaults: Dict;
   private readonly volatile: ReadonlySet<string>;
-  private readonly byFlag: ReadonlyMap<string, ParserOption>;
+  protected readonly byFlag: ReadonlyMap<string, ParserOption>;
 
   constructor(
-    private readonly description: ArgparseDescription,
+    protected readonly description: ArgparseDescription,
     informant: Informant,
   ) {
     this.answers = new Answers(informant);
@@ -71,7 +72,7 @@ export class ArgparseSource implements ConfigSource {
     return [value === true ? spelled : `${spelled}=${pythonStr(value)}`];
   }
 
-  private wordsFor({ key, kind, flags }: ParserOption, flag: string, value: Value): string[] {
+  protected wordsFor({ key, kind, flags }: ParserOption, flag: string, value: Value): string[] {
     // No flag says "the default", so this word of our own does. It also undoes a flag that was bound earlier.
     const unset = `~${key}`;
     const valued = (item: Value): string => `${flag}=${pythonStr(item)}`;
@@ -94,7 +95,7 @@ export class ArgparseSource implements ConfigSource {
   }
 
   /** Applies the `~key` words, which the parser must not see. */
-  private parserWords(argv: Argv): Argv {
+  protected parserWords(argv: Argv): Argv {
     if (!argv.some((word) => word.startsWith("~"))) return argv;
     let words: { text: string; key: string | undefined }[] = [];
     let current: ParserOption | undefined;
@@ -112,7 +113,7 @@ export class ArgparseSource implements ConfigSource {
     return words.map(({ text }) => text);
   }
 
-  private refusal(argv: Argv, problem: string): UsageError {
+  protected refusal(argv: Argv, problem: string): UsageError {
     const unknown = /^unrecognized arguments: (.*)/s.exec(problem)?.[1];
     const stranger = unknown && argv.find((word) => `${unknown} `.startsWith(`${word} `));
     if (stranger) {

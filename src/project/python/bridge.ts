@@ -59,16 +59,20 @@ export class Bridge {
       const [questions, answers] = [openPipe(join(scratch, "questions")), openPipe(join(scratch, "answers"))];
       this.log = fs.openSync(join(scratch, "log"), "a+");
       const inherited = Object.entries(process.env).filter(([name]) => !JOB_VARIABLES.test(name));
-      const child = spawn(interpreter, ["-m", "dora._bridge", main.module, main.package], {
-        cwd: main.folder,
-        env: {
-          ...Object.fromEntries(inherited),
-          ...pythonEnvironment(main.importRoot),
-          DORA_PROJECT_FOLDER: main.folder,
-          PWD: main.folder,
+      const child = spawn(
+        interpreter,
+        ["-m", "dora._bridge", main.module, main.package, ...(main.script ? [main.script.folderArg] : [])],
+        {
+          cwd: main.folder,
+          env: {
+            ...Object.fromEntries(inherited),
+            ...pythonEnvironment(main.importRoot),
+            DORA_PROJECT_FOLDER: main.folder,
+            PWD: main.folder,
+          },
+          stdio: [questions.read, answers.write, this.log],
         },
-        stdio: [questions.read, answers.write, this.log],
-      });
+      );
       child.on("error", () => {}).unref();
       for (const theirs of [questions.read, answers.write]) fs.closeSync(theirs);
       const channel = new Channel(answers.read, questions.write);
@@ -79,7 +83,8 @@ export class Bridge {
     }
     abandoned.register(this, this.close);
     const greeting = this.channel.receive<Bridge["greeting"] | Refusal>();
-    if (!greeting || "error" in greeting) throw this.fail(main.module ? `import ${main.module}` : "start", greeting);
+    const task = `${main.script ? "find the parameters of" : "import"} ${main.module}`;
+    if (!greeting || "error" in greeting) throw this.fail(main.module ? task : "start", greeting);
     this.greeting = greeting;
     if (process.env.DORA_DEBUG) this.shown = 0;
     this.showOutput();

@@ -38,11 +38,11 @@ export class Cache {
   private size = 0;
   private readonly path: string;
 
-  constructor({ folder, module }: PythonMain) {
+  constructor({ folder, module, script }: PythonMain) {
     // The project's `dir` is among the things to remember, so the cache cannot be there.
     const home = join(userCacheFolder(), "python");
     const release = stampOf(packageFile("python/dora/_bridge.py"));
-    this.path = join(home, `${sha1(JSON.stringify([folder, module, release]))}.jsonl`);
+    this.path = join(home, `${sha1(JSON.stringify([folder, module, release, script]))}.jsonl`);
     bestEffort(() => this.read());
   }
 

@@ -1,4 +1,4 @@
-import { ArgumentError, UsageError } from "../../base/errors.js";
+import { ArgumentError, DoraError, UsageError } from "../../base/errors.js";
 import { NeedsPythonError } from "../../config/hydra/errors.js";
 import { formatOverride } from "../../config/override.js";
 import { pythonDifferences } from "../../config/python-compare.js";
@@ -46,11 +46,16 @@ export class RealHydraSource implements ConfigSource {
     return {
       config,
       defaults,
-      choices: new Map(answer.choices),
+      choices: answer.changedChoices ? dictOf(answer.changedChoices) : new Map(answer.choices),
       volatile: new Set(answer.volatile),
+      ambient: answer.volatile,
       secrets: answer.secrets,
       pythonDelta: () => [...answer.choices, ...pythonDifferences(defaults, config).map(hashed)],
     };
+  }
+
+  accepts(argv: Argv): boolean {
+    return !("error" in this.answers.of(effective(argv)));
   }
 
   /** Each question is slow, and a plain number brings in no secret. */
@@ -68,14 +73,15 @@ export class RealHydraSource implements ConfigSource {
   }
 }
 
-/** The built-in composer, and the real Hydra for the arguments that need Python. */
-export function withRealHydra(composer: ConfigSource, real: RealHydraSource): ConfigSource {
+/** The built-in composer, and the real Hydra for the arguments that need Python. With `asksAlways`, for any it refuses. */
+export function withRealHydra(composer: ConfigSource, real: RealHydraSource, asksAlways = false): ConfigSource {
   return {
     resolve(argv) {
       try {
         return composer.resolve(argv);
       } catch (error) {
-        if (!(error instanceof NeedsPythonError)) throw error;
+        if (!(error instanceof DoraError)) throw error;
+        if (!(error instanceof NeedsPythonError) && !(asksAlways && real.accepts(argv))) throw error;
         return real.announce(reasonIn(error)).resolve(argv);
       }
     },

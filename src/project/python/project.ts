@@ -1,20 +1,14 @@
 import fs from "node:fs";
 import { join } from "node:path";
-import { DoraError } from "../../base/errors.js";
-import { shownPath } from "../../base/user-code.js";
-import { NeedsPythonError } from "../../config/hydra/errors.js";
-import type { ConfigSource } from "../../config/source.js";
-import { type Dict, isDict } from "../../config/value.js";
 import { withResources } from "../../schedulers/resources.js";
-import { openConfig } from "../open-config.js";
 import type { Settings } from "../settings.js";
 import type { OpenedProject } from "../workspace.js";
-import { type Blocks, withBlocks } from "../yaml-project.js";
+import { withBlocks } from "../yaml-project.js";
 import { ArgparseSource } from "./argparse-source.js";
-import { RealHydraSource, reasonIn, withRealHydra } from "./hydra-source.js";
 import { informantFor } from "./informant.js";
 import { findInterpreter } from "./interpreter.js";
-import { dictOf, type HydraDescription, type Informant, type PythonMain } from "./protocol.js";
+import { blocksIn, openHydraMain } from "./open-hydra.js";
+import { dictOf, type Informant, type PythonMain } from "./protocol.js";
 import { unusedCustomisations } from "./unused.js";
 
 const PYTHON_DORA_RESOURCES = { gpus: 1, memPerGpu: 40, cpusPerGpu: 10, time: 1200 };
@@ -28,47 +22,7 @@ export interface PythonProject {
   settings?: Settings;
 }
 
-type Configured = { source: ConfigSource; settings: Settings };
-
-function blocksIn(config: Dict, file: string): Blocks {
-  return {
-    block(name, isWanted) {
-      const block = config.get(name);
-      const entries = isDict(block) ? [...block].filter(([key]) => isWanted(key)) : [];
-      return entries.map(([key, value]) => ({ key, value, place: () => shownPath(file) }));
-    },
-  };
-}
-
-async function openHydra(
-  description: HydraDescription,
-  informant: Informant,
-  settings: Settings,
-  folder: string,
-): Promise<Configured> {
-  const real = new RealHydraSource(informant);
-  const config = join(description.configFolder, `${(description.configName ?? "").replace(/\.yaml$/, "")}.yaml`);
-  const byRealHydra = (why: string): Configured => {
-    const completed = withBlocks(blocksIn(real.resolve([]).config, config), settings);
-    const exclude = [...(completed.exclude ?? []), "dora.*", "slurm.*"];
-    return { source: real.announce(why), settings: { ...completed, exclude } };
-  };
-  if (description.structured) return byRealHydra("the project has structured configs.");
-  try {
-    const opened = await openConfig({ ...settings, config }, folder);
-    return { settings: opened.settings, source: withRealHydra(opened.source, real) };
-  } catch (error) {
-    if (!(error instanceof DoraError)) throw error;
-    // A plugin can supply files that the composer does not see.
-    try {
-      return byRealHydra(reasonIn(error));
-    } catch (second) {
-      throw error instanceof NeedsPythonError ? second : error;
-    }
-  }
-}
-
-function mainOf({ module, package: name, folder }: PythonProject): PythonMain {
+export function mainOf({ module, package: name, folder }: PythonProject): PythonMain {
   const [top = ""] = module.split(".");
   const holds = (root: string): boolean => [top, `${top}.py`].some((name) => fs.existsSync(join(root, name)));
   const source = join(folder, "src");
@@ -97,7 +51,7 @@ export async function openPythonProject(
   const { source, settings } =
     description.kind === "argparse"
       ? { source: new ArgparseSource(description, informant), settings: declared }
-      : await openHydra(description, informant, declared, folder);
+      : openHydraMain(description, informant, declared, folder);
   const grids = [description.packageFolder ?? [], folder].flat().map((place) => join(place, "grids"));
   return {
     file: project.file ?? description.file,

@@ -10,6 +10,8 @@ export interface PythonMain {
   folder: string;
   /** The folder that holds the top package: the project's, or its src. */
   importRoot: string;
+  /** Set if `module` is a plain script's file or module. */
+  script?: { folderArg: string };
 }
 
 /** JSON, with a tag on whatever JSON.parse would not give back exactly. */
@@ -31,6 +33,17 @@ export interface ParserOption {
   flags: string[];
   kind: "value" | "optional" | "list" | "repeated" | "switch" | "boolean" | "count";
   constant: Wire;
+  /** Each use of the flag adds to a list. */
+  appends: boolean;
+  /** Its type is `bool`, for which only the empty text is false. */
+  takesBool: boolean;
+  /** It belongs to a subcommand. */
+  isNested: boolean;
+}
+
+export interface Positional {
+  key: string;
+  isSubcommand: boolean;
 }
 
 interface CommonDescription {
@@ -43,6 +56,8 @@ interface CommonDescription {
   slurm: Pairs;
   /** The methods that the project's own subclass of the main defines. */
   overridden: string[];
+  /** The variables that it set as it was imported. */
+  variables?: Record<string, string>;
 }
 
 export interface ArgparseDescription extends CommonDescription {
@@ -51,14 +66,22 @@ export interface ArgparseDescription extends CommonDescription {
   options: ParserOption[];
   volatile: string[];
   useUnderscore: boolean;
+  /** Only a plain script tells these. */
+  positionals?: Positional[];
+  required?: string[];
+  help?: Record<string, string>;
 }
 
 export interface HydraDescription extends CommonDescription {
   kind: "hydra";
-  configFolder: string;
+  /** Null for a config that is in no folder. */
+  configFolder: string | null;
   configName: string | null;
   /** The project has put configs in Hydra's ConfigStore. */
   structured: boolean;
+  /** Its `version_base` is 1.2 or later. */
+  hasNoKeywords: boolean;
+  jobName: string;
 }
 
 export type Description = ArgparseDescription | HydraDescription;
@@ -76,6 +99,8 @@ export interface HydraAnswer {
   written: { dict: Pairs };
   defaults: { dict: Pairs };
   choices: [group: string, option: string][];
+  /** For a plain script: only those that are not the usual ones, as the composer gives them. */
+  changedChoices?: Pairs;
   /** The keys that are built from a secret variable, and those that would be if it were set. */
   secrets: string[];
   secretsIfSet: string[];
