@@ -5,6 +5,8 @@ from __future__ import annotations
 import argparse
 import ast
 import io
+import os
+import re
 import traceback
 from contextlib import redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
@@ -12,7 +14,7 @@ from typing import Any, Callable, Iterable, Iterator, Sequence
 
 from ._errors import DoraError
 from ._sources import project_files
-from ._values import differ, holds_secret, plain, wire
+from ._values import SECRET_NAME, differ, holds_secret, plain, wire
 
 # A default that mentions one of these may differ between two machines, or two days.
 _AMBIENT = frozenset(
@@ -118,6 +120,17 @@ def ambient_keys(parser: argparse.ArgumentParser) -> list[str]:
         return any(getattr(node, "attr", getattr(node, "id", "")) in _AMBIENT for node in ast.walk(default))
 
     return sorted({key for key, default in _written_defaults(parser, project_files()) if is_ambient(default)})
+
+
+def secret_keys(parser: argparse.ArgumentParser) -> list[str]:
+    """The keys whose default names a secret variable that is set."""
+
+    def is_secret(node: ast.AST) -> bool:
+        name = node.value if isinstance(node, ast.Constant) else None
+        return isinstance(name, str) and bool(re.fullmatch(SECRET_NAME, name, re.I) and os.getenv(name))
+
+    defaults = _written_defaults(parser, project_files())
+    return sorted({key for key, default in defaults if any(map(is_secret, ast.walk(default)))})
 
 
 def literal_keys(parser: argparse.ArgumentParser) -> set[str]:

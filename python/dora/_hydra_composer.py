@@ -81,29 +81,37 @@ class Composer:
             "volatile": sorted(ambient_keys(written(config))),
         }
 
-    def _groups_among(self, names: Sequence[str]) -> list[str]:
+    def _base(self, words: tuple[str, ...], config: Any) -> tuple[Any, Any]:
+        """The config of `words` alone, and its values. `config` gets its time, or `now` would seem a change."""
+        from omegaconf import OmegaConf
+
+        if words not in self._bases:
+            base = self.config(words)
+            self._bases[words] = (base, resolved(base))
+        base, values = self._bases[words]
+        OmegaConf.get_cache(config)["now"].update(OmegaConf.get_cache(base)["now"])
+        return base, values
+
+    def groups_among(self, names: Sequence[str]) -> list[str]:
         with self._loader() as loader:
             return [name for name in names if re.fullmatch(r"[\w/-]+", name) and loader.get_group_options(name)]
 
     def resolve(self, argv: Sequence[str]) -> dict[str, Any]:
         """As Python Dora does: the defaults are the config with the groups that are named as `group=option`."""
         last = {key: value for key, has_value, value in (word.partition("=") for word in argv) if has_value}
-        choices = {key: last[key] for key in self._groups_among(list(last))}
+        choices = {key: last[key] for key in self.groups_among(list(last))}
         words = tuple(f"{key}={value}" for key, value in choices.items())
         config = self.config(argv)
-        if words not in self._bases:
-            self._bases[words] = wire(resolved(self.config(words)))
-        return self._answer(config, self._bases[words], choices)
+        _, defaults = self._base(words, config)
+        return self._answer(config, wire(defaults), choices)
 
     def resolve_like_composer(self, argv: Sequence[str]) -> dict[str, Any]:
         """Gives the signature that the built-in composer would, so that it does not matter which one is asked."""
         names = {word: re.split("[=@]", word.lstrip("+~"))[0] for word in argv if "={" not in word}
-        groups = self._groups_among([name for name in names.values() if not name.startswith("hydra/")])
+        groups = self.groups_among([name for name in names.values() if not name.startswith("hydra/")])
         words = tuple(word for word, name in names.items() if name in groups)
         config = self.config(argv)
-        if words not in self._bases:
-            self._bases[words] = self.config(words)
-        defaults = _resolved_within(self._bases[words], config)
+        defaults = _resolved_within(*self._base(words, config), config)
         changed = {_key_of(word): _option_in(word) for word in words if self._is_change(word, words)}
         choices = {word.partition("=")[0]: word.partition("=")[2] for word in words if word[0] not in "+~"}
         return {**self._answer(config, wire(defaults), choices), "changedChoices": pairs(changed)}
@@ -133,7 +141,7 @@ def _option_in(word: str) -> Any:
     return names if len(names) > 1 else next(iter(names), None)
 
 
-def _resolved_within(base: Any, config: Any) -> Any:
+def _resolved_within(base: Any, base_values: Any, config: Any) -> Any:
     """The values of `base`. One whose interpolation no argument replaced follows `config`, and so is no change."""
 
     def follow(values: Any, before: Any, after: Any, results: Any) -> Any:
@@ -144,4 +152,4 @@ def _resolved_within(base: Any, config: Any) -> Any:
             }
         return results if repr(before) == repr(after) else values
 
-    return follow(resolved(base), written(base), written(config), resolved(config))
+    return follow(base_values, written(base), written(config), resolved(config))

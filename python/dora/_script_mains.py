@@ -87,6 +87,7 @@ class ParserScript(PlainScript):
             "kind": "argparse",
             "defaults": list(self._defaults.items()),
             "options": list(_argparse.options_of(self._parser)),
+            "secrets": _argparse.secret_keys(self._parser),
             "volatile": _argparse.ambient_keys(self._parser),
             "useUnderscore": True,
             "positionals": [

@@ -67,6 +67,7 @@ class ArgparseMain(DecoratedMain):
         return {
             "defaults": _argparse.defaults_of(self.parser),
             "options": list(_argparse.options_of(self.parser)),
+            "secrets": _argparse.secret_keys(self.parser),
             "volatile": _argparse.ambient_keys(self.parser),
         }
 

@@ -41,16 +41,27 @@ export function valuesAt(config: Dict, keys: readonly string[]): Map<string, Val
   return found;
 }
 
+interface Secret {
+  name: string;
+  text: string;
+}
+
 /** A path or a plain word may stand in a config by chance. */
 const isUnmistakable = (text: string): boolean => !text.startsWith("/") && text.length >= (/\d/.test(text) ? 8 : 16);
 
 /** Finds this process's secrets by their text, for values that code or a shell took from the environment. */
 export class KnownSecrets {
-  private readonly all = Object.entries(process.env)
-    .flatMap(([name, text = ""]) => (isSecretName(name) && text.length >= 4 ? { name, text } : []))
-    .sort((a, b) => b.text.length - a.text.length);
-  private readonly unmistakable = this.all.filter(({ name, text }) => /^\w+$/.test(name) && isUnmistakable(text));
+  private readonly all: readonly Secret[];
+  private readonly unmistakable: readonly Secret[];
   private readonly keysOfBranch = new WeakMap<object, readonly string[]>();
+
+  /** `ofProgram` are the variables that the program sets for itself, as from a .env file. */
+  constructor(ofProgram: Record<string, string> = {}) {
+    this.all = [...Object.entries(process.env), ...Object.entries(ofProgram)]
+      .flatMap(([name, text = ""]) => (isSecretName(name) && text.length >= 4 ? { name, text } : []))
+      .sort((a, b) => b.text.length - a.text.length);
+    this.unmistakable = this.all.filter(({ name, text }) => /^\w+$/.test(name) && isUnmistakable(text));
+  }
 
   areIn(text: string): boolean {
     return this.unmistakable.some((secret) => text.includes(secret.text));
@@ -85,11 +96,11 @@ export class KnownSecrets {
 }
 
 /** Stored arguments, with the value of each variable that they name. */
-export function withSecrets(argv: readonly string[]): readonly string[] {
+export function withSecrets(argv: readonly string[], ofProgram: Record<string, string> = {}): readonly string[] {
   if (!argv.some((word) => word.includes("<secret:"))) return argv;
   const secretFor = (placeholder: string, name: string): string => {
     if (!isSecretName(name)) return placeholder;
-    const value = process.env[name];
+    const value = ofProgram[name] ?? process.env[name];
     if (value === undefined) throw new DoraError(`An argument held the secret ${name}. Set that variable.`);
     return value;
   };

@@ -37,6 +37,8 @@ export interface OpenedProject extends OpenedTask {
   tasks?: ReadonlyMap<string, OpenedTask>;
   /** For a decorated main: where it is, and the interpreter that has imported it. */
   python?: { main: PythonMain; converse(): Conversation };
+  /** The variables that the program sets as it is imported. */
+  variables?: Record<string, string> | undefined;
 }
 
 /** The first argument of an XP that belongs to a task, and not to the main program. */
@@ -49,7 +51,7 @@ export class Workspace {
   readonly settings: Settings;
   readonly main: Task;
   readonly tasks = new Map<string, Task>();
-  readonly secrets = new KnownSecrets();
+  readonly secrets: KnownSecrets;
   readonly store: Store;
   readonly shared: SharedRepository | undefined;
   readonly schedulers: Schedulers;
@@ -59,6 +61,7 @@ export class Workspace {
   /** Whether -M names the main, in the place of the project's own. */
   readonly hasOtherMain: boolean;
   readonly python: OpenedProject["python"];
+  private readonly variables: Record<string, string> | undefined;
 
   constructor(opened: OpenedProject, options: LoadOptions) {
     const { file, folder, settings } = opened;
@@ -66,6 +69,8 @@ export class Workspace {
     this.folder = folder;
     this.settings = settings;
     this.python = opened.python;
+    this.variables = opened.variables;
+    this.secrets = new KnownSecrets(opened.variables);
     this.hasOtherMain = options.mainModule !== undefined;
     this.main = new Task(undefined, opened, {
       file,
@@ -126,13 +131,13 @@ export class Workspace {
     try {
       return work();
     } catch (error) {
-      if (error instanceof DoraError) error.message = new KnownSecrets().scrub(error.message);
+      if (error instanceof DoraError) error.message = new KnownSecrets(this.variables).scrub(error.message);
       throw error;
     }
   }
 
   experiment(argv: readonly string[]): Experiment {
-    const xp = this.discreetly(() => this.identify(withSecrets(argv)));
+    const xp = this.discreetly(() => this.identify(withSecrets(argv, this.variables)));
     const { config, secrets = [] } = xp.resolved;
     return withoutSecrets(xp, [...new Set([...secrets, ...this.secrets.keysIn(config)])], this.scheme);
   }
@@ -203,7 +208,7 @@ export class Workspace {
   program(xp: Experiment): Program {
     const [task, rest] = this.split(xp.argv);
     const resolved = xp.trueConfig ? { ...xp.resolved, config: xp.trueConfig } : xp.resolved;
-    return this.discreetly(() => task.program(withSecrets(rest), resolved, this.folderFor(xp.sig)));
+    return this.discreetly(() => task.program(withSecrets(rest, this.variables), resolved, this.folderFor(xp.sig)));
   }
 
   /** The XP's `program` as others may see it. It is the same object if there is nothing to hide. */

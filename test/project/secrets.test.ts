@@ -64,6 +64,7 @@ test("only the program gets a secret, and a changed one is no drift", async ({ p
     (await project.ok(`diff ${xps[1].sig} ${xps[2].sig}`)).stdout,
     (await project.ok("grid g --dry_run")).stdout,
   );
+  shown.push((await project.ok("run --help")).stdout);
   shown.push((await project.dora("info other=${${token}}")).stderr);
   expect(shown.join("\n")).not.toMatch(new RegExp(`${SECRET}|${LONG}`));
   expect(leaks(project.path("outputs"))).toEqual([]);
@@ -110,4 +111,22 @@ def main(cfg):
   const [sig] = fs.readdirSync(project.path("outputs/xps"));
   expect(await everythingShown(project, sig)).not.toMatch(new RegExp(`${SECRET}|${LONG}`, "i"));
   expect([...leaks(project.path("outputs")), ...leaks(project.env.XDG_CACHE_HOME)]).toEqual([]);
+});
+
+pythonTest("so does a script that takes them as defaults, or from a .env file", async ({ project }) => {
+  project.env.MY_TOKEN = SECRET;
+  project.write("dora.config.ts", `export default { script: "train.py" };`).write(
+    "train.py",
+    `import argparse, os
+os.environ["HF_TOKEN"] = loaded = "${LONG}"
+parser = argparse.ArgumentParser()
+parser.add_argument("--token", default=os.environ["MY_TOKEN"])
+parser.add_argument("--hub", default=loaded)
+args = parser.parse_args()
+open("got", "w").write(args.token + args.hub)`,
+  );
+  await project.ok("run");
+  expect(project.read("got")).toBe(SECRET + LONG);
+  expect((await project.json("info")).config).toEqual({ token: "<secret>", hub: "<secret>" });
+  expect(leaks(project.path("outputs"))).toEqual([]);
 });

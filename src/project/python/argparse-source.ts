@@ -43,6 +43,10 @@ export class ArgparseSource implements ConfigSource {
     this.answers.fetch(argvs.map((argv) => this.parserWords(argv)));
   }
 
+  secretKeys(): readonly string[] {
+    return this.description.secrets;
+  }
+
   resolve(argv: Argv): Resolved {
     const answer = this.answers.of(this.parserWords(argv));
     if ("error" in answer) throw this.refusal(argv, answer.error);
@@ -51,6 +55,7 @@ export class ArgparseSource implements ConfigSource {
       config,
       defaults: this.defaults,
       volatile: this.volatile,
+      secrets: this.description.secrets,
       pythonDelta: () => answer.changed.map((key) => [key, config.get(key) ?? null]),
     };
   }

@@ -63,6 +63,7 @@ export async function openPythonProject(
       slurm: withResources(withResources(PYTHON_DORA_RESOURCES, settings.slurm ?? {}), own.slurm ?? {}),
     },
     python: { main, converse: () => informant.converse() },
+    variables: description.variables,
     programName: main.module,
     program: (xp) => ({
       command: [

@@ -65,6 +65,7 @@ export interface ArgparseDescription extends CommonDescription {
   defaults: Pairs;
   options: ParserOption[];
   volatile: string[];
+  secrets: string[];
   useUnderscore: boolean;
   /** Only a plain script tells these. */
   positionals?: Positional[];

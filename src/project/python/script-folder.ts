@@ -51,6 +51,7 @@ export function withFolder(source: ConfigSource, key: string): ConfigSource {
       source.commandArgs(resolved, style, given(argv, resolved.config.get(key) ?? valueAt(resolved.config, path))),
     toArgs: (name, value) => source.toArgs(name, value),
     prefetch: (argvs) => source.prefetch?.(argvs.map((argv) => given(argv))),
+    secretKeys: (argv) => source.secretKeys?.(argv) ?? [],
     optionsOf: (group) => source.optionsOf?.(group),
     ...(source.parameters && { parameters: () => source.parameters?.().filter((other) => other.key !== key) ?? [] }),
   };

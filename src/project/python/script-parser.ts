@@ -58,7 +58,7 @@ export class ScriptParserSource extends ArgparseSource {
   private valueWords(option: ParserOption, value: Value): string[] {
     const flag = longFlag(option);
     if (option.takesBool && value === false) return [`${flag}=`];
-    if (isDict(value)) return [`${flag}=${numericJson(value)}`];
+    if (isDict(value) || (isList(value) && option.kind === "value")) return [`${flag}=${numericJson(value)}`];
     if (option.kind !== "list" || !option.appends || !isList(value)) return this.wordsFor(option, flag, value);
     const groups = value.every(isList) ? value : [value];
     return [`~${option.key}`, ...groups.flatMap((group) => this.wordsFor(option, flag, group))];

@@ -69,6 +69,7 @@ export async function openScriptProject(
     source,
     settings,
     description,
+    variables: description.variables,
     programName: main.module,
     program({ resolved, argv }) {
       warnIfShared?.(resolved.config);
