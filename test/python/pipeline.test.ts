@@ -59,7 +59,7 @@ test.concurrent.for([
 test.concurrent("the parser is asked once for each level of a pipeline", async ({ project }) => {
   const counting = `import dora._decorated as decorated
 answer = decorated.DecoratedMain._answer
-decorated.DecoratedMain._answer = lambda main, question: (print(len(question["argvs"]), file=open("asked", "a")), answer(main, question))[1]
+decorated.DecoratedMain._answer = lambda main, argvs: (print(len(argvs), file=open("asked", "a")), answer(main, argvs))[1]
 `;
   writePackage(project, counting + SIMPLE.replace('"--wait", action="store_true"', '"--wait"'));
   writeGrid(
