@@ -53,6 +53,7 @@ const RULES: Record<keyof Settings, Rule> = {
 
 const LOCAL_RULES: Record<string, Rule> = {
   jobs: ["a whole number from 1", (value) => Number.isSafeInteger(value) && (value as number) >= 1],
+  shareGpus: ["true or false", (value) => typeof value === "boolean"],
   gpus: [
     "a list of devices, such as [0, 1]",
     (value) =>

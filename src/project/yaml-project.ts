@@ -71,7 +71,9 @@ function doraSettings(tree: Blocks, project: Settings): Settings {
       if (!DORA_KEYS.includes(camelCase(key)))
         throw new DoraError(`There is no setting "dora.${key}".${suggestOrList(key, DORA_KEYS)}`);
       if (value === null) return [];
-      const plain = camelCase(key) === "gridPackage" ? String(value).replaceAll(".", "/") : toPlain(value);
+      let plain: unknown = camelCase(key) === "gridPackage" ? String(value).replaceAll(".", "/") : toPlain(value);
+      if (key === "local" && isRecord(plain))
+        plain = Object.fromEntries(Object.entries(plain).map(([name, item]) => [camelCase(name), item]));
       checkSettings({ config: {}, main: "main", [nameOf(key)]: plain });
       return [[nameOf(key), plain] as const];
     }),
