@@ -55,7 +55,14 @@ export const DEFAULTS = "{ lr: 0.1, epochs: 2, seed: 0, model: { depth: 2 }, wor
 export class TestProject {
   root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "dora-test-")));
   folder = join(this.root, "project");
-  env = { PATH: process.env.PATH, HOME: process.env.HOME, DORA_SCHEDULER: "local", CUDA_VISIBLE_DEVICES: "" };
+  env = {
+    PATH: process.env.PATH,
+    HOME: process.env.HOME,
+    DORA_SCHEDULER: "local",
+    CUDA_VISIBLE_DEVICES: "",
+    // Each project has its own record of GPUs, so that tests with pretend ones do not wait for each other.
+    XDG_STATE_HOME: join(this.root, "state"),
+  };
   beforeRemoval = [];
   /** False where jobs run in another namespace of process ids. */
   seesProcesses = true;

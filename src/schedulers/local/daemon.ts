@@ -7,11 +7,13 @@ import { bestEffort, removeFile } from "../../base/files.js";
 import { Lock } from "../../base/lock.js";
 import { packageFile } from "../../base/package-files.js";
 import { sleep, TREE_VARIABLE } from "../../base/processes.js";
+import { Changes } from "./changes.js";
 import { Queue } from "./queue.js";
-import type { Spool } from "./spool.js";
+import { BEAT_MS, type Spool } from "./spool.js";
 
 const TICK_MS = 100;
-const BEAT_MS = 1000;
+/** With no news, the spool is read this often. That finds what other hosts ask for. */
+const QUIET_MS = 2000;
 /** Longer than a lock outlasts a holder that died out of sight, as in a container that was restarted. */
 const LOCK_WAIT_MS = 25_000;
 
@@ -38,20 +40,25 @@ async function takeLock(spool: Spool): Promise<Lock | undefined> {
   return undefined;
 }
 
-async function work(spool: Spool, queue: Queue): Promise<void> {
+async function work(spool: Spool, queue: Queue, changes: Changes): Promise<void> {
   let lastProblem = "";
-  for (let beaten = 0; fs.existsSync(spool.folder); ) {
+  for (let beaten = 0, stepped = 0; ; ) {
     const began = Date.now();
     try {
-      if (began - beaten > BEAT_MS) {
-        spool.beat(queue.seenAlive());
+      if (changes.take() || began - stepped >= QUIET_MS || queue.hasNews()) {
+        if (!fs.existsSync(spool.folder) || !queue.step()) return;
+        stepped = began;
+      }
+      if (began - beaten >= BEAT_MS) {
+        queue.beat();
         beaten = began;
       }
-      if (!queue.step()) return;
     } catch (error) {
       // A full disk or a lost mount may come back, and the jobs still need tending then.
       if (messageOf(error) !== lastProblem) console.error(error);
       lastProblem = messageOf(error);
+      stepped = 0;
+      spool.beat();
     }
     // A long queue takes longer to list, and should not take a core for it.
     await sleep(Math.min(1000, Math.max(TICK_MS, 10 * (Date.now() - began))));
@@ -66,7 +73,10 @@ export async function serve(spool: Spool): Promise<void> {
     spool.dropCopiedJobs();
     // Some mounts show every file as one user's, so a file of our own tells what ours look like.
     const queue = new Queue(spool, fs.statSync(lock.path).uid);
-    await work(spool, queue);
+    const changes = new Changes(spool.folders);
+    await work(spool, queue, changes);
+    changes.close();
+    queue.close();
     bestEffort(() => removeFile(spool.noRoomPath));
     lock.release();
     // A command that saw the lock held just before its release counts on this look.

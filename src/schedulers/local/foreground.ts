@@ -4,10 +4,12 @@ import { bestEffort } from "../../base/files.js";
 import { Lock } from "../../base/lock.js";
 import { identify } from "../../base/processes.js";
 import type { JobHost } from "../host.js";
+import { binds, claimOn, keyOf } from "./gpu-choice.js";
+import { type Claim, GpuRecord } from "./gpu-record.js";
 import { LocalHost } from "./host.js";
 import { holdLifeline } from "./lifeline.js";
-import { devicesInVariable, type Machine } from "./machine.js";
-import { type Spool, ticketOf, treeToken } from "./spool.js";
+import { devicesInVariable, type Machine, termsFor } from "./machine.js";
+import { BEAT_MS, type Spool, ticketOf, treeToken } from "./spool.js";
 
 export interface ForegroundRequest {
   name: string;
@@ -37,32 +39,62 @@ export interface Foreground {
 const START_LOCK_WAIT_MS = 1000;
 
 /** A run starts at once, so it goes without the lock if that takes long. */
-function briefly(folder: string): Lock | undefined {
+function briefly<T>(tryLock: () => T | undefined): T | undefined {
   const end = Date.now() + START_LOCK_WAIT_MS;
   for (;;) {
-    const lock = Lock.tryAcquire(folder);
+    const lock = tryLock();
     if (lock || Date.now() > end) return lock;
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
   }
 }
 
-/** The GPUs that the program will use, and the variable that tells it so. A user's own choice stands. */
-function chooseDevices(
+interface Reservation {
+  devices: string[];
+  /** Tells the program which they are. */
+  env: Record<string, string>;
+  renew(): void;
+  release(): void;
+}
+
+const NO_GPUS: Reservation = { devices: [], env: {}, renew() {}, release() {} };
+
+/** Chooses the program's GPUs, and enters them in the record that projects share. A user's own choice stands. */
+function reserveGpus(
   spool: Spool,
   machine: Machine,
-  wanted: number,
+  { token, wanted }: { token: string; wanted: number },
   { say, keepsDevices }: ForegroundRequest,
-): { devices: string[]; env: Record<string, string> } {
+): Reservation {
   const chosen = devicesInVariable() ?? (keepsDevices ? machine.devices : undefined);
   const offered = chosen ?? machine.devices;
-  if (offered.length === 0) return { devices: [], env: {} };
-  const busy = new Set(spool.occupants().flatMap(({ devices }) => devices));
-  const freeFirst = [...offered].sort((a, b) => Number(busy.has(a)) - Number(busy.has(b)));
-  const devices = (chosen ?? freeFirst).slice(0, wanted);
-  const shared = devices.filter((device) => busy.has(device));
-  if (shared.length > 0)
-    say(`GPU ${shared.join(", ")} is busy with another job. This run shares it, and either may run out of memory.`);
-  return { devices, env: chosen ? {} : { CUDA_VISIBLE_DEVICES: devices.join(",") } };
+  if (offered.length === 0) return NO_GPUS;
+  const terms = termsFor(offered, machine);
+  const record = GpuRecord.open(process.env);
+  const trouble = record.trouble();
+  if (trouble) say(trouble);
+  const inQueue = new Set(spool.occupants().flatMap(({ devices }) => devices));
+  const lock = briefly(() => record.tryLock());
+  try {
+    const held = record.claims({ tidy: lock !== undefined }).filter(({ waiting }) => !waiting);
+    const binding = held.filter((claim) => binds(claim, spool.dir, terms));
+    const isBusy = (device: string, claims: readonly Claim[]): boolean =>
+      inQueue.has(device) || claimOn(keyOf(device, terms), claims) !== undefined;
+    const load = (device: string): number => Number(isBusy(device, held)) + Number(isBusy(device, binding));
+    const devices = (chosen ?? [...offered].sort((a, b) => load(a) - load(b))).slice(0, wanted);
+    const gpus = devices.map((device) => keyOf(device, terms));
+    const claim = { token, holder: identify(), dir: spool.dir, gpus, isShared: terms.shareGpus };
+    record.enter(claim);
+
+    const shared = devices.filter((device) => isBusy(device, binding));
+    const other = gpus.map((key) => claimOn(key, binding)?.dir).find((dir) => dir && dir !== spool.dir);
+    const job = other ? `a job of ${other}` : "another job";
+    if (shared.length > 0)
+      say(`GPU ${shared.join(", ")} is busy with ${job}. This run shares it, and either may run out of memory.`);
+    const env: Reservation["env"] = chosen ? {} : { CUDA_VISIBLE_DEVICES: devices.join(",") };
+    return { devices, env, renew: () => record.enter(claim), release: () => record.withdraw(token) };
+  } finally {
+    lock?.release();
+  }
 }
 
 export function enterForeground(spool: Spool, machine: Machine, request: ForegroundRequest): Foreground {
@@ -75,29 +107,37 @@ export function enterForeground(spool: Spool, machine: Machine, request: Foregro
   spool.prepare();
   const ticket = ticketOf(String(spool.takeIds(1)), request.name, 0);
   const lifeline = holdLifeline(spool.lifelinePath(ticket));
-  const lock = briefly(spool.startLockFolder);
-  let env: Record<string, string>;
+  const lock = briefly(() => Lock.tryAcquire(spool.startLockFolder));
+  let gpus = NO_GPUS;
   try {
-    const choice = chooseDevices(spool, machine, wanted, request);
-    spool.writeRunning(ticket, { leader: identify(), devices: choice.devices, mount: lifeline?.mount });
-    env = choice.env;
+    gpus = reserveGpus(spool, machine, { token: treeToken(ticket), wanted }, request);
+    spool.writeRunning(ticket, { leader: identify(), devices: gpus.devices, mount: lifeline?.mount });
+  } catch (error) {
+    gpus.release();
+    throw error;
   } finally {
     lock?.release();
   }
   spool.beat();
+  let beaten = Date.now();
   const host = new LocalHost(spool, ticket, workers);
   return {
     id: ticket.id,
     site: spool.host,
     host,
     treeToken: treeToken(ticket),
-    env,
+    env: gpus.env,
     tick() {
-      spool.beat([ticket]);
+      if (Date.now() - beaten >= BEAT_MS) {
+        beaten = Date.now();
+        spool.beat([ticket]);
+        gpus.renew();
+      }
       return host.isCancelRequested();
     },
     leave() {
       bestEffort(() => spool.removeRunning(ticket));
+      gpus.release();
       lifeline?.close();
     },
   };

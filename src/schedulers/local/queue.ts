@@ -3,6 +3,7 @@ import { bestEffort, removeFile } from "../../base/files.js";
 import { Lock } from "../../base/lock.js";
 import { liveness, ProcessTree, signalAll } from "../../base/processes.js";
 import { hasRoom } from "../../base/room.js";
+import { type Candidate, GpuDesk } from "./gpu-desk.js";
 import { type Launch, type Life, type Running, type Spool, type Ticket, treeToken } from "./spool.js";
 import { startProcess } from "./start.js";
 
@@ -12,6 +13,8 @@ const KILL_AFTER_MS = 8000;
 const ROOM_TO_START = 64 * 1024;
 /** The pause between looks that cost more than a listing: at a hidden job, or at a disk that was full. */
 const SLOW_LOOK_MS = 1000;
+/** The pause between looks at other projects' GPUs, while a job waits for them. */
+const GPU_LOOK_MS = 300;
 
 interface Job {
   ticket: Ticket;
@@ -35,14 +38,33 @@ export class Queue {
   private readonly fullyQueued = new Set<string>();
   private listedBefore = new Set<string>();
   private noRoomAt = 0;
+  private gpuLookAt = 0;
+  /** The last step left a job that may well start at the next. */
+  private mustRetry = false;
+  private readonly gpus: GpuDesk;
 
   constructor(
     private readonly spool: Spool,
     private readonly uid: number,
-  ) {}
+  ) {
+    this.gpus = new GpuDesk(spool);
+  }
+
+  /** Whether a step is due though no file has changed. It makes no call to the project's disk. */
+  hasNews(): boolean {
+    const isEnding = ({ ticket, running, life, cancelledAt }: Job): boolean => {
+      const hasEnded = running !== undefined && liveness(running.leader) === "dead";
+      return this.isOwn(ticket) ? hasEnded || !running || cancelledAt !== undefined : hasEnded && life !== "dead";
+    };
+    if (this.mustRetry || [...this.jobs.values()].some(isEnding)) return true;
+    if (Date.now() - this.gpuLookAt < GPU_LOOK_MS) return false;
+    this.gpuLookAt = Date.now();
+    return this.gpus.canServeWaiter();
+  }
 
   /** Whether there is still work. */
   step(): boolean {
+    this.mustRetry = false;
     const requests = this.spool.requests();
     this.adoptRunning();
     for (const job of [...this.jobs.values()]) this.tend(job, requests);
@@ -70,11 +92,21 @@ export class Queue {
     return this.owners.get(ticket.name) === this.uid;
   }
 
-  /** The jobs that this daemon can vouch for. */
-  seenAlive(): Ticket[] {
-    return [...this.jobs.values()].flatMap(({ ticket, running }) =>
-      running && this.isOwn(ticket) && liveness(running.leader) === "alive" ? ticket : [],
+  /** Gives a sign of life, for this host and for the jobs that this daemon can vouch for. */
+  beat(): void {
+    const alive = [...this.jobs.values()].flatMap(({ ticket, running }) =>
+      running && this.isOwn(ticket) && liveness(running.leader) === "alive" ? { ticket, running } : [],
     );
+    this.spool.beat(alive.map(({ ticket }) => ticket));
+    for (const { ticket, running } of alive) {
+      const launch = this.launchOf(ticket);
+      if (launch) this.gpus.hold(ticket, launch, running);
+    }
+    this.gpus.keepPlace();
+  }
+
+  close(): void {
+    this.gpus.leaveLine();
   }
 
   private launchOf({ name }: Ticket): Launch | undefined {
@@ -143,15 +175,23 @@ export class Queue {
     // Read now, since a job asks for its requeue just before it ends.
     const requests = this.spool.requests().filter(({ file }) => file === ticket.file);
     const has = (wanted: string): boolean => requests.some(({ request }) => request === wanted);
-    const neverStarted = !running && this.launchOf(ticket) !== undefined;
+    const launch = this.launchOf(ticket);
+    if (launch) this.gpus.release(ticket, launch);
+    const neverStarted = !running && launch !== undefined;
     if ((has("requeue") || neverStarted) && !has("cancel")) this.spool.move(ticket, "running");
     else this.spool.removeRunning(ticket);
     for (const { file, request } of requests) this.spool.dropRequest(file, request);
     this.jobs.delete(ticket.file);
   }
 
+  private nextToStart(pending: readonly Ticket[]): Candidate | undefined {
+    const next = this.nextInTurn(pending);
+    if (!next) this.gpus.leaveLine();
+    return next && this.gpus.admits(next) ? next : undefined;
+  }
+
   /** In order of submission, so that small jobs cannot starve a large one. */
-  private nextToStart(pending: readonly Ticket[]): { ticket: Ticket; launch: Launch; devices: string[] } | undefined {
+  private nextInTurn(pending: readonly Ticket[]): Candidate | undefined {
     const own = pending.filter((ticket) => this.isOwn(ticket) && !this.jobs.has(ticket.file));
     const newest = own.at(-1);
     const slots = (newest && this.launchOf(newest)?.slots) ?? 1;
@@ -167,12 +207,14 @@ export class Queue {
       }
       if (jobs.length >= slots) break;
       // A listing made during a submission can show a job and miss its parent.
-      if (launch.after.length > 0 && !this.listedBefore.has(ticket.file)) continue;
+      if (launch.after.length > 0 && !this.listedBefore.has(ticket.file)) {
+        this.mustRetry = true;
+        continue;
+      }
       if (launch.after.some((token) => queued.has(token))) continue;
       if (jobs.filter((job) => job.ticket.name === ticket.name).length >= launch.parallelism) continue;
       const busy = new Set(jobs.flatMap((job) => job.running?.devices ?? []));
-      const free = launch.devices.filter((device) => !busy.has(device));
-      return free.length < launch.gpus ? undefined : { ticket, launch, devices: free.slice(0, launch.gpus) };
+      return { ticket, launch, offered: launch.devices.filter((device) => !busy.has(device)) };
     }
     return undefined;
   }
@@ -187,21 +229,40 @@ export class Queue {
   }
 
   private startWhatFits(listed: readonly Ticket[]): void {
-    const lock = !this.isOutOfRoom() && Lock.tryAcquire(this.spool.startLockFolder);
+    // A queue that can start nothing must not keep GPUs from other projects.
+    if (this.isOutOfRoom()) {
+      this.gpus.leaveLine();
+      return;
+    }
+    const lock = Lock.tryAcquire(this.spool.startLockFolder);
+    this.mustRetry ||= !lock;
     if (!lock) return;
     try {
       this.adoptRunning();
       let pending = listed;
       for (let next = this.nextToStart(pending); next; next = this.nextToStart(pending)) {
-        const { ticket, launch, devices } = next;
+        const devices = this.gpus.take(next);
+        this.mustRetry ||= !devices;
+        if (!devices) return;
+        const { ticket } = next;
         pending = pending.filter((other) => other !== ticket);
-        if (!this.spool.move(ticket, "pending")) continue;
-        const running = startProcess(this.spool, ticket, launch, devices);
-        if (running) this.save(this.adopt(ticket, running));
-        else this.spool.removeRunning(ticket);
+        this.start(next, devices);
       }
     } finally {
       lock.release();
+    }
+  }
+
+  private start({ ticket, launch }: Candidate, devices: string[]): void {
+    let running: Running | undefined;
+    try {
+      if (!this.spool.move(ticket, "pending")) return;
+      running = startProcess(this.spool, ticket, launch, devices);
+      if (running) this.save(this.adopt(ticket, running));
+      else this.spool.removeRunning(ticket);
+    } finally {
+      if (running) this.gpus.hold(ticket, launch, running);
+      else this.gpus.release(ticket, launch);
     }
   }
 }

@@ -11,7 +11,9 @@ import { DEFAULT_ARRAY_PARALLELISM, type Resources } from "../resources.js";
 import type { Finding, JobStatus, Receipt, Scheduler, Submission } from "../scheduler.js";
 import { startDaemon } from "./daemon.js";
 import { enterForeground, type Foreground, type ForegroundRequest } from "./foreground.js";
-import { describeMachine, type LocalSettings, type Machine } from "./machine.js";
+import { describeClaim, type GpuTerms } from "./gpu-choice.js";
+import { GpuRecord } from "./gpu-record.js";
+import { describeMachine, type LocalSettings, type Machine, termsFor } from "./machine.js";
 import { Spool, ticketOf, treeToken } from "./spool.js";
 import { locate, statusesOf } from "./status.js";
 
@@ -20,11 +22,26 @@ function withNodeOfThisMachine([node = "", ...rest]: readonly string[]): string[
   return [isAbsolute(node) && !fs.existsSync(node) ? process.execPath : node, ...rest];
 }
 
+function diagnoseRecord(): Finding {
+  const topic = "GPU use";
+  const record = GpuRecord.open(process.env);
+  const trouble = record.trouble();
+  if (trouble)
+    return { topic, text: trouble, fix: "Until then, give each project its own local.gpus.", harmless: true };
+  const held = record.claims().filter(({ waiting }) => !waiting);
+  return {
+    topic,
+    text: `${held.map(describeClaim).sort().join("; ") || "none in use"} (recorded in ${record.folder})`,
+  };
+}
+
 /** A queue on this machine. Its daemon is started when there is work, and leaves when there is none. */
 export class LocalScheduler implements Scheduler {
   readonly name = "local";
   readonly maxPauseMs = 0;
   private described: Machine | undefined;
+  private terms: GpuTerms | undefined;
+  private recordNotes: string[] | undefined;
 
   constructor(
     private readonly root: string,
@@ -48,6 +65,10 @@ export class LocalScheduler implements Scheduler {
     const { gpus = 0, nodes = 1 } = resources;
     const notes = nodes > 1 ? [`${nodes} nodes were asked for; running on this machine alone.`] : [];
     if (resources.gpus !== 0 && this.machine.trouble) notes.push(this.machine.trouble);
+    if (this.gpusFor(resources) > 0) {
+      this.recordNotes ??= [GpuRecord.open(process.env).trouble() ?? []].flat();
+      notes.push(...this.recordNotes);
+    }
     if (gpus > 0 && gpus > this.gpusFor(resources)) {
       const have = this.gpusFor(resources);
       notes.push(`Asked for ${count(gpus, "GPU")}, and this machine has ${have}; running with ${have || "the CPU"}.`);
@@ -80,7 +101,9 @@ export class LocalScheduler implements Scheduler {
     );
     const gpus = this.gpusFor(resources);
     const tasks = resources.oneTaskPerNode ? 1 : Math.max(1, gpus);
+    this.terms ??= termsFor(this.machine.devices, this.machine);
     const launch = {
+      ...this.terms,
       devices: this.machine.devices,
       slots: this.machine.slots,
       command: resources.setup?.length ? ["bash", "-c", this.script(submission), "dora"] : submission.command,
@@ -134,6 +157,7 @@ export class LocalScheduler implements Scheduler {
         text: `${count(slots, "job")} at once, on ${count(devices.length, "GPU")}; no limit on arrays`,
       },
       ...(trouble ? [{ topic: "GPUs", text: trouble, fix: "Run nvidia-smi to see more.", harmless: true }] : []),
+      ...(devices.length > 0 ? [diagnoseRecord()] : []),
     ];
   }
 

@@ -9,6 +9,7 @@ import {
   listFolder,
   modifiedAt,
   readState,
+  readText,
   removeFile,
   replaceFile,
   stateText,
@@ -16,10 +17,11 @@ import {
   unlessDamaged,
 } from "../../base/files.js";
 import { liveness, type ProcessId, processTree } from "../../base/processes.js";
+import type { GpuTerms } from "./gpu-choice.js";
 import { isLifelineHeld } from "./lifeline.js";
 
 /** What the members of one submission share. */
-export interface Launch {
+export interface Launch extends GpuTerms {
   command: readonly string[];
   env: Record<string, string>;
   cwd: string;
@@ -58,6 +60,9 @@ export interface Ticket {
 export type Request = "cancel" | "requeue" | `warn-${string}`;
 
 const SILENCE_MS = 30_000;
+/** The pause between signs of life. */
+export const BEAT_MS = 5000;
+const PLACES = ["pending", "running", "requests"];
 
 const isFresh = (path: string): boolean => Date.now() - (modifiedAt(path) ?? 0) < SILENCE_MS;
 const ownerOf = (path: string): number | undefined => ifPresent(() => fs.statSync(path).uid);
@@ -77,6 +82,16 @@ export class Spool {
     this.folder = join(root, `host-${encodeURIComponent(host)}`);
   }
 
+  /** The project's `dir`, by which other projects name this queue. */
+  get dir(): string {
+    return join(this.root, "../../..");
+  }
+
+  /** The folders in which a new or missing file is news to the daemon. */
+  get folders(): string[] {
+    return [this.folder, ...PLACES.map((place) => join(this.folder, place))];
+  }
+
   /** Each user has a daemon, since a job must run as the one who submitted it. */
   lockFolder(uid = process.getuid?.()): string {
     return join(this.folder, ownerOf(this.folder) === uid ? "lock" : `lock-${uid}`);
@@ -92,13 +107,26 @@ export class Spool {
     return join(this.folder, "no-room");
   }
 
+  /** Which other projects keep a user's next job from its GPUs. */
+  readGpuWait(uid = process.getuid?.()): string | undefined {
+    let reason: string | undefined;
+    bestEffort(() => (reason = readText(join(this.folder, `gpu-wait-${uid}`))));
+    return reason;
+  }
+
+  writeGpuWait(reason: string): void {
+    const path = join(this.folder, `gpu-wait-${process.getuid?.()}`);
+    if (reason) replaceFile(path, reason, { existingFolder: true });
+    else removeFile(path);
+  }
+
   lifelinePath(ticket: Ticket): string {
     return this.path("lifelines", ticket.file);
   }
 
   /** Makes the folders now, so that a job can be cancelled when the disk has no room for one. */
   prepare(): void {
-    for (const place of ["pending", "running", "requests"]) fs.mkdirSync(join(this.folder, place), { recursive: true });
+    for (const place of PLACES) fs.mkdirSync(join(this.folder, place), { recursive: true });
   }
 
   private path(place: string, file: string): string {
@@ -241,9 +269,8 @@ export class Spool {
   }
 
   /** Whether any process of a running job is left. */
-  liveness(ticket: Ticket): Life {
+  liveness(ticket: Ticket, running = this.readRunning(ticket)): Life {
     if (this.host !== hostname()) return this.isBeating() ? "alive" : "silent";
-    const running = this.readRunning(ticket);
     const state = running ? liveness(running.leader) : "dead";
     if (running && state === "elsewhere") return this.lifeOfHidden(ticket, running);
     return state === "alive" || processTree(treeToken(ticket), running?.leader).length > 0 ? "alive" : "dead";

@@ -41,7 +41,10 @@ function pendingStatus(spool: Spool, job: JobRef): JobStatus {
     return { state: "unknown", reason: `queued on ${spool.host}, which gives no sign of life` };
   if (fs.existsSync(spool.noRoomPath)) return { state: "pending", reason: "the disk is full" };
   if (!isHere) return { state: "pending", reason: `on ${spool.host}` };
-  if (isOwn(job) || Lock.isHeld(spool.lockFolder(job.uid))) return { state: "pending" };
+  if (isOwn(job) || Lock.isHeld(spool.lockFolder(job.uid))) {
+    const wait = spool.readGpuWait(job.uid);
+    return wait ? { state: "pending", reason: wait } : { state: "pending" };
+  }
   return { state: "pending", reason: `the queue of user ${job.uid} has stopped, until that user runs dora grid` };
 }
 
@@ -50,8 +53,9 @@ const GONE: JobStatus = { state: "gone", isCertain: true };
 function runningStatus({ spool, ticket }: Place): JobStatus {
   const isHere = spool.host === hostname();
   // Read first, since the queue may start the job while its processes are being looked for.
-  const leader = spool.readRunning(ticket)?.leader.pid;
-  const life = spool.liveness(ticket);
+  const running = spool.readRunning(ticket);
+  const leader = running?.leader.pid;
+  const life = spool.liveness(ticket, running);
   if (life === "alive") return { state: "running", reason: isHere ? undefined : `on ${spool.host}` };
   // Nothing is left to obey the request. Should the job live after all, it learns of the cancellation and ends.
   if (spool.isRequested(ticket, "cancel")) return { state: "gone" };
