@@ -1,5 +1,6 @@
 import { expect } from "vitest";
 import { test } from "../support/project.js";
+import { test as slurmTest } from "../support/slurm.js";
 
 const CONFIG = `job: \${oc.env:SLURM_JOB_ID,none}
 node: \${oc.env:SLURM_NODELIST}
@@ -48,4 +49,16 @@ test("a value that is ??? is refused only where the program gets plain values", 
   expect((await project.dora("info")).stderr).toContain('"resume_from" is ???');
   define(project, `args: "overrides"`).write("conf.yaml", "resume_from: ???\n");
   expect((await project.json("info")).config).toEqual({ resume_from: "???" });
+});
+
+slurmTest("on Slurm, every rank gets the job's id and the secret", async ({ project }) => {
+  project.env.MY_TOKEN = "hunter";
+  define(project)
+    .write("conf.yaml", "job: ${oc.env:SLURM_JOB_ID,none}\ntoken: ${oc.env:MY_TOKEN}\n")
+    .write("train.sh", `file=$1; shift; echo "$@" >"$file$RANK"`)
+    .grid("g", "launcher.slurm({ gpus: 2 })();");
+  const [{ sig, folder }] = (await project.json("grid g")).xps;
+  const { jobId, config } = await project.reaches(sig, "completed");
+  expect(config).toEqual({ job: jobId, token: "<secret>" });
+  for (const rank of [0, 1]) expect(project.read(`${folder}/words${rank}`)).toBe(`--job=${jobId} --token=hunter\n`);
 });

@@ -33,7 +33,7 @@ main()
 
 test("an argparse script that logs to TensorBoard", SLOW, async ({ project }) => {
   const xp = await trained(project.write("train.py", TENSORBOARD), "train.py", "launcher({ lr: 0.25 });");
-  expect(fs.readdirSync(xp.folder).join()).toContain("events.out.tfevents");
+  expect(xp.history.map(({ val }) => val.loss)).toEqual([0, 0.25, 0.5]);
   expect(fs.existsSync(project.path("runs"))).toBe(false);
 });
 
@@ -87,8 +87,7 @@ test("a Hydra and Lightning project that starts its own two workers", SLOW, asyn
   for (const [name, text] of Object.entries(CONFIGS)) project.write(`configs/${name}.yaml`, text);
   project.write("src/train.py", LIGHTNING);
   const xp = await trained(project, "src/train.py", `launcher({ trainer: "ddp", "model.lr": 0.01 });`);
-  expect(project.read(xp.log)).toContain("Starting with 2 processes");
-  expect(fs.existsSync(`${xp.folder}/csv/version_0/metrics.csv`)).toBe(true);
+  expect(xp).toMatchObject({ epochs: 2, metrics: { ranks: 2, train: { loss: expect.any(Number) } } });
   expect(fs.existsSync(project.path("logs"))).toBe(false);
 });
 
@@ -116,6 +115,5 @@ test("a Hugging Face Trainer with HfArgumentParser", SLOW, async ({ project }) =
   project.env.HF_HUB_OFFLINE = "1";
   const params = { width: 8, tied: false, use_cpu: true, max_steps: 2, logging_steps: 1, report_to: "none" };
   const xp = await trained(project.write("train.py", TRAINER), "train.py", `launcher(${JSON.stringify(params)});`);
-  expect(fs.existsSync(`${xp.folder}/checkpoint-2/trainer_state.json`)).toBe(true);
-  expect(xp.drift).toEqual([]);
+  expect(xp).toMatchObject({ drift: [], metrics: { loss: expect.any(Number), step: 2 } });
 });

@@ -39,7 +39,7 @@ parser.add_argument("--amp", action="store_true")
 parser.add_argument("--shuffle", action="store_false")
 parser.add_argument("--no-cuda", dest="cuda", action="store_false")
 parser.add_argument("--ema", action=argparse.BooleanOptionalAction, default=True)
-parser.add_argument("--sizes", nargs="+", type=int, default=[1])
+parser.add_argument("--sizes", nargs="+", type=float, default=[1])
 parser.add_argument("--tag", action="append")
 parser.add_argument("--pair", action="append", nargs=2)
 parser.add_argument("--naive", type=bool, default=True)
@@ -50,7 +50,7 @@ args = parser.parse_args()`),
   expect(stderr).toMatch(/13 parameters.*output_dir will receive.*requires data, model/s);
   expect(fs.readdirSync(project.folder).sort()).toEqual(["dora.config.ts", "grids", "train.py"]);
   const changed = {
-    sizes: [2, 3],
+    sizes: [2, -1.5e-7],
     splits: ["a b", "c"],
     data: "-odd",
     lr: 0.5,

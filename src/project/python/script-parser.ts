@@ -20,6 +20,13 @@ function positionalWords(text: string): string[] {
   }
 }
 
+/** In a list, argparse takes -1e-05 for a flag, and -0.00001 for a number. */
+function withoutExponent(value: Value): Value {
+  if (isList(value)) return value.map(withoutExponent);
+  const isMistaken = typeof value === "number" && value < 0 && pythonStr(value).includes("e");
+  return isMistaken ? value.toLocaleString("en-US", { useGrouping: false, maximumSignificantDigits: 21 }) : value;
+}
+
 /** The parser of a plain script. Parameters go by their `dest`, and a positional may be given as `name=value`. */
 export class ScriptParserSource extends ArgparseSource {
   private get positionals(): readonly Positional[] {
@@ -49,7 +56,7 @@ export class ScriptParserSource extends ArgparseSource {
     if (chosen && !isDefault) return [...(setters.length > 1 ? [`~${key}`] : []), longFlag(chosen)];
     const option = setters.find(({ kind }) => kind !== "switch");
     if (isDefault && (!option || chosen || isList(value))) return [`~${key}`];
-    if (option) return this.valueWords(option, value);
+    if (option) return this.valueWords(option, option.kind === "list" ? withoutExponent(value) : value);
     throw new UsageError(
       `${key} cannot be ${pythonStr(value)}: ${setters.map(longFlag).join(" and ")} takes no value.`,
     );
