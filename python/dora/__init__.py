@@ -42,7 +42,7 @@ __all__ = [
     "utils",
 ]
 
-sys.meta_path.append(ModuleRefuser)
+sys.meta_path.insert(0, ModuleRefuser)
 
 if TYPE_CHECKING:
     from . import grid

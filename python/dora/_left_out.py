@@ -58,7 +58,7 @@ def refusing(module: str) -> Callable[[str], Any]:
 
 
 class ModuleRefuser:
-    """The last of `sys.meta_path`, for whole modules."""
+    """For whole modules. It comes first in `sys.meta_path`, since dora-search may have left its files here."""
 
     @staticmethod
     def find_spec(name: str, *_: object) -> None:

@@ -48,6 +48,15 @@ def main():
     (xp.folder / "ran").write_text(f"{sys.prefix}\\n{dora.__file__}")
 `;
 
+const GRID = `import dora, treetable as tt
+class Table(dora.Explorer):
+    def get_grid_metrics(self):
+        return [tt.leaf("lr", ".2f")]
+@Table
+def explorer(launcher):
+    launcher.slurm(gpus=0, mem_per_gpu=0.1, cpus_per_gpu=1, time=5)(lr=0.5)
+`;
+
 /** Writes a package, and gives a function that runs a program of the environment there, which is not active. */
 function studyIn(project, venv) {
   project.write("study/__init__.py").write("study/train.py", MAIN);
@@ -68,25 +77,21 @@ function fakeNode(path, version, body = "") {
 }
 
 describe("the wheel", { timeout: 600_000 }, () => {
-  test("runs a grid on Slurm, in its own Python and from a copy of the release", async ({
+  test("runs a Python grid on Slurm, in its own Python and from a copy of the release", async ({
     project,
     installed,
     skip,
   }) => {
     needs({ skip }, missingSlurm);
     const run = studyIn(slurm.serve(project), installed.oldest);
-    project.write(
-      "study/grids/g.ts",
-      "export const explorer = (launcher) => void launcher.slurm({ gpus: 0, memPerGpu: 0.1, cpusPerGpu: 1, time: 5 })({ lr: 0.5 });",
-    );
+    project.write("study/grids/__init__.py").write("study/grids/g.py", GRID);
     const { xps } = JSON.parse((await run("dora", ["grid", "g", "--json"])).stdout);
     expect(await project.reaches(xps[0].sig, "completed")).toMatchObject({ metrics: { lr: 0.5 } });
     const [prefix, client] = project.read(join(xps[0].folder, "ran")).split("\n");
     expect(prefix).toBe(installed.oldest.folder);
     expect(client.startsWith(project.path("outputs/"))).toBe(true);
 
-    const code =
-      "import sys, treetable; from study.train import main; print(sys.version[:4], main.get_xp(['--lr=0.5']).sig)";
+    const code = "import sys; from study.train import main; print(sys.version[:4], main.get_xp(['--lr=0.5']).sig)";
     expect((await run("python", ["-c", code])).stdout).toBe(`3.8. ${xps[0].sig}`);
   });
 
@@ -140,7 +145,7 @@ from study.train import main
 assert dora_xp.xp is dora.xp and dora_xp.XP is dora.XP
 print(main.get_xp(["--lr=${lr}"]).sig)`;
       expect((await run("python", ["-c", notebook])).stdout).toBe(sig);
-      const { stdout } = await run("dora-xp", ["doctor"]);
+      const { stdout } = await run("python", ["-m", "dora_xp", "doctor"]);
       expect(stdout).toMatch(command);
       expect(stdout).toMatch(imported);
     }
@@ -159,6 +164,8 @@ print(main.get_xp(["--lr=${lr}"]).sig)`;
     await installPeer();
     await install(installed.wheel);
     await expectWorks(ourCommand, ourImport);
+    // Files of dora-search that the client has no twin for are still in the folder.
+    await expect(run("python", ["-c", "import dora.names"])).rejects.toThrow("There is no dora.names here");
     await removePeer();
     await expectWorks(noCommand, ourImport);
     await run("python", ["-c", "from dora import DoraError"]);
