@@ -7,7 +7,7 @@ import { Spool, ticketOf } from "../../src/schedulers/local/spool.js";
 import { needs } from "../support/needs.js";
 import { ROOT, test, until } from "../support/project.js";
 
-test("a queue with 1,000 waiting jobs makes few calls between two heartbeats", async ({ project, skip }) => {
+test("a queue with 1,000 waiting jobs makes few calls in five seconds", async ({ project, skip }) => {
   needs({ skip }, execaSync("cc", ["--version"], { reject: false }).failed && "a C compiler");
   const spool = new Spool(project.path("queue"));
   const tickets = Array.from({ length: 1001 }, (_, index) => ticketOf(String(index + 1), "job", index));
@@ -22,7 +22,7 @@ test("a queue with 1,000 waiting jobs makes few calls between two heartbeats", a
   const calls = () => Number(fs.readFileSync(counter).readBigInt64LE());
   const first = await until(beat);
   const before = calls();
-  await until(() => beat() !== first);
+  await until(() => beat() > first + 4000);
   expect(calls() - before).toBeGreaterThan(0);
   expect(calls() - before).toBeLessThan(30);
 });
