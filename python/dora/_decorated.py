@@ -181,6 +181,7 @@ class DecoratedMain(ABC):
             dora=DoraConfig(**{**vars(self.dora), "dir": folder.parent.parent}),
             delta=json.loads(found["delta"]),
             before_writing=partial(self._call, "store", sig=sig, argv=argv),
+            read_elsewhere=partial(self._call, "history", sig=sig),
         )
 
     def _call(self, call: str, handlers: Handlers | None = None, /, **details: Any) -> Any:

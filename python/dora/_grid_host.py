@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import json
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, Iterator
 
@@ -83,7 +84,8 @@ class GridHost:
         if self._main and "config" not in found:
             return self._main._xp_of(found, lazily=True)
         cfg = json.loads(found["config"], object_hook=Config)
-        return XP(cfg=cfg, argv=found["argv"], sig=found["sig"], folder=Path(found["folder"]))
+        history = partial(tool.call, {"call": "history", "sig": found["sig"]})
+        return XP(cfg=cfg, argv=found["argv"], sig=found["sig"], folder=Path(found["folder"]), read_elsewhere=history)
 
     def _load_plot(self, file: str, name: str, dir: str, **_: Any) -> None:
         with self._running(file):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import asdict, dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -57,6 +58,14 @@ class SubmitRules:
         return {**rules, "replaceDone": self.replace_done, "acceptDrift": self.accept_drift}
 
 
+def _as_text(pattern: object) -> object:
+    """A compiled pattern with its flags. The command checks whatever else is given."""
+    if not isinstance(pattern, re.Pattern):
+        return pattern
+    flags = "".join(letter for letter in "imsx" if pattern.flags & getattr(re, letter.upper()))
+    return (f"(?{flags})" if flags else "") + re.sub(r"^\(\?[imsx]+\)", "", pattern.pattern)
+
+
 @dataclass
 class DoraConfig:
     """Where XPs are kept, and which keys stay out of their signatures."""
@@ -70,11 +79,16 @@ class DoraConfig:
     post_git_save_commands: list[str] = field(default_factory=list)
     local_code: bool = False
     use_rendezvous: bool = False
+    # Where the metrics of a program that pushes none are: {"log": patterns, "files": globs}.
+    metrics: dict[str, Any] | None = None
     # The folders of XPs and of grids' links, inside `dir`.
     xps: ClassVar[str] = "xps"
     _grids: ClassVar[str] = "grids"
 
     def __setattr__(self, name: str, value: Any) -> None:
+        if name == "metrics" and isinstance(value, dict) and "log" in value:
+            patterns = value["log"] if isinstance(value["log"], (list, tuple)) else [value["log"]]
+            value = {**value, "log": [_as_text(pattern) for pattern in patterns]}
         super().__setattr__(name, Path(value) if name in ("dir", "shared") and value else value)
 
     def is_excluded(self, key: str) -> bool:

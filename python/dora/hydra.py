@@ -90,6 +90,7 @@ class HydraMain(DecoratedMain):
             git_save=block.get("git_save", block.get("gitSave")) or False,
             shared=Path(block["shared"]) if block.get("shared") else None,
             grid_package=block.get("grid_package"),
+            metrics=block.get("metrics"),
         )
 
     def _describe(self) -> dict[str, Any]:

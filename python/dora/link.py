@@ -47,6 +47,7 @@ class Link:
         before_writing: Callable[[], object] | None = None,
         *,
         history_file: Path | None = None,
+        read_elsewhere: Callable[[], str] | None = None,
     ) -> None:
         self.history: list[Metrics] = []
         if folder and (Path(folder).suffix == ".json" or (not before_writing and os.path.isfile(folder))):
@@ -60,11 +61,13 @@ class Link:
         self._folder = folder
         self._path = folder / ".dora" / "history.jsonl" if folder else None
         self._before_writing = before_writing
+        # Gives, as JSON, the history of an XP that pushed none.
+        self._read_elsewhere = read_elsewhere
         # The stored entries as text, once this link has written.
         self._lines: list[str] | None = None
 
     def load(self) -> list[Metrics]:
-        """Reads the stored history into `history`."""
+        """Reads the stored history into `history`. With none, it reads the metric files in the XP's folder."""
         if self.history_file:
             self.history[:] = read_older_entries(self.history_file)
         elif self._folder and self._path:
@@ -72,6 +75,10 @@ class Link:
                 self.history[:] = _read(self._path)
             else:
                 self.history[:] = read_older_entries(self._folder / "history.json")
+                # A program resumes from what it pushed, and must not take its own TensorBoard files for that.
+                is_own = str(self._folder) == os.environ.get("DORA_XP_FOLDER")
+                if self._read_elsewhere and not self.history and not is_own and self._folder.is_dir():
+                    self.history[:] = json.loads(self._read_elsewhere())
             self._lines = None
         return self.history
 

@@ -42,6 +42,7 @@ class XP:
         *,
         folder: Path | None = None,
         before_writing: Callable[[], object] | None = None,
+        read_elsewhere: Callable[[], str] | None = None,
         is_job: bool = False,
     ) -> None:
         self.dora = dora or (DoraConfig(dir=folder.parent.parent) if folder else DoraConfig())
@@ -56,7 +57,7 @@ class XP:
         self._cfg = cfg
         self.argv = list(argv)
         self.delta = delta
-        self.link = Link(self.folder, before_writing)
+        self.link = Link(self.folder, before_writing, read_elsewhere=read_elsewhere)
         self.logger = Logger(self, before_writing, is_job=is_job)
 
     @property

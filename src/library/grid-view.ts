@@ -106,6 +106,7 @@ export class GridView {
     const sheep = this.at(row);
     const key = [
       Math.min(whole.epochs, limit),
+      whole.revision,
       sheep.state,
       sheep.latest?.attempt.job.name,
       sheep.latest?.report?.restarts,
@@ -136,7 +137,10 @@ export class GridView {
     const nameOf = (row: number): string => this.names.nameOf(row);
     const { pythonTable, file } = this.grid;
     const cells = pythonTable?.cellsOf(
-      this.grid.rows.map((row) => ({ sheep: this.at(row), epochs: Math.min(this.summary(row).epochs, limit) })),
+      this.grid.rows.map((row) => {
+        const { epochs, revision } = this.summary(row);
+        return { sheep: this.at(row), epochs: Math.min(epochs, limit), revision };
+      }),
     );
     const leaves = pythonTable ? pythonTable.leaves : this.grid.leaves;
     const fallible = leaves?.filter((leaf) => leaf.failure) ?? [];

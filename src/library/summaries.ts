@@ -88,17 +88,20 @@ interface Outline extends Omit<Summary, "latest"> {
   latest: [string, unknown][];
 }
 
-function outlineOf({ entries, problem }: FileHistory): Outline {
+function outlineOf({ entries, problem, revision }: FileHistory): Outline {
   const { epochs, last, latest } = new HistorySummary(entries);
-  return { epochs, last, latest: [...latest], problem };
+  return { epochs, last, latest: [...latest], problem, revision };
 }
 
-const summaryOf = ({ epochs, last, latest, problem }: Outline): Summary =>
-  epochs > 0 || problem ? { epochs, last, latest: new Map(latest), problem } : NO_HISTORY;
+const summaryOf = (outline: Outline): Summary =>
+  outline.epochs > 0 || outline.problem ? { ...outline, latest: new Map(outline.latest) } : NO_HISTORY;
 
 /** Its first job is still in the queue, so there are no files to look for. */
 const isUnstarted = ({ state, latest }: Sheep): boolean =>
-  state === "pending" && latest?.files.number === 1 && !latest.report && !latest.attempt.job.foreignName;
+  (state === "pending" || state === "unknown") &&
+  latest?.files.number === 1 &&
+  !latest.report &&
+  !latest.attempt.job.foreignName;
 
 export class Summaries {
   private readonly followers = new Map<string, Follower<HistorySummary>>();

@@ -1,6 +1,6 @@
 import fs from "node:fs";
-import { join } from "node:path";
-import { bestEffort, replaceFile, userCacheFolder } from "../base/files.js";
+import { dirname, join } from "node:path";
+import { bestEffort, listFolder, removeFile, replaceFile, userCacheFolder } from "../base/files.js";
 import { sha1 } from "../base/hash.js";
 
 /** Reading fewer XPs than this again costs less than keeping a cache. */
@@ -17,6 +17,8 @@ export function stampOf(path: string): string | undefined {
 /** A file that only saves work. Another layout takes another name, so that two releases can share a folder. */
 export class Cache<T> {
   private readonly path: string;
+  /** In the user's cache, it tells the files of one `dir` from those of another. */
+  private readonly suffix: string = "";
 
   /** Beside the XPs if that can be written, else in the user's cache. */
   constructor(dir: string, name: string) {
@@ -24,7 +26,8 @@ export class Cache<T> {
       fs.accessSync(join(dir, ".dora"), fs.constants.W_OK);
       this.path = join(dir, ".dora", "cache", name);
     } catch {
-      this.path = join(userCacheFolder(), `${name}-${sha1(dir)}`);
+      this.suffix = `-${sha1(dir)}`;
+      this.path = join(userCacheFolder(), name + this.suffix);
     }
   }
 
@@ -41,6 +44,15 @@ export class Cache<T> {
 
   writeBytes(body: Buffer): void {
     bestEffort(() => replaceFile(this.path, Buffer.concat([Buffer.from(`${sha1(body)}\n`), body])));
+  }
+
+  /** Removes caches of the same `dir`, by name. */
+  removeOthers(isSpent: (name: string) => boolean): void {
+    const folder = dirname(this.path);
+    bestEffort(() => {
+      for (const name of listFolder(folder))
+        if (isSpent(name) && name.endsWith(this.suffix)) removeFile(join(folder, name));
+    });
   }
 
   read(): T | undefined {

@@ -1,6 +1,5 @@
 // An XP's history, whoever wrote it: ours if that has anything in it, and otherwise the program's own files.
 import fs from "node:fs";
-import { dirname } from "node:path";
 import { type Collector, Follower } from "./appended.js";
 import { type Metrics, problemOf, readHistory, withProblem } from "./history.js";
 import { MetricFiles } from "./metric-files/reader.js";
@@ -40,7 +39,7 @@ export interface FollowedHistory {
  */
 export function followHistory(
   folder: XpFolder,
-  sources: MetricSources = storedMetricSources(dirname(dirname(folder.path))),
+  sources: MetricSources = storedMetricSources(folder.dir),
 ): FollowedHistory {
   const own = new Follower(folder.historyPath, new Entries());
   const files = new MetricFiles(folder, sources);

@@ -14,6 +14,8 @@ export interface Summary {
   readonly last: Metrics;
   readonly latest: Values;
   readonly problem: string | undefined;
+  /** Only for a history from a program's own files, whose entries may change while their number does not. */
+  readonly revision?: string | undefined;
 }
 
 /** Sums a history up as it is read, in constant space. */

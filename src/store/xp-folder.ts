@@ -53,6 +53,11 @@ export class XpFolder {
     readonly path: string,
   ) {}
 
+  /** The project's `dir`. */
+  get dir(): string {
+    return dirname(dirname(this.path));
+  }
+
   get historyPath(): string {
     return `${this.path}/.dora/history.jsonl`;
   }

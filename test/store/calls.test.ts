@@ -75,6 +75,41 @@ describe.concurrent("file calls", () => {
     const rows = await project.json("query --sort min(loss) -c sig,min(loss),max(loss)");
     expect([rows.length, rows[0]]).toEqual([39, { sig: xps[1].sig, "min(loss)": 0.5, "max(loss)": 1 }]);
   });
+
+  test("with no history of ours it takes 3, and 1 for each metric file and folder, whatever its checkpoints", async ({
+    project,
+    skip,
+  }) => {
+    const context = { project, skip };
+    await seeds(project, 40).ok("grid g");
+    const { xps } = await project.json("grid g");
+    // A query must name a metric that some XP has.
+    fs.writeFileSync(`${xps[39].folder}/metrics.csv`, "step,loss\n0,1\n");
+    const warm = async () => {
+      await sleep(2100);
+      const calls = [];
+      for (const command of ["grid g --no_monitoring", "query -c sig,loss"]) {
+        await project.ok(command);
+        calls.push(await callsOf(context, command, XPS));
+      }
+      return calls.map((count) => Math.floor(count / 40));
+    };
+    expect(await warm()).toEqual([3, 3]);
+
+    for (const { folder } of xps) {
+      for (let step = 0; step < 40; step++) fs.mkdirSync(`${folder}/saved/step_${step}`, { recursive: true });
+      fs.mkdirSync(`${folder}/logs`);
+      fs.writeFileSync(`${folder}/logs/metrics.csv`, "step,loss\n0,1\n");
+    }
+    // Three of the folders with no metrics are watched too, and the attempts stand for the rest.
+    expect(await warm()).toEqual([9, 9]);
+
+    fs.appendFileSync(`${xps[1].folder}/logs/metrics.csv`, "1,0.5\n");
+    fs.mkdirSync(`${xps[2].folder}/logs/version_1`);
+    fs.writeFileSync(`${xps[2].folder}/logs/version_1/metrics.csv`, "step,loss\n1,0.75\n");
+    expect(await project.json("query --sort loss -c loss --limit 3")).toEqual([0.5, 0.75, 1].map((loss) => ({ loss })));
+    expect((await project.json("grid g")).xps.slice(0, 4).map(({ epochs }) => epochs)).toEqual([1, 2, 2, 1]);
+  });
 });
 
 test("calls to a far disk go side by side, 48 at most", async ({ project, skip }) => {

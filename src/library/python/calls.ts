@@ -10,7 +10,7 @@ import { pythonResources } from "../../project/yaml-project.js";
 import type { Rules } from "../../reconcile/pass.js";
 import { sheepOf } from "../../reconcile/sheep.js";
 import { withResources } from "../../schedulers/resources.js";
-import { type Subject, storedSubject, subjectFromSig, subjectOf } from "../views.js";
+import { historyOf, type Subject, storedSubject, subjectFromSig, subjectOf } from "../views.js";
 import { jobForPython, xpForPython } from "./views.js";
 
 export interface Known {
@@ -49,6 +49,8 @@ export const PROJECT_CALLS: Calls = {
     const config = drift.length > 0 ? numericJson(project.received(subject.sig, subject.config)) : undefined;
     return { ...xpForPython(project, subject), drift, storedConfig: config };
   },
+
+  history: (project, { sig }: { sig: string }) => numericJson(historyOf(project, sig)),
 
   names(project, { xps }: { xps: Known[] }) {
     project.prefetch(xps.map(({ argv }) => argv));

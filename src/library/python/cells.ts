@@ -28,6 +28,8 @@ export interface RowRequest {
   sheep: WantedSheep;
   /** After trimming. */
   epochs: number;
+  /** That of its summary. */
+  revision: string | undefined;
 }
 
 /** A row's values by dotted name, with their texts. */
@@ -41,8 +43,8 @@ export class Cells extends Map<string, unknown> {
   }
 }
 
-const stampOf = ({ sheep: { state, latest }, epochs }: RowRequest): string =>
-  `${epochs} ${state} ${latest?.attempt.job.name} ${latest?.report?.restarts}`;
+const stampOf = ({ sheep: { state, latest }, epochs, revision }: RowRequest): string =>
+  `${epochs} ${revision} ${state} ${latest?.attempt.job.name} ${latest?.report?.restarts}`;
 
 export class PythonTable {
   private readonly known = new Map<string, { stamp: string; cells: Cells }>();
@@ -67,9 +69,9 @@ export class PythonTable {
     return { meta: this.layout.meta ?? undefined, rowColors: this.layout.colors };
   }
 
-  private describe({ sheep, epochs }: RowRequest): object {
+  private describe({ sheep, epochs, revision }: RowRequest): object {
     const { project } = this;
-    const isCustom = project.settings.readHistory && epochs > 0;
+    const isCustom = (project.settings.readHistory || revision) && epochs > 0;
     return {
       folder: sheep.folder.path,
       epochs,

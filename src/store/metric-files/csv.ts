@@ -15,6 +15,7 @@ function takeRow(parsed: ParsedCsv, header: readonly string[], cells: readonly s
     const value = name && cells[at] ? numberIn(cells[at]) : undefined;
     if (value !== undefined) values.set(name, value);
   }
+  parsed.hasNoSteps ??= !header.includes("step");
   const step = values.get("step") ?? parsed.count ?? 0;
   parsed.count = (parsed.count ?? 0) + 1;
   if (Number.isFinite(step)) addRecord(parsed, step, values);

@@ -26,8 +26,8 @@ const MOST_FOLDERS = 200;
 /** Of the folders with no metrics, only this many are watched, and only those with few entries. */
 const MOST_BARREN = 3;
 const FEW_ENTRIES = 32;
-const CHECKPOINT = /(^|\/)(tmp-)?checkpoint-\d+$/;
-const PASSED_OVER = /^(\..*|__pycache__|node_modules|site-packages|wandb)$/;
+const CHECKPOINT = /(^|\/)checkpoint-\d+$/;
+const PASSED_OVER = /^(\..*|tmp-checkpoint-\d+|__pycache__|node_modules|site-packages|wandb)$/;
 const LIKELY = /log|run|tb|tensorboard|metric|version|summar|event/i;
 
 const likelyFirst = (a: string, b: string): number =>
@@ -58,8 +58,8 @@ class Search {
     for (const entry of (found?.isDirectory() && (yield* list(`${this.root}/${path}`))) || []) {
       const inner = posix.join(path, entry.name);
       // A link to a folder is not followed, since it may lead to the code, a data set or another XP.
-      if (!entry.isDirectory()) this.choice.kindOf(inner) && listing.files.push(inner);
-      else if (!PASSED_OVER.test(entry.name)) listing.folders.push(inner);
+      if (entry.isDirectory() && !PASSED_OVER.test(entry.name)) listing.folders.push(inner);
+      if (!entry.isDirectory() && this.choice.kindOf(inner)) listing.files.push(inner);
       listing.size++;
     }
     listing.folders.sort(likelyFirst);
@@ -73,9 +73,8 @@ class Search {
   }
 
   /** Hugging Face copies its whole log into each checkpoint. The newest may not have got it yet. */
-  private *takeNewest(checkpoints: readonly string[]): Steps<void> {
-    const paths = checkpoints.map((folder) => `${folder}/${TRAINER_STATE}`).filter(this.choice.kindOf);
-    for (const path of paths.slice(-2).reverse()) {
+  private *takeNewest(states: readonly string[]): Steps<void> {
+    for (const path of states.slice(-2).reverse()) {
       const found = yield* stat(`${this.root}/${path}`);
       if (found?.size) return this.take(path);
       this.watch.push([path, sureStamp(found)]);
@@ -97,8 +96,8 @@ class Search {
     for (const file of listing.files) this.take(file);
     const folders = depth < this.choice.depth ? listing.folders : [];
     for (const alike of groupBy(folders, (folder) => folder.replace(/\d+/g, "0")).values()) {
-      if (!CHECKPOINT.test(alike[0] ?? "")) yield* this.visitAlike(alike, depth + 1);
-      else if (!alike[0]?.includes("tmp-checkpoint-")) yield* this.takeNewest(alike);
+      const states = alike.flatMap((folder) => (CHECKPOINT.test(folder) ? `${folder}/${TRAINER_STATE}` : []));
+      yield* states.some(this.choice.kindOf) ? this.takeNewest(states) : this.visitAlike(alike, depth + 1);
     }
     if (depth === 0 || this.files.size > before) this.watch.push([path, listing.stamp]);
     else this.barren.push(path);

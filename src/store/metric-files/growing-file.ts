@@ -51,12 +51,15 @@ function readOpen<P extends Parsed>(fd: number, format: Format<P>, before: Readi
   return { parsed, stamp: sure, file: { ino, size, stamp, edges: edgesOf(fd, parsed.offset) } };
 }
 
-/** Gives `before` itself if the file is unchanged, at one `stat`. A file that `mayRead` refuses reads as empty. */
+/**
+ * Gives `before` itself if the file is unchanged, at one `stat`. A first reading goes on from the one that is `saved`.
+ * A file that `mayRead` refuses reads as empty.
+ */
 export function* readOn<P extends Parsed>(
   path: string,
   format: Format<P>,
   before: Reading<P> | undefined,
-  mayRead?: (path: string) => boolean,
+  { mayRead, saved }: { mayRead: ((path: string) => boolean) | undefined; saved(size: number): Reading<P> | undefined },
 ): Steps<Reading<P>> {
   const found = yield* stat(path);
   if (before && isSame(before.stamp, found)) return before;
@@ -65,7 +68,7 @@ export function* readOn<P extends Parsed>(
   const fd = yield* open(path);
   if (fd === undefined) return failed("cannot be opened");
   try {
-    return readOpen(fd, format, before);
+    return readOpen(fd, format, before ?? saved(found.size));
   } catch (error) {
     if (codeOf(error) === undefined) throw error;
     return failed(`cannot be read (${messageOf(error)})`);

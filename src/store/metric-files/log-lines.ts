@@ -59,7 +59,7 @@ function placesOf(run: readonly Metrics[]): (string | undefined)[] {
 }
 
 /** A later run's lines take the place of those whose epoch and step they repeat. */
-export function joinRuns(runs: readonly (readonly Metrics[])[]): Metrics[] {
+function joinRuns(runs: readonly (readonly Metrics[])[]): Metrics[] {
   const started = runs.filter((run) => run.length > 0);
   if (started.length < 2) return started.flat();
   let joined: { entry: Metrics; place: string | undefined }[] = [];
@@ -72,4 +72,14 @@ export function joinRuns(runs: readonly (readonly Metrics[])[]): Metrics[] {
     joined = [...earlier, ...run.map((entry, at) => ({ entry, place: places[at] })), ...joined.slice(end)];
   }
   return joined.map(({ entry }) => entry);
+}
+
+/** `logs` are those of an XP's attempts, oldest first. */
+export function entriesOfLogs(logs: readonly ParsedLog[], isLastOver: boolean): Metrics[] {
+  return joinRuns(
+    logs.flatMap(({ runs, unended }, at) => {
+      const isOver = isLastOver || at < logs.length - 1;
+      return unended && isOver ? [...runs.slice(0, -1), [...(runs.at(-1) ?? []), unended]] : runs;
+    }),
+  );
 }

@@ -7,8 +7,12 @@ import type { Row, Series } from "./series.js";
 /** An event file's name holds the second at which it was opened. */
 const openedAt = ({ path }: SeriesFile): number => Number(/\.tfevents\.(\d+)[^/]*$/.exec(path)?.[1] ?? 0);
 
+/** A trainer's final state may be older than a checkpoint of the run that carried on from it. */
+const progressOf = ({ kind, series }: SeriesFile): number => (kind === "trainer" ? (series.mark?.step ?? 0) : 0);
+
 /** Event files come last, since they are the most recent while a job runs. */
-const byAge = (a: SeriesFile, b: SeriesFile): number => openedAt(a) - openedAt(b) || inNaturalOrder(a.path, b.path);
+const byAge = (a: SeriesFile, b: SeriesFile): number =>
+  openedAt(a) - openedAt(b) || progressOf(a) - progressOf(b) || inNaturalOrder(a.path, b.path);
 
 /** Puts the rows of a file with no epochs into the epochs of the others. `ends` is sorted. */
 function byEpoch({ rows }: Series, ends: readonly [epoch: number, step: number][]): Map<number, Row> {
@@ -33,10 +37,10 @@ interface Layer {
 function entryAt(position: number, layers: readonly Layer[]): Metrics {
   const merged: Row = new Map();
   for (const { series, rows, renaming } of layers) {
-    for (const [name, value] of rows.get(position) ?? []) merged.set(renaming.get(name) ?? name, value);
     // Until their epoch is named, values show in the last one.
-    if (series.mark?.epoch === position)
-      for (const [name, value] of series.waiting) merged.set(renaming.get(name) ?? name, value);
+    for (const row of [rows.get(position), series.mark?.epoch === position ? series.waiting : undefined])
+      for (const [name, value] of row ?? [])
+        if (name !== "step" || !series.hasNoSteps) merged.set(renaming.get(name) ?? name, value);
   }
   return nested(merged);
 }
@@ -48,7 +52,6 @@ export class Merger {
   private series: Series[] = [];
   private shape = "";
 
-  /** Gives the same list as before if nothing changed. */
   merge(all: readonly SeriesFile[]): Metrics[] {
     const files = all.toSorted(byAge);
     const series = files.map((file) => file.series);

@@ -11,7 +11,11 @@ export interface SeriesFile {
   readonly series: Series;
 }
 
-const folderOf = ({ path }: SeriesFile): string => posix.dirname(`/${path}`);
+/** A table with a name of its own, such as valid.csv, is told from others as if it were valid/metrics.csv. */
+const folderOf = ({ path, kind }: SeriesFile): string =>
+  kind === "csv" && posix.basename(path) !== "metrics.csv"
+    ? `/${path.slice(0, -".csv".length)}`
+    : posix.dirname(`/${path}`);
 const isWithin = (inner: string, outer: string): boolean => inner !== outer && inner.startsWith(posix.join(outer, "/"));
 
 /** `add_scalars("loss", {"train": 1})` writes "loss" in loss_train/ with PyTorch, and in loss/train/ with tensorboardX. */
@@ -42,6 +46,8 @@ export function renamingOf(file: SeriesFile, all: readonly SeriesFile[]): Map<st
   return new Map(isLabelled ? tags.map((tag) => [tag, `${label}/${tag}`]) : []);
 }
 
+const MOST_LEVELS = 16;
+
 function isBelowValue(parts: readonly string[], row: Row): boolean {
   return parts.some((_, at) => at > 0 && row.has(parts.slice(0, at).join("/")));
 }
@@ -56,7 +62,7 @@ export function nested(row: Row): Metrics {
       continue;
     }
     const parts = name.split("/").filter(Boolean);
-    const path = isBelowValue(parts, row) ? [parts.join(".")] : parts;
+    const path = parts.length > MOST_LEVELS || isBelowValue(parts, row) ? [parts.join(".")] : parts;
     const last = path.pop() ?? name;
     let branch = entry;
     for (const part of path) {

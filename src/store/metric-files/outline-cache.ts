@@ -16,6 +16,7 @@ const COSTLY_ENTRIES = 2000;
 /** `Outline` must be plain data. */
 export class OutlineCache<Outline> {
   private rows: RowCache<never> | undefined;
+  private settingDigest: string | undefined;
   private isCostly = false;
   private readonly followed = new Map<string, { files: MetricFiles; history: FileHistory; outline: Outline }>();
 
@@ -26,15 +27,20 @@ export class OutlineCache<Outline> {
     private readonly outlineOf: (history: FileHistory) => Outline,
   ) {}
 
+  /** A digest of the `metrics` setting, since a row holds only under the one that it was read with. */
+  private get setting(): string {
+    this.settingDigest ??= sha1(JSON.stringify(this.store.metricSources)).slice(0, 12);
+    return this.settingDigest;
+  }
+
   private async stored(folder: XpFolder): Promise<Outline | undefined> {
     const { store, name } = this;
-    if (name)
-      this.rows ??= new RowCache(store.dir, `${name}-${sha1(JSON.stringify(store.metricSources)).slice(0, 12)}`);
+    if (name) this.rows ??= new RowCache(store.dir, name);
     const text = this.rows?.find(folder.sig)?.text;
     if (!text) return undefined;
     // The cache's digest has vouched for this text.
-    const { watch, outline } = parsePlain(text) as { watch: Watch; outline: Outline };
-    return (await runLater(stillHolds(folder.path, watch))) ? outline : undefined;
+    const { setting, watch, outline } = parsePlain(text) as { setting: string; watch: Watch; outline: Outline };
+    return setting === this.setting && (await runLater(stillHolds(folder.path, watch))) ? outline : undefined;
   }
 
   /** For an XP that `mayGrow`, the next call reads only what was added. */
@@ -47,7 +53,11 @@ export class OutlineCache<Outline> {
     const { entries, problem, watch } = history;
     const isSame = before?.history.entries === entries && before.history.problem === problem;
     const outline = isSame ? before.outline : this.outlineOf(history);
-    if (watch) this.rows?.set(folder.sig, NO_STAMP, { numbers: [], text: numericJson({ watch, outline }) });
+    if (watch)
+      this.rows?.set(folder.sig, NO_STAMP, {
+        numbers: [],
+        text: numericJson({ setting: this.setting, watch, outline }),
+      });
     if (watch && entries.length >= COSTLY_ENTRIES) this.isCostly = true;
     if (mayGrow) this.followed.set(folder.sig, { files, history, outline });
     else this.followed.delete(folder.sig);

@@ -1,5 +1,6 @@
 // The history of an XP that has none of ours, from what its program wrote for other tools.
 import { relative } from "node:path";
+import { sha1 } from "../../base/hash.js";
 import { hasEnded } from "../attempts.js";
 import type { Metrics } from "../history-entry.js";
 import type { XpFolder } from "../xp-folder.js";
@@ -7,8 +8,9 @@ import { CSV } from "./csv.js";
 import { Finder, type Found } from "./find.js";
 import { type Format, type Parsed, type Reading, readOn } from "./growing-file.js";
 import type { FileKind } from "./kinds.js";
-import { joinRuns, logFormat, type ParsedLog } from "./log-lines.js";
+import { entriesOfLogs, logFormat, type ParsedLog } from "./log-lines.js";
 import { Merger } from "./merge.js";
+import { SavedReadings } from "./saved-readings.js";
 import type { Series } from "./series.js";
 import type { MetricSources } from "./setting.js";
 import { list, type Steps, stat } from "./steps.js";
@@ -17,8 +19,10 @@ import { TRAINER } from "./trainer-state.js";
 import { isSame, stillHolds, sureStamp, TOO_NEW, type Watch } from "./watch.js";
 
 export interface FileHistory {
-  /** The same list as at the reading before, if nothing changed. An entry that did not change is the same object. */
+  /** An entry that did not change since the reading before is the same object. */
   readonly entries: readonly Metrics[];
+  /** Changes whenever an entry may have. */
+  readonly revision: string;
   readonly problem: string | undefined;
   /** While this holds, so does the rest. Absent if nothing short of another reading can tell. */
   readonly watch: Watch | undefined;
@@ -31,14 +35,9 @@ interface Jobs {
   haveEnded: boolean;
 }
 
-/** By path within the XP's folder. */
-interface Readings {
-  series: Map<string, Reading<Series>>;
-  logs: Map<string, Reading<ParsedLog>>;
-}
-
 const FORMATS: Record<FileKind, Format<Series>> = { events: EVENTS, csv: CSV, trainer: TRAINER };
 const NO_FILES: Found = { files: new Map(), watch: [], hasBlindSpots: false, problems: [] };
+const MOST_NOTES = 3;
 const THOROUGH_EVERY_MS = 30_000;
 
 /** Reading again costs a `stat` for each metric file and each folder above one, and reads only what has grown. */
@@ -46,11 +45,14 @@ export class MetricFiles {
   private readonly finder: Finder | undefined;
   private readonly logFormat: Format<ParsedLog> | undefined;
   private readonly merger = new Merger();
-  private found: Found | undefined;
-  private thoroughAt = 0;
+  private readonly saved: SavedReadings;
+  /** The last search, how the jobs stood before it, and when the next thorough one is due. */
+  private search: { found: Found; jobs: Jobs | undefined; dueAt: number } | undefined;
   private jobs: Jobs | undefined;
-  private readings: Readings | undefined;
-  private last: { fromFiles: Metrics[]; logState: string; entries: Metrics[] } | undefined;
+  /** By path within the XP's folder. */
+  private series = new Map<string, Reading<Series>>();
+  private logs = new Map<string, Reading<ParsedLog>>();
+  private last: Pick<FileHistory, "entries" | "revision"> | undefined;
 
   constructor(
     private readonly folder: XpFolder,
@@ -61,6 +63,7 @@ export class MetricFiles {
     const { log, files } = sources;
     this.finder = log.length === 0 || files.length > 0 ? new Finder(folder.path, files) : undefined;
     this.logFormat = log.length > 0 ? logFormat(log) : undefined;
+    this.saved = new SavedReadings(folder, sources);
   }
 
   private *lookAtJobs(): Steps<Jobs> {
@@ -77,67 +80,65 @@ export class MetricFiles {
   }
 
   private *findFiles(finder: Finder): Steps<Found> {
-    const { found, jobs } = this;
+    const { search } = this;
     // Folders that are not watched are searched when a job has started or ended, and now and then while one runs.
-    const isDue = found?.hasBlindSpots && !jobs?.haveEnded && Date.now() >= this.thoroughAt;
-    const thorough = !found || (found.hasBlindSpots && ((yield* this.lookAtJobs()) !== jobs || !!isDue));
-    if (found && !thorough && (yield* stillHolds(this.folder.path, found.watch))) return found;
-    if (thorough) this.thoroughAt = Date.now() + THOROUGH_EVERY_MS;
-    this.found = yield* finder.find({ thorough });
-    if (this.found.hasBlindSpots && !this.jobs) {
-      // A job that ended during the search may have written after it. Its stamp is then too new to be believed.
-      yield* this.lookAtJobs();
-    }
-    return this.found;
+    const jobs = search?.found.hasBlindSpots ? yield* this.lookAtJobs() : undefined;
+    const thorough = !search || (!!jobs && (jobs !== search.jobs || (!jobs.haveEnded && Date.now() >= search.dueAt)));
+    if (search && !thorough && (yield* stillHolds(this.folder.path, search.found.watch))) return search.found;
+    const found = yield* finder.find({ thorough });
+    this.search = {
+      found,
+      jobs: jobs ?? (found.hasBlindSpots ? yield* this.lookAtJobs() : undefined),
+      dueAt: thorough ? Date.now() + THOROUGH_EVERY_MS : search.dueAt,
+    };
+    return found;
   }
 
   private *readAll<P extends Parsed>(
     formats: Iterable<readonly [string, Format<P>]>,
-    before: ReadonlyMap<string, Reading<P>> | undefined,
+    before: ReadonlyMap<string, Reading<P>>,
   ): Steps<Map<string, Reading<P>>> {
     const readings = new Map<string, Reading<P>>();
-    for (const [path, format] of formats)
-      readings.set(path, yield* readOn(`${this.folder.path}/${path}`, format, before?.get(path), this.mayRead));
-    return readings;
-  }
-
-  private entriesOf({ files }: Found, { series, logs }: Readings): Metrics[] {
-    const fromFiles = this.merger.merge(
-      [...series].map(([path, { parsed }]) => ({ path, kind: files.get(path) ?? "csv", series: parsed })),
-    );
-    const haveEnded = this.jobs?.haveEnded;
-    const logState = `${haveEnded} ${[...logs.values()].map(({ file }) => `${file?.stamp} ${file?.edges}`)}`;
-    if (this.last?.fromFiles !== fromFiles || this.last.logState !== logState) {
-      const runs = [...logs.values()].flatMap(({ parsed: { runs, unended } }, at) => {
-        const isOver = haveEnded || at < logs.size - 1;
-        return unended && isOver ? [...runs.slice(0, -1), [...(runs.at(-1) ?? []), unended]] : runs;
-      });
-      this.last = { fromFiles, logState, entries: fromFiles.concat(joinRuns(runs)) };
+    for (const [path, format] of formats) {
+      const how = { mayRead: this.mayRead, saved: (size: number) => this.saved.load<P>(path, size) };
+      readings.set(path, yield* readOn(`${this.folder.path}/${path}`, format, before.get(path), how));
     }
-    return this.last.entries;
+    return readings;
   }
 
   *read(): Steps<FileHistory> {
     const { folder, finder, logFormat } = this;
     const found = finder ? yield* this.findFiles(finder) : NO_FILES;
-    const logPaths = logFormat ? (yield* this.lookAtJobs()).logs.map((path) => [path, logFormat] as const) : [];
-    const filePaths = [...found.files].map(([path, kind]) => [path, FORMATS[kind]] as const);
-    const before = this.readings;
-    const readings = {
-      series: yield* this.readAll(filePaths, before?.series),
-      logs: yield* this.readAll(logPaths, before?.logs),
-    };
-    this.readings = readings;
-    const entries = this.entriesOf(found, readings);
+    const jobs = logFormat && (yield* this.lookAtJobs());
+    const formats = Array.from(found.files, ([path, kind]) => [path, FORMATS[kind]] as const);
+    this.series = yield* this.readAll(formats, this.series);
+    if (logFormat && jobs)
+      this.logs = yield* this.readAll(
+        jobs.logs.map((path) => [path, logFormat]),
+        this.logs,
+      );
 
-    const all = [...readings.series, ...readings.logs];
+    const all = [...this.series, ...this.logs];
+    const revision = sha1(`${jobs?.haveEnded} ${all.map(([path, { file }]) => [path, file?.stamp, file?.edges])}`);
+    if (revision !== this.last?.revision) {
+      const files = [...found.files].flatMap(([path, kind]) => {
+        const series = this.series.get(path)?.parsed;
+        return series ? { path, kind, series } : [];
+      });
+      const logs = Array.from(this.logs.values(), ({ parsed }) => parsed);
+      this.last = { revision, entries: this.merger.merge(files).concat(entriesOfLogs(logs, jobs?.haveEnded ?? true)) };
+      for (const [path, reading] of all) this.saved.keep(path, reading);
+    }
     const problems = all.flatMap(([path, { parsed }]) => (parsed.problem ? `${path} ${parsed.problem}` : []));
-    const notes = [...found.problems, ...problems].slice(0, 3);
+    const notes = [...found.problems, ...problems].slice(0, MOST_NOTES);
+
+    const searchedAt = found.hasBlindSpots ? this.search?.jobs : undefined;
     const watch = [...found.watch, ...all.map(([path, { stamp }]) => [path, stamp] as const)];
-    if (this.jobs) watch.push([relative(folder.path, folder.attemptsPath), this.jobs.stamp]);
-    const isSure = watch.every(([, stamp]) => stamp !== TOO_NEW) && (!found.hasBlindSpots || this.jobs?.haveEnded);
+    const earliest = searchedAt ?? jobs;
+    if (earliest) watch.push([relative(folder.path, folder.attemptsPath), earliest.stamp]);
+    const isSure = watch.every(([, stamp]) => stamp !== TOO_NEW) && (searchedAt?.haveEnded ?? true);
     return {
-      entries,
+      ...this.last,
       problem: notes.length > 0 ? `${notes.join("; ")}.` : undefined,
       watch: isSure ? watch : undefined,
     };

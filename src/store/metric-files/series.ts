@@ -16,6 +16,8 @@ export interface Series extends Parsed {
   mark?: { epoch: number; step: number };
   /** Set if the program names each epoch before its values. Most name it after them. */
   namesEpochFirst?: boolean;
+  /** Set if its steps only count its rows. */
+  hasNoSteps?: boolean;
   /** Values that came after the last mark, and wait to learn their epoch. */
   waiting: Row;
 }

@@ -26,11 +26,16 @@ export interface MetricSources {
 const KEYS = ["log", "files"];
 const EXAMPLE = String.raw`loss=(?<loss>\S+)`;
 
-/** Text may also name its groups and give its flags as Python does. */
+const FROM_PYTHON: Record<string, string> = { "(?P<": "(?<", "\\A": "^", "\\Z": "$" };
+
+/** Text may also spell its groups, anchors and flags as Python does. */
 function regExpOf(text: string): RegExp {
   const [, flags = "", source = ""] = /^(?:\(\?([ims]+)\))?(.*)$/s.exec(text) ?? [];
+  const respelt = source
+    .replace(/\\.|\(\?P</gs, (token) => FROM_PYTHON[token] ?? token)
+    .replace(/\(\?P=(\w+)\)/g, "\\k<$1>");
   try {
-    return new RegExp(source.replaceAll("(?P<", "(?<").replace(/\(\?P=(\w+)\)/g, "\\k<$1>"), flags);
+    return new RegExp(respelt, flags);
   } catch (error) {
     throw new DoraError(`The setting "metrics.log" has a pattern that cannot be read. ${messageOf(error)}`);
   }

@@ -1,0 +1,131 @@
+// A history from a program's own files, as each command shows it.
+import fs from "node:fs";
+import { describe, expect } from "vitest";
+import { evaluate, test as withPython, writePackage } from "../python/support.js";
+import { sigOf } from "../results/support.js";
+import { test, until } from "../support/project.js";
+import { serve, soon } from "../web/support.js";
+import { bareXp, event, eventsAt } from "./support.js";
+
+const shell = (project, script, settings = "") =>
+  project
+    .write("job.sh", script)
+    .write("dora.config.js", `export default { config: { seed: 0 }, command: ["sh", "job.sh"], ${settings} };`);
+
+describe.concurrent("metrics with no code", () => {
+  test("a pattern feeds the table, info and queries, also for finished XPs and with no project", async ({
+    project,
+  }) => {
+    const script = String.raw`printf 'loss=4 acc=1\rloss=2 acc=3\n'`;
+    shell(project, script, String.raw`metrics: { log: /loss=(?<loss>\S+)/ }`).grid("g", "launcher();");
+    expect((await project.ok("grid g -i 0")).stdout).toMatch(/completed .* 2 +\| +2\n/);
+    const [{ sig }] = (await project.json("grid g")).xps;
+    expect((await project.json(`info -f ${sig} -m`)).history).toEqual([{ loss: 4 }, { loss: 2 }]);
+    const bare = (column) => project.json(`query --dir ${project.path("outputs")} -c ${column}`, { cwd: project.root });
+    expect(await bare("max(loss)")).toEqual([{ "max(loss)": 4 }]);
+
+    shell(project, script, String.raw`metrics: { log: /acc=(?<acc>\S+)/ }`);
+    expect(await project.json("query -c acc")).toEqual([{ acc: 3 }]);
+    await project.ok("grid g");
+    expect(await bare("acc")).toEqual([{ acc: 3 }]);
+  });
+
+  test("YAML takes text, and a wrong setting is explained", async ({ project }) => {
+    project
+      .write("config.yaml", "seed: 0\ndora:\n  metrics:\n    log: ['loss=(?P<loss>\\S+)']\n")
+      .write("dora.config.js", 'export default { config: "config.yaml", command: ["echo", "loss=0.5"] };');
+    await project.ok("run");
+    expect(await project.json("query -c loss")).toEqual([{ loss: 0.5 }]);
+    const mistakes = {
+      "/(?<a>.)/": "must be an object",
+      "{ log: /loss=(.*)/ }": "names no metric",
+      '{ log: "(?<a>" }': "cannot be read",
+      '{ file: "a" }': 'Did you mean "files"',
+      '{ files: "../a.csv" }': "within the XP's folder",
+    };
+    for (const [setting, message] of Object.entries(mistakes))
+      expect((await shell(project, "", `metrics: ${setting}`).dora("info")).stderr).toContain(message);
+  });
+
+  test("a watched table follows an epoch that gains values, and a damaged file costs its row a note", async ({
+    project,
+  }) => {
+    shell(
+      project,
+      String.raw`cd "$DORA_XP_FOLDER"; printf 'epoch,loss\n0,111\n' >metrics.csv
+      case "$*" in *1) echo 0,1,2 >>metrics.csv; exit; esac
+      until [ -e "$DORA_PROJECT_FOLDER/more" ]; do sleep 0.1; done; echo 0,222 >>metrics.csv
+      until [ -e "$DORA_PROJECT_FOLDER/go" ]; do sleep 0.1; done`,
+      "local: { jobs: 2 }",
+    ).grid(
+      "g",
+      "launcher(); launcher({ seed: 1 });",
+      "export const table = { processHistory: (history) => ({ shown: 'is' + history[0].loss }) };",
+    );
+    const watching = project.dora("grid g -i 0.01");
+    let shown = "";
+    watching.stdout.on("data", (text) => (shown += text));
+    await until(() => /running .*is111/.test(shown));
+    project.write("more");
+    await until(() => /running .*is222/.test(shown));
+    project.write("go");
+    const { stdout, exitCode } = await watching;
+    const last = stdout.split("Grid g").at(-1);
+    expect([exitCode, last.match(/Row .*/g)]).toEqual([
+      0,
+      ["Row 1: metrics.csv has damaged rows, which were not read."],
+    ]);
+    expect(last).toMatch(/completed .*is111/);
+  });
+
+  test("the browser follows the files, and no link out of dir", async ({ project }) => {
+    const xp = bareXp(project.define());
+    xp.write(eventsAt(1), event(0, { "val/loss": 4 }));
+    project.write("private.csv", "step,secret\n0,1\n");
+    fs.symlinkSync(project.path("private.csv"), `${xp.folder.path}/metrics.csv`);
+    const { json } = await serve(project, sigOf(0));
+    const loss = async () =>
+      (await json("sheet", { since: "" })).values.find(({ name }) => name === "val.loss")?.values;
+    expect(await loss()).toEqual([4]);
+    xp.append(eventsAt(1), event(1, { "val/loss": 3 }));
+    await soon(loss).toEqual([3]);
+    xp.write(eventsAt(2), event(1, { "val/loss": 2 }));
+    await soon(loss).toEqual([2]);
+    expect(JSON.stringify(await json("xp", { sig: sigOf(0) }))).not.toContain("secret");
+  });
+
+  withPython(
+    "Python sets it, and reads it in a notebook and a grid, but not as a job's own history",
+    async ({ project }) => {
+      writePackage(
+        project,
+        String.raw`import argparse, re
+from dora import argparse_main, get_xp
+
+@argparse_main(argparse.ArgumentParser(), metrics={"log": re.compile(r"loss=(?P<loss>\S+)", re.I)})
+def main():
+    print("LOSS=nan\nLoss=0.25", flush=True)
+    assert main.get_xp([]).link.load() == get_xp().link.load() == []
+
+if __name__ == "__main__":
+    main()
+`,
+      )
+        .write("proj/grids/__init__.py")
+        .write(
+          "proj/grids/g.py",
+          `from dora import Explorer
+class Last(Explorer):
+    def process_history(self, history):
+        return {"shown": f"is{history[-1]['loss']}"}
+@Last
+def explorer(launcher):
+    launcher()
+`,
+        );
+      expect((await project.ok("-P proj grid g -i 0.01")).stdout).toMatch(/completed .*is0\.25/);
+      const code = "from proj.train import main\nprint(json.dumps(repr(main.get_xp([]).link.load())))";
+      expect(await evaluate(project, code)).toBe("[{'loss': nan}, {'loss': 0.25}]");
+    },
+  );
+});
