@@ -1,6 +1,9 @@
 from __future__ import annotations
 
-from typing import Any, Callable, Sequence
+# The command's scripts import this file at each start, and `typing` is slow to import.
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, Callable, Sequence
 
 
 class DoraError(RuntimeError):

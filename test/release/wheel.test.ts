@@ -158,6 +158,8 @@ print(main.get_xp(["--lr=${lr}"]).sig)`;
       /note +Command .* dora-search.*\n.*--force-reinstall/,
       /note +Import .* dora-search[\s\S]*import dora_xp/,
     );
+    const tab = 'source <(dora-xp completion bash); COMP_WORDS=(dora-xp doc) COMP_CWORD=1; _dora_xp; echo "$COMPREPLY"';
+    expect((await execa("bash", ["-c", tab], { env: project.env })).stdout).toBe("doctor");
     await removePeer();
     await expectWorks(noCommand, ourImport);
     await venv.pip("uninstall", "--yes", "dora-xp");

@@ -5,25 +5,28 @@ import { loadWorkspace } from "../../project/load.js";
 import { print } from "../common.js";
 
 /** Each passes the words up to the cursor to `dora completion --words`, and falls back on file names. */
-const SCRIPTS: Record<string, string> = {
-  bash: `_dora() {
+const SCRIPTS: Record<string, (name: string, helper: string) => string> = {
+  bash: (name, helper) => `${helper}() {
   local IFS=$'\\n'
-  COMPREPLY=($(set -f; dora completion --words -- "\${COMP_WORDS[@]:1:COMP_CWORD}" 2>/dev/null))
+  COMPREPLY=($(set -f; ${name} completion --words -- "\${COMP_WORDS[@]:1:COMP_CWORD}" 2>/dev/null))
 }
-complete -o default -F _dora dora`,
-  zsh: `_dora() {
+complete -o default -F ${helper} ${name}`,
+  zsh: (name, helper) => `${helper}() {
   local -a found
-  found=(\${(f)"$(dora completion --words -- "\${(@)words[2,CURRENT]}" 2>/dev/null)"})
+  found=(\${(f)"$(${name} completion --words -- "\${(@)words[2,CURRENT]}" 2>/dev/null)"})
   if (( $#found )); then compadd -a found; else _files; fi
 }
 (( $+functions[compdef] )) || { autoload -Uz compinit && compinit }
-compdef _dora dora`,
-  fish: `function __dora_words
+compdef ${helper} ${name}`,
+  fish: (name, helper) => `function _${helper}_words
   set -l current (commandline -ct)
-  dora completion --words -- (commandline -opc)[2..] "$current" 2>/dev/null; or __fish_complete_path "$current"
+  ${name} completion --words -- (commandline -opc)[2..] "$current" 2>/dev/null; or __fish_complete_path "$current"
 end
-complete -c dora -f -a '(__dora_words)'`,
+complete -c ${name} -f -a '(_${helper}_words)'`,
 };
+
+/** Each name asks itself, since `dora` may be the command of dora-search. */
+const HELPERS = { dora: "_dora", "dora-xp": "_dora_xp" };
 
 export function define(program: Command): void {
   program
@@ -39,8 +42,9 @@ export function define(program: Command): void {
     .action(async (words: string[], flags: { words?: boolean }) => {
       if (flags.words) return complete(program, words);
       const [shell = ""] = words;
-      if (!Object.hasOwn(SCRIPTS, shell)) throw new UsageError("Name your shell: dora completion bash, zsh or fish.");
-      print(SCRIPTS[shell] as string);
+      const script = Object.hasOwn(SCRIPTS, shell) && SCRIPTS[shell];
+      if (!script) throw new UsageError("Name your shell: dora completion bash, zsh or fish.");
+      for (const [name, helper] of Object.entries(HELPERS)) print(script(name, helper));
     });
 }
 
