@@ -28,6 +28,7 @@ const PROGRAMS = {
   runner: "src/runner/runner-main.ts",
   "main-host": "src/client/main-host.ts",
   "python-tool": "src/cli/python-tool.ts",
+  "remote-agent": "src/cli/remote-agent.ts",
 };
 
 /** A script cannot await at its top level, so what follows a program's imports becomes a function. */
@@ -80,6 +81,7 @@ const AROUND_BUNDLE = {
   runner: "await parts.runner();",
   "main-host": 'parts.serveJob();\nawait parts["main-host"]();',
   "python-tool": 'await parts["python-tool"]();',
+  "remote-agent": 'await parts["remote-agent"]();',
 };
 for (const [name, body] of Object.entries(AROUND_BUNDLE))
   fs.writeFileSync(`dist/${name}.js`, `import parts from "../bin/parts.js";\n${body}\n`);

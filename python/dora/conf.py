@@ -75,6 +75,7 @@ class DoraConfig:
     git_save: bool | str = False
     shared: Path | None = None
     grid_package: str | None = None
+    remotes: dict[str, dict[str, Any]] | None = None
     # Accepted from projects written for Python Dora, with no effect.
     post_git_save_commands: list[str] = field(default_factory=list)
     local_code: bool = False

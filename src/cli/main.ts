@@ -17,6 +17,7 @@ const COMMANDS: Record<string, Loader> = {
   query: () => import("./commands/query.js"),
   diff: () => import("./commands/diff.js"),
   ui: () => import("./commands/ui.js"),
+  fetch: () => import("./commands/fetch.js"),
   export: () => import("./commands/export.js"),
   import: () => import("./commands/import.js"),
   doctor: () => import("./commands/doctor.js"),
@@ -52,6 +53,7 @@ async function run(args: readonly string[]): Promise<void> {
     .option("-P, --package <dir>", "the project's folder (default: DORA_PACKAGE, or the nearest dora.config.ts)")
     .option("-M, --main_module <file>", "another file to run as main (default: DORA_MAIN_MODULE)")
     .option("--scheduler <name>", "where jobs go (default: DORA_SCHEDULER, the project's setting, or detected)")
+    .option("--remote <name>", "run the command on one of the project's remotes (default: DORA_REMOTE)")
     .option("-v, --verbose", "show the project that was found, what Python prints and logs, and the traces of errors")
     .configureHelp({ showGlobalOptions: true })
     .configureOutput({ outputError: (text, write) => write(printableLines(text)) })
@@ -64,6 +66,8 @@ async function run(args: readonly string[]): Promise<void> {
     })
     .exitOverride();
   const name = program.parseOptions([...args].filter((arg) => !/^(-V|--version)$/.test(arg))).operands[0] ?? "";
+  const mayBeRemote = Object.hasOwn(COMMANDS, name) && (program.opts().remote ?? process.env.DORA_REMOTE);
+  if (mayBeRemote && (await (await import("./remote.js")).ranOnRemote(program, name, args))) return;
   const loaders =
     Object.hasOwn(COMMANDS, name) && name !== "completion" ? [COMMANDS[name] as Loader] : Object.values(COMMANDS);
   for (const load of loaders) (await load()).define(program);

@@ -4,7 +4,8 @@ import { DoraError, UsageError } from "../base/errors.js";
 import { DamagedFileError } from "../base/files.js";
 import type { Say } from "../base/progress.js";
 import { suggestOrList } from "../base/text.js";
-import type { Workspace } from "../project/workspace.js";
+import { openSource } from "../config/object-source.js";
+import { Workspace } from "../project/workspace.js";
 import { fieldsIn, parse } from "../results/expression.js";
 import { sectionOf } from "../results/fields.js";
 import { completeSigs, Selection } from "../results/selection.js";
@@ -27,6 +28,14 @@ function storeAt(path: string): Store {
   if (!fs.existsSync(dir)) throw new DoraError(`The folder ${dir} does not exist.`);
   const hint = fs.existsSync(join(dir, "outputs/xps")) ? `Did you mean ${join(path, "outputs")}?` : "";
   throw new DoraError(`${dir} holds no XPs. ${hint || "Name a project's `dir`, which has xps/ in it."}`);
+}
+
+/** Stands in for the project of a bare folder of XPs. It has no program, and takes no grid file from that folder. */
+export function projectAround(path: string): Workspace {
+  const store = storeAt(path);
+  const { dir } = store;
+  const settings = { dir, grids: "/dev/null", signature: store.foundScheme() ?? "default", command: ["false"] };
+  return new Workspace({ file: dir, folder: dir, source: openSource(), settings }, {});
 }
 
 /** The XPs that a grid had when it last ran. Only for one that never did is its file run. */

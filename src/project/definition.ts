@@ -50,6 +50,16 @@ export interface TaskDefinition<Source = object | string | Command> {
   slurm?: Resources;
 }
 
+/** A machine that `dora --remote` runs commands on. */
+export interface RemoteSettings {
+  /** As `ssh` takes it: a host, user@host, or an alias from ~/.ssh/config. */
+  host: string;
+  /** Where the repository's files go. A relative path starts at the home folder there. */
+  folder: string;
+  /** Shell lines that run before each command, to find Node and the project's environment. */
+  setup?: readonly string[];
+}
+
 export interface ProjectDefinition<Source = object | string | Command, Tasks = Record<string, object | string>>
   extends TaskDefinition<Source> {
   /** Further programs, for the steps of pipelines. */
@@ -68,6 +78,7 @@ export interface ProjectDefinition<Source = object | string | Command, Tasks = R
   grids?: string;
   /** Jobs run from a clone of the commit, or with "snapshot" from a copy of the working tree as it was submitted. */
   gitSave?: boolean | "snapshot";
+  remotes?: Record<string, RemoteSettings>;
   signature?: SchemeName;
   scheduler?: string;
   local?: LocalSettings;

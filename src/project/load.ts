@@ -21,7 +21,7 @@ async function inFile<T>(file: string, read: () => Promise<T>): Promise<T> {
   }
 }
 
-const readSettings = (file: string): Promise<Settings> =>
+export const readSettings = (file: string): Promise<Settings> =>
   inFile(file, async () => {
     const exports = await importUserModule(file);
     return checkSettings(exports.default ?? exports);
@@ -29,7 +29,7 @@ const readSettings = (file: string): Promise<Settings> =>
 
 const packageOf = (module: string): string => module.replace(/\.?[^.]*$/, "");
 const moduleIn = (name: string, main: string): string => (name ? `${name}.${main}` : main);
-const pythonName = (main: string): string => main.replace(/\.py$/, "").replaceAll("/", ".");
+export const pythonName = (main: string): string => main.replace(/\.py$/, "").replaceAll("/", ".");
 
 async function openPython(
   project: PythonProject,

@@ -35,6 +35,10 @@ const RULES: Record<keyof Settings, Rule> = {
   shared: PATH,
   grids: PATH,
   gitSave: ['true, false or "snapshot"', (value) => typeof value === "boolean" || value === "snapshot"],
+  remotes: [
+    "an object of remotes, such as { cluster: { host, folder } }",
+    (value) => isRecord(value) && Object.values(value).every(isRecord),
+  ],
   signature: ['"default" or "python-dora"', (value) => value === "default" || value === "python-dora"],
   scheduler: ["the name of a scheduler", (value) => typeof value === "string"],
   slurm: ["an object of resources", isRecord],
@@ -63,6 +67,16 @@ const LOCAL_RULES: Record<string, Rule> = {
   ],
 };
 
+const REMOTE_RULES: Record<string, Rule> = {
+  // Nothing that ssh could take for an option, or hand to a shell.
+  host: [
+    'a host as ssh takes it, such as "me@login.example.org"',
+    (value) => typeof value === "string" && /^(?!.*[@/]-)\w[\w.@:+/[\]-]*$/.test(value),
+  ],
+  folder: ["a folder of its own on that host", (value) => typeof value === "string" && /[^~/.]/.test(value)],
+  setup: ["a list of shell lines", isStringList],
+};
+
 function check(settings: Record<string, unknown>, rules: Record<string, Rule>, prefix = ""): void {
   for (const [key, value] of Object.entries(settings)) {
     const rule = Object.hasOwn(rules, key) ? rules[key] : undefined;
@@ -85,6 +99,13 @@ function checkTask(name: string, task: Record<string, unknown>): void {
     throw new DoraError(`The task "${name}" needs exactly one of \`main\` and \`command\`.`);
 }
 
+function checkRemote(name: string, remote: Record<string, unknown>): void {
+  if (!/^\w[\w.-]*$/.test(name))
+    throw new DoraError(`The remote's name "${name}" must be letters, digits, "_", "-" and ".".`);
+  check(remote, REMOTE_RULES, `remotes.${name}.`);
+  if (!remote.host || !remote.folder) throw new DoraError(`The remote "${name}" needs a \`host\` and a \`folder\`.`);
+}
+
 export function checkSettings(settings: unknown): Settings {
   if (!isRecord(settings) || (settings.config ?? settings.python ?? settings.script) === undefined) {
     throw new DoraError("It must export a project with a config: export default defineProject({ config, main })");
@@ -99,6 +120,7 @@ export function checkSettings(settings: unknown): Settings {
     throw new DoraError("A project needs exactly one of `main`, `command`, `script` and `python`.");
   }
   for (const [name, task] of Object.entries(settings.tasks ?? {})) checkTask(name, task);
+  for (const [name, remote] of Object.entries(settings.remotes ?? {})) checkRemote(name, remote);
   if (settings.python && settings.config)
     throw new DoraError("With `python`, the decorator gives the config. Remove `config`.");
   if (settings.script && (settings.config ?? settings.args))

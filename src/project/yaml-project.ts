@@ -22,6 +22,7 @@ const DORA_KEYS = [
   "scheduler",
   "local",
   "metrics",
+  "remotes",
 ];
 
 // Python Dora's keys for its own file names and its way to start jobs. They have no counterpart here.

@@ -49,6 +49,8 @@ const BACKENDS: Record<string, Backend> = {
 };
 
 function backendOf(name: string): Backend {
+  const [, remote] = name.split("@");
+  if (remote) throw new UsageError(`It is a fetched copy, and its job is on the remote "${remote}".`);
   const backend = Object.hasOwn(BACKENDS, name) ? BACKENDS[name] : undefined;
   if (!backend) throw new UsageError(`There is no scheduler "${name}".${suggestOrList(name, Object.keys(BACKENDS))}`);
   return backend;

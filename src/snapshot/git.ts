@@ -10,7 +10,8 @@ interface GitOptions {
 export async function git(cwd: string, args: readonly string[], { accepts = [0] }: GitOptions = {}): Promise<string> {
   const { stdout, stderr, exitCode, code, shortMessage } = await execa("git", args, {
     cwd,
-    env: { GIT_OPTIONAL_LOCKS: "0" },
+    // A git hook sets these, and they would point a command that is meant for a clone at the user's repository.
+    env: { GIT_OPTIONAL_LOCKS: "0", GIT_DIR: undefined, GIT_WORK_TREE: undefined, GIT_INDEX_FILE: undefined },
     stdin: "ignore",
     stripFinalNewline: false,
     reject: false,

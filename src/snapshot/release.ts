@@ -30,18 +30,23 @@ function sourcePath(path: string): string {
   return join(dirname(createRequire(import.meta.url).resolve("jiti/package.json")), inJiti);
 }
 
+/** The files of a copy, by their paths in it. */
+export function releaseFiles({ name, files }: Release = readRelease()): Map<string, Buffer> {
+  const contents = new Map(Object.entries(files).map(([path, source]) => [path, fs.readFileSync(sourcePath(source))]));
+  // A job that submits to another `dir` copies this copy.
+  const own: Release = { name, files: Object.fromEntries(Object.keys(files).map((path) => [path, path])) };
+  return contents.set(LIST, Buffer.from(JSON.stringify(own)));
+}
+
 /** Built aside and renamed, so that a copy is whole or absent, whoever else is making it. */
-function writeCopy({ name, files }: Release, copy: string): void {
+function writeCopy(release: Release, copy: string): void {
   const draft = `${copy}.${uniqueToken()}.tmp`;
-  const paths = Object.keys(files);
   try {
-    for (const folder of new Set(paths.map(dirname))) fs.mkdirSync(join(draft, folder), { recursive: true });
+    const files = releaseFiles(release);
+    for (const folder of new Set([...files.keys()].map(dirname)))
+      fs.mkdirSync(join(draft, folder), { recursive: true });
     // Written anew, so that the files get the permissions of `dir` and not those of the install.
-    for (const [path, source] of Object.entries(files))
-      fs.writeFileSync(join(draft, path), fs.readFileSync(sourcePath(source)));
-    // A job that submits to another `dir` copies this copy.
-    const own: Release = { name, files: Object.fromEntries(paths.map((path) => [path, path])) };
-    fs.writeFileSync(join(draft, LIST), JSON.stringify(own));
+    for (const [path, bytes] of files) fs.writeFileSync(join(draft, path), bytes);
     if (fs.existsSync(copy) && !isWhole(copy)) fs.rmSync(copy, { recursive: true, force: true });
     fs.renameSync(draft, copy);
   } catch (error) {

@@ -7,10 +7,11 @@ import { ifPresent } from "../base/files.js";
 import type { Workspace } from "../project/workspace.js";
 import { cloneTree, ensureClone } from "./clone.js";
 import type { Code } from "./code.js";
-import { digestOf, foldersAbove } from "./file-states.js";
+import { contentOf, describeFiles, digestOf, foldersAbove } from "./file-states.js";
 import { git } from "./git.js";
 import { codeIn, pathsWithin } from "./git-save.js";
 import { describeLeftOut } from "./left-out.js";
+import type { Mirror } from "./mirror.js";
 import { isUnchanged, type TrackedFile } from "./originals.js";
 import { readWorkingTree, repositoryRoot, type WorkingTree } from "./working-tree.js";
 
@@ -38,7 +39,7 @@ async function borrowHistory(root: string, target: string, commit: string): Prom
 }
 
 /** The code for a tree. Only the jobs' own code names it, so an edit of a grid makes no new one. */
-export async function snapshotOf(
+async function snapshotOf(
   project: Workspace,
   { root, commit, files, changed }: WorkingTree,
   { hasHistory, say }: { hasHistory: boolean; say: (message: string) => void },
@@ -72,4 +73,21 @@ export async function snapshotOfWorkingTree(project: Workspace, say: (message: s
       if (!(error instanceof MovingFileError) || tries === 3) throw error;
     }
   }
+}
+
+/** It has the files that were sent, as they are now: someone who has logged in may have edited them. */
+export function snapshotOfMirror(project: Workspace, mirror: Mirror, say: (message: string) => void): Promise<Code> {
+  project.store.ignoreInGit();
+  const { root } = mirror;
+  return mirror.locked(say, async () => {
+    const sent = mirror.readWhole();
+    const files = await describeFiles(
+      root,
+      sent.files.map(({ path }) => path),
+    );
+    const now = new Map(files.map((file) => [file.path, contentOf(file)]));
+    const edited = sent.files.flatMap((file) => (now.get(file.path) === contentOf(file) ? [] : file.path));
+    const tree = { root, commit: sent.commit, files, changed: [...sent.changed, ...edited], leftOut: [] };
+    return snapshotOf(project, tree, { hasHistory: false, say });
+  });
 }

@@ -112,12 +112,17 @@ export class Store {
     return unlessDamaged(read)?.signature;
   }
 
+  /** The scheme that the XPs here were named under, if there are any. */
+  foundScheme(): SchemeName | undefined {
+    const [sig] = this.sigs();
+    return sig === undefined ? undefined : sig.length === 8 ? "python-dora" : "default";
+  }
+
   /** Refuses a folder whose XPs were named under the other scheme, since every one of them would run again. */
   checkScheme(scheme: SchemeName): void {
     const recorded = this.recordedScheme();
     this.prepared = recorded !== undefined;
-    const [sig] = recorded ? [] : this.sigs();
-    const found = recorded ?? (sig && (sig.length === 8 ? "python-dora" : "default"));
+    const found = recorded ?? this.foundScheme();
     if (found && found !== scheme) {
       throw new DoraError(
         `${this.dir} holds XPs with "${found}" signatures, and the project asks for "${scheme}". ` +

@@ -10,7 +10,7 @@ const FLOORS = [
   ["cli", "web", "index.ts"],
   ["library"],
   ["table", "results"],
-  ["grid", "search", "reconcile"],
+  ["grid", "search", "reconcile", "remote"],
   ["runner"],
   ["project", "snapshot", "client"],
   ["schedulers"],

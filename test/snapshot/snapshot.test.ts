@@ -44,7 +44,9 @@ describe.concurrent("snapshots", () => {
     ];
     const before = repository();
 
-    const { stdout, stderr } = await project.ok("grid g --json");
+    const { stdout, stderr } = await project.ok("grid g --json", {
+      env: { GIT_INDEX_FILE: project.path(".git/index") },
+    });
     expect(repository()).toEqual(before);
     for (const text of ["  .env (may hold", "library/.env.local", "stray.pt (new, and over 10 MB)", "venv/ (a virtual"])
       expect(stderr).toContain(text);

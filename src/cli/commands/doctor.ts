@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { examine } from "../../library/doctor/examine.js";
+import { type Examination, examine } from "../../library/doctor/examine.js";
 import type { Finding } from "../../schedulers/scheduler.js";
 import { print, printJson, projectOf } from "../common.js";
 
@@ -9,11 +9,14 @@ export function define(program: Command): void {
     .description("check the project, the scheduler, git and the install, and say how to fix what is wrong")
     .option("--json", "print the findings as JSON")
     .action(async (flags: { json?: boolean }) => {
-      const { findings, isHealthy } = await examine(() => projectOf(command));
-      if (flags.json) printJson({ findings });
-      else print(findings.map(line).join("\n"));
-      if (!isHealthy) process.exitCode = 1;
+      showFindings(await examine(() => projectOf(command)), flags);
     });
+}
+
+export function showFindings({ findings, isHealthy }: Examination, flags: { json?: boolean }): void {
+  if (flags.json) printJson({ findings });
+  else print(findings.map(line).join("\n"));
+  if (!isHealthy) process.exitCode = 1;
 }
 
 function line({ topic, text, fix, harmless }: Finding): string {

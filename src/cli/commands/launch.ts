@@ -104,8 +104,8 @@ async function launchSweep(project: Workspace, wanted: Wanted[], flags: Flags): 
 
 function interruptions({ attach }: Flags): NodeJS.Signals[] {
   if (!attach) return ["SIGINT"];
-  // Under nohup, a closing terminal is no wish to cancel.
-  return HAS_TERMINAL ? ["SIGINT", "SIGTERM", "SIGHUP"] : ["SIGINT", "SIGTERM"];
+  // Under nohup, a closing terminal is no wish to cancel. Nor is a connection that drops under --remote.
+  return HAS_TERMINAL && !process.env.DORA_RELAYED ? ["SIGINT", "SIGTERM", "SIGHUP"] : ["SIGINT", "SIGTERM"];
 }
 
 async function launchOne(project: Workspace, wanted: Wanted, flags: Flags): Promise<void> {

@@ -4,10 +4,12 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import { codeOf, DoraError } from "../../base/errors.js";
 import { replaceFile } from "../../base/files.js";
 import { count, shellWord } from "../../base/text.js";
+import { projectAround } from "../../library/open-results.js";
 import type { Board } from "../../web/server/board.js";
 import { print, projectOf, say, untilInterrupted } from "../common.js";
 
 interface Flags {
+  dir?: string;
   port?: number;
   export?: string;
   explorer?: string;
@@ -50,8 +52,9 @@ async function serveUntilInterrupted(wantedPort: number, board: Board): Promise<
   const { port, token, loaded } = await serve(wantedPort, () => board.load(say));
   const signal = untilInterrupted(undefined, ["SIGINT", "SIGTERM"]);
   const interrupted = new Promise((resolve) => signal.addEventListener("abort", resolve));
-  say(`Showing ${count(board.size, "XP")} until Ctrl-C. From another machine, first run there:`);
-  say(`  ssh -N -L ${port}:${LOOPBACK}:${port} ${shellWord(login())}`);
+  const tunnel = ` From another machine, first run there:\n  ssh -N -L ${port}:${LOOPBACK}:${port} ${shellWord(login())}`;
+  // --remote forwards the port itself.
+  say(`Showing ${count(board.size, "XP")} until Ctrl-C.${process.env.DORA_RELAYED ? "" : tunnel}`);
   print(`http://${LOOPBACK}:${port}/?token=${token}`);
   await Promise.race([interrupted, loaded.then(() => board.heading.problems.forEach((problem) => void say(problem)))]);
   await interrupted;
@@ -62,6 +65,7 @@ export function define(program: Command): void {
     .command("ui")
     .description("explore XPs in the browser: parallel coordinates, learning curves and a table")
     .argument("[grid|sig...]", "grids and signatures (default: all XPs)")
+    .option("--dir <folder>", "read this folder of XPs, with no project")
     .option("--port <number>", "the port on this machine (default: a free one)", portNumber)
     .addOption(
       new Option("--export <file>", "serve nothing, and write one .html page or a .csv for HiPlot")
@@ -70,7 +74,8 @@ export function define(program: Command): void {
     )
     .option("--explorer <name>", "what chooses the metrics: an export of grids/_ui.ts, or a class of grids/_hiplot.py")
     .action(async (targets: string[], flags: Flags) => {
-      const project = await projectOf(command, { onlyLooks: true });
+      const project =
+        flags.dir === undefined ? await projectOf(command, { onlyLooks: true }) : projectAround(flags.dir);
       const { Board } = await import("../../web/server/board.js");
       const board = await Board.open(project, targets, flags.explorer);
       await (flags.export

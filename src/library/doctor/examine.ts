@@ -2,13 +2,24 @@
 import fs from "node:fs";
 import { dirname, resolve } from "node:path";
 import { DoraError, messageOf } from "../../base/errors.js";
-import { count, shortList } from "../../base/text.js";
+import { count } from "../../base/text.js";
 import { listGrids } from "../../grid/files.js";
 import { findInterpreter } from "../../project/python/interpreter.js";
 import type { Workspace } from "../../project/workspace.js";
 import { findOnPath } from "../../schedulers/environment.js";
 import type { Finding } from "../../schedulers/scheduler.js";
+import { gitOf } from "./git.js";
 import { whoHasTheName } from "./name.js";
+
+export interface Examination {
+  findings: Finding[];
+  isHealthy: boolean;
+}
+
+export const examinationOf = (findings: Finding[]): Examination => ({
+  findings,
+  isHealthy: findings.every(({ fix, harmless }) => !fix || harmless),
+});
 
 async function checked(topic: string, fix: string, check: () => Promise<Finding[]> | Finding[]): Promise<Finding[]> {
   try {
@@ -53,24 +64,6 @@ function storeOf({ store, schemeName }: Workspace): Finding {
   }
 }
 
-async function gitOf(project: Workspace): Promise<Finding[]> {
-  const { inspectRepository } = await import("../../snapshot/git-save.js");
-  const isOn = project.settings.gitSave === true;
-  const repository = await inspectRepository(project).catch((error: unknown) =>
-    isOn ? Promise.reject(error) : undefined,
-  );
-  if (!repository) return [{ topic: "Git", text: "no repository with a commit; gitSave is off" }];
-  const { commit, dirty } = repository;
-  const text = `commit ${commit.slice(0, 10)}, ${dirty.length ? `not committed: ${shortList(dirty)}` : "clean"}; gitSave is ${isOn ? "on" : "off"}`;
-  return [
-    {
-      topic: "Git",
-      text,
-      fix: isOn && dirty.length > 0 ? "Commit or ignore those files before you submit." : undefined,
-    },
-  ];
-}
-
 async function examineProject(project: Workspace): Promise<Finding[]> {
   const { name, why } = project.schedulers.choice();
   return [
@@ -101,12 +94,11 @@ function pythonOf(project: Workspace | undefined): string | undefined {
 }
 
 /** A project that does not open is a finding too, and the install is checked all the same. */
-export async function examine(open: () => Promise<Workspace>): Promise<{ findings: Finding[]; isHealthy: boolean }> {
+export async function examine(open: () => Promise<Workspace>): Promise<Examination> {
   let project: Workspace | undefined;
   const ofProject = await checked("Project", "Correct that, then run this again.", async () => {
     project = await open();
     return examineProject(project);
   });
-  const findings = [...ofProject, ...(await whoHasTheName(pythonOf(project)))];
-  return { findings, isHealthy: findings.every(({ fix, harmless }) => !fix || harmless) };
+  return examinationOf([...ofProject, ...(await whoHasTheName(pythonOf(project)))]);
 }

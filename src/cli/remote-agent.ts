@@ -1,0 +1,56 @@
+// What `dora --remote` starts on the remote. Its arguments are the folder, the token for its answer, and the request.
+import fs from "node:fs";
+import { messageOf } from "../base/errors.js";
+import type { AgentRequest } from "../remote/request.js";
+import type { Answer } from "../remote/script.js";
+import { enter, supervise } from "../remote/supervise.js";
+import { isIntact, receiveCode } from "../remote/sync.js";
+import { Wire } from "../remote/wire.js";
+import { Mirror } from "../snapshot/mirror.js";
+
+const [folder = "", token, encoded = ""] = process.argv.slice(2);
+const request: AgentRequest = JSON.parse(Buffer.from(encoded, "base64").toString());
+const mirror = new Mirror(fs.realpathSync(folder));
+const answer = (word: Answer): unknown => fs.writeSync(1, `\n${token} ${word}\n`);
+
+/** A laptop that has gone to sleep closes no connection, and its sync must not keep the lock. */
+const SYNC_PATIENCE_MS = 30_000;
+
+let wire: Wire | undefined;
+function openWire(): Wire {
+  if (wire) return wire;
+  answer("ready");
+  process.stdout.on("error", () => process.exit(1));
+  wire = new Wire(process.stdin, process.stdout, request.kind === "receive" ? SYNC_PATIENCE_MS : undefined);
+  return wire;
+}
+
+async function serve(): Promise<number> {
+  if (request.kind === "receive") {
+    await mirror.locked(console.error, () => receiveCode(openWire(), mirror));
+    return 0;
+  }
+  const location = enter(mirror.root, request.place);
+  if (request.kind === "fetch") {
+    globalThis.console = new console.Console(process.stderr);
+    await (await import("../library/remote/fetch.js")).serveFetch(location, request, openWire);
+    return 0;
+  }
+  if (!(await isIntact(mirror))) {
+    answer("stale code");
+    return 0;
+  }
+  answer("ready");
+  return supervise({
+    ...request,
+    args: location === undefined ? request.args : [`--package=${location}`, ...request.args],
+  });
+}
+
+try {
+  process.exit(await serve());
+} catch (error) {
+  if (request.kind === "run") console.error(`dora: ${messageOf(error)}`);
+  else await openWire().refuse(messageOf(error));
+  process.exit(1);
+}
