@@ -5,9 +5,10 @@ import { DoraError } from "../base/errors.js";
 import { packageFile } from "../base/package-files.js";
 import { shownPath } from "../base/user-code.js";
 import { findScript, isFile } from "../project/find.js";
+import { isInRepository, withSnapshots } from "../snapshot/template.js";
 
 /** All of the files or none, and never over one that exists. Gives their paths. */
-function writeNew(target: string, files: ReadonlyMap<string, string | Buffer>, advice: string): string[] {
+function writeNew(target: string, files: ReadonlyMap<string, string>, advice: string): string[] {
   refuseClashes(target, [...files.keys()], advice);
   return Array.from(files, ([file, content]) => {
     const path = join(target, file);
@@ -24,11 +25,12 @@ function refuseClashes(target: string, files: readonly string[], advice: string)
     throw new DoraError(`Nothing was written, because these exist: ${clashes.map(shownPath).join(", ")}. ${advice}`);
 }
 
-export function initFromTemplate(template: string, target: string): string[] {
+export async function initFromTemplate(template: string, target: string): Promise<string[]> {
   const source = packageFile(`templates/${template}`);
   const entries = fs.readdirSync(source, { recursive: true, encoding: "utf8" }).sort();
   const files = entries.filter((file) => fs.statSync(join(source, file)).isFile() && !file.includes("__pycache__"));
-  const contents = new Map(files.map((file) => [file, fs.readFileSync(join(source, file))]));
+  const adapt = (await isInRepository(target)) ? withSnapshots : (text: string): string => text;
+  const contents = new Map(files.map((file) => [file, adapt(fs.readFileSync(join(source, file), "utf8"))]));
   return writeNew(target, contents, "Use an empty folder.");
 }
 

@@ -31,8 +31,8 @@ interface Offer {
 export interface Outgoing extends Pick<Offer, "sigs" | "grid"> {
   all: boolean;
   remote: string;
-  /** For a project that keeps metrics in files of its own: an XP's history, as the text of one of ours. */
-  historyText: ((sig: string) => string) | undefined;
+  /** An XP's history as the text of one of ours, if its metrics are in files of the program's own. */
+  historyText(sig: string): Promise<string | undefined>;
 }
 
 /** Without its parents, a step would read as out of date. */
@@ -49,12 +49,13 @@ export async function sendXps(wire: Wire, { store, schemeName }: Workspace, outg
   const offerXp = async (sig: string): Promise<Offered[]> => {
     const folder = store.xp(sig);
     const paths = new Set(filesToFetch(folder, { all: outgoing.all && chosen.has(sig) }));
-    if (historyText && paths.size > 0) paths.add(HISTORY_FILE);
+    const history = paths.size > 0 ? await historyText(sig) : undefined;
+    if (history) paths.add(HISTORY_FILE);
     const files: Offered[] = [];
     for (const path of paths) {
       const stats = await stat(join(folder.path, path));
-      const isMade = historyText !== undefined && path === HISTORY_FILE;
-      const text = isMade ? historyText(sig) : withRemoteJob(folder, path, remote);
+      const isMade = !!history && path === HISTORY_FILE;
+      const text = isMade ? history : withRemoteJob(folder, path, remote);
       const content = text === undefined ? undefined : Buffer.from(text);
       const size = content?.length ?? stats?.size;
       if (size === undefined) continue;

@@ -114,7 +114,7 @@ describe.concurrent("a remote", () => {
     for (const file of [".bashrc", ".zshenv", ".tcshrc", ".config/fish/config.fish"])
       fs.writeFileSync(join(home, file), "printf 'Welcome {'\n");
     fs.writeFileSync(join(home, ".profile"), "echo Hello; LOGIN=7\n");
-    project.write("job.sh", 'echo "mark $MARK"; exit 3');
+    project.write("job.sh", `echo "mark $MARK"; printf 'step,loss\\n1,0.5\\n' >"$DORA_XP_FOLDER/metrics.csv"; exit 3`);
     const argument = `note="a  b 'c' $(touch x) \`touch x\` \\\\ !! %s é\n*"`;
     const { argv } = await project.json(["info", argument], { env: { DORA_REMOTE: "" } });
     for (const shell of ["bash", "zsh", "tcsh", "fish"]) {
@@ -123,7 +123,9 @@ describe.concurrent("a remote", () => {
       expect((await project.json(["info", argument])).argv, shell).toEqual(argv);
     }
     expect(await project.dora("run")).toMatchObject({ exitCode: 3, stdout: "mark 7" });
-    expect((await project.json("info -P project", { cwd: project.root })).state).toBe("failed");
+    const { sig } = await project.json("info -P project", { cwd: project.root });
+    await project.ok(`fetch ${sig} --dir ../got`);
+    expect((await project.ok("query --dir ../got -c info.state,loss --format csv")).stdout).toContain("failed,0.5");
     expect((await project.dora("info --nonsense")).exitCode).toBe(2);
     expect((await project.ok("gc --by_hand --delete", { input: "y\n" })).stderr).toContain("Deleted 1 XP");
   });

@@ -2,7 +2,7 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { describe, expect } from "vitest";
 import { commit, git } from "../support/git.js";
-import { test, until } from "../support/project.js";
+import { ROOT, test, until } from "../support/project.js";
 
 /** Reports the number in the file `value`. */
 const JOB = `case "$*" in *wait=[tT]rue*) until [ -e "$DORA_PROJECT_FOLDER/go" ]; do sleep 0.1; done ;; esac
@@ -84,6 +84,18 @@ describe.concurrent("snapshots", () => {
     expect(clones(project)).toHaveLength(2);
     await project.ok(`gc ${again.sig} --delete --yes`);
     expect(clones(project)).toEqual([head]);
+  });
+
+  test("are what the templates use in a repository", async ({ project }) => {
+    const settingsOf = async (template, folder) => {
+      const files = (await project.ok(`init ${template} -P ${folder}`)).stdout.split("\n");
+      return files.flatMap((file) => project.read(file).match(/git_?save[:= ]+"?snapshot/gi) ?? []);
+    };
+    expect(await settingsOf("command", "outside")).toEqual([]);
+    await git(project.folder, "init", "-q");
+    for (const template of fs.readdirSync(join(ROOT, "templates")))
+      expect(await settingsOf(template, `new/${template}`), template).toHaveLength(1);
+    expect((await project.ok("doctor -P new/commander")).stdout).toMatch(/ok +Git +no commit yet.*from a snapshot/);
   });
 
   test("need a repository, but no commit", async ({ project }) => {

@@ -40,7 +40,7 @@ async function init(name: string, target: string): Promise<void> {
   if (!isTemplate && !isScript)
     throw new UsageError(`There is no template "${name}".${suggestOrList(name, Object.keys(TEMPLATES))}`);
   const { paths, findings } = isTemplate
-    ? { paths: initFromTemplate(name, target), findings: [] }
+    ? { paths: await initFromTemplate(name, target), findings: [] }
     : await initFromScript(name, target);
   for (const path of paths) print(shownPath(path));
   for (const finding of findings) say(printable(finding));

@@ -39,10 +39,11 @@ export async function serveFetch(
   const name = grid === undefined ? undefined : gridNameOf(project, grid);
   const chosen =
     name === undefined ? completeSigs(project.store, sigs) : await sigsOfGrid(project.store, project, name);
-  const historyText = (sig: string): string =>
-    historyOf(project, sig)
+  const historyText = async (sig: string): Promise<string | undefined> => {
+    if (!project.settings.readHistory && (await project.store.xp(sig).findHistory())) return undefined;
+    return historyOf(project, sig)
       .map((entry) => `${numericJson(entry)}\n`)
       .join("");
-  const outgoing = { sigs: [...new Set(chosen)], grid: name, all, remote };
-  await sendXps(open(), project, { ...outgoing, historyText: project.settings.readHistory && historyText });
+  };
+  await sendXps(open(), project, { sigs: [...new Set(chosen)], grid: name, all, remote, historyText });
 }
