@@ -34,6 +34,8 @@ function take(args: readonly string[], long: string, short?: string): { value: s
 /** False if the command is for this machine after all. */
 export async function ranOnRemote(program: Command, name: string, given: readonly string[]): Promise<boolean> {
   const options = remoteOptionsOf(program);
+  // What the project file logs here must stay out of the command's output.
+  globalThis.console = new console.Console(process.stderr);
   const isNamed = program.opts().remote !== undefined;
   if (options && isNamed && name === "init")
     throw new UsageError("`dora init` writes a project here. Leave out --remote.");
@@ -41,8 +43,6 @@ export async function ranOnRemote(program: Command, name: string, given: readonl
   const readsHere = !isNamed && fs.existsSync(take(given, "--dir").value ?? "");
   if (!options || ALWAYS_HERE.includes(name) || readsHere) return false;
 
-  // What the project file logs here must stay out of the command's output.
-  globalThis.console = new console.Console(process.stderr);
   const args = take(take(given, "--remote").rest, "--package", "-P").rest;
   const has = (pattern: RegExp): boolean => ownWords(args).some((word) => pattern.test(word));
   const { runOnRemote, serveRemoteUi } = await import("../library/remote/commands.js");

@@ -31,7 +31,9 @@ export async function diffClones(
   try {
     lay("a", from, missingFrom(before, after));
     lay("b", to, missingFrom(after, before));
-    return await git(scratch, [...PLAIN_DIFF, "--no-index", "--no-prefix", "a", "b"], { accepts: [0, 1] });
+    const patch = await git(scratch, [...PLAIN_DIFF, "--no-index", "--no-prefix", "a", "b"], { accepts: [0, 1] });
+    // Of a file that only one side has, git names that side twice.
+    return patch.replace(/^diff --git [ab]\/(.*) [ab]\/\1$/gm, "diff --git a/$1 b/$1");
   } finally {
     fs.rmSync(scratch, { recursive: true, force: true });
   }

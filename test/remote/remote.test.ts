@@ -124,7 +124,8 @@ describe.concurrent("a remote", () => {
     }
     expect(await project.dora("run")).toMatchObject({ exitCode: 3, stdout: "mark 7" });
     const { sig } = await project.json("info -P project", { cwd: project.root });
-    await project.ok(`fetch ${sig} --dir ../got`);
+    fs.appendFileSync(project.path("dora.config.ts"), 'console.log("noise");');
+    expect((await project.ok(`fetch ${sig} --dir ../got`)).stdout).toBe(join(project.root, "got"));
     expect((await project.ok("query --dir ../got -c info.state,loss --format csv")).stdout).toContain("failed,0.5");
     expect((await project.dora("info --nonsense")).exitCode).toBe(2);
     expect((await project.ok("gc --by_hand --delete", { input: "y\n" })).stderr).toContain("Deleted 1 XP");

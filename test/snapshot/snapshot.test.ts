@@ -76,6 +76,7 @@ describe.concurrent("snapshots", () => {
 
     const { stdout } = await project.ok(`diff ${clean.sig} ${edited.sig} --code`);
     expect(stdout).toContain("--- a/value\n+++ b/value\n@@ -1 +1 @@\n-1\n+2");
+    expect(stdout).toContain("diff --git a/added b/added\n");
     expect(stdout).toContain("+++ b/added\n@@ -0,0 +1 @@\n+\tnew");
     expect((await project.json(`diff ${edited.sig} ${again.sig} --code`)).diffs).toMatchObject([{ patch: "" }]);
 

@@ -8,6 +8,9 @@ import { relay } from "../../remote/relay.js";
 import type { Finding } from "../../schedulers/scheduler.js";
 import { type Examination, examinationOf } from "./examine.js";
 
+/** Nobody has to install Dora on a remote. */
+const ABOUT_INSTALL = ["Command", "Import"];
+
 async function programsOn(link: Link): Promise<Finding[]> {
   const visit = link.visit({ action: "dora_answer ready; node -v; git --version 2>/dev/null", forgivesSetup: true });
   await visit.answer();
@@ -25,7 +28,8 @@ async function findingsThere(link: Link, args: string[]): Promise<Finding[]> {
   const printed = text(output);
   await relay(link, [...args, "--json"], { output }).finally(() => output.end());
   try {
-    return JSON.parse(await printed).findings;
+    const findings: Finding[] = JSON.parse(await printed).findings;
+    return findings.filter(({ topic }) => !ABOUT_INSTALL.includes(topic));
   } catch {
     throw new DoraError("`dora doctor` failed on the remote. See its message above.");
   }
