@@ -25,7 +25,7 @@ await build({
 
 /** The files that a process starts with, by their name in dist/. */
 const PROGRAMS = {
-  runner: "src/runner/runner-main.ts",
+  runner: "src/cli/runner-main.ts",
   "main-host": "src/client/main-host.ts",
   "python-tool": "src/cli/python-tool.ts",
   "remote-agent": "src/cli/remote-agent.ts",

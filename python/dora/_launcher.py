@@ -84,6 +84,15 @@ class Launcher:
         """A new launcher whose XPs start once these have succeeded. It changes no signature."""
         return self._derive("after", *encode(steps))
 
+    def stop_early(self, **options: Any) -> Launcher:
+        """A new launcher whose XPs compete, as in `minimize="valid.loss", min_epochs=1, factor=3`."""
+        return self._derive("stop_early", encode(options))
+
+    def search(self, space: Mapping[str, Any], **options: Any) -> Search:
+        """Asks for trials, as in `{"lr": {"log": [1e-5, 0.1]}}, minimize="valid.loss", trials=30`."""
+        pairs = [["space", encode(space, exact=True)], *encode(options)["dict"]]
+        return Search(self, self._step("search", {"dict": pairs}))
+
     def task(self, name: str) -> Launcher:
         """A new launcher for one of the project's `tasks`. It has no bound parameters."""
         return Launcher(self._steps, self._step("task", encode(name)), None, True)
@@ -122,3 +131,16 @@ class Launcher:
             yield
         finally:
             self._steps.add(end, "")
+
+
+class Search:
+    def __init__(self, launcher: Launcher, number: int) -> None:
+        self._launcher = launcher
+        self._number = number
+
+    def best(self, n: int = 1) -> list[Launcher]:
+        """Launchers bound to the n best trials, which run in full. There are none until the search has first ended."""
+        own, steps = self._launcher, self._launcher._steps
+        winners = steps.add(self._number, "best", [encode(n)])
+        numbers = [steps.add(winners, "at", [at]) for at in range(len(steps.flush(winners)))]
+        return [Launcher(steps, number, own._main, own._has_tasks) for number in numbers]

@@ -7,6 +7,10 @@ export interface JobRef {
   name: string;
   index: number;
   id?: string | undefined;
+  /** For an XP in a pack, which shares its job with others: its place among them. */
+  slot?: number | undefined;
+  /** In a list of jobs to wait for: its failure, too, lets the waiting job start. */
+  anyEnding?: boolean | undefined;
   /** The ids of the jobs that are queued to take over from this one. */
   followUps?: readonly string[] | undefined;
   /** For a job that another tool submitted: a regular expression for its real name, since ids are reused. */

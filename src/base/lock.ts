@@ -146,10 +146,15 @@ export class Lock {
     }
   }
 
+  /** Whether nobody has taken the lock since. It may have been released. */
+  isLatest(): boolean {
+    return newestTurn(this.folder) === this.turn;
+  }
+
   /** Call before each change: it keeps a busy holder alive, and stops one that was suspended and lost its turn. */
   confirm(): void {
     if (Date.now() - this.checked < HEARTBEAT_MS) return;
-    if (newestTurn(this.folder) !== this.turn) {
+    if (!this.isLatest()) {
       throw new DoraError("Another dora command took over while this one was paused. Run this one again.");
     }
     touch(this.path);

@@ -16,6 +16,9 @@ export interface Sweep {
   elements: readonly Element[];
   /** The arguments of the range() that made it. A cast applies to these. */
   bounds?: readonly Value[];
+  /** For an interval(), which has no elements. Only a search takes it. */
+  interval?: { ends: [number, number]; isWhole: boolean };
+  tags?: readonly Value[];
   /** It was written with commas alone, as in str(1,2). choice() takes only such a sweep. */
   isBare?: boolean | undefined;
 }
@@ -167,6 +170,7 @@ function cast(call: Invocation, convert: Cast): Term {
   };
   const term = subject(call, ["value"]);
   if (!isSweep(term)) return { value: converted(term.value) };
+  if (term.interval) return { ...term, interval: { ...term.interval, isWhole: call.name === "int" } };
   if (term.bounds && !["int", "float"].includes(call.name)) fail(call, "cannot take a range.");
   if (term.bounds) return range(call, term.bounds.map(converted));
   return { elements: term.elements.map(({ value }) => ({ value: converted(value) })), isBare: term.isBare };
@@ -202,10 +206,15 @@ export const FUNCTIONS = new Map<string, (call: Invocation) => Term>(
     glob,
     tag(call: Invocation) {
       const last = call.named.get("sweep") ?? call.positional.at(-1);
-      return last && isSweep(last) ? last : fail(call, "takes tags and then a sweep.");
+      const tags = call.positional.flatMap((term) => (isSweep(term) ? [] : [term.value]));
+      return last && isSweep(last) ? { ...last, tags } : fail(call, "takes tags and then a sweep.");
     },
     shuffle: (call: Invocation) => fail(call, "is random, and the same command must give the same XPs. Leave it out."),
-    interval: (call: Invocation) => fail(call, "has no list of values. Use range(start,stop,step)."),
+    interval(call: Invocation) {
+      const [start, end] = parameters(call, ["start", "end"]);
+      if (!isNumber(start) || !isNumber(end)) fail(call, "takes two numbers.");
+      return { elements: [], interval: { ends: [Number(start), Number(end)], isWhole: false } } satisfies Sweep;
+    },
     ...Object.fromEntries(
       Object.entries(CASTS).map(([name, convert]) => [name, (call: Invocation) => cast(call, convert)]),
     ),

@@ -16,6 +16,10 @@ function alternatives(word: string, optionsOf: OptionsOf | undefined): string[] 
   const isFlag = key.startsWith("-");
   try {
     const term = parseTerm(text, isFlag ? undefined : optionsOf?.(key.replace(/^\+|@.*/g, "")));
+    if (isSweep(term) && term.elements.length === 0)
+      throw new FunctionError(
+        "interval() has no list of values. Use range(start,stop,step), or search it with dora launch --trials.",
+      );
     return isSweep(term) ? term.elements.map((element) => `${key}=${(isFlag ? asFlag : asOverride)(element)}`) : [word];
   } catch (error) {
     if (error instanceof FunctionError) throw new ArgumentError(word, error.message);

@@ -4,7 +4,7 @@ import { DoraError } from "../base/errors.js";
 import { importUserModule, shownPath, userCodeError } from "../base/user-code.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Say, Wanted } from "../reconcile/pass.js";
-import { Herd } from "./herd.js";
+import { type AskedSearch, Herd } from "./herd.js";
 import { rootLauncher } from "./launcher.js";
 import type { AnyLauncher } from "./launcher-types.js";
 import { StartedWork } from "./started-work.js";
@@ -37,7 +37,7 @@ export async function explore(
   grid: { name: string; file: string },
   say: Say,
   work = new StartedWork(),
-): Promise<Wanted[]> {
+): Promise<{ wanted: Wanted[]; searches: AskedSearch[] }> {
   const herd = new Herd(project, grid, say);
   try {
     const result = await (typeof explorer === "function"
@@ -56,5 +56,5 @@ export async function explore(
   } finally {
     work.stop();
   }
-  return herd.close();
+  return { wanted: herd.close(), searches: herd.searches };
 }

@@ -6,6 +6,8 @@ import { collision } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Say, Wanted } from "../reconcile/pass.js";
 import type { Resources } from "../schedulers/resources.js";
+import type { SearchDefinition } from "../store/searches.js";
+import type { Contest } from "../xp/contest.js";
 import type { Experiment, Place, Tags } from "../xp/experiment.js";
 import { MARK } from "../xp/references.js";
 
@@ -51,6 +53,15 @@ export interface LauncherSettings {
   resources: Resources;
   after: readonly Handle[];
   tags: Tags | undefined;
+  contest?: Contest | undefined;
+}
+
+export interface AskedSearch {
+  definition: SearchDefinition;
+  /** How many XPs the grid had asked for before it. */
+  row: number;
+  /** What `best()` was answered from, if it was called. */
+  usedRanking?: readonly string[];
 }
 
 interface Request extends LauncherSettings {
@@ -132,10 +143,13 @@ export class Herd {
   private readonly warned = new Set<string>();
   /** Only a step that gains a parent after it was first asked for can close a cycle. */
   private mayHaveCycle = false;
+  readonly searches: AskedSearch[] = [];
+  /** How many contests were opened with each set of arguments. */
+  readonly contests = new Map<string, number>();
 
   constructor(
     readonly project: Workspace,
-    private readonly grid: { name: string; file: string },
+    readonly grid: { name: string; file: string },
     readonly say: Say,
   ) {}
 
@@ -161,6 +175,26 @@ export class Herd {
     throw userCodeError(new DoraError(message), this.grid.file);
   }
 
+  /** Puts signatures in the place of the handles that did not know theirs yet. */
+  withSignatures(argv: readonly string[]): string[] {
+    this.resolveQueued();
+    return argv.map((word) =>
+      word.replace(PLACEHOLDER, (_, number: string) => MARK + this.queued[Number(number)]?.xp?.sig),
+    );
+  }
+
+  addSearch(definition: SearchDefinition): AskedSearch {
+    if (this.phase !== "open")
+      throw new DoraError("search() was called after the explorer had returned. Add the missing await.");
+    if (this.searches.some((other) => other.definition.name === definition.name))
+      throw new DoraError(
+        `This grid has a search named "${definition.name}" already. Give this one a name of its own, as in name: "fine".`,
+      );
+    const asked = { definition, row: this.wanted.size };
+    this.searches.push(asked);
+    return asked;
+  }
+
   add(argv: string[], settings: LauncherSettings, callee: Callee): Handle {
     if (this.phase !== "open") {
       const error = new DoraError("The launcher was called after the explorer had returned. Add the missing await.");
@@ -172,7 +206,7 @@ export class Herd {
       throw new DoraError(`A grid holds at most ${MAX_XPS} XPs, from ${MAX_CALLS} calls. Is this loop endless?`);
     }
     const { array } = this;
-    const { bound, resources, after, tags } = settings;
+    const { bound, resources, after, tags, contest } = settings;
     if (array) {
       array.resources ??= JSON.stringify(resources);
       if (array.resources !== JSON.stringify(resources)) {
@@ -181,7 +215,7 @@ export class Herd {
         );
       }
     }
-    const request: Request = { bound, resources, after, tags, argv, array: array?.id };
+    const request: Request = { bound, resources, after, tags, contest, argv, array: array?.id };
     if (this.project.main.source.prefetch) {
       request.site = callSite(callee);
       this.queued.push(request);
@@ -213,14 +247,14 @@ export class Herd {
   }
 
   private admit(request: Request): void {
-    const { resources, after, tags, array } = request;
+    const { resources, after, tags, array, contest } = request;
     request.xp ??= this.project.experiment(request.argv);
     const { xp } = request;
     const first = this.wanted.get(xp.sig);
     const union = (sigs: readonly string[]): readonly string[] => (sigs.length > 1 ? [...new Set(sigs)].sort() : sigs);
     const parents = after.length > 0 ? union([...xp.references, ...after.map(({ sig }) => sig)]) : xp.references;
     if (!first) {
-      xp.place = { grid: this.grid.name, parents, tags };
+      xp.place = { grid: this.grid.name, parents, tags, contest };
       this.mayHaveCycle ||= parents.some((sig) => !this.wanted.has(sig));
       this.wanted.set(xp.sig, { xp, resources, array });
       return;
@@ -228,6 +262,8 @@ export class Herd {
     if (first.xp.deltaText !== xp.deltaText) throw collision(xp.sig, first.xp.argv, xp.argv);
     const place = first.xp.place as Place;
     place.parents = union([...place.parents, ...parents]);
+    // To be asked for in full once is enough.
+    if (!contest) place.contest = undefined;
     if (tags) place.tags = { ...place.tags, ...tags };
     this.mayHaveCycle ||= parents.length > 0;
     const differs = JSON.stringify(first.resources) !== JSON.stringify(resources);

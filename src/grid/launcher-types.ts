@@ -1,7 +1,8 @@
 import type { ResourceChanges } from "../schedulers/resources.js";
+import type { GoalOptions, StopEarlyOptions } from "../xp/contest.js";
 import type { Tags } from "../xp/experiment.js";
 import type { XpHandle } from "./herd.js";
-import type { Params } from "./params.js";
+import type { Overrides, Params } from "./params.js";
 
 /** A function gets the steps that come just before this one. */
 type StepParams<Config> = Params<Config> | ((before: XpHandle[]) => Params<Config>);
@@ -13,6 +14,21 @@ export type PipelineOf<Config, Tasks> = { slurm?: ResourceChanges; tags?: Tags }
   | { task?: undefined; params?: StepParams<Config> }
   | { [Name in keyof Tasks]: { task: Name; params?: StepParams<Tasks[Name]> } }[keyof Tasks]
 );
+
+type Bounds = readonly [low: number, high: number];
+type NumberRange = { uniform: Bounds; step?: number } | { log: Bounds } | { int: Bounds; log?: boolean; step?: number };
+type RangeOf<Value> = { choice: readonly Value[] } | (number extends Value ? NumberRange : never);
+
+export type SearchOptions<Config> = GoalOptions & {
+  space: { [Key in keyof Overrides<Config>]?: RangeOf<Exclude<Overrides<Config>[Key], undefined>> };
+  trials: number;
+  /** Trials in flight at a time. The default is 4. */
+  parallel?: number;
+  seed?: number;
+  sampler?: "auto" | "random" | "sobol";
+  /** Needed only for a grid's second search. */
+  name?: string;
+};
 
 type AnyConfig = Record<string, unknown>;
 type AnyTasks = Record<string, AnyConfig>;
@@ -41,6 +57,13 @@ export interface LauncherOf<Config, Tasks = AnyTasks> {
   plan(pipeline: PipelineOf<Config, Tasks>): XpHandle[];
   /** A new launcher with the arguments of a stored XP bound. */
   fromSig(sig: string): LauncherOf<Config, Tasks>;
+  /** A new launcher whose XPs compete. Those that fall behind are stopped. */
+  stopEarly(options: StopEarlyOptions): LauncherOf<Config, Tasks>;
+  /** Asks for trials, each chosen by the results of those before it. */
+  search(options: SearchOptions<Config>): {
+    /** Launchers bound to the `n` best trials, which run in full. There are none until the search has first ended. */
+    best(n?: number): LauncherOf<Config, Tasks>[];
+  };
   /** Submits the XPs that `body` asks for as an array of their own. They must have equal resources. */
   jobArray<T>(body: () => T): T;
 }

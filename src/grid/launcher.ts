@@ -16,6 +16,7 @@ import {
 } from "./herd.js";
 import type { AnyLauncher } from "./launcher-types.js";
 import { launchPipeline } from "./pipeline.js";
+import { openContest, openSearch } from "./search.js";
 
 export type { LauncherOf } from "./launcher-types.js";
 
@@ -101,6 +102,20 @@ function launcherWith(herd: Herd, task: Task, settings: LauncherSettings): AnyLa
     const its = project.taskOf(argv);
     if (its !== task) return switched(its, argv, self);
     return derived({ bound: binding(self, argv.slice(its.name ? 1 : 0)) });
+  });
+  launcher.stopEarly = method((_, options: unknown) =>
+    derived({ contest: openContest(herd, argvOf(settings.bound), options) }),
+  );
+  launcher.search = method((_, options: unknown) => {
+    const own = settings;
+    const bestArgvs = openSearch(herd, argvOf(own.bound), own, options);
+    const winner = (self: Callee, argv: readonly string[]): AnyLauncher =>
+      launcherWith(herd, project.taskOf(argv), {
+        ...own,
+        contest: undefined,
+        bound: { argv, site: callSite(self), parent: undefined },
+      });
+    return { best: method((self, n?: number) => bestArgvs(n).map((argv) => winner(self, argv))) };
   });
   launcher.jobArray = (body) => herd.inArray(body);
   return launcher;

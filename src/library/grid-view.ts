@@ -11,6 +11,7 @@ import type { XpFolder } from "../store/xp-folder.js";
 import type { Failure } from "../table/failures.js";
 import type { Row, Snapshot } from "../table/render.js";
 import type { Naming } from "../xp/names.js";
+import { describeSavings, describeSearch, type SearchDocument, searchDocument } from "./grid-notes.js";
 import type { OpenGrid } from "./open-grid.js";
 import { SheepRow } from "./sheep-row.js";
 import { NO_HISTORY, Summaries } from "./summaries.js";
@@ -162,11 +163,24 @@ export class GridView {
     return {
       title,
       baseName: this.names.base,
+      notes: this.notes(),
       warnings: [...warnings].slice(0, 3),
       rows,
       leaves,
       look: pythonTable?.look,
     };
+  }
+
+  private notes(): string[] {
+    const rivals = this.grid.rows.flatMap((row) =>
+      this.at(row).xp.place?.contest ? { sheep: this.at(row), epochs: this.summary(row).epochs } : [],
+    );
+    return [...(this.grid.searching?.records.map(describeSearch) ?? []), ...describeSavings(rivals)];
+  }
+
+  /** What `--json` prints beside the lists of a pass. */
+  document(): { xps: Record<string, unknown>[]; searches: SearchDocument[] | undefined } {
+    return { xps: this.documents(), searches: this.grid.searching?.records.map(searchDocument) };
   }
 
   documents(): Record<string, unknown>[] {

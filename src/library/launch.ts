@@ -1,11 +1,11 @@
 // Scheduling XPs that belong to no grid.
 import { DoraError } from "../base/errors.js";
 import type { Workspace } from "../project/workspace.js";
-import { newJobName } from "../reconcile/intent.js";
+import { newJobName, submissionOf } from "../reconcile/batch.js";
+import { jobResources } from "../reconcile/healing.js";
 import type { Request, Say, Wanted } from "../reconcile/pass.js";
 import { type Reconciled, reconcile } from "../reconcile/reconcile.js";
 import { type Sheep, sheepOf } from "../reconcile/sheep.js";
-import { submissionOf } from "../reconcile/submit.js";
 import { watch } from "../reconcile/watch.js";
 import { type ResourceChanges, withResources } from "../schedulers/resources.js";
 import type { Experiment } from "../xp/experiment.js";
@@ -41,19 +41,14 @@ export async function launchXp(
   return { ...result, sheep, follow };
 }
 
-export async function cancelXps(project: Workspace, wanted: readonly Wanted[], say: Say): Promise<void> {
-  const { problems } = await reconcile(project, { wanted, rules: { cancel: true }, say });
-  if (problems.length > 0) throw new DoraError(problems.join("\n"));
-}
-
 /** The script that each kind of resources among these XPs would get. Nothing is written. */
 export async function jobScripts(project: Workspace, wanted: readonly Wanted[], say: Say): Promise<string[]> {
   const scheduler = await project.schedulers.get();
-  const kinds = new Map(wanted.map(({ resources }) => [JSON.stringify(resources), resources]));
+  const kinds = new Map(wanted.map(({ resources }) => [JSON.stringify(resources), jobResources(resources, undefined)]));
   return Array.from(kinds.values(), (resources) => {
     for (const note of scheduler.review(resources)) say(note);
     return scheduler.script(
-      submissionOf(project, { scheduler }, { name: newJobName(), resources, cwd: project.folder }),
+      submissionOf(project.store, { scheduler }, { name: newJobName(), resources, cwd: project.folder }),
     );
   });
 }

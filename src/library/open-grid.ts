@@ -13,6 +13,7 @@ import { checkGridName } from "../store/store.js";
 import { checkKeys, type Leaf, leavesOf } from "../table/columns.js";
 import type { PythonTable } from "./python/cells.js";
 import type { PythonGrid } from "./python/grid.js";
+import type { Searching } from "./search/rows.js";
 import type { GridTable } from "./types.js";
 
 export type GridSource = string | { name: string; explorer: Explorer | PythonGrid; table?: unknown };
@@ -34,6 +35,10 @@ export interface OpenGrid {
   isUnfinished?: boolean;
   /** For -C on a grid whose file does not run: all that it last listed. */
   alsoCancels?: string[];
+  /** Set if it has searches. `wanted` then has the trials that they have recorded. */
+  searching?: Searching | undefined;
+  /** Runs its file again. */
+  reopen(): Promise<OpenGrid>;
 }
 
 function checkTable(table: unknown): Pick<OpenGrid, "table" | "leaves"> {
@@ -80,6 +85,7 @@ function select(
 
 export function looseGrid(wanted: Wanted[]): OpenGrid {
   return {
+    reopen: async () => looseGrid(wanted),
     name: undefined,
     file: "",
     wanted,
@@ -108,9 +114,12 @@ async function evaluate(project: Workspace, source: GridSource, name: string, sa
         : work.run(() => importGrid(file));
     const { explorer, table = {} } = typeof source === "string" ? await load() : source;
     const layout = callUser(file, () => checkTable(table));
-    const wanted = await explore(project, explorer, { name, file }, say, work);
+    const { wanted: own, searches } = await explore(project, explorer, { name, file }, say, work);
+    const rows = searches.length > 0 ? await import("./search/rows.js") : undefined;
+    const searching = rows && callUser(file, () => rows.openSearches(project, name, own, searches));
+    const wanted = rows && searching ? rows.withTrials(project, searching) : own;
     const pythonTable = typeof explorer === "function" ? undefined : explorer.table;
-    return { file, wanted, ...layout, pythonTable, unfinished: work.unfinished };
+    return { file, wanted, searching, ...layout, pythonTable, unfinished: work.unfinished };
   } finally {
     work.stop();
   }
@@ -124,7 +133,8 @@ async function evaluateAndSelect(project: Workspace, source: GridSource, options
   if (isDeleted && !(options.toCancel && project.store.gridNames().includes(name))) throw unknownGrid(project, name);
   const { patterns = [], say } = options;
   const inline = typeof source === "string" ? { name, explorer: () => {} } : source;
-  const { unfinished, ...grid } = await evaluate(project, found ?? inline, name, say);
+  const { unfinished, ...evaluated } = await evaluate(project, found ?? inline, name, say);
+  const grid = { ...evaluated, reopen: () => openGrid(project, source, options) };
   const selection = select(project, { name, wanted: grid.wanted }, patterns, say);
   if (patterns.length > 0 && selection.rows.length === 0 && !isDeleted) {
     throw new DoraError(

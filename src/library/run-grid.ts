@@ -4,7 +4,7 @@ import { count, printableLines } from "../base/text.js";
 import type { Explorer } from "../grid/evaluate.js";
 import { noSuchRow } from "../grid/patterns.js";
 import type { Workspace } from "../project/workspace.js";
-import type { Rules, Say } from "../reconcile/pass.js";
+import type { Request, Rules, Say } from "../reconcile/pass.js";
 import { type Reconciled, reconcile } from "../reconcile/reconcile.js";
 import { type Flock, isActive } from "../reconcile/sheep.js";
 import { watch } from "../reconcile/watch.js";
@@ -12,8 +12,10 @@ import { checkKeys } from "../table/columns.js";
 import { Display, type Screenful } from "../table/display.js";
 import { describeFailures } from "../table/failures.js";
 import type { Snapshot } from "../table/render.js";
+import { describeCost } from "./grid-notes.js";
 import { GridView, type Trim } from "./grid-view.js";
 import { type OpenGrid, openGrid } from "./open-grid.js";
+import type { Round } from "./search/pass.js";
 import type { GridTable, Launcher, Registered, Sheep } from "./types.js";
 import { publicSheep, subjectOf } from "./views.js";
 
@@ -66,10 +68,41 @@ function announce({ submitted, cancelled, cleared }: Reconciled, dryRun: boolean
   else if (text) say(`${text[0]?.toUpperCase()}${text.slice(1)}.`);
 }
 
+async function firstRound(project: Workspace, grid: OpenGrid, request: Request, inProcess: boolean): Promise<Round> {
+  if (grid.searching || grid.alsoCancels) {
+    const { debugSearches, passWithSearches } = await import("./search/pass.js");
+    return (inProcess ? debugSearches : passWithSearches)(project, grid, request);
+  }
+  const run = inProcess ? (await import("./debug.js")).reconcileInProcess : reconcile;
+  return { grid, result: await run(project, request) };
+}
+
+async function* laterRounds(
+  project: Workspace,
+  first: Round,
+  request: Request,
+  signal: AbortSignal | undefined,
+): AsyncGenerator<Round> {
+  const { grid } = first;
+  if (grid.searching && !grid.selects)
+    return yield* (await import("./search/follow.js")).followSearches(project, first, request, signal);
+  const watched = (flock: Flock) => grid.rows.flatMap((row) => flock.wanted[row] ?? []);
+  for await (const result of watch(project, { ...request, wanted: grid.wanted }, first.result, { watched, signal }))
+    yield { grid, result };
+}
+
+function troublesOf({ searching, selects }: OpenGrid): string[] {
+  return (selects ? [] : (searching?.records ?? [])).flatMap(({ trouble, isHalted }) =>
+    trouble && !isHalted
+      ? `The search has halted: ${trouble}. Check their logs, the space and the metric's name, then add --retry.`
+      : [],
+  );
+}
+
 /** One pass over a grid, then its table, live for as long as asked. */
 export async function driveGrid(
   project: Workspace,
-  grid: OpenGrid,
+  first: OpenGrid,
   options: GridOptions & {
     say: Say;
     /** The default is the standard output. */
@@ -77,16 +110,16 @@ export async function driveGrid(
     onWatching?: () => void;
     arrange?: ((snapshot: Snapshot) => Snapshot) | undefined;
   },
-): Promise<{ result: Reconciled; view: GridView }> {
+): Promise<Round & { view: GridView }> {
   const { rules = {}, dryRun, gitSave, trim } = options;
-  if (typeof trim === "number" && trim >= grid.wanted.length) throw noSuchRow(trim, grid.wanted.length);
+  if (typeof trim === "number" && trim >= first.wanted.length) throw noSuchRow(trim, first.wanted.length);
   const display = options.silent ? undefined : (options.display ?? new Display(process.stdout));
   const sayAboveTable = (message: string): void => {
     display?.clear();
     options.say(message);
   };
   const say: Say = Object.assign(sayAboveTable, { status: options.say.status });
-  const { name, wanted, selects, alsoCancels } = grid;
+  const { name, wanted, selects, alsoCancels } = first;
   const request = {
     grid: name,
     wanted,
@@ -97,22 +130,24 @@ export async function driveGrid(
     gitSave,
     say,
   };
-  const inProcess = options.debug && !dryRun && (await import("./debug.js")).reconcileInProcess;
-  let result = await (inProcess || reconcile)(project, request);
+  const inProcess = options.debug === true && !dryRun;
+  let { grid, result } = await firstRound(project, first, request, inProcess);
   if (!inProcess) announce(result, dryRun, say);
-  const view = new GridView(project, grid, result.flock, trim);
+  let view = new GridView(project, grid, result.flock, trim);
   await view.readHistories(say);
   view.saveHistories();
   const { arrange = (shown: Snapshot) => shown } = options;
   const snapshot = (): Snapshot => arrange(view.snapshot(name ? `Grid ${name}` : "Sweep"));
 
-  if (options.monitor && !dryRun && !rules.cancel && result.problems.length === 0 && view.shown.some(isActive)) {
+  const mayGoOn = view.shown.some(isActive) || (!inProcess && grid.searching !== undefined);
+  if (options.monitor && !dryRun && !rules.cancel && result.problems.length === 0 && mayGoOn) {
     options.onWatching?.();
     const every = 60_000 * (options.interval ?? (display?.isLive ? 0 : PIPE_INTERVAL_MINUTES));
-    const watched = (flock: Flock) => grid.rows.flatMap((row) => flock.wanted[row] ?? []);
-    display?.show(snapshot());
+    if (view.shown.some(isActive)) display?.show(snapshot());
     let shownAt = Date.now();
-    for await (result of watch(project, request, result, { watched, signal: options.signal })) {
+    for await (const round of laterRounds(project, { grid, result }, request, options.signal)) {
+      if (round.grid !== grid) view = new GridView(project, round.grid, round.result.flock, trim);
+      ({ grid, result } = round);
       view.flock = result.flock;
       if (!display || Date.now() - shownAt < every || !view.shown.some(isActive)) continue;
       await view.readHistories();
@@ -124,8 +159,11 @@ export async function driveGrid(
   if (display && grid.rows.length > 0) {
     display.show(snapshot(), { final: true });
     display.print(describeFailures(view.failures()));
+    const cost = dryRun || rules.cancel ? undefined : describeCost(view.shown);
+    if (cost) options.say(cost);
   }
-  return { result, view };
+  const troubles = rules.cancel || view.shown.some(isActive) ? [] : troublesOf(grid);
+  return { grid, view, result: { ...result, problems: [...result.problems, ...troubles] } };
 }
 
 const OPTIONS = ["rules", "patterns", "dryRun", "monitor", "interval", "trim", "gitSave", "debug", "silent", "signal"];

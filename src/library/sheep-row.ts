@@ -1,3 +1,4 @@
+import { describeHealing } from "../reconcile/healing.js";
 import { isStale, jobId, type State, type WantedSheep } from "../reconcile/sheep.js";
 import type { Values } from "../store/history-summary.js";
 import type { Row } from "../table/render.js";
@@ -28,6 +29,8 @@ export class SheepRow implements Row {
     if (reason?.startsWith("damaged file")) remarks.push("damaged state file");
     else if (reason && !isStale(this.sheep)) remarks.push(reason);
     if (evidence.drift.length > 0) remarks.push(evidence.isReparented ? "parents changed" : "defaults changed");
+    const { attempt } = this.sheep.latest ?? {};
+    if (this.sheep.state === "completed" && attempt?.healing) remarks.push(describeHealing(attempt, attempt.healing));
     if (outOfDate) remarks.push("out of date");
     return remarks;
   }

@@ -1,6 +1,7 @@
 import { dirname, resolve } from "node:path";
 import { DoraError } from "../base/errors.js";
 import { importUserModule, userCodeError } from "../base/user-code.js";
+import type { ProjectOrigin } from "../store/searches.js";
 import { findProjectFile, findPythonPackage, isModuleName, type PythonPackage } from "./find.js";
 import { openConfig, openTasks } from "./open-config.js";
 import type { PythonProject } from "./python/project.js";
@@ -107,4 +108,18 @@ export async function loadImportedProject(
 ): Promise<Workspace> {
   const project = await withProjectFile({ name: packageOf(module), folder }, module);
   return workspaceFor(await openPython(project, {}, informant), {});
+}
+
+/** Loads a project again in another process, with some of its settings fixed. */
+export async function reloadWorkspace(
+  { file, folder, mainModule, python }: ProjectOrigin,
+  fixed: Pick<Settings, "dir" | "scheduler" | "local">,
+): Promise<Workspace> {
+  const opened = python
+    ? await openPython(await withProjectFile({ name: python.package, folder }, python.module), {})
+    : await openFile(file, { mainModule });
+  return workspaceFor(
+    { ...opened, settings: { ...opened.settings, ...fixed } },
+    { mainModule, scheduler: fixed.scheduler },
+  );
 }

@@ -8,6 +8,7 @@ import { Schedulers } from "../schedulers/registry.js";
 import { type ResourceChanges, type Resources, withResources } from "../schedulers/resources.js";
 import type { Program } from "../store/attempts.js";
 import { metricSourcesOf } from "../store/metric-files/setting.js";
+import type { ProjectOrigin } from "../store/searches.js";
 import { SharedRepository } from "../store/shared.js";
 import { Store } from "../store/store.js";
 import type { Change, Delta } from "../xp/delta.js";
@@ -58,8 +59,8 @@ export class Workspace {
   resources: Resources;
   readonly schemeName: SchemeName;
   readonly scheme: Scheme;
-  /** Whether -M names the main, in the place of the project's own. */
-  readonly hasOtherMain: boolean;
+  /** The main that -M names, in the place of the project's own. */
+  readonly otherMain: string | undefined;
   readonly python: OpenedProject["python"];
   private readonly variables: Record<string, string> | undefined;
 
@@ -71,7 +72,7 @@ export class Workspace {
     this.python = opened.python;
     this.variables = opened.variables;
     this.secrets = new KnownSecrets(opened.variables);
-    this.hasOtherMain = options.mainModule !== undefined;
+    this.otherMain = options.mainModule;
     this.main = new Task(undefined, opened, {
       file,
       folder,
@@ -229,4 +230,13 @@ export class Workspace {
     }
     return [...(task.settings.command ?? []), MASK];
   }
+}
+
+export function originOf({ file, folder, otherMain, python }: Workspace): ProjectOrigin {
+  return {
+    file,
+    folder,
+    mainModule: otherMain,
+    python: python && { module: python.main.module, package: python.main.package },
+  };
 }

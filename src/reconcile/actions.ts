@@ -1,5 +1,5 @@
 // What `plan` can decide. Only `apply` carries it out.
-import type { Attempt, CancelCause, Report, Verdict } from "../store/attempts.js";
+import type { Attempt, CancelCause, Healing, Report, Verdict } from "../store/attempts.js";
 import type { AttemptEvidence } from "./evidence.js";
 import type { Sheep, WantedSheep } from "./sheep.js";
 
@@ -21,7 +21,7 @@ export type Action =
   | { kind: "pin"; sheep: Sheep; latest: AttemptEvidence }
   | { kind: "cancel"; sheep: Sheep; cause: CancelCause }
   | { kind: "clear"; sheep: Sheep }
-  | { kind: "submit"; sheep: WantedSheep; origin: Attempt["origin"] };
+  | { kind: "submit"; sheep: WantedSheep; origin: Attempt["origin"]; healing: Healing | undefined; inFull: boolean };
 
 export type ActionOf<Kind extends Action["kind"]> = Extract<Action, { kind: Kind }>;
 

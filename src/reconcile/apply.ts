@@ -1,7 +1,6 @@
 // Carries a plan out. It is the only step of a pass that writes, and it runs under the project's lock.
 
 import { messageOf } from "../base/errors.js";
-import { isOutOfRoom } from "../base/room.js";
 import { count, shortList } from "../base/text.js";
 import type { Resources } from "../schedulers/resources.js";
 import { codeFor } from "../snapshot/choose.js";
@@ -11,9 +10,10 @@ import { awaitEnd, awaitRunners, cancelJobs, clearFolders } from "./cancel.js";
 import type { Evidence } from "./evidence.js";
 import { cancelledBy, describeLosses } from "./explain.js";
 import type { Intent } from "./intent.js";
+import { listKeeper } from "./keep-list.js";
 import { observeAgain } from "./observe.js";
 import type { Pass, Request } from "./pass.js";
-import { type Flock, isWanted, type Sheep, withNeeds } from "./sheep.js";
+import type { Flock, Sheep } from "./sheep.js";
 import { type Destination, submitAll } from "./submit.js";
 import { applyRepairs, applyUpkeep } from "./upkeep.js";
 
@@ -28,6 +28,8 @@ export interface Outcome {
   evidence: Evidence;
 }
 
+type Submit = ActionOf<"submit"> & Pick<Intent, "program">;
+
 /** Checks all that the user may have to fix. Gives nothing, with a problem, if the scheduler cannot take jobs now. */
 async function prepare(
   pass: Pass,
@@ -37,7 +39,7 @@ async function prepare(
   const { project, say } = pass;
   const scheduler = await project.schedulers.get();
   const kinds = new Set(submits.map(({ sheep }) => sheep.resources));
-  const code = await codeFor(project, request, say);
+  const code = request.code ?? (await codeFor(project, request, say));
   const capacities = new Map<Resources, number>();
   try {
     for (const resources of kinds) capacities.set(resources, await scheduler.capacity(resources));
@@ -48,41 +50,15 @@ async function prepare(
   return { scheduler, capacities, code, runner: runnerCommand(project.store, { preview: false, say }) };
 }
 
-/** Gives a function that stores the grid's list, with the dropped XPs that a later pass must still know of. */
-function listKeeper(
-  { project }: Pass,
-  request: Request,
-  flock: Flock,
-  decided: Plan,
-): (dropped: readonly Sheep[]) => Promise<void> {
-  const { grid } = request;
-  if (grid === undefined || request.isPartial) return async () => {};
-  const waiting = flock.wanted.filter(({ parents, state }) => parents.length > 0 && state !== "completed");
-  const needed = withNeeds([...waiting, ...ofKind(decided.actions, "submit").map(({ sheep }) => sheep)]);
-  const awaited = [...needed].flatMap((sheep) => (isWanted(sheep) ? [] : sheep.sig));
-  const sigs = flock.wanted.map(({ sig }) => sig);
-  const { own, isOwnDamaged } = flock.evidence.grids;
-  let stored = isOwnDamaged ? undefined : own;
-  return async (sheeps) => {
-    const dropped = sheeps.map(({ sig }) => sig);
-    const isSame = (a: string[], b: string[] = []): boolean =>
-      a.length === b.length && a.every((sig, at) => sig === b[at]);
-    if (stored && isSame(sigs, stored.sigs) && isSame(dropped, stored.dropped) && isSame(awaited, stored.awaited))
-      return;
-    stored = { sigs, dropped, ...(awaited.length > 0 && { awaited }) };
-    await project.store.writeGrid(grid, stored).catch((error: unknown) => {
-      if (!request.rules.cancel || !isOutOfRoom(error)) throw error;
-    });
-  };
+interface Room {
+  evidence: Evidence;
+  /** The XPs whose jobs would not end. */
+  stuck: Set<string>;
+  cleared: string[];
 }
 
-/** Cancels, waits where a folder is to be used again, and clears. `stuck` are the XPs whose jobs would not end. */
-async function makeRoom(
-  pass: Pass,
-  request: Request,
-  flock: Flock,
-  { actions }: Plan,
-): Promise<{ evidence: Evidence; stuck: Set<string>; cleared: string[] }> {
+/** Cancels, waits where a folder is to be used again, and clears. */
+async function makeRoom(pass: Pass, request: Request, flock: Flock, { actions }: Plan): Promise<Room> {
   await cancelJobs(pass, ofKind(actions, "cancel"));
   const [toClear, submits] = [sigsOf(actions, "clear"), ofKind(actions, "submit")];
   const reused = new Set([...toClear, ...submits.map(({ sheep }) => sheep.sig)]);
@@ -121,6 +97,29 @@ async function awaitLocalEnd(
   return (await awaitEnd(pass, { scope, evidence }, local, COURTESY_WAIT_MS)).evidence;
 }
 
+/** Submits the XPs whose folders are ready. Gives them, and the evidence with their new attempts. */
+async function submitReady(
+  pass: Pass,
+  destination: Destination,
+  submits: readonly Submit[],
+  { evidence, stuck, cleared }: Room,
+): Promise<Pick<Outcome, "submitted" | "evidence">> {
+  const intents = submits.flatMap(({ sheep, origin, program, healing, inFull }): Intent[] => {
+    const { sig, xp, resources, array, state } = sheep;
+    // The parents are kept, since a cleared folder no longer records them.
+    const now = { ...(evidence.xps.get(sig) ?? sheep.evidence), parents: sheep.evidence.parents };
+    const isForced = state === "unknown";
+    return stuck.has(sig) ? [] : [{ xp, resources, array, origin, program, healing, inFull, isForced, evidence: now }];
+  });
+  const renewed = new Set([...cleared, ...submits.map(({ sheep }) => sheep.sig)]);
+  const parents = submits.flatMap(({ sheep }) => sheep.parents);
+  const completed = new Set(
+    parents.flatMap(({ sig, state }) => (state === "completed" && !renewed.has(sig) ? sig : [])),
+  );
+  const xps = new Map(evidence.xps);
+  return { submitted: await submitAll(pass, destination, intents, { xps, completed }), evidence: { ...evidence, xps } };
+}
+
 export async function apply(pass: Pass, request: Request, flock: Flock, decided: Plan): Promise<Outcome> {
   const { project } = pass;
   const { actions } = decided;
@@ -130,36 +129,30 @@ export async function apply(pass: Pass, request: Request, flock: Flock, decided:
     return { submitted: [], cancelled: [], cleared: [], evidence: flock.evidence };
 
   // From here on, nothing is refused. Dropped XPs stay on the list until their cancellation is through.
-  const keepList = listKeeper(pass, request, flock, decided);
+  const keepList = listKeeper(project.store, request, flock, decided);
   project.store.keepMetricSources();
   await flock.evidence.finished?.keep(flock.wanted);
   await keepList(flock.dropped);
   await applyRepairs(pass, actions);
   await applyUpkeep(project, actions, flock.evidence);
   describeLosses(project, decided).forEach((text) => void pass.say(text));
-  const { evidence, stuck, cleared } = await makeRoom(pass, request, flock, decided);
-
-  const xps = submits.length > 0 ? new Map(evidence.xps) : undefined;
-  const intents = submits.flatMap(({ sheep, origin, program }): Intent[] => {
-    const { sig, xp, resources, array, state } = sheep;
-    // The parents are kept, since a cleared folder no longer records them.
-    const now = { ...(evidence.xps.get(sig) ?? sheep.evidence), parents: sheep.evidence.parents };
-    return stuck.has(sig)
-      ? []
-      : [{ xp, resources, array, origin, program, evidence: now, isForced: state === "unknown" }];
-  });
-  const renewed = new Set([...cleared, ...submits.map(({ sheep }) => sheep.sig)]);
-  const parents = submits.flatMap(({ sheep }) => sheep.parents);
-  const completed = new Set(
-    parents.flatMap(({ sig, state }) => (state === "completed" && !renewed.has(sig) ? sig : [])),
-  );
-  const submitted = destination && xps ? await submitAll(pass, destination, intents, { xps, completed }) : [];
+  const room = await makeRoom(pass, request, flock, decided);
+  const { cleared } = room;
+  const renewed = new Set([...cleared, ...sigsOf(actions, "submit")]);
+  if (submits.some(({ sheep }) => sheep.xp.place?.contest))
+    await (await import("./earlier-rivals.js")).enterEarlierRivals(
+      project.store,
+      flock.wanted.filter(({ sig }) => !renewed.has(sig)),
+    );
+  const { submitted, evidence } = destination
+    ? await submitReady(pass, destination, submits, room)
+    : { ...room, submitted: [] };
 
   const stopping = ofKind(actions, "cancel").map(({ sheep }) => sheep);
   const after = await awaitLocalEnd(
     pass,
     request,
-    { ...evidence, xps: xps ?? evidence.xps },
+    evidence,
     stopping.filter(({ sig }) => !renewed.has(sig)),
   );
   const undecided = new Set([

@@ -8,6 +8,7 @@ import { isOutOfRoom } from "../base/room.js";
 import { count } from "../base/text.js";
 import type { ActionOf } from "./actions.js";
 import { type Evidence, isClosed, isQueued, isUnanswered, jobIdOf } from "./evidence.js";
+import { leavePacks } from "./leave-packs.js";
 import { observeAgain } from "./observe.js";
 import type { Pass, Scope } from "./pass.js";
 
@@ -20,9 +21,11 @@ export async function cancelJobs(pass: Pass, actions: readonly ActionOf<"cancel"
       if (!isOutOfRoom(error)) throw error;
     });
   });
-  const jobs = actions.flatMap(({ sheep: { latest } }) =>
-    latest && !isClosed(latest) ? { ...latest.attempt.job, id: jobIdOf(latest) } : [],
-  );
+  const open = actions.flatMap(({ sheep: { sig, latest } }) => (latest && !isClosed(latest) ? { sig, latest } : []));
+  const packed = open.filter(({ latest }) => latest.attempt.job.slot !== undefined);
+  const alone = open.filter(({ latest }) => latest.attempt.job.slot === undefined);
+  const doomed = [...alone, ...(await leavePacks(pass.project.store, packed))];
+  const jobs = doomed.map(({ latest }) => ({ ...latest.attempt.job, id: jobIdOf(latest) }));
   for (const [name, group] of groupBy(jobs, (job) => job.scheduler)) {
     try {
       await (await pass.project.schedulers.get(name)).cancel(group);
@@ -60,7 +63,9 @@ export async function awaitEnd(
   let left = sigs.filter((sig) => [latestOf(sig)].some((latest) => latest && isQueued(latest)));
   for (let pause = 50; left.length > 0 && !isUp(left.length); pause = Math.min(pause * 1.5, 3000)) {
     await sleep(pause);
-    evidence = await observeAgain(pass.project, scope, evidence, { maxAgeMs: 0 });
+    // A pack goes on, so only their own reports show that its XPs have ended.
+    const changed = left.filter((sig) => latestOf(sig)?.attempt.job.slot !== undefined);
+    evidence = await observeAgain(pass.project, scope, evidence, { maxAgeMs: 0, changed });
     left = left.filter((sig) => [latestOf(sig)].some((latest) => latest && (isQueued(latest) || isUnanswered(latest))));
   }
   return { evidence, stuck: left };

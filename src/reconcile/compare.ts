@@ -16,7 +16,9 @@ export async function differenceOf(
   xp: Experiment,
   { attempt, files }: StoredAttempt,
 ): Promise<string | undefined> {
-  const isOtherProgram = attempt.program ? attempt.program !== project.programName(xp) : project.hasOtherMain;
+  const isOtherProgram = attempt.program
+    ? attempt.program !== project.programName(xp)
+    : project.otherMain !== undefined;
   if (isOtherProgram) return `it ran ${attempt.program ?? "another program"}`;
   const spec = await files.spec.loadIfWhole();
   const ran = spec && parseValue(spec.config);

@@ -5,6 +5,7 @@ import { sha1 } from "../base/hash.js";
 import { fingerprint } from "../config/fingerprint.js";
 import { type Attempt, isEnding, type Report, type Verdict } from "../store/attempts.js";
 import { WORTH_CACHING } from "../store/cache.js";
+import { totalCost } from "../store/cost.js";
 import { RowCache } from "../store/row-cache.js";
 import type { Store } from "../store/store.js";
 import type { Experiment } from "../xp/experiment.js";
@@ -28,14 +29,20 @@ function endingOf({ latest, record, drift, gridTags }: XpEvidence): Ending | und
   if (!latest || latest.unwritten || latest.attempt.origin === "run" || record !== "whole" || drift.length > 0)
     return undefined;
   const { report, verdict } = latest;
-  const attempt = { ...latest.attempt, job: { ...latest.attempt.job, index: 0, id: "" } };
+  const attempt = {
+    ...latest.attempt,
+    job: { ...latest.attempt.job, index: 0, id: "", slot: undefined },
+    spent: undefined,
+  };
+  // A retry may be due, for which all of its report is needed.
+  if (report?.cause) return undefined;
   if (!report || !isEnding(report.state))
     return attempt.job.foreignName && verdict?.state === "completed" ? { attempt, verdict, gridTags } : undefined;
-  const { state, reason, rank, parents, restarts = 0 } = report;
-  return { attempt, report: { state, reason, rank, parents, restarts }, gridTags };
+  const { state, reason, rank, parents, restarts = 0, stoppedAt, isTripped } = report;
+  return { attempt, report: { state, reason, rank, parents, restarts, stoppedAt, isTripped }, gridTags };
 }
 
-/** A row's numbers are its ending, its definition, and its attempt's number and index. Its text is the job's id. */
+/** A row's numbers are its ending, its definition, its attempt's number and index, and its whole cost. Its text is the job's id. */
 export class Finished {
   private readonly cache: RowCache<Ending>;
   private readonly recalled = new WeakSet<Ending["attempt"]["resources"]>();
@@ -44,7 +51,7 @@ export class Finished {
     private readonly store: Store,
     grid: string,
   ) {
-    this.cache = new RowCache(store.dir, `finished-3-${sha1(grid)}`);
+    this.cache = new RowCache(store.dir, `finished-4-${sha1(grid)}`);
     for (const { attempt } of this.cache.shared) this.recalled.add(attempt.resources);
   }
 
@@ -60,6 +67,10 @@ export class Finished {
     const attempt = {
       ...ending.attempt,
       job: { ...ending.attempt.job, index: row.number(3), id: row.text || undefined },
+      spent:
+        row.number(4) < 0
+          ? undefined
+          : { cpuSeconds: row.number(4), gpuSeconds: row.number(5), peakBytes: row.number(6) },
     };
     return {
       folder,
@@ -84,6 +95,8 @@ export class Finished {
       const stamp = await folder.stamp();
       if (!latest || !ending || !stamp) return;
       const numbers = [this.cache.share(ending), definitionOf(xp), latest.files.number, latest.attempt.job.index];
+      const cost = totalCost(latest);
+      numbers.push(...(cost ? [cost.cpuSeconds, cost.gpuSeconds, cost.peakBytes] : [-1]));
       this.cache.set(xp.sig, stamp, { numbers, text: jobIdOf(latest) ?? "" });
     });
     this.cache.save(() => xps.map(({ xp }) => xp.sig));

@@ -10,10 +10,11 @@ import type { Foreground } from "../schedulers/local/foreground.js";
 import { codeFor } from "../snapshot/choose.js";
 import type { AttemptFiles } from "../store/attempts.js";
 import type { Experiment } from "../xp/experiment.js";
+import { newJobName } from "./batch.js";
 import { awaitRunners, clearFolders } from "./cancel.js";
 import { describeDrift, differenceOf } from "./compare.js";
 import { describeWait, listXps } from "./explain.js";
-import { type Intent, newJobName, recordIntent } from "./intent.js";
+import { type Intent, recordIntent } from "./intent.js";
 import { judge } from "./judge.js";
 import { observe, observeAgain } from "./observe.js";
 import { type Pass, type Say, withLock } from "./pass.js";
@@ -107,6 +108,9 @@ async function beginAttempt(
       evidence: { ...now, parents: sheep.evidence.parents },
       origin: "run",
       isForced: false,
+      healing: now.latest?.attempt.healing?.megabytes
+        ? { tries: 0, megabytes: now.latest.attempt.healing.megabytes }
+        : undefined,
       besides: clears ? undefined : await completionBeside(project, xp, sheep),
     };
     const job = { scheduler: "local", site: place.site, name, index: 0, id: place.id, submittedAt: Date.now() };

@@ -1,15 +1,16 @@
 // An attempt is recorded before its job is submitted, so that a crash in between can neither lose a job nor double it.
 
-import { uniqueToken } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
 import { numericJson } from "../config/json.js";
-import type { Dict } from "../config/value.js";
+import { type Dict, leaves } from "../config/value.js";
 import { lateOf } from "../project/late.js";
 import { recordOf, share } from "../project/stored.js";
 import { DEFAULT_MAX_NUM_TIMEOUT, warningOf } from "../schedulers/resources.js";
+import { retryOf } from "../schedulers/unattended.js";
 import type { Code } from "../snapshot/code.js";
 import { releaseName } from "../snapshot/release.js";
-import type { Attempt, Program, Secrets, Spec } from "../store/attempts.js";
+import type { Attempt, Healing, Program, Secrets, Spec } from "../store/attempts.js";
+import { totalCost } from "../store/cost.js";
 import type { XpRecord } from "../store/xp-folder.js";
 import { MARK } from "../xp/references.js";
 import type { AttemptEvidence, XpEvidence } from "./evidence.js";
@@ -23,11 +24,19 @@ export interface Intent extends Wanted {
   readonly origin: Attempt["origin"];
   /** The job before it is in doubt, and is replaced regardless. */
   readonly isForced: boolean;
+  readonly healing?: Healing | undefined;
+  readonly inFull?: boolean | undefined;
+  /** The batch that counts the failures of its submission. */
+  readonly tally?: string | undefined;
   /** For a side run: the completed attempt that stays valid, and the record that it left. */
   readonly besides?: { number: number; record: XpRecord | undefined } | undefined;
 }
 
-export const newJobName = (): string => `dora-${uniqueToken()}`;
+/** A rule must not stop an XP that has done all its epochs, and is only saving its results. */
+function lastEpochIn(config: Dict): number | undefined {
+  const named = [...leaves(config)].find(([path]) => /^((max|num|n|num_train)_?)?epochs$/i.test(path.at(-1) ?? ""));
+  return Number(named?.[1]) || undefined;
+}
 
 function specOf(
   { project }: Pass,
@@ -35,7 +44,9 @@ function specOf(
   job: JobRef,
   code: Code,
 ): { spec: Spec; secrets: Secrets | undefined } {
-  const { xp, resources, evidence, program } = intent;
+  const { xp, resources, evidence, program, tally } = intent;
+  const [{ place }, { maxFailures }] = [xp, resources];
+  const contest = intent.inFull ? undefined : place?.contest;
   const toRun = (config: Dict, given: Program): Secrets => {
     const text = numericJson(config);
     return {
@@ -54,7 +65,7 @@ function specOf(
     parents: evidence.parents.length > 0 ? evidence.parents : undefined,
     prefix: resources.prefix ?? [],
     cwd: code.folder,
-    projectFolder: project.folder,
+    projectFolder: code.projectFolder ?? project.folder,
     clone: code.clone,
     oneTaskPerNode: resources.oneTaskPerNode,
     maxNumTimeout: resources.maxNumTimeout ?? DEFAULT_MAX_NUM_TIMEOUT,
@@ -62,6 +73,13 @@ function specOf(
     forced: intent.isForced,
     late: secrets ? undefined : late,
     hasSecrets: secrets && true,
+    gpus: resources.gpus,
+    retryOn: retryOf(resources)?.on,
+    stallMinutes: resources.stallMinutes,
+    tally: tally && maxFailures ? { name: tally, maxFailures } : undefined,
+    contest,
+    lastEpoch: contest && lastEpochIn(xp.resolved.config),
+    search: place?.search === undefined ? undefined : { grid: place.grid, name: place.search },
   };
   return { spec, secrets };
 }
@@ -98,6 +116,9 @@ export async function recordIntent(
     program: project.programName(xp),
     besides: besides?.number,
     resumes: countsToResume(previous),
+    healing: intent.healing,
+    spent: totalCost(previous),
+    inFull: intent.inFull || undefined,
   };
   const record = besides?.record ?? recordOf(xp, evidence);
   const contents = { record, attempt, ...specOf(pass, intent, job, code), clone: code.clone?.root };

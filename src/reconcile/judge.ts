@@ -1,12 +1,14 @@
 // From evidence to sheeps. It is pure: no file, no scheduler, no clock.
 import { parentsFirst } from "../base/graph.js";
-import { isEnding, type Report } from "../store/attempts.js";
+import { type Attempt, isEnding, type Report } from "../store/attempts.js";
 import { type AttemptEvidence, type Evidence, isQueued, isUnanswered, type XpEvidence } from "./evidence.js";
+import { describeHealing, nextHealing } from "./healing.js";
 import type { Wanted } from "./pass.js";
 import {
   type Condition,
   type Flock,
   isDue,
+  isStoppedEarly,
   isWanted,
   type NoJob,
   type Obstacle,
@@ -18,6 +20,8 @@ import { verdictOn } from "./verdict.js";
 /** The reasons that are stored with an XP which is held back. */
 export const HELD_AT_LIMIT = "held back by a submit limit";
 export const HELD_FOR_PARENT = "held back until its parents can be waited for";
+export const HELD_IN_JOB = "held back, since a job could not submit it";
+const HELD: readonly unknown[] = [HELD_AT_LIMIT, HELD_FOR_PARENT, HELD_IN_JOB];
 
 const CANCEL_REASONS = { user: undefined, dropped: "dropped from its grid", replaced: "to be replaced" };
 const NO_PARENTS: readonly Sheep[] = [];
@@ -28,6 +32,20 @@ const inDoubt = (reason: string | undefined): Condition => ({ state: "unknown", 
 /** A damaged report is replaced only once the scheduler has said that the job is over. */
 export function reportOf(latest: AttemptEvidence): Report | undefined {
   return latest.report ?? (isQueued(latest) || isUnanswered(latest) ? undefined : latest.rebuiltReport);
+}
+
+function withHealing(attempt: Attempt, reason: string | undefined): string | undefined {
+  const healed = attempt.healing && describeHealing(attempt, attempt.healing);
+  return healed && reason ? `${reason}; ${healed}` : healed || reason;
+}
+
+function whileQueued({ attempt, status }: AttemptEvidence, report: Report | undefined): Condition {
+  const isRunning = status?.state === "running";
+  const waitsInPack = isRunning && attempt.job.slot !== undefined && report?.state !== "running";
+  if (isRunning && !waitsInPack) return { state: "running", reason: withHealing(attempt, status.reason) };
+  const reason =
+    report?.state === "requeued" ? `requeued: ${report.reason}` : waitsInPack ? "in a running pack" : status?.reason;
+  return { state: "pending", reason: withHealing(attempt, reason) };
 }
 
 /** Weighs the job's own word, then the commands' marks, then the scheduler's answer. */
@@ -45,20 +63,19 @@ export function judgeAttempt(latest: AttemptEvidence): Condition {
     return { state: "cancelled", reason, isDue: attempt.cancelled !== "user" };
   }
   if (report?.held) return isNew("held", HELD_AT_LIMIT);
-  if (report?.state === "void")
-    return isNew(
-      report.reason === HELD_AT_LIMIT || report.reason === HELD_FOR_PARENT ? "held" : "interrupted",
-      report.reason,
-    );
-  if (isLive && status?.state === "running") return { state: "running", reason: status.reason };
-  if (isLive)
-    return { state: "pending", reason: report?.state === "requeued" ? `requeued: ${report.reason}` : status?.reason };
+  if (report?.state === "void") return isNew(HELD.includes(report.reason) ? "held" : "interrupted", report.reason);
+  if (isLive) return whileQueued(latest, report);
 
   const ending =
     report && isEnding(report.state) ? { state: report.state, reason: report.reason } : verdictOn(latest, 0);
   if (!ending) return isNew("interrupted", "its submission was interrupted");
   const { state, reason } = ending;
-  if (state === "blocked") return { state, reason: reason ?? "by a step before it", obstacle: undefined };
+  if (state === "blocked")
+    return { state, reason: reason ?? "by a step before it", obstacle: undefined, isTripped: report?.isTripped };
+  const healing = state === "failed" ? nextHealing(attempt, report, reason) : undefined;
+  if (healing)
+    return { state: "new", cause: "retry", healing, reason: `${reason}; ${describeHealing(attempt, healing)}` };
+  if (state === "failed") return { state, reason: withHealing(attempt, reason) };
   if (state !== "cancelled") return { state, reason };
   // Ctrl-C ends a debugging run, and is no wish to keep the XP from being scheduled.
   return attempt.origin === "run" ? { state, reason: "interrupted", isDue: true } : { state, reason, isDue: false };
@@ -72,8 +89,9 @@ function attemptThatCounts({ latest, completion }: XpEvidence): AttemptEvidence 
 }
 
 function obstacleIn(parent: Sheep): Obstacle | undefined {
-  if (parent.state === "blocked") return parent.obstacle;
   const { sig, state } = parent;
+  if (parent.state === "blocked") return parent.isTripped ? { sig, state: "blocked" } : parent.obstacle;
+  if (isStoppedEarly(parent)) return { sig, state: "stopped early" };
   return (state === "failed" || state === "cancelled") && !isDue(parent) ? { sig, state } : undefined;
 }
 

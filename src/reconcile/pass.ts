@@ -5,6 +5,7 @@ import type { Say } from "../base/progress.js";
 import { isOutOfRoom } from "../base/room.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Resources } from "../schedulers/resources.js";
+import type { Code } from "../snapshot/code.js";
 import type { Experiment } from "../xp/experiment.js";
 
 export type { Say };
@@ -57,6 +58,10 @@ export interface Request extends Scope {
   readonly selects?: ((sig: string) => boolean) | undefined;
   readonly dryRun?: boolean | undefined;
   readonly gitSave?: boolean | "snapshot" | undefined;
+  /** The code of earlier jobs, for new ones to run in the place of today's. */
+  readonly code?: Code | undefined;
+  /** The names of the grid's searches. */
+  readonly searches?: readonly string[] | undefined;
   /** Use the snapshot of the pass before, whatever was edited since. */
   readonly keepsSnapshot?: boolean | undefined;
   readonly say: Say;
@@ -69,6 +74,8 @@ export interface Pass {
   readonly problems: string[];
   /** Call it before each change. It throws if another command has taken the lock over. */
   confirmLock(): void;
+  /** Whether no other command has had the lock since this one. */
+  isLatest(): boolean;
 }
 
 /** Runs `body` while no other command changes the project's jobs. */
@@ -89,7 +96,13 @@ export async function withLock<T>(
     if (!makesRoom || !isOutOfRoom(error)) throw error;
   }
   try {
-    return await body({ project, say, problems: [], confirmLock: () => lock?.confirm() });
+    return await body({
+      project,
+      say,
+      problems: [],
+      confirmLock: () => lock?.confirm(),
+      isLatest: () => lock?.isLatest() === true,
+    });
   } finally {
     lock?.release();
     store.trash.empty();

@@ -1,5 +1,6 @@
 // From sheeps to actions. It is pure: every command, dry run and library call acts on what it returns.
 import { parentsFirst } from "../base/graph.js";
+import type { Healing } from "../store/attempts.js";
 import { type Action, type Plan, sigsOf } from "./actions.js";
 import { isWantedElsewhere } from "./grid-lists.js";
 import { judgeAttempt } from "./judge.js";
@@ -9,6 +10,7 @@ import {
   type Flock,
   isDue,
   isLive,
+  isStoppedEarly,
   isStored,
   isUnderway,
   isWanted,
@@ -26,7 +28,7 @@ const hasDrift = ({ evidence }: Sheep): boolean => evidence.drift.length > 0;
 /** Its submission was held back or cut off. Unless it is cancelled, it may still land, or be sent by a watching command. */
 function isWaiting({ latest }: Sheep): boolean {
   const own = latest && judgeAttempt(latest);
-  return own?.state === "new" && (own.cause === "held" || own.cause === "interrupted");
+  return own?.state === "new" && ["held", "interrupted", "retry"].includes(own.cause);
 }
 
 /** Its job seems to have ended, but one wrong reply can fake that, or a requeue may follow. */
@@ -58,10 +60,12 @@ function planDropped({ wanted, dropped, evidence }: Flock, { rules, selects }: A
   }
 }
 
-function wantsNewJob(sheep: WantedSheep, rules: Rules): boolean {
+/** `isNamed` says that a pattern chose it. A bare -R must not undo all the early stops of a grid. */
+function wantsNewJob(sheep: WantedSheep, rules: Rules, isNamed: boolean): boolean {
   if (isDue(sheep) || rules.clear) return true;
   if (sheep.state === "completed") return rules.replaceDone === true;
-  if (sheep.state === "failed" || sheep.state === "cancelled") return rules.retry === true;
+  if (isStoppedEarly(sheep)) return !sheep.xp.place?.contest || (isNamed && rules.replace === true);
+  if (["failed", "cancelled", "blocked"].includes(sheep.state)) return rules.retry === true;
   const hasChanged = (): boolean => JSON.stringify(sheep.latest?.attempt.resources) !== JSON.stringify(sheep.resources);
   return rules.replace === true || (rules.update === true && sheep.state === "pending" && hasChanged());
 }
@@ -69,6 +73,14 @@ function wantsNewJob(sheep: WantedSheep, rules: Rules): boolean {
 /** A job that a person asks for outlives any grid. */
 const pinOf = (sheep: Sheep): Action[] =>
   sheep.latest?.attempt.origin === "grid" && isLive(sheep) ? [{ kind: "pin", sheep, latest: sheep.latest }] : [];
+
+/** Raised memory stays for good. The rest starts over once a person submits an XP that had ended. */
+function healingFor(sheep: Sheep): Healing | undefined {
+  const before = sheep.latest?.attempt.healing;
+  if (sheep.state === "new") return sheep.healing ?? before;
+  if (isUnderway(sheep)) return before;
+  return before?.megabytes ? { tries: 0, megabytes: before.megabytes } : undefined;
+}
 
 function actionsFor(sheep: WantedSheep, submits: boolean, rules: Rules, isByHand: boolean): Action[] {
   const attempt = sheep.latest?.attempt;
@@ -82,7 +94,9 @@ function actionsFor(sheep: WantedSheep, submits: boolean, rules: Rules, isByHand
   else if (rules.acceptDrift && hasDrift(sheep)) actions.push({ kind: "acceptDrift", sheep });
   // Replacing a job that was started by hand leaves it as safe from being dropped as it was.
   const origin = isByHand || (isLive(sheep) && attempt?.origin === "launch") ? "launch" : "grid";
-  if (submits) actions.push({ kind: "submit", sheep, origin });
+  const isLetGoOn = sheep.state === "cancelled" && isStoppedEarly(sheep) && sheep.xp.place?.contest !== undefined;
+  const inFull = !rules.clear && (isLetGoOn || attempt?.inFull === true);
+  if (submits) actions.push({ kind: "submit", sheep, origin, healing: healingFor(sheep), inFull });
   return actions;
 }
 
@@ -115,7 +129,7 @@ function planWanted({ wanted, evidence }: Flock, asked: Asked, result: Plan): vo
       result.doubted.push(sheep);
       continue;
     }
-    const wants = !own.cancel && (waitsInVain || wantsNewJob(sheep, own));
+    const wants = !own.cancel && (waitsInVain || wantsNewJob(sheep, own, asked.selects !== undefined));
     const obstacle = wants ? parents.find((parent) => !willSucceed(parent)) : undefined;
     // The patterns left it out, so --clear and --accept_drift did not speak for its folder.
     if (wants && !obstacle && !isSelected && hasDrift(sheep)) result.drifted.push(sheep);

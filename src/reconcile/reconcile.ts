@@ -6,10 +6,12 @@ import { ofKind, type Plan, sigsOf } from "./actions.js";
 import { apply, type Outcome } from "./apply.js";
 import { cancelledBy, describeLosses, explain } from "./explain.js";
 import { linkGrid } from "./grid-links.js";
+import { jobResources } from "./healing.js";
 import { judge } from "./judge.js";
 import { observe } from "./observe.js";
 import { type Pass, type Request, withLock } from "./pass.js";
 import { plan } from "./plan.js";
+import { afterOwnPass } from "./refresh.js";
 import { type Flock, isStored } from "./sheep.js";
 
 /** What a pass did or, in a dry run, would do. */
@@ -21,7 +23,7 @@ export interface Reconciled extends Omit<Outcome, "evidence"> {
 }
 
 /** `request.wanted` comes from evaluating a grid or a command line. Without `pass`, it is a dry run. */
-async function runPass(project: Workspace, request: Request, pass: Pass | undefined): Promise<Reconciled> {
+export async function runPass(project: Workspace, request: Request, pass: Pass | undefined): Promise<Reconciled> {
   const evidence = await observe(project, request);
   const flock = judge(request.wanted, evidence);
   const decided = plan(flock, request);
@@ -35,10 +37,12 @@ async function runPass(project: Workspace, request: Request, pass: Pass | undefi
   return { submitted, cancelled, cleared, flock: after, problems: [...problems, ...(pass?.problems ?? [])] };
 }
 
-export function reconcile(project: Workspace, request: Request): Promise<Reconciled> {
+export async function reconcile(project: Workspace, request: Request): Promise<Reconciled> {
   const { say, rules, dryRun } = request;
   if (dryRun) return runPass(project, request, undefined);
-  return withLock(project, { say, makesRoom: rules.cancel }, (pass) => runPass(project, request, pass));
+  const run = async (pass: Pass) => ({ pass, result: await runPass(project, request, pass) });
+  const { pass, result } = await withLock(project, { say, makesRoom: rules.cancel }, run);
+  return { ...result, flock: { ...result.flock, evidence: afterOwnPass(pass, result.flock.evidence) } };
 }
 
 const newXpsIn = ({ wanted }: Flock) => wanted.filter((sheep) => !isStored(sheep)).map(({ xp }) => xp);
@@ -47,7 +51,7 @@ const newXpsIn = ({ wanted }: Flock) => wanted.filter((sheep) => !isStored(sheep
 async function reviewResources({ schedulers }: Workspace, { actions }: Plan): Promise<Set<string>> {
   const kinds = new Set(ofKind(actions, "submit").map(({ sheep }) => sheep.resources));
   const scheduler = kinds.size > 0 ? await schedulers.get() : undefined;
-  return new Set([...kinds].flatMap((resources) => scheduler?.review(resources) ?? []));
+  return new Set([...kinds].flatMap((resources) => scheduler?.review(jobResources(resources, undefined)) ?? []));
 }
 
 /** Says what the user should know of the plan, and gives what makes the command fail. */

@@ -3,6 +3,7 @@ import type { Workspace } from "../project/workspace.js";
 import type { Lease } from "../store/leases.js";
 import type { Store } from "../store/store.js";
 import { type AttemptEvidence, type Evidence, type Freshness, isSettled, isUnanswered } from "./evidence.js";
+import type { Pass } from "./pass.js";
 
 const SHORTEST_PAUSE_MS = 1500;
 /** A cluster that gave no answer is left alone for up to this long. */
@@ -20,6 +21,12 @@ export const stampsOf = (store: Store): Stamps => ({
   commandStamp: store.commandStamp(),
   leaseStamp: store.leases.stamp(),
 });
+
+/** A command's own release of the lock is no news to it. */
+export function afterOwnPass(pass: Pass, evidence: Evidence): Evidence {
+  const commandStamp = pass.project.store.commandStamp();
+  return pass.isLatest() ? { ...evidence, freshness: { ...evidence.freshness, commandStamp } } : evidence;
+}
 
 /** Another command may have retried or cleared any XP. The more there are, the more rarely they are all read for that. */
 export function mustReadAll({ freshness, xps }: Evidence, { commandStamp }: Stamps): boolean {
@@ -41,8 +48,17 @@ export function mayHaveReported(before: Evidence, leases: readonly Lease[], { le
   const unsettled = unsettledIn(before.xps);
   // A short job can come and go between two looks.
   const readsAll = leaseStamp !== before.freshness.leaseStamp && unsettled.length <= FEW;
-  const isStartingOrEnding = (sig: string, { attempt, report, status }: AttemptEvidence): boolean =>
-    holders.has(`${sig} ${attempt.job.name}`) ? report?.state !== "running" : status?.state === "running";
+  const holds = (sig: string, { attempt }: AttemptEvidence): boolean => holders.has(`${sig} ${attempt.job.name}`);
+  // The XPs of a pack start in order, so those behind the last one that runs are still waiting.
+  const packOf = ({ attempt: { job } }: AttemptEvidence): string => `${job.name} ${job.index}`;
+  const fronts = new Map<string, number>();
+  for (const [sig, latest] of unsettled)
+    if (holds(sig, latest))
+      fronts.set(packOf(latest), Math.max(fronts.get(packOf(latest)) ?? 0, latest.attempt.job.slot ?? 0));
+  const isWaiting = (latest: AttemptEvidence): boolean =>
+    (latest.attempt.job.slot ?? 0) > (fronts.get(packOf(latest)) ?? Number.POSITIVE_INFINITY);
+  const isStartingOrEnding = (sig: string, latest: AttemptEvidence): boolean =>
+    holds(sig, latest) ? latest.report?.state !== "running" : latest.status?.state === "running" && !isWaiting(latest);
   const others = unsettled.filter(([sig, latest]) => readsAll || isStartingOrEnding(sig, latest));
   return [...moved.map(({ sig }) => sig), ...others.map(([sig]) => sig)];
 }

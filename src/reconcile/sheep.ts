@@ -1,3 +1,4 @@
+import type { Healing } from "../store/attempts.js";
 import type { XpFolder } from "../store/xp-folder.js";
 import { type AttemptEvidence, type Evidence, isQueued, isUnanswered, jobIdOf, type XpEvidence } from "./evidence.js";
 import type { Wanted } from "./pass.js";
@@ -5,19 +6,19 @@ import type { Wanted } from "./pass.js";
 /** The step above an XP that will not succeed as things stand. */
 export interface Obstacle {
   readonly sig: string;
-  readonly state: "failed" | "cancelled";
+  readonly state: "failed" | "cancelled" | "blocked" | "stopped early";
 }
 
-/** Why a `new` XP has no job. "held" and "side run" are sent by a watching command, the others by the next pass. */
-export type NoJob = "never submitted" | "interrupted" | "held" | "side run" | "copied";
+/** Why a `new` XP has no job. "held", "side run" and "retry" are sent by a watching command, the others by the next pass. */
+export type NoJob = "never submitted" | "interrupted" | "held" | "side run" | "copied" | "retry";
 
 export type Condition = { readonly reason: string | undefined } & (
-  | { readonly state: "new"; readonly cause: NoJob }
+  | { readonly state: "new"; readonly cause: NoJob; readonly healing?: Healing }
   | { readonly state: "pending" | "running" | "completed" | "failed" | "unknown" }
   /** It is due if nobody meant to stop it for good, as when it was dropped and is wanted again. */
   | { readonly state: "cancelled"; readonly isDue: boolean }
-  /** Without an obstacle, what blocked it has been mended. */
-  | { readonly state: "blocked"; readonly obstacle: Obstacle | undefined }
+  /** Without an obstacle, what blocked it has been mended. One that `maxFailures` has tripped waits for --retry. */
+  | { readonly state: "blocked"; readonly obstacle: Obstacle | undefined; readonly isTripped?: boolean | undefined }
 );
 
 export type State = "new" | "pending" | "running" | "completed" | "failed" | "cancelled" | "blocked" | "unknown";
@@ -68,10 +69,18 @@ export const isUnderway = ({ state }: Sheep): boolean => state === "pending" || 
 
 /** A pass schedules it without being told to by a rule. */
 export const isDue = (condition: Condition): boolean =>
-  condition.state === "new" || condition.state === "blocked" || (condition.state === "cancelled" && condition.isDue);
+  condition.state === "new" ||
+  (condition.state === "blocked" && !condition.isTripped) ||
+  (condition.state === "cancelled" && condition.isDue);
 
 export const isHeld = (sheep: Sheep): boolean =>
-  sheep.state === "new" && (sheep.cause === "held" || sheep.cause === "side run");
+  sheep.state === "new" && ["held", "side run", "retry"].includes(sheep.cause);
+
+/** It lost its contest, or waits for an XP that did. That is no failure. */
+export const isStoppedEarly = (sheep: Sheep): boolean =>
+  sheep.state === "blocked"
+    ? sheep.obstacle?.state === "stopped early"
+    : sheep.state === "cancelled" && sheep.latest?.report?.stoppedAt !== undefined;
 
 /** The scheduler gave no answer about its job. */
 export const isStale = ({ latest }: Sheep): boolean => latest?.status !== undefined && isUnanswered(latest);

@@ -1,21 +1,18 @@
 // Hands XPs to a scheduler: together where they can be, and each after its parents.
 import { chunks, groupBy } from "../base/collections.js";
-import { ifRefused, sideBySide } from "../base/disk.js";
+import { sideBySide } from "../base/disk.js";
 import type { JobRef } from "../base/job-ref.js";
 import { Progress } from "../base/progress.js";
 import { count } from "../base/text.js";
-import type { Workspace } from "../project/workspace.js";
 import type { Resources } from "../schedulers/resources.js";
-import type { Receipt, Scheduler, Submission } from "../schedulers/scheduler.js";
+import type { Scheduler } from "../schedulers/scheduler.js";
+import { packOf } from "../schedulers/unattended.js";
 import type { Code } from "../snapshot/code.js";
-import { runnerCommand } from "../snapshot/release.js";
-import type { Report } from "../store/attempts.js";
+import { awaited, jobAt, newJob, type Refusal, sendBatch, voided, withRoomToRun } from "./batch.js";
 import { type AttemptEvidence, isQueued, jobIdOf, type XpEvidence } from "./evidence.js";
-import { type Intent, newJobName, recordIntent } from "./intent.js";
+import { type Intent, recordIntent } from "./intent.js";
 import { HELD_AT_LIMIT, HELD_FOR_PARENT, judgeAttempt } from "./judge.js";
 import type { Pass } from "./pass.js";
-
-type Refusal = Extract<Receipt, { problem: string }>;
 
 /** Where the jobs of one pass go, and what they run. */
 export interface Destination {
@@ -24,15 +21,6 @@ export interface Destination {
   readonly capacities: ReadonlyMap<Resources, number>;
   readonly code: Code;
   readonly runner: readonly string[];
-}
-
-export function submissionOf(
-  { store }: Workspace,
-  { scheduler, runner = runnerCommand(store, { preview: true }) }: { scheduler: Scheduler; runner?: readonly string[] },
-  { name, resources, cwd }: Pick<Submission, "name" | "resources" | "cwd">,
-): Submission {
-  const command = [...runner, store.dir, scheduler.name, name];
-  return { name, count: 1, resources, command, cwd, logFolder: store.batches.folder(name), after: [] };
 }
 
 /** Splits XPs, which come parents first, so that each is in a later wave than its parents. */
@@ -51,28 +39,16 @@ const isHeld = (latest: AttemptEvidence | undefined): boolean => {
   return condition?.state === "new" && condition.cause === "held";
 };
 
-/** Keeps a job that was not sent from ever running, and says why. */
-async function voided(latest: AttemptEvidence, reason: string): Promise<AttemptEvidence> {
-  const report: Report = { state: "void", reason };
-  await latest.files.claim(report);
-  return { ...latest, report };
-}
+/** What the XPs of one batch share. */
+type Common = Pick<Intent, "resources" | "healing"> & { after: readonly JobRef[] };
 
-async function withReceipt(latest: AttemptEvidence, receipt: Receipt): Promise<AttemptEvidence> {
-  if ("id" in receipt) {
-    const attempt = { ...latest.attempt, job: { ...latest.attempt.job, ...receipt } };
-    await latest.files.update(attempt);
-    return { ...latest, attempt, status: { state: "pending", id: receipt.id } };
-  }
-  if (receipt.problem === "unsure")
-    return { ...latest, status: { state: "unknown", reason: "its submission is unconfirmed" } };
-  return voided(latest, receipt.problem === "held" ? HELD_AT_LIMIT : "rejected by the scheduler");
-}
+const REJECTED = "rejected by the scheduler";
 
 class Submitter {
   readonly submitted = new Set<string>();
   readonly refusals: Refusal[] = [];
   heldForParents = 0;
+  private tally: string | undefined;
 
   constructor(
     private readonly pass: Pass,
@@ -92,24 +68,11 @@ class Submitter {
       const latest = this.xps.get(sig)?.latest;
       if (latest?.report?.state === "completed") continue;
       if (!latest || latest.attempt.cancelled || !(isQueued(latest) || isHeld(latest))) return "never";
-      jobs.push({ ...latest.attempt.job, id: isQueued(latest) ? jobIdOf(latest) : undefined });
+      jobs.push(awaited(latest, isQueued(latest) ? jobIdOf(latest) : undefined));
     }
     const canWaitFor = (job: JobRef): boolean =>
       job.id !== undefined && job.scheduler === scheduler.name && job.site === scheduler.siteOf(resources);
     return jobs.every(canWaitFor) ? jobs : "later";
-  }
-
-  private newJob(resources: Resources): JobRef {
-    const { scheduler } = this.to;
-    const site = scheduler.siteOf(resources);
-    return {
-      scheduler: scheduler.name,
-      site,
-      name: newJobName(),
-      index: 0,
-      uid: process.getuid?.(),
-      submittedAt: Date.now(),
-    };
   }
 
   /** Records attempts for XPs that get no job now. One that reads as held needs no new attempt to be tried again. */
@@ -117,58 +80,58 @@ class Submitter {
     await sideBySide(intents, async (intent) => {
       const recorded = isHeld(intent.evidence.latest)
         ? undefined
-        : await recordIntent(this.pass, intent, this.newJob(intent.resources), this.to.code);
+        : await recordIntent(this.pass, intent, newJob(this.to.scheduler, intent.resources), this.to.code);
       if (recorded) this.xps.set(intent.xp.sig, { ...recorded, latest: await voided(recorded.latest, reason) });
       this.progress.advance();
     });
   }
 
-  /** One submission. Gives the scheduler's refusal, if it did not take the last job. */
+  /** One call on the scheduler. Gives its refusal, if it did not take the last job. */
   private async submitBatch(
     intents: readonly Intent[],
-    resources: Resources,
-    after: readonly JobRef[],
+    { resources, healing, after }: Common,
   ): Promise<Refusal | undefined> {
     const { pass, to } = this;
-    const job = this.newJob(resources);
-    const recorded = await sideBySide([...intents.entries()], async ([index, intent]) => {
-      const evidence = await recordIntent(pass, intent, { ...job, index }, to.code);
+    const { store } = pass.project;
+    const job = newJob(to.scheduler, resources);
+    const tally = resources.maxFailures ? (this.tally ?? job.name) : undefined;
+    const members = await sideBySide([...intents.entries()], async ([position, intent]) => {
+      const evidence = await recordIntent(
+        pass,
+        { ...intent, healing, tally },
+        jobAt(job, position, resources),
+        to.code,
+      );
+      if (evidence) this.xps.set(intent.xp.sig, evidence);
       this.progress.advance();
-      return evidence;
+      return { sig: intent.xp.sig, latest: evidence?.latest };
     });
-    if (!recorded.some(Boolean)) return undefined;
-    // An XP whose last job started just now keeps its place in the array, where nothing will run.
-    const members = intents.map(({ xp }, index) => ({ sig: xp.sig, attempt: recorded[index]?.attemptCount ?? 0 }));
-    const { batches } = pass.project.store;
-    await batches.write(job.name, { members, submittedAt: job.submittedAt }, { durable: true });
+    if (!members.some(({ latest }) => latest)) return undefined;
+    this.tally ??= tally;
+    if (tally) await store.batches.tally(tally).add("batch", job.name);
 
-    const submission = submissionOf(pass.project, to, { name: job.name, resources, cwd: to.code.folder });
-    const receipts = await to.scheduler.submit({ ...submission, count: members.length, after });
-
-    await sideBySide([...receipts.entries()], async ([index, receipt]) => {
-      const evidence = recorded[index];
-      if (!evidence) return;
-      pass.confirmLock();
-      this.xps.set(evidence.folder.sig, { ...evidence, latest: await withReceipt(evidence.latest, receipt) });
-      if ("id" in receipt) this.submitted.add(evidence.folder.sig);
+    const shipment = { job, members, asked: resources, healing, cwd: to.code.folder, after, ifRejected: REJECTED };
+    const sent = await sendBatch(store, { ...to, confirmLock: pass.confirmLock }, shipment);
+    for (const { sig, latest, receipt } of sent) {
+      const evidence = this.xps.get(sig);
+      if (evidence) this.xps.set(sig, { ...evidence, latest });
+      if ("id" in receipt) this.submitted.add(sig);
       else this.refusals.push(receipt);
-    });
-    const withIds = members.map((member, index) => ({ ...member, id: idIn(receipts[index]) }));
-    await batches
-      .write(job.name, { members: withIds, submittedAt: job.submittedAt }, { durable: true })
-      .catch(ifRefused);
-    const last = receipts.at(-1);
+    }
+    const last = sent.at(-1)?.receipt;
     return last && "problem" in last ? last : undefined;
   }
 
-  /** Submits XPs that have the same resources and wait for the same jobs. After a refusal, the rest are not tried. */
-  private async submitGroup(group: readonly Intent[], resources: Resources, after: readonly JobRef[]): Promise<void> {
+  /** After a refusal, the rest of the group is not tried. */
+  private async submitGroup(group: readonly Intent[], common: Common): Promise<void> {
+    const { resources } = common;
+    const healing = common.healing && (await withRoomToRun(this.to.scheduler, resources, common.healing));
     let refusal: Refusal | undefined;
-    for (const batch of chunks(group, this.to.capacities.get(resources) ?? 1)) {
-      if (!refusal) refusal = await this.submitBatch(batch, resources, after);
+    for (const batch of chunks(group, (this.to.capacities.get(resources) ?? 1) * (packOf(resources)?.size ?? 1))) {
+      if (!refusal) refusal = await this.submitBatch(batch, { ...common, healing });
       else {
         const notTried: Refusal = { ...refusal, problem: refusal.problem === "held" ? "held" : "rejected" };
-        await this.holdBack(batch, notTried.problem === "held" ? HELD_AT_LIMIT : "rejected by the scheduler");
+        await this.holdBack(batch, notTried.problem === "held" ? HELD_AT_LIMIT : REJECTED);
         for (const _ of batch) this.refusals.push(notTried);
       }
     }
@@ -178,7 +141,9 @@ class Submitter {
     const texts = new Map([...new Set(wave.map(({ resources }) => resources))].map((it) => [it, JSON.stringify(it)]));
     const waits = wave.map((intent) => ({ intent, after: this.jobsBefore(intent) }));
     const groups = groupBy(waits, ({ intent, after }) =>
-      typeof after === "string" ? after : `${intent.array} ${texts.get(intent.resources)} ${after.map(({ id }) => id)}`,
+      typeof after === "string"
+        ? after
+        : `${intent.array} ${texts.get(intent.resources)} ${JSON.stringify(intent.healing)} ${after.map(({ id }) => id)}`,
     );
     for (const same of groups.values()) {
       const [{ intent, after }] = same;
@@ -186,13 +151,10 @@ class Submitter {
       if (after === "later") {
         await this.holdBack(group, HELD_FOR_PARENT);
         this.heldForParents += group.length;
-      } else if (after !== "never") await this.submitGroup(group, intent.resources, after);
+      } else if (after !== "never") await this.submitGroup(group, { ...intent, after });
     }
   }
 }
-
-const idIn = (receipt: Receipt | undefined): string | undefined =>
-  receipt && "id" in receipt ? receipt.id : undefined;
 
 function tellRefusals({ say, problems }: Pass, { refusals, heldForParents }: Submitter): void {
   if (heldForParents > 0)

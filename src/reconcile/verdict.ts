@@ -15,6 +15,10 @@ function inferred({ attempt: { job }, report, status, hasOutput }: AttemptEviden
   const hasStarted = report !== undefined || job.foreignName !== undefined;
   switch (status?.state) {
     case "completed":
+      // A pack's status tells nothing about one of its XPs.
+      return job.slot === undefined
+        ? { state: "completed", reason: status.reason }
+        : { state: "failed", reason: ownReason ?? "its pack ended without it" };
     case "cancelled":
     case "blocked":
       return { state: status.state, reason: status.reason };

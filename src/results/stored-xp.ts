@@ -4,7 +4,9 @@ import { parsePlain } from "../config/json.js";
 import type { Workspace } from "../project/workspace.js";
 import { jobId, type Sheep } from "../reconcile/sheep.js";
 import { type Artifact, findArtifact, listArtifacts } from "../store/artifacts.js";
+import type { Cost } from "../store/attempts.js";
 import { listCheckpoints } from "../store/checkpoints.js";
+import { totalCost } from "../store/cost.js";
 import type { Metrics } from "../store/history.js";
 import type { Entry } from "../store/query-index.js";
 import type { Store } from "../store/store.js";
@@ -27,6 +29,11 @@ export interface Source {
   history(folder: XpFolder): Metrics[];
 }
 
+function costIn({ sheep }: StoredXp, key: keyof Cost, unit: number): number | undefined {
+  const cost = totalCost(sheep.evidence.latest);
+  return cost && cost[key] / unit;
+}
+
 const INFO: Record<string, (xp: StoredXp) => unknown> = {
   name: (xp) => xp.name,
   argv: (xp) => xp.argv,
@@ -36,6 +43,9 @@ const INFO: Record<string, (xp: StoredXp) => unknown> = {
   outOfDate: (xp) => xp.sheep.outOfDate,
   epochs: (xp) => xp.metrics.epochs,
   ...Object.fromEntries(ATTEMPT_FIELDS.map((key) => [key, (xp: StoredXp) => xp.latestAttempt?.[key]])),
+  peakMemory: (xp) => costIn(xp, "peakBytes", 2 ** 30),
+  cpuHours: (xp) => costIn(xp, "cpuSeconds", 3600),
+  gpuHours: (xp) => costIn(xp, "gpuSeconds", 3600),
   jobId: (xp) => jobId(xp.sheep),
   state: (xp) => xp.sheep.state,
   reason: (xp) => reasonOf(xp.sheep.latest, xp.sheep) ?? (xp.sheep.outOfDate ? "out of date" : null),

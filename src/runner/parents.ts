@@ -1,18 +1,24 @@
 import { hostname } from "node:os";
 import { sleep } from "../base/processes.js";
-import { isEnding, type Report } from "../store/attempts.js";
+import { count } from "../base/text.js";
+import { isEnding, type Report, type Spec } from "../store/attempts.js";
 import { readAttempts } from "../store/read-attempts.js";
+import type { Store } from "../store/store.js";
 import type { XpFolder } from "../store/xp-folder.js";
 import type { JobContext } from "./rank.js";
 
 /** NFS can take this long to show what another node wrote. */
 const LAG_MS = 60_000;
 
+/** How a job begins: it runs, or it is blocked. */
+export type Entry = Pick<Report, "state" | "reason" | "parents" | "isTripped">;
+
 interface Progress {
   jobName: string;
   state: string;
   /** It may have ended on another machine, without that showing here yet. */
   mayLag: boolean;
+  submittedAt?: number;
 }
 
 async function progressOf(parent: XpFolder): Promise<Progress> {
@@ -25,20 +31,28 @@ async function progressOf(parent: XpFolder): Promise<Progress> {
   const ending = isEnding(report?.state) ? report.state : report?.held ? "held back" : verdict?.state;
   const state = ending ?? (attempt.cancelled ? "cancelled" : "unfinished");
   const mayLag = state === "unfinished" && (report?.host ?? attempt.job.site) !== hostname();
-  return { jobName: attempt.job.name, state, mayLag };
+  return { jobName: attempt.job.name, state, mayLag, submittedAt: attempt.job.submittedAt };
+}
+
+/** The report of an XP that must not start, since too many of its submission have failed. */
+export async function tripOf({ batches }: Store, { tally }: Spec): Promise<Report | undefined> {
+  if (!tally) return undefined;
+  const { failures, hasCompleted } = await batches.tally(tally.name).read();
+  if (hasCompleted || failures < tally.maxFailures) return undefined;
+  const reason = `maxFailures: ${count(tally.maxFailures, "XP")} of its submission failed, and none completed`;
+  return { state: "blocked", reason, isTripped: true };
 }
 
 /** Schedulers forget old jobs, or do not tell success from failure, so a job looks at its parents itself. */
-export async function checkParents({
-  xp,
-  spec,
-  signals,
-}: JobContext): Promise<Pick<Report, "state" | "reason" | "parents">> {
+export async function checkParents({ xp, spec, signals, waitForRetry }: JobContext): Promise<Entry> {
   if (!spec.parents?.length) return { state: "running" };
   const deadline = Date.now() + LAG_MS;
   const parents: Record<string, string> = {};
   for (const sig of spec.parents) {
     let progress = await progressOf(xp.sibling(sig));
+    // A newer job has taken the place of the one that was waited for. This attempt gives way to one that waits again.
+    const isReplaced = progress.state === "unfinished" && (progress.submittedAt ?? 0) > spec.job.submittedAt;
+    if (isReplaced && (await waitForRetry?.())) return { state: "void" };
     while (progress.mayLag && Date.now() < deadline && !signals.received) {
       await sleep(1000);
       progress = await progressOf(xp.sibling(sig));

@@ -31,14 +31,15 @@ export class ProgramTree {
   private readonly told = new Set<number>();
   private killer: NodeJS.Timeout | undefined;
   private isOver = false;
+  private hasEmptied = false;
 
   /** What the program's processes must have in `TREE_VARIABLE`. */
   readonly mark = [process.env[TREE_VARIABLE], this.token].filter(Boolean).join(",");
 
   /** Takes a running process for the program. */
-  adopt(pid: number): void {
+  adopt(pid: number, since?: number): void {
     this.root = pid;
-    this.tree = new ProcessTree(this.token, identify(pid));
+    this.tree = new ProcessTree(this.token, identify(pid), since);
   }
 
   include(pid: number): void {
@@ -46,9 +47,10 @@ export class ProgramTree {
   }
 
   start(file: string, args: readonly string[], options: StartOptions): ChildProcess {
+    const since = performance.now();
     const child = spawn(file, args, { ...options, env: { ...options.env, [TREE_VARIABLE]: this.mark } });
     if (child.pid === undefined) return child;
-    this.adopt(child.pid);
+    this.adopt(child.pid, since);
     if (options.detached) this.startGuard();
     return child;
   }
@@ -96,9 +98,15 @@ export class ProgramTree {
     this.killer = setInterval(() => Date.now() > deadline && this.tree.signal("SIGKILL"), 100);
   }
 
+  /** Once it is true, it stays so. */
+  isEmpty(): boolean {
+    this.hasEmptied ||= this.tree.members().length === 0;
+    return this.hasEmptied;
+  }
+
   /** For after the first process has exited: waits for those that may be saving, then ends what is left. */
   async drain({ force }: { force: boolean }): Promise<void> {
-    let members = this.tree.members();
+    let members = this.hasEmptied ? [] : this.tree.members();
     for (; members.some((pid) => this.told.has(pid)); members = this.tree.members()) await sleep(50);
     signalAll(members, "SIGTERM");
     if (force) this.killSoon();

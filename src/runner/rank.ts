@@ -7,9 +7,11 @@ import { sleep } from "../base/processes.js";
 import type { JobHost, Rank } from "../schedulers/host.js";
 import type { AttemptFiles, RankReport, Spec } from "../store/attempts.js";
 import type { XpFolder } from "../store/xp-folder.js";
+import { signsInLog } from "./log-signs.js";
 import { jobCommand, rankEnvironment } from "./program.js";
 import { ProgramTree } from "./program-tree.js";
 import { HAS_TERMINAL, type Interruption, type Signals, type StopRequest } from "./signals.js";
+import { Meter } from "./usage.js";
 
 /** The part of the warning's lead time that a program may use. The rest is for the requeue. */
 export const SHARE_OF_LEAD = 0.8;
@@ -27,7 +29,11 @@ export interface JobContext {
   /** Takes the place of starting a process for each rank. */
   runProgram?: ((job: JobContext) => Promise<{ reports: RankReport[]; complete: boolean }>) | undefined;
   /** Ends tasks that run in other processes. */
-  onRevoked?: () => void;
+  endTasks?: () => void;
+  /** Sends a step back to the queue if a parent is being retried, and then gives true. */
+  waitForRetry?: () => Promise<boolean>;
+  /** In a pack: the program has succeeded and left nothing running, so the next XP need not wait for its report. */
+  onFree?: () => void;
 }
 
 type Exit = Pick<RankReport, "exitCode" | "signal" | "error">;
@@ -38,6 +44,7 @@ export class RankProcess {
   private readonly program = new ProgramTree();
   private readonly timers: NodeJS.Timeout[] = [];
   private log: number | undefined;
+  private meter: Meter | undefined;
   private interrupted: Interruption | undefined;
   private warned = false;
   private terminated = false;
@@ -76,6 +83,8 @@ export class RankProcess {
     const { exit, closed } = this.start();
     signals.listen((kind, signal) => this.interrupt(kind, signal));
     const status = await exit;
+    const used = this.meter?.stop();
+    if (status.exitCode === 0 && this.rank.worldSize === 1 && this.program.isEmpty()) this.job.onFree?.();
     // A signal sent to every process can end the program before this process has handled its own copy.
     await sleep(status.exitCode === 0 ? 20 : 100);
     this.exited = true;
@@ -86,8 +95,11 @@ export class RankProcess {
       ...status,
       interrupted: this.interrupted,
       declinedRequeue: this.declinedRequeue(),
+      node: host.node,
+      ...used,
       endedAt: Date.now(),
     };
+    if (report.exitCode !== 0) Object.assign(report, this.signsOfFailure(report));
     this.onExit(report);
     // Some wrappers catch every signal only to clean up and die of it. The program is then still to be warned.
     const diedOfWarning = exitStatus(report) === 128 + constants.signals[spec.warning.signal];
@@ -96,7 +108,18 @@ export class RankProcess {
     await Promise.race([closed, new Promise((resolve) => this.timers.push(setTimeout(resolve, 1000)))]);
     this.timers.forEach(clearTimeout);
     this.inOwnFolder(() => files.writeRankReport(report));
+    // A pack's runner opens thousands of these.
+    if (this.log !== undefined) fs.closeSync(this.log);
+    this.log = undefined;
     return report;
+  }
+
+  /** They are read here, since another node may not see the log's end yet. */
+  private signsOfFailure(report: RankReport): Partial<RankReport> {
+    const { files, spec } = this.job;
+    const wasKilled = exitStatus(report) === 128 + constants.signals.SIGKILL;
+    const inLog = spec.retryOn && signsInLog(files.logPath(this.rank.rank), spec.retryOn);
+    return { ...inLog, isOutOfMemory: (wasKilled && this.meter?.sawMemoryKill()) || undefined };
   }
 
   private declinedRequeue(): boolean | "timeout" {
@@ -127,6 +150,7 @@ export class RankProcess {
     } catch (error) {
       return never(failure(error));
     }
+    this.meter = child.pid === undefined ? undefined : new Meter(child.pid);
     for (const name of ["stdout", "stderr"] as const) {
       child[name]?.on("data", (chunk: Buffer) => {
         this.writeLog(chunk);

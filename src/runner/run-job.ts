@@ -6,13 +6,15 @@ import { bestEffort, PRIVATE, readText, removeFile, replaceFile } from "../base/
 import { sleep, userName } from "../base/processes.js";
 import type { StopCause } from "../schedulers/host.js";
 import { hasEnded, type Report } from "../store/attempts.js";
+import { addCosts } from "../store/cost.js";
 import { openHistory } from "../store/history.js";
 import type { Lease } from "../store/leases.js";
 import type { Store } from "../store/store.js";
-import { afterStop, failureOf } from "./outcome.js";
-import { checkParents } from "./parents.js";
+import { afterStop, causeIn, costOf, failureOf } from "./outcome.js";
+import { checkParents, type Entry, tripOf } from "./parents.js";
 import { exitStatus, hasFailed, type JobContext } from "./rank.js";
 import { guard, revocationOf } from "./standing.js";
+import { type Halt, type Supervision, supervise } from "./supervise.js";
 import { runTasks, type TaskResults } from "./tasks.js";
 
 /** Long enough for a replaced job that holds no lease to notice and be gone. */
@@ -27,17 +29,14 @@ export interface JobResult {
 }
 
 /** Reports the job as started. Gives a reason instead if it must not start. */
-async function enter(
-  store: Store,
-  job: JobContext,
-  entry: Pick<Report, "state" | "reason" | "parents">,
-): Promise<Started | string> {
+async function enter(store: Store, job: JobContext, entry: Entry): Promise<Started | string> {
   const { files, host } = job;
   const revocation = revocationOf(store, job);
   if (revocation) return revocation;
   const { restarts = 0, timeouts = 0 } = files.attempt.readIfWhole()?.resumes ?? {};
   const here = { jobId: host.id, host: hostname(), pid: process.pid, user: userName(), startedAt: Date.now() };
-  const first = { ...entry, ...here, restarts, timeouts };
+  const given = { node: host.hasOtherNodes ? undefined : host.node, megabytes: host.megabytes };
+  const first: Started = { ...entry, ...here, ...given, restarts, timeouts };
   const before = (await files.claim(first)) ? undefined : (files.report.readIfWhole() ?? first);
   if (before?.state === "void") return "was superseded";
   if (before !== first && hasEnded(before)) return "has ended";
@@ -49,6 +48,7 @@ async function enter(
     restarts: (before.restarts ?? 0) + 1,
     timeouts: before.timeouts ?? 0,
     parents: before.parents ?? entry.parents,
+    cost: before.cost,
   };
   await files.writeReport(again);
   return again;
@@ -76,11 +76,27 @@ async function stopCause(job: JobContext, signal: "warning" | "terminate"): Prom
 }
 
 /** Reports how the job ended, and asks for a requeue if that is due. */
-async function conclude(job: JobContext, started: Started, results: TaskResults, isRevoked: boolean): Promise<Report> {
+async function conclude(
+  job: JobContext,
+  started: Started,
+  results: TaskResults,
+  { isRevoked, halt }: { isRevoked: boolean; halt: Halt | undefined },
+): Promise<Report> {
   const { files, spec, host } = job;
   const { reports, complete, trouble } = results;
+  const endedAt = Date.now();
+  const cost = addCosts(
+    started.cost,
+    costOf(results, host.gpus ?? spec.gpus ?? 0, (endedAt - started.startedAt) / 1000),
+  );
+  // Where the launcher has named the cause, the scheduler has nothing to add, and a retry need not wait for it.
+  const killed: Report = {
+    state: spec.retryOn && causeIn(trouble) ? "failed" : "killed",
+    reason: trouble,
+    cause: causeIn(trouble),
+  };
   const save = async (change: Partial<Report>): Promise<Report> => {
-    const report = { ...started, endedAt: Date.now(), ...change };
+    const report = { ...started, endedAt, cost, ...change };
     await files.writeReport(report).catch(disk.ifRefused);
     return report;
   };
@@ -88,11 +104,13 @@ async function conclude(job: JobContext, started: Started, results: TaskResults,
   if (!first && complete) return save({ state: "completed" });
   const interruption = first ? first.interrupted : job.signals.received;
   if (!interruption) {
-    const failure = first ? failureOf(first, results) : ({ state: "killed", reason: trouble } as const);
-    return save(host.hasFollowUp ? { ...failure, state: "requeued" } : failure);
+    const failure = first ? failureOf(first, results) : killed;
+    return save({ ...failure, state: host.hasFollowUp ? "requeued" : host.isShared ? "failed" : failure.state });
   }
+  if (halt && !isRevoked) return save(halt);
+  if (killed.state === "failed" && !isRevoked && !host.hasFollowUp) return save(killed);
   const cause = job.foreground || isRevoked ? "cancelled" : await stopCause(job, interruption);
-  if (cause === "unknown" && trouble) return save({ state: "killed", reason: trouble });
+  if (cause === "unknown" && trouble) return save(killed);
   const declined = reports.some(({ declinedRequeue }) => declinedRequeue === true || declinedRequeue === cause);
   const outcome = afterStop(cause, { declined, timeouts: started.timeouts, maxNumTimeout: spec.maxNumTimeout });
   if (outcome.state !== "requeued") return save(outcome);
@@ -136,19 +154,24 @@ function leaveLostFolder(store: Store, { xp }: JobContext): void {
 }
 
 /** Sites limit the number of files, and these two say nothing about a job that completed. */
-async function dropSpareFiles({ batches }: Store, { files, spec }: JobContext): Promise<void> {
+async function dropSpareFiles({ batches }: Store, { files, spec, host }: JobContext): Promise<void> {
   const log = batches.logPath(spec.job);
   await disk.remove(files.configPath);
-  if ((await disk.stat(log))?.size === 0) await disk.remove(log);
+  if (!host.isShared && (await disk.stat(log))?.size === 0) await disk.remove(log);
 }
 
 async function runWithLease(store: Store, job: JobContext, started: Started, lease: Lease): Promise<JobResult> {
   const stopGuarding = guard(store, job, lease, started.startedAt);
   let results: TaskResults = { reports: [], complete: false };
+  let supervision: Supervision | undefined;
   try {
     await awaitPredecessors(store, job, lease);
+    supervision = await supervise(store, job);
     if (!job.signals.received) results = await runProgram(job, started.restarts);
   } finally {
+    await supervision?.end(
+      results.complete && results.reports.every((rank) => rank.exitCode === 0 && !rank.interrupted),
+    );
     stopGuarding();
   }
   const revocation = job.signals.aborted ? "has lost its folder" : revocationOf(store, job, started.startedAt);
@@ -156,7 +179,7 @@ async function runWithLease(store: Store, job: JobContext, started: Started, lea
     leaveLostFolder(store, job);
     return { status: 1 };
   }
-  const report = await conclude(job, started, results, revocation !== undefined);
+  const report = await conclude(job, started, results, { isRevoked: revocation !== undefined, halt: supervision.halt });
   if (report.state === "completed") await dropSpareFiles(store, job).catch(disk.ifRefused);
   const failed = results.reports.find((rank) => rank.exitCode !== 0);
   return { report, status: report.state === "completed" ? 0 : failed ? exitStatus(failed) : 1 };
@@ -164,7 +187,7 @@ async function runWithLease(store: Store, job: JobContext, started: Started, lea
 
 export async function runJob(store: Store, job: JobContext): Promise<JobResult> {
   const { xp, spec } = job;
-  const entry = await checkParents(job);
+  const entry = (await tripOf(store, spec)) ?? (await checkParents(job));
   // The lease comes before the look at the attempt. Then a successor either sees it, or is seen by this job.
   const lease = await store.leases.take(xp.sig, spec.job.name);
   // A requeue may end this process at once.

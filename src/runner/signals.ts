@@ -19,7 +19,12 @@ export class Signals {
   private readonly listeners: Listener[] = [];
   private readonly caught: Set<NodeJS.Signals>;
 
-  constructor(private readonly warning: NodeJS.Signals) {
+  /** An XP of a pack also gets what has reached the `pack` before it began. */
+  constructor(
+    private readonly warning: NodeJS.Signals,
+    pack?: Signals,
+  ) {
+    this.received = pack?.received;
     this.caught = new Set([warning, "SIGTERM", "SIGINT", "SIGHUP"]);
     for (const signal of this.caught) process.on(signal, this.handle);
   }

@@ -40,7 +40,7 @@ export function guard(store: Store, job: JobContext, lease: Lease, startedAt: nu
     else if (revocation && !isStopping) {
       isStopping = true;
       job.signals.raise("terminate", "SIGTERM");
-      job.onRevoked?.();
+      job.endTasks?.();
     }
   };
   const carefully = (step: () => void): void => {

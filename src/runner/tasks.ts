@@ -27,8 +27,11 @@ async function runHere(job: JobContext, ranks: readonly Rank[], restarts: number
 /** Tasks also print their report, since a file written on another node can take a minute to show here. */
 const REPORT_LINE = "dora-rank-report ";
 
+/** The words that start this runner again, as a task. */
+export const ownCommand = (): string[] => [process.execPath, packageFile("dist/runner.js"), ...process.argv.slice(2)];
+
 async function runThrough(job: JobContext, { launcher, env }: Launcher, restarts: number): Promise<TaskResults> {
-  const [file = "", ...args] = [...launcher, process.execPath, packageFile("dist/runner.js"), ...process.argv.slice(2)];
+  const [file = "", ...args] = [...launcher, ...ownCommand()];
   const child = spawn(file, args, {
     env: { ...process.env, ...env, DORA_JOB_TASK: String(restarts) },
     stdio: ["ignore", "pipe", "pipe"],
@@ -53,7 +56,7 @@ async function runThrough(job: JobContext, { launcher, env }: Launcher, restarts
     if (kind === "abort") child.kill(ABORT_SIGNAL);
     else if (!job.host.signalsTasks) child.kill(signal);
   });
-  job.onRevoked = () => child.kill("SIGTERM");
+  job.endTasks = () => child.kill("SIGTERM");
   const status = await new Promise((resolve) => child.on("close", (code, signal) => resolve(signal ?? `exit ${code}`)));
   const complete = reports.length >= worldSize;
   return {

@@ -30,6 +30,16 @@ export interface JobHost {
   readonly askedWorldSize?: number | undefined;
   /** Whether another job is queued to take over if this one does not succeed. */
   readonly hasFollowUp: boolean;
+  /** The scheduler's name for this node, and whether the job has others. */
+  readonly node?: string | undefined;
+  readonly hasOtherNodes?: boolean | undefined;
+  /** What the job was given, where that can differ from what was asked for. The memory is for each node. */
+  readonly megabytes?: number | undefined;
+  readonly gpus?: number | undefined;
+  /** Other XPs run in the same job, so the scheduler's word on the job will not explain this one's end. */
+  readonly isShared?: boolean | undefined;
+  /** Warns the job's tasks, where only the scheduler can reach them. */
+  warnTasks?(signal: NodeJS.Signals): Promise<void>;
   /** Puts the job back in the queue, and gives true, if it was started before all of `after` had ended. */
   postpone?(): Promise<boolean>;
   /** The ranks to run in this process, or what starts them elsewhere. */

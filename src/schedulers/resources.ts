@@ -2,6 +2,8 @@ import { isRecord, isStringList } from "../base/collections.js";
 import { UsageError } from "../base/errors.js";
 import { camelCase, suggestOrList } from "../base/text.js";
 
+import { isAutoRetry, isPack, type PackOptions, type RetryOptions } from "./unattended.js";
+
 /** Native options by long name. `true` gives a bare flag. */
 export type NativeOptions = Record<string, string | number | boolean>;
 
@@ -64,6 +66,14 @@ export interface Resources extends Partial<Record<BatchName, BatchOptions>> {
   warnSignal?: string;
   /** How long before the time limit the warning comes. The default is 90, or half of a shorter limit. */
   warnSeconds?: number;
+  /** Several XPs share one job, which the other resources describe. A number is that many, side by side. */
+  pack?: number | PackOptions;
+  /** Try again after too little memory or a bad node. */
+  autoRetry?: boolean | RetryOptions;
+  /** Once this many XPs of a submission have failed and none has completed, the rest do not start. */
+  maxFailures?: number;
+  /** A job whose logs and history are silent for this long is ended. */
+  stallMinutes?: number;
 }
 
 /** As Resources, where null takes back an earlier request. */
@@ -134,6 +144,13 @@ const OWN_RULES: Record<Exclude<keyof Resources, BatchName>, Rule> = {
   dependents: whole(0),
   warnSignal: ["USR2, USR1, HUP, URG or XCPU", (value) => /^(SIG)?(USR[12]|HUP|URG|XCPU)$/.test(String(value))],
   warnSeconds: whole(1),
+  pack: ["a whole number from 1, or { size, parallel } of such numbers", isPack],
+  autoRetry: [
+    "true, or { times, memFactor, maxMem, on } with a factor above 1 and a list of regular expressions as text",
+    isAutoRetry,
+  ],
+  maxFailures: whole(1),
+  stallMinutes: ["a number of minutes above 0", (value) => isAmount(value) && value !== 0],
 };
 
 const RULES = new Map([...Object.entries(OWN_RULES), ...BATCH_NAMES.map((name) => [name, BATCH] as const)]);
@@ -154,8 +171,9 @@ export function minutesOf(time: unknown): number | undefined {
 export function withResources(base: Resources, changes: unknown): Resources {
   if (!isRecord(changes)) throw new UsageError("Resources must be an object, such as { gpus: 8 }.");
   const result: Record<string, unknown> = { ...base };
-  for (const [name, value] of Object.entries(changes)) {
+  for (const [name, given] of Object.entries(changes)) {
     const key = camelCase(name) as keyof Resources;
+    const value = key === "autoRetry" && isRecord(given) ? withCamelCase(given) : given;
     const rule = RULES.get(key);
     if (!rule) throw new UsageError(`There is no resource "${name}".${suggestOrList(key, [...RULES.keys()])}`);
     const [expected, accepts] = rule;
@@ -167,6 +185,12 @@ export function withResources(base: Resources, changes: unknown): Resources {
   return sorted(result);
 }
 
+/** Resources that were read from a file, in which JSON has made an unlimited time null. */
+export const storedResources = (stored: Record<string, unknown>): Resources =>
+  withResources({}, { ...stored, ...(stored.time === null && { time: 0 }) });
+
+const withCamelCase = (object: object): object =>
+  Object.fromEntries(Object.entries(object).map(([key, value]) => [camelCase(key), value]));
 const show = (value: unknown): string =>
   typeof value === "object" || typeof value === "string" ? JSON.stringify(value) : String(value);
 const sorted = (object: object): object =>

@@ -54,6 +54,8 @@ export interface Scheduler {
   review(resources: Resources): string[];
   /** Throws if the scheduler cannot take jobs now. Returns how many fit in one submission. */
   capacity(resources: Resources): Promise<number>;
+  /** Whether some nodes could run such a job. Where a scheduler cannot tell, a retry avoids no node. */
+  couldRun?(resources: Resources): Promise<boolean>;
   script(submission: Submission): string;
   /** One receipt for each job. */
   submit(submission: Submission): Promise<Receipt[]>;

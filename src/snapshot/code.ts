@@ -4,6 +4,8 @@ import type { Spec } from "../store/attempts.js";
 export interface Code {
   /** The project's folder, or its counterpart in a clone. */
   folder: string;
+  /** The project's folder in the user's own tree, if the project was loaded from a clone. */
+  projectFolder?: string | undefined;
   commit?: string | undefined;
   /** Names the files, if they are not just those of the commit. */
   snapshot?: string | undefined;

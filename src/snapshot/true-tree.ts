@@ -74,11 +74,11 @@ export async function trueTree(home: string): Promise<string | undefined> {
 const TREE_OF_JOB = "DORA_JOB_CODE";
 
 /** The spec of a job that is about to start, pointed at another tree if its own was changed while it waited. */
-export async function withTrueCode(spec: Spec): Promise<Spec> {
+export async function withTrueCode(spec: Spec, { isTask }: { isTask: boolean }): Promise<Spec> {
   const { clone, program } = spec;
   if (!clone) return spec;
   const home = dirname(clone.root);
-  const chosen = process.env[TREE_OF_JOB];
+  const chosen = isTask ? process.env[TREE_OF_JOB] : undefined;
   const root = chosen && dirname(chosen) === home ? chosen : ((await trueTree(home)) ?? clone.root);
   process.env[TREE_OF_JOB] = root;
   if (root === clone.root) return spec;

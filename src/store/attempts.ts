@@ -13,9 +13,26 @@ import {
 } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
 import type { Recipe } from "../config/source.js";
+import type { Contest } from "../xp/contest.js";
 import { StateFile } from "./state-file.js";
 
 export type CancelCause = "user" | "dropped" | "replaced";
+
+/** What `autoRetry` has changed about an XP's resources. */
+export interface Healing {
+  /** The retries since a person last submitted it. */
+  tries: number;
+  /** For each node. */
+  megabytes?: number | undefined;
+  avoid?: readonly string[] | undefined;
+}
+
+export interface Cost {
+  cpuSeconds: number;
+  gpuSeconds: number;
+  /** Of all ranks together. */
+  peakBytes: number;
+}
 
 /** Written by commands, under the project's lock: first as an intent, then again with the job's id. */
 export interface Attempt {
@@ -37,6 +54,12 @@ export interface Attempt {
   besides?: number | undefined;
   /** The counts of the job that it carries on from, which could not submit its own successor. */
   resumes?: { restarts: number; timeouts: number } | undefined;
+  /** It applies on top of `resources`, which stay as they were asked for. */
+  healing?: Healing | undefined;
+  /** What the attempts before it used. */
+  spent?: Cost | undefined;
+  /** A person let it go on after it was stopped early, so no rule stops it again. */
+  inFull?: boolean | undefined;
 }
 
 export type Program =
@@ -79,6 +102,17 @@ export interface Spec {
   late?: Late | undefined;
   /** Set if `config` or `program` is masked. */
   hasSecrets?: boolean | undefined;
+  gpus?: number | undefined;
+  /** Set under `autoRetry`: the patterns that show a bad node in a log. */
+  retryOn?: readonly string[] | undefined;
+  stallMinutes?: number | undefined;
+  /** The batch that keeps count of how the XPs of its submission ended. */
+  tally?: { name: string; maxFailures: number } | undefined;
+  contest?: Contest | undefined;
+  /** With `contest`: the epoch that the config names as the last. */
+  lastEpoch?: number | undefined;
+  /** The search that it is a trial of. */
+  search?: { grid: string; name: string } | undefined;
 }
 
 /** The true values of a masked spec, in a file that only their owner can read. */
@@ -108,6 +142,18 @@ export interface Report {
   user?: string;
   startedAt?: number;
   endedAt?: number | undefined;
+  /** Over all its starts. */
+  cost?: Cost | undefined;
+  /** With "failed": what another try could do something about. */
+  cause?: "memory" | "node" | undefined;
+  /** The scheduler's name for the node of the first rank to fail, or for the job's only one. */
+  node?: string | undefined;
+  /** The memory that the scheduler gave each node. */
+  megabytes?: number | undefined;
+  /** With "cancelled": the epoch at which it lost its contest. */
+  stoppedAt?: number | undefined;
+  /** With "blocked": too many XPs of its submission have failed. */
+  isTripped?: boolean | undefined;
 }
 
 export interface RankReport {
@@ -120,6 +166,14 @@ export interface RankReport {
   interrupted?: "warning" | "terminate" | undefined;
   /** "timeout" if it would rather fail than start again at its time limit, and accepts other requeues. */
   declinedRequeue?: boolean | "timeout";
+  node?: string | undefined;
+  cpuSeconds?: number;
+  peakBytes?: number;
+  /** The kernel killed it for memory. */
+  isOutOfMemory?: boolean | undefined;
+  /** What the end of its log shows: that, or one of the patterns of `autoRetry`. */
+  isOutOfGpuMemory?: boolean | undefined;
+  matched?: string | undefined;
   endedAt: number;
 }
 
@@ -187,6 +241,12 @@ export class AttemptFiles {
 
   logPath(rank = 0): string {
     return this.path(`rank${rank}.log`);
+  }
+
+  /** The logs of all the ranks that have started. */
+  async logPaths(): Promise<string[]> {
+    const own = (await disk.list(this.folder)).filter((name) => name.startsWith(`${this.number}.rank`));
+    return own.flatMap((name) => (name.endsWith(".log") ? `${this.folder}/${name}` : []));
   }
 
   get attempt(): StateFile<Attempt> {

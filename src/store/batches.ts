@@ -3,10 +3,29 @@ import * as disk from "../base/disk.js";
 import { stateText } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
 import { StateFile } from "./state-file.js";
+import { Tally } from "./tally.js";
+
+export interface Member {
+  sig: string;
+  attempt: number;
+  /** The index of its job in the array. The default is its own position. */
+  index?: number | undefined;
+  /** Added once the scheduler has given it. */
+  id?: string | undefined;
+}
+
+/** How each job of a batch is divided, where several XPs share it. */
+export interface Pack {
+  parallel: number;
+  gpus: number;
+  cpus?: number | undefined;
+  oneTaskPerNode?: boolean | undefined;
+  warning: NodeJS.Signals;
+}
 
 export interface Batch {
-  /** By their index in the array. The ids are added once the scheduler has given them. */
-  members: { sig: string; attempt: number; id?: string | undefined }[];
+  members: Member[];
+  pack?: Pack | undefined;
   submittedAt?: number;
 }
 
@@ -19,6 +38,10 @@ export class Batches {
 
   logPath({ name, index }: Pick<JobRef, "name" | "index">): string {
     return `${this.folder(name)}/${index}.log`;
+  }
+
+  tally(name: string): Tally {
+    return new Tally(`${this.folder(name)}/tally`);
   }
 
   file(name: string): StateFile<Batch> {

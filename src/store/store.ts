@@ -19,14 +19,17 @@ import {
   uniqueToken,
   unlessDamaged,
 } from "../base/files.js";
+import type { Contest } from "../xp/contest.js";
 import type { SchemeName } from "../xp/signature.js";
 import { Batches } from "./batches.js";
 import { stampOf } from "./cache.js";
+import { Scoreboard } from "./contests.js";
 import { GridLinks } from "./grid-links.js";
 import { KnownSignatures } from "./known-signatures.js";
 import { Leases } from "./leases.js";
 import { type MetricSources, storedMetricSources, storeMetricSources } from "./metric-files/setting.js";
 import * as pythonDora from "./python-dora.js";
+import { Searches } from "./searches.js";
 import { Trash } from "./trash.js";
 import { XpFolder } from "./xp-folder.js";
 
@@ -37,6 +40,10 @@ export interface GridList {
   dropped: string[];
   /** Unfinished steps that it does not list, and that its own wait for. */
   awaited?: string[];
+  /** The XPs that may be stopped early, by the id of their contest. */
+  contests?: Record<string, string[]>;
+  /** The names of its searches. Jobs add trials to no other. */
+  searches?: string[];
 }
 
 const isSig = (text: string): boolean => /^[0-9a-f]{8,}$/.test(text);
@@ -100,6 +107,15 @@ export class Store {
 
   schedulerFolder(scheduler: string): string {
     return this.own("schedulers", scheduler);
+  }
+
+  scoreboard(contest: Contest): Scoreboard {
+    return new Scoreboard(this.own("contests", contest.id), contest);
+  }
+
+  searches(grid: string): Searches {
+    checkGridName(grid);
+    return new Searches(this.own("searches", grid));
   }
 
   get known(): KnownSignatures {
@@ -216,7 +232,7 @@ export class Store {
     const isSigList = (list: unknown): boolean => isStringList(list) && list.every(isSig);
     const ours = orDamaged(() =>
       readState<GridList>(this.gridPath(name), (data) =>
-        [data.sigs, data.dropped, data.awaited ?? []].every(isSigList),
+        [data.sigs, data.dropped, data.awaited ?? [], ...Object.values(data.contests ?? {})].every(isSigList),
       ),
     );
     const sigs = ours ? [] : pythonDora.gridSigs(this.dir, name);

@@ -27,6 +27,7 @@ export interface Row {
 export interface Snapshot {
   title: string;
   baseName: string;
+  notes?: string[];
   warnings: string[];
   rows: Row[];
   leaves: Leaf[] | undefined;
@@ -227,6 +228,7 @@ export function render(snapshot: Snapshot, screen: Screen): string[] {
   const above = [
     colors.bold(line(snapshot.title)),
     ...(snapshot.baseName ? [line(`Base name: ${snapshot.baseName}`)] : []),
+    ...(snapshot.notes ?? []).map(line),
     ...warnings.map((warning) => colors.yellow(line(warning))),
   ];
   // Two lines of headings, one about what is hidden, and the progress line.

@@ -1,5 +1,6 @@
 import type { Resolved } from "../config/source.js";
 import type { Dict } from "../config/value.js";
+import type { Contest } from "./contest.js";
 import type { Identity } from "./signature.js";
 
 export type Tags = Record<string, string | number | boolean>;
@@ -10,6 +11,10 @@ export interface Place {
   /** Sorted signatures of the steps that it waits for, its references included. */
   parents: readonly string[];
   tags: Tags | undefined;
+  /** Set if it may be stopped early. */
+  contest?: Contest | undefined;
+  /** The name of the search that it is a trial of. */
+  search?: string | undefined;
 }
 
 /** An XP as today's project defines it. Its secrets are masked everywhere but in `trueConfig`. */

@@ -46,7 +46,7 @@ describe.concurrent("file calls", () => {
       const once = await callsOf(context, "grid g --no_monitoring", XPS);
       const asked = wrap(project, "squeue");
       const watching = callsOf(context, "grid g -i 0", { ...XPS, before: ["timeout", "100"] });
-      await until(() => asked().length >= 3);
+      await until(() => asked().length >= 4);
       for (const pid of project.processes())
         if (fs.readFileSync(`/proc/${pid}/comm`, "utf8") === "timeout\n") process.kill(pid);
       expect(await watching).toBe(once);

@@ -10,7 +10,7 @@ import { lookAt } from "../../library/look.js";
 import { type OpenGrid, openGrid } from "../../library/open-grid.js";
 import { driveGrid } from "../../library/run-grid.js";
 import type { Workspace } from "../../project/workspace.js";
-import { isDue } from "../../reconcile/sheep.js";
+import { isDue, isStoppedEarly } from "../../reconcile/sheep.js";
 import { colorsFor } from "../../table/style.js";
 import {
   confirm,
@@ -101,7 +101,7 @@ export function define(program: Command): void {
       if (name === undefined) return list(project, flags);
       project.changeResources(resourcesIn(flags));
       const grid = await openGrid(project, name, { patterns, toCancel: flags.cancel, say });
-      if (grid.wanted.length === 0 && !flags.cancel) say(`Grid ${grid.name} has no XPs.`);
+      if (grid.wanted.length === 0 && !grid.searching && !flags.cancel) say(`Grid ${grid.name} has no XPs.`);
       if (flags.describe) return describe(project, grid);
       const row = flags.folder ?? flags.log ?? flags.tail;
       if (row !== undefined) return showRow(project, grid, row, flags);
@@ -149,13 +149,13 @@ async function confirmClear(project: Workspace, grid: OpenGrid): Promise<void> {
 
 async function drive(
   project: Workspace,
-  grid: OpenGrid,
+  opened: OpenGrid,
   flags: Flags,
   { arrange, printOnce }: GridOutput,
 ): Promise<void> {
   const controller = new AbortController();
   const monitor = !flags.no_monitoring && !printOnce && !flags.json && !flags.dry_run && !flags.cancel && !flags.init;
-  const { result, view } = await driveGrid(project, flags.init ? { ...grid, selects: () => false } : grid, {
+  const { grid, result, view } = await driveGrid(project, flags.init ? { ...opened, selects: () => false } : opened, {
     rules: rulesOf(flags),
     dryRun: flags.dry_run || flags.init,
     monitor,
@@ -169,11 +169,12 @@ async function drive(
     onWatching: () => untilInterrupted(controller),
     say: flags.init ? () => {} : say,
   });
-  if (flags.json) printJson({ xps: view.documents(), submitted: result.submitted, cancelled: result.cancelled });
+  if (flags.json) printJson({ ...view.document(), submitted: result.submitted, cancelled: result.cancelled });
   await printOnce?.(view.snapshot(grid.name ?? ""));
   failWith(result.problems);
   const name = shellWord(grid.name ?? "");
-  const has = (state: string): boolean => view.shown.some((sheep) => sheep.state === state && !isDue(sheep));
+  const has = (state: string): boolean =>
+    view.shown.some((sheep) => sheep.state === state && !isDue(sheep) && !isStoppedEarly(sheep));
   if (controller.signal.reason === "SIGINT") {
     say(`Stopped watching. The jobs keep running: watch them with \`dora grid ${name}\`, or cancel them with -C.`);
     process.exitCode = INTERRUPTED_STATUS;
@@ -189,6 +190,9 @@ async function drive(
       `${count(outdated.length, "XP")} ran before a step above them changed. To run them anew: dora grid ${name} ${rows} --clear`,
     );
   }
-  if (monitor && (has("failed") || has("unknown") || view.shown.some(({ state }) => state === "blocked")))
+  if (
+    monitor &&
+    (has("failed") || has("unknown") || view.shown.some((sheep) => sheep.state === "blocked" && !isStoppedEarly(sheep)))
+  )
     process.exitCode = 1;
 }

@@ -1,8 +1,9 @@
 import { type Command, Option } from "commander";
+import { UsageError } from "../../base/errors.js";
 import { experimentsOf } from "../../library/experiments.js";
-import { cancelXps, jobScripts, type Launched, launchXp, wantedWith } from "../../library/launch.js";
+import { jobScripts, type Launched, launchXp, wantedWith } from "../../library/launch.js";
 import { cancelXp } from "../../library/look.js";
-import { looseGrid } from "../../library/open-grid.js";
+import { looseGrid, type OpenGrid, openGrid } from "../../library/open-grid.js";
 import { driveGrid } from "../../library/run-grid.js";
 import { Summaries } from "../../library/summaries.js";
 import { subjectOf, xpDocument } from "../../library/views.js";
@@ -23,6 +24,7 @@ import {
   SWEEP_ARGUMENTS,
   say,
   untilInterrupted,
+  wholeNumber,
   withRuleFlags,
 } from "../common.js";
 import { describeState, followLog } from "../logs.js";
@@ -35,6 +37,11 @@ interface Flags extends RuleFlags, ResourceFlags {
   json?: boolean;
   dry_run?: boolean;
   print_script?: boolean;
+  trials?: number;
+  parallel?: number;
+  minimize?: string;
+  maximize?: string;
+  sampler?: "auto" | "random" | "sobol";
 }
 
 const EXAMPLES = `
@@ -42,6 +49,7 @@ Examples:
   dora launch -g 8 lr=0.1           schedule an XP, or find its job, and follow the log
   dora launch -f 3fa94c1e -r        retry a failed XP
   dora launch lr=0.1,0.01           a sweep, with a table in place of the log
+  dora launch 'lr=tag(log,interval(1e-5,0.1))' --trials 30 --minimize valid.loss
   dora launch lr=0.1 -C             cancel it`;
 
 export function define(program: Command): void {
@@ -58,6 +66,21 @@ export function define(program: Command): void {
     .option("--json", "print the XP as JSON and return")
     .option("--dry_run", "say what would be done, but change nothing")
     .option("--print_script", "print the job's script, and submit nothing")
+    .addOption(
+      new Option("--trials <n>", "search the sweeps and intervals with this many XPs")
+        .argParser(wholeNumber(1))
+        .conflicts(["print_script", "from_sig"]),
+    )
+    .addOption(
+      new Option("--minimize <metric>", "the goal of --trials: a metric, or an expression of dora query").conflicts(
+        "maximize",
+      ),
+    )
+    .option("--maximize <metric>", "likewise, where more is better")
+    .option("--parallel <n>", "trials in flight at a time (default: 4)", wholeNumber(1))
+    .addOption(
+      new Option("--sampler <name>", "how trials are chosen (default: auto)").choices(["auto", "random", "sobol"]),
+    )
     .addHelpText("after", EXAMPLES)
     .action(async (args: string[], flags: Flags) => launch(await projectOf(command), args, flags));
 }
@@ -76,10 +99,10 @@ function announce({ sheep, submitted, cancelled }: Launched, flags: Flags): void
   else if (isLive(sheep)) say(`${describeState(sheep)} Reusing its job ${jobId(sheep)}.`);
 }
 
-async function launchSweep(project: Workspace, wanted: Wanted[], flags: Flags): Promise<void> {
+async function launchMany(project: Workspace, opened: OpenGrid, flags: Flags): Promise<void> {
   const controller = new AbortController();
   const monitor = !(flags.json || flags.no_tail || flags.dry_run || flags.cancel);
-  const { result, view } = await driveGrid(project, looseGrid(wanted), {
+  const { grid, result, view } = await driveGrid(project, opened, {
     rules: rulesOf(flags),
     dryRun: flags.dry_run,
     gitSave: gitSaveOf(flags),
@@ -89,10 +112,11 @@ async function launchSweep(project: Workspace, wanted: Wanted[], flags: Flags): 
     monitor,
     say,
   });
-  if (flags.json) printJson({ xps: view.documents(), submitted: result.submitted, cancelled: result.cancelled });
+  if (flags.json) printJson({ ...view.document(), submitted: result.submitted, cancelled: result.cancelled });
   failWith(result.problems);
   if (controller.signal.aborted) {
-    if (flags.attach) await cancelXps(project, wanted, say);
+    if (flags.attach)
+      failWith((await driveGrid(project, grid, { rules: { cancel: true }, silent: true, say })).result.problems);
     say(
       flags.attach
         ? "Cancelled the jobs."
@@ -131,10 +155,26 @@ async function launchOne(project: Workspace, wanted: Wanted, flags: Flags): Prom
   else if (last.state !== "completed") process.exitCode = 1;
 }
 
+async function launchSearch(project: Workspace, args: string[], flags: Flags): Promise<void> {
+  const { trials, parallel, sampler, minimize, maximize } = flags;
+  const goal = minimize === undefined ? maximize !== undefined && { maximize } : { minimize };
+  if (trials === undefined || !goal) throw new UsageError("A search needs --trials, and --minimize or --maximize.");
+  const options = { trials, ...goal, ...(parallel && { parallel }), ...(sampler && { sampler }) };
+  const source = (await import("../../library/search/by-hand.js")).searchByHand(
+    project,
+    args,
+    options,
+    resourcesIn(flags),
+  );
+  return launchMany(project, await openGrid(project, source, { toCancel: flags.cancel, say }), flags);
+}
+
 async function launch(project: Workspace, args: string[], flags: Flags): Promise<void> {
+  if (flags.trials ?? flags.minimize ?? flags.maximize ?? flags.parallel ?? flags.sampler)
+    return launchSearch(project, args, flags);
   const xps = await experimentsOf(project, { args, fromSig: flags.from_sig }, { acceptDrift: flags.accept_drift, say });
   const wanted = wantedWith(project, xps, resourcesIn(flags));
   const [first, second] = wanted;
   if (flags.print_script) for (const script of await jobScripts(project, wanted, say)) print(script.trimEnd());
-  else await (first && !second ? launchOne(project, first, flags) : launchSweep(project, wanted, flags));
+  else await (first && !second ? launchOne(project, first, flags) : launchMany(project, looseGrid(wanted), flags));
 }

@@ -8,6 +8,7 @@ export class LocalHost implements JobHost {
   readonly warnsProcessGroup = false;
   readonly hasFollowUp = false;
   readonly id: string;
+  readonly gpus = Number(process.env.DORA_JOB_GPUS ?? 0);
 
   constructor(
     private readonly spool: Spool,

@@ -107,7 +107,13 @@ export class LocalScheduler implements Scheduler {
       devices: this.machine.devices,
       slots: this.machine.slots,
       command: resources.setup?.length ? ["bash", "-c", this.script(submission), "dora"] : submission.command,
-      env: { ...submitterEnvironment(), DORA_JOB_TASKS: String(tasks) },
+      env: {
+        ...submitterEnvironment(),
+        DORA_JOB_TASKS: String(tasks),
+        DORA_JOB_GPUS: String(gpus),
+        // A job that submits others sees only its own GPUs.
+        DORA_JOB_QUEUE: JSON.stringify({ ...this.settings, jobs: this.machine.slots, gpus: this.machine.devices }),
+      },
       parallelism: resources.arrayParallelism ?? DEFAULT_ARRAY_PARALLELISM,
       cwd: submission.cwd,
       count: submission.count,

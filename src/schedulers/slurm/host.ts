@@ -38,6 +38,14 @@ export class SlurmHost implements JobHost {
     ? `${process.env.SLURM_ARRAY_JOB_ID}_${process.env.SLURM_ARRAY_TASK_ID}`
     : process.env.SLURM_JOB_ID;
 
+  readonly node = process.env.SLURMD_NODENAME;
+  readonly hasOtherNodes = Number(process.env.SLURM_JOB_NUM_NODES) > 1;
+  readonly megabytes =
+    Number(process.env.SLURM_MEM_PER_NODE) ||
+    Number(process.env.SLURM_MEM_PER_CPU) * Number(process.env.SLURM_CPUS_ON_NODE) ||
+    Number(process.env.SLURM_MEM_PER_GPU) * Number(process.env.SLURM_GPUS_ON_NODE) ||
+    undefined;
+
   constructor(private readonly srun: readonly string[]) {
     // The scripts of earlier releases have no count.
     const count = srun.flatMap((word) => /^--ntasks=(\d+)$/.exec(word)?.[1] ?? []).at(-1);
@@ -75,8 +83,12 @@ export class SlurmHost implements JobHost {
     };
   }
 
+  async warnTasks(signal: NodeJS.Signals): Promise<void> {
+    await ask("scancel", [`--signal=${signal.slice(3)}`, this.id ?? ""], { env: slurmEnvironment() });
+  }
+
   explain(output: string): string | undefined {
-    if (/oom[-_]kill|Out Of Memory|Exceeded (job|step) memory/i.test(output)) return "out of memory";
+    if (/oom[-_]kill|Out Of Memory|Exceeded (job |step )?memory/i.test(output)) return "out of memory";
     return /NODE FAILURE|Node failure/.test(output) ? "node failure" : undefined;
   }
 

@@ -5,7 +5,7 @@ import { ClusterScheduler } from "../cluster/scheduler.js";
 import { ask } from "../command.js";
 import { BATCH_NAMES, minutesOf, type Resources, unusedNote, warningOf } from "../resources.js";
 import type { Finding, Receipt, Scheduler, Submission } from "../scheduler.js";
-import { checkOptions } from "./options.js";
+import { asWords, checkOptions, nativeOptions, requested } from "./options.js";
 import { scancel, slurmQueue } from "./queue.js";
 import { complaintIn, fieldOf } from "./replies.js";
 import { batchScript } from "./script.js";
@@ -59,6 +59,11 @@ export class SlurmScheduler extends ClusterScheduler implements Scheduler {
   async capacity(resources: Resources): Promise<number> {
     const limit = arrayLimit(await this.config(resources.cluster));
     return resources.dependents ? 1 : limit;
+  }
+
+  async couldRun(resources: Resources): Promise<boolean> {
+    const options = asWords({ ...requested(resources), ...nativeOptions(resources, "sbatch") });
+    return (await ask("sbatch", ["--test-only", ...options, "--wrap=true"], { env: slurmEnvironment() })).ok;
   }
 
   script(submission: Submission): string {

@@ -1,3 +1,4 @@
+import type { JobRef } from "../../base/job-ref.js";
 import { shellLine, shellWord } from "../../base/text.js";
 import type { Part } from "../cluster/submit.js";
 import { DEFAULT_ARRAY_PARALLELISM, warningOf } from "../resources.js";
@@ -13,9 +14,13 @@ export interface Share {
 
 function dependencies({ after }: Submission, { earlier = [] }: Share): string[] {
   // Any job of a chain may be the one to succeed, so there only the end can be waited for.
-  const single = after.filter((job) => !job.followUps?.length).map((job) => job.id);
-  const chained = after.flatMap((job) => (job.followUps?.length ? [job.id, ...job.followUps] : []));
-  const lists = { afterok: single, afterany: chained, afternotok: earlier };
+  const mayFail = (job: JobRef): boolean => Boolean(job.anyEnding || job.followUps?.length);
+  const idsOf = (jobs: JobRef[]) => [...new Set(jobs.flatMap((job) => [job.id, ...(job.followUps ?? [])]))];
+  const lists = {
+    afterok: idsOf(after.filter((job) => !mayFail(job))),
+    afterany: idsOf(after.filter(mayFail)),
+    afternotok: earlier,
+  };
   return Object.entries(lists).flatMap(([kind, ids]) => (ids.length > 0 ? [kind, ...ids].join(":") : []));
 }
 

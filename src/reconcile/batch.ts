@@ -1,0 +1,119 @@
+// One call on a scheduler, for attempts that are recorded already.
+import { ifRefused, sideBySide } from "../base/disk.js";
+import { uniqueToken } from "../base/files.js";
+import type { JobRef } from "../base/job-ref.js";
+import { layoutOf } from "../schedulers/layout.js";
+import { type Resources, warningOf } from "../schedulers/resources.js";
+import type { Receipt, Scheduler, Submission } from "../schedulers/scheduler.js";
+import { packOf } from "../schedulers/unattended.js";
+import { runnerCommand } from "../snapshot/release.js";
+import type { Healing, Report } from "../store/attempts.js";
+import type { Batch, Pack } from "../store/batches.js";
+import type { Store } from "../store/store.js";
+import type { AttemptEvidence } from "./evidence.js";
+import { jobResources } from "./healing.js";
+import { HELD_AT_LIMIT } from "./judge.js";
+
+export type Refusal = Extract<Receipt, { problem: string }>;
+
+export const newJobName = (): string => `dora-${uniqueToken()}`;
+
+export function newJob(scheduler: Scheduler, resources: Resources): JobRef {
+  const [site, uid] = [scheduler.siteOf(resources), process.getuid?.()];
+  return { scheduler: scheduler.name, site, name: newJobName(), index: 0, uid, submittedAt: Date.now() };
+}
+
+/** The job of the XP at this position in a batch. The XPs of a pack share one. */
+export function jobAt(first: JobRef, position: number, resources: Resources): JobRef {
+  const size = packOf(resources)?.size;
+  return size ? { ...first, index: Math.floor(position / size), slot: position % size } : { ...first, index: position };
+}
+
+/** A job as a step waits for it. A pack's exit status is no XP's, and a failed job may have a retry. */
+export function awaited({ attempt: { job, resources } }: AttemptEvidence, id: string | undefined): JobRef {
+  return { ...job, id, ...((job.slot !== undefined || Boolean(resources.autoRetry)) && { anyEnding: true }) };
+}
+
+export function submissionOf(
+  store: Store,
+  { scheduler, runner = runnerCommand(store, { preview: true }) }: { scheduler: Scheduler; runner?: readonly string[] },
+  { name, resources, cwd }: Pick<Submission, "name" | "resources" | "cwd">,
+): Submission {
+  const command = [...runner, store.dir, scheduler.name, name];
+  return { name, count: 1, resources, command, cwd, logFolder: store.batches.folder(name), after: [] };
+}
+
+/** Keeps a job that was not sent from ever running, and says why. */
+export async function voided(latest: AttemptEvidence, reason: string): Promise<AttemptEvidence> {
+  const report: Report = { state: "void", reason };
+  await latest.files.claim(report);
+  return { ...latest, report };
+}
+
+/** Stops avoiding nodes, the oldest first, until the scheduler says that the job could run. */
+export async function withRoomToRun(scheduler: Scheduler, asked: Resources, healing: Healing): Promise<Healing> {
+  for (let avoid = healing.avoid ?? []; avoid.length > 0; avoid = avoid.slice(1))
+    if (await scheduler.couldRun?.(jobResources(asked, { ...healing, avoid }))) return { ...healing, avoid };
+  return { ...healing, avoid: undefined };
+}
+
+export interface Shipment {
+  readonly job: JobRef;
+  /** An XP whose last job started just now has no new attempt. It keeps its place, where nothing will run. */
+  readonly members: readonly { sig: string; latest: AttemptEvidence | undefined }[];
+  readonly asked: Resources;
+  readonly healing: Healing | undefined;
+  readonly cwd: string;
+  readonly after: readonly JobRef[];
+  /** The reason that the XPs get if the scheduler rejects them. */
+  readonly ifRejected: string;
+}
+
+function packFor(asked: Resources): Pack | undefined {
+  const { parallel } = packOf(asked) ?? {};
+  if (!parallel) return undefined;
+  const { gpusPerNode: gpus, cpusPerTask: cpus } = layoutOf(jobResources(asked, undefined));
+  return { parallel, gpus, cpus, oneTaskPerNode: asked.oneTaskPerNode, warning: warningOf(asked).signal };
+}
+
+async function withReceipt(latest: AttemptEvidence, receipt: Receipt, ifRejected: string): Promise<AttemptEvidence> {
+  if ("id" in receipt) {
+    const attempt = { ...latest.attempt, job: { ...latest.attempt.job, ...receipt } };
+    await latest.files.update(attempt);
+    return { ...latest, attempt, status: { state: "pending", id: receipt.id } };
+  }
+  if (receipt.problem === "unsure")
+    return { ...latest, status: { state: "unknown", reason: "its submission is unconfirmed" } };
+  return voided(latest, receipt.problem === "held" ? HELD_AT_LIMIT : ifRejected);
+}
+
+/** Submits, and records what the scheduler answered. Gives each new attempt as it then stands. */
+export async function sendBatch(
+  store: Store,
+  to: { scheduler: Scheduler; runner: readonly string[]; confirmLock(): void },
+  { job, members, asked, healing, cwd, after, ifRejected }: Shipment,
+): Promise<{ sig: string; latest: AttemptEvidence; receipt: Receipt }[]> {
+  const pack = packFor(asked);
+  const indexAt = (position: number): number => jobAt(job, position, asked).index;
+  const batchWith = (receipts: readonly Receipt[]): Batch => ({
+    members: members.map(({ sig, latest }, position) => {
+      const receipt = receipts[indexAt(position)];
+      const id = receipt && "id" in receipt ? receipt.id : undefined;
+      return { sig, attempt: latest?.files.number ?? 0, index: pack && indexAt(position), id };
+    }),
+    pack,
+    submittedAt: job.submittedAt,
+  });
+  await store.batches.write(job.name, batchWith([]), { durable: true });
+  const submission = submissionOf(store, to, { name: job.name, resources: jobResources(asked, healing), cwd });
+  const receipts = await to.scheduler.submit({ ...submission, count: indexAt(members.length - 1) + 1, after });
+
+  const sent = await sideBySide([...members.entries()], async ([position, { sig, latest }]) => {
+    const receipt = receipts[indexAt(position)];
+    if (!latest || !receipt) return [];
+    to.confirmLock();
+    return [{ sig, receipt, latest: await withReceipt(latest, receipt, ifRejected) }];
+  });
+  await store.batches.write(job.name, batchWith(receipts), { durable: true }).catch(ifRefused);
+  return sent.flat();
+}

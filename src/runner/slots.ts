@@ -1,0 +1,64 @@
+// Divides a pack's job among the XPs that run side by side.
+import { freePort } from "../base/ports.js";
+import type { JobHost, StopCause } from "../schedulers/host.js";
+import type { Pack } from "../store/batches.js";
+import type { Signals } from "./signals.js";
+
+const THREAD_VARIABLES = ["OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"];
+
+export interface Slot {
+  /** The scheduler as an XP in this slot sees it. */
+  host: JobHost;
+  env: Record<string, string>;
+}
+
+function devicesOf({ gpus }: Pack, host: JobHost): string[] {
+  const count = host.gpus ?? gpus;
+  const named = process.env.CUDA_VISIBLE_DEVICES?.split(",").filter((name) => /^(\d+|GPU-.+|MIG-.+)$/.test(name));
+  // Some sites hide the other GPUs in place of naming ours, and native options may have asked for some.
+  return named && (count > 0 || host.signalsTasks) ? named : Array.from({ length: count }, (_, index) => String(index));
+}
+
+export function slotsOf(pack: Pack, job: JobHost, signals: Signals, machineCpus: number): Slot[] {
+  const { parallel } = pack;
+  const devices = devicesOf(pack, job);
+  const each = Math.floor(devices.length / parallel);
+  const threads = Math.max(1, Math.floor((pack.cpus ?? machineCpus) / parallel));
+  const threadsIn = (name: string): string => String(Math.min(threads, Number(process.env[name]) || threads));
+  const causes = new Map<string, Promise<StopCause>>();
+  const stopCause: JobHost["stopCause"] = (signal) => {
+    const cause = causes.get(signal) ?? job.stopCause(signal);
+    if (signals.received) causes.set(signal, cause);
+    return cause;
+  };
+
+  return Array.from({ length: parallel }, (_, slot) => {
+    const first = each > 0 ? slot * each : slot % Math.max(1, devices.length);
+    const own = devices.slice(first, first + Math.max(1, each));
+    const worldSize = pack.oneTaskPerNode ? 1 : Math.max(1, own.length);
+    const host: JobHost = {
+      id: job.id,
+      node: job.node,
+      megabytes: job.megabytes,
+      gpus: devices.length / parallel,
+      isShared: true,
+      hasFollowUp: false,
+      warnsProcessGroup: job.warnsProcessGroup,
+      // The scheduler follows up only on a signal of its own.
+      get signalsTasks() {
+        return job.signalsTasks && signals.received === "terminate";
+      },
+      async tasks() {
+        const shared = { worldSize, localWorldSize: worldSize, masterAddr: "127.0.0.1", masterPort: await freePort() };
+        return {
+          ranks: Array.from({ length: worldSize }, (_, rank) => ({ ...shared, rank, localRank: rank, nodeRank: 0 })),
+        };
+      },
+      stopCause,
+      // The pack asks once, for all its XPs.
+      requeue: async () => undefined,
+    };
+    const env = Object.fromEntries(THREAD_VARIABLES.map((name) => [name, threadsIn(name)]));
+    return { host, env: { ...env, ...(own.length > 0 && { CUDA_VISIBLE_DEVICES: own.join(",") }) } };
+  });
+}
