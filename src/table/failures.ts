@@ -22,14 +22,23 @@ export function lastLines(log: string | undefined): string[] {
   return kept.slice(-LINES).map((line) => printable(line).slice(0, 300));
 }
 
-/** What went wrong, once for each cause. Errors that differ only in numbers have one cause. */
+/** The line that best says what went wrong, among the last of a log. */
+export const errorLine = (lines: readonly string[]): string =>
+  lines.findLast((text) => /error|exception|fatal/i.test(text) && !/^\s+at /.test(text)) ?? lines.at(-1) ?? "";
+
+/** Errors that differ only in numbers have one cause. */
+export const causeOf = ({
+  sig,
+  reason,
+  lines,
+}: Pick<Failure, "sig" | "reason"> & { lines: readonly string[] }): string =>
+  `${reason}\n${errorLine(lines)
+    .replaceAll(sig, "")
+    .replace(/\d[\d.e+-]*/g, "0")}`;
+
+/** What went wrong, once for each cause. */
 export function describeFailures(failures: readonly Failure[]): string[] {
   const read = failures.map((failure) => ({ ...failure, lines: lastLines(failure.log) }));
-  const causeOf = ({ sig, reason, lines }: (typeof read)[number]): string => {
-    const line =
-      lines.findLast((text) => /error|exception|fatal/i.test(text) && !/^\s+at /.test(text)) ?? lines.at(-1) ?? "";
-    return `${reason}\n${line.replaceAll(sig, "").replace(/\d[\d.e+-]*/g, "0")}`;
-  };
   const causes = [...groupBy(read, causeOf).values()].sort((a, b) => b.length - a.length);
   const shown = causes.slice(0, CAUSES).flatMap((same) => {
     const { reason, lines, log } = same[0] as (typeof read)[number];
