@@ -1,3 +1,4 @@
+import { Console } from "node:console";
 import fs from "node:fs";
 import { Command, CommanderError } from "commander";
 import { codeOf, DoraError, messageOf, UsageError } from "../base/errors.js";
@@ -62,7 +63,7 @@ async function run(args: readonly string[]): Promise<void> {
       if (program.opts().verbose) process.env.DORA_DEBUG = "1";
       const { json, format, folder } = command.opts();
       // Another program reads this output, so what project and grid files log must stay out of it.
-      if ((json ?? format ?? folder) !== undefined) globalThis.console = new console.Console(process.stderr);
+      if ((json ?? format ?? folder) !== undefined) globalThis.console = new Console(process.stderr);
     })
     .exitOverride();
   const name = program.parseOptions([...args].filter((arg) => !/^(-V|--version)$/.test(arg))).operands[0] ?? "";

@@ -1,4 +1,5 @@
 // What `dora --remote` starts on the remote. Its arguments are the folder, the token for its answer, and the request.
+import { Console } from "node:console";
 import fs from "node:fs";
 import { messageOf } from "../base/errors.js";
 import type { AgentRequest } from "../remote/request.js";
@@ -32,7 +33,7 @@ async function serve(): Promise<number> {
   }
   const location = enter(mirror.root, request.place);
   if (request.kind === "fetch") {
-    globalThis.console = new console.Console(process.stderr);
+    globalThis.console = new Console(process.stderr);
     await (await import("../library/remote/fetch.js")).serveFetch(location, request, openWire);
     return 0;
   }

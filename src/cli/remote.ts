@@ -1,4 +1,5 @@
 // `--remote`: decides which commands leave this machine, and with which arguments.
+import { Console } from "node:console";
 import fs from "node:fs";
 import type { Command } from "commander";
 import { UsageError } from "../base/errors.js";
@@ -35,7 +36,7 @@ function take(args: readonly string[], long: string, short?: string): { value: s
 export async function ranOnRemote(program: Command, name: string, given: readonly string[]): Promise<boolean> {
   const options = remoteOptionsOf(program);
   // What the project file logs here must stay out of the command's output.
-  globalThis.console = new console.Console(process.stderr);
+  globalThis.console = new Console(process.stderr);
   const isNamed = program.opts().remote !== undefined;
   if (options && isNamed && name === "init")
     throw new UsageError("`dora init` writes a project here. Leave out --remote.");
