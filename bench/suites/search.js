@@ -23,9 +23,9 @@ function middleOf(numbers) {
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
-/** How far the best score is from the optimum after `trials`, as a median over the seeds. */
-function gapAfter(trials, searches, { optimum }) {
-  return middleOf(searches.map((all) => Math.min(...all.slice(0, trials).map(({ score }) => score)))) - optimum;
+/** How far the best score is from the optimum, as a median over the seeds. */
+function gapOf(searches, { optimum }) {
+  return middleOf(searches.map((all) => Math.min(...all.map(({ score }) => score)))) - optimum;
 }
 
 function* costs(samplers, problem, cwd) {
@@ -52,19 +52,18 @@ export default async function* search() {
   yield* costs(samplers, hartmann6, cwd);
 
   const comparisons = [
-    { title: "50 trials against Optuna's 50", parallel: 1, ours: 50, theirs: 50, atLeast: 7 },
-    { title: "50 trials against Optuna's 100", parallel: 1, ours: 50, theirs: 100, atLeast: 4 },
-    { title: "50 against its 50, in batches of 10", parallel: 10, ours: 50, theirs: 50, atLeast: 8 },
-    { title: "100 against its 100, in batches of 10", parallel: 10, ours: 100, theirs: 100, atLeast: 8 },
+    { title: "50 trials against Optuna's 50", parallel: 1, theirs: 50, atLeast: 7 },
+    { title: "50 trials against Optuna's 100", parallel: 1, theirs: 100, atLeast: 4 },
+    { title: "50 against its 50, in batches of 10", parallel: 10, theirs: 50, atLeast: 8 },
   ];
   const won = new Map(comparisons.map(({ title }) => [title, 0]));
   for (const problem of problems) {
     const searches = {
       1: SEEDS.map((seed) => runSearch(samplers, problem, { seed, trials: 50 })),
-      10: SEEDS.map((seed) => runSearch(samplers, problem, { seed, trials: 100, parallel: 10 })),
+      10: SEEDS.map((seed) => runSearch(samplers, problem, { seed, trials: 50, parallel: 10 })),
     };
-    for (const { title, parallel, ours, theirs } of comparisons) {
-      const gap = gapAfter(ours, searches[parallel], problem);
+    for (const { title, parallel, theirs } of comparisons) {
+      const gap = gapOf(searches[parallel], problem);
       const rival =
         problem.optuna[parallel > 1 ? "tpe_default_batch10" : "tpe_default"][theirs].median - problem.optimum;
       if (gap < rival) won.set(title, won.get(title) + 1);

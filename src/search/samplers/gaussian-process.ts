@@ -15,9 +15,9 @@ export interface Belief {
 /** What the samples say of the height at any place. Far from all of them, the mean is 0. */
 export class GaussianProcess {
   private readonly places: Place[];
-  private readonly lower: Float64Array[];
-  private readonly weights: Float64Array;
-  private readonly scratch: Float64Array;
+  private readonly lower: number[][];
+  private readonly weights: number[];
+  private readonly scratch: number[];
 
   constructor(
     private readonly kernel: Kernel,
@@ -25,34 +25,51 @@ export class GaussianProcess {
   ) {
     const factors = factorsOf(kernel, samples);
     this.places = samples.map((sample) => sample.place);
-    this.lower = factors.lowerTriangularMatrix.to2DArray().map((row) => Float64Array.from(row));
-    this.weights = Float64Array.from(factors.solve(heightsOf(samples)).getColumn(0));
-    this.scratch = new Float64Array(samples.length);
+    this.lower = factors.lowerTriangularMatrix.to2DArray();
+    this.weights = weightsOf(factors, samples);
+    this.scratch = [...this.weights];
   }
 
   meanAt(place: Place): number {
-    return this.places.reduce((sum, other, i) => sum + this.kernel.between(place, other) * (this.weights[i] ?? 0), 0);
+    return dot(this.covariancesWith(place), this.weights);
   }
 
-  /** The innermost loop of a suggestion, so it allocates no matrix. */
   beliefAt(place: Place): Belief {
-    const { kernel, places, lower, weights, scratch } = this;
-    let mean = 0;
-    let variance = kernel.variance;
-    for (let i = 0; i < places.length; i++) {
-      const row = lower[i] ?? scratch;
-      let share = kernel.between(place, places[i] ?? place);
-      mean += share * (weights[i] ?? 0);
-      for (let j = 0; j < i; j++) share -= (row[j] ?? 0) * (scratch[j] ?? 0);
-      share /= row[i] ?? 1;
-      scratch[i] = share;
-      variance -= share * share;
-    }
-    return { mean, deviation: Math.sqrt(Math.max(variance, 1e-12)) };
+    const covariances = this.covariancesWith(place);
+    const mean = dot(covariances, this.weights);
+    const explained = solveInPlace(this.lower, covariances);
+    return { mean, deviation: Math.sqrt(Math.max(this.kernel.variance - dot(explained, explained), 1e-12)) };
+  }
+
+  /** Each call overwrites the last one's list, since a suggestion makes hundreds. */
+  private covariancesWith(place: Place): number[] {
+    const { kernel, places, scratch } = this;
+    for (let i = 0; i < places.length; i++) scratch[i] = kernel.between(place, places[i] ?? place);
+    return scratch;
   }
 }
 
-const heightsOf = (samples: readonly Sample[]) => Matrix.columnVector(samples.map((sample) => sample.height));
+function dot(a: readonly number[], b: readonly number[], start = 0, end = a.length): number {
+  let sum = 0;
+  for (let i = start; i < end; i++) sum += (a[i] ?? 0) * (b[i] ?? 0);
+  return sum;
+}
+
+/**
+ * Solves `lower * x = vector`, where `vector` is 0 before `start`. Most of a suggestion's time goes here, and
+ * ml-matrix has no solver for a triangle alone.
+ */
+function solveInPlace(lower: readonly number[][], vector: number[], start = 0): number[] {
+  for (let i = start; i < vector.length; i++) {
+    const row = lower[i] ?? [];
+    vector[i] = ((vector[i] ?? 0) - dot(row, vector, start, i)) / (row[i] ?? 1);
+  }
+  return vector;
+}
+
+function weightsOf(factors: CholeskyDecomposition, samples: readonly Sample[]): number[] {
+  return factors.solve(Matrix.columnVector(samples.map((sample) => sample.height))).getColumn(0);
+}
 
 function factorsOf(kernel: Kernel, samples: readonly Sample[]): CholeskyDecomposition {
   const covariances = new Matrix(samples.length, samples.length);
@@ -92,13 +109,17 @@ export function fittedKernel(axes: readonly Axis[], samples: readonly Sample[]):
 
 /** The derivative of the samples' log likelihood by each setting. The noise is the last. */
 function likelihoodSlopes(kernel: Kernel, samples: readonly Sample[], count: number): Float64Array {
-  const inverse = factorsOf(kernel, samples).solve(Matrix.eye(samples.length));
-  const weights = inverse.mmul(heightsOf(samples));
+  const factors = factorsOf(kernel, samples);
+  const weights = weightsOf(factors, samples);
+  const lower = factors.lowerTriangularMatrix.to2DArray();
+  const zeros = weights.map(() => 0);
+  // The products of these columns are the entries of the inverse of the covariances.
+  const columns = zeros.map((_, i) => solveInPlace(lower, zeros.with(i, 1), i));
   const slopes = new Float64Array(count);
   let diagonal = 0;
   samples.forEach(({ place }, i) => {
     for (let j = 0; j <= i; j++) {
-      const factor = weights.get(i, 0) * weights.get(j, 0) - inverse.get(i, j);
+      const factor = (weights[i] ?? 0) * (weights[j] ?? 0) - dot(columns[i] ?? [], columns[j] ?? [], i);
       kernel.addSlopes(place, samples[j]?.place ?? place, i === j ? factor / 2 : factor, slopes);
       if (i === j) diagonal += factor / 2;
     }
