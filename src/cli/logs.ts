@@ -66,5 +66,5 @@ export async function tailLog(project: Workspace, sheep: Sheep, rank = 0): Promi
 
 export function describeState({ sig, state, reason }: Sheep, leftRunning = false): string {
   const text = `${sig} is ${state}${reason ? ` (${reason})` : ""}.`;
-  return leftRunning ? `${text} Its job was left alone; cancel it with: dora info -f ${sig} -C` : text;
+  return leftRunning ? `${text} Its job was left alone; cancel it with: dora cancel ${sig}` : text;
 }

@@ -10,11 +10,14 @@ import { HAS_TERMINAL } from "../runner/signals.js";
 type Loader = () => Promise<{ define(program: Command): void }>;
 
 const COMMANDS: Record<string, Loader> = {
+  status: () => import("./commands/status.js"),
   grid: () => import("./commands/grid.js"),
   run: () => import("./commands/run.js"),
   launch: () => import("./commands/launch.js"),
   sub: () => import("./commands/sub.js"),
   info: () => import("./commands/info.js"),
+  logs: () => import("./commands/logs.js"),
+  cancel: () => import("./commands/cancel.js"),
   query: () => import("./commands/query.js"),
   diff: () => import("./commands/diff.js"),
   ui: () => import("./commands/ui.js"),
@@ -47,6 +50,21 @@ function withDeclaredSpelling(program: Command, args: readonly string[]): string
   return args.map((arg, at) => (at < end ? arg.replace(/^--[\w-]+/, respell) : arg));
 }
 
+/** What to add to commander's complaint. An unknown flag is often a parameter of the project. */
+async function adviceAfter(
+  error: CommanderError,
+  program: Command,
+  name: string,
+  args: readonly string[],
+): Promise<string> {
+  const usual = "Add --help for the usage. Flags for your own program go after --.";
+  const word = /^error: unknown option '(.*)'$/m.exec(error.message)?.[1];
+  if (word === undefined || !["run", "launch", "info"].includes(name)) return usual;
+  const [{ projectOf }, { spellingMeantBy }] = await Promise.all([import("./common.js"), import("./mistakes.js")]);
+  const project = await projectOf(program, { onlyLooks: true }).catch(() => undefined);
+  return (project && spellingMeantBy(project, word, args)) ?? usual;
+}
+
 async function run(args: readonly string[]): Promise<void> {
   const program = new Command("dora")
     .description("An experiment manager: grid searches as code, with one job and one folder for each experiment (XP).")
@@ -58,7 +76,6 @@ async function run(args: readonly string[]): Promise<void> {
     .option("-v, --verbose", "show the project that was found, what Python prints and logs, and the traces of errors")
     .configureHelp({ showGlobalOptions: true })
     .configureOutput({ outputError: (text, write) => write(printableLines(text)) })
-    .showHelpAfterError("Add --help for the usage. Flags for your own program go after --.")
     .hook("preAction", (_, command) => {
       if (program.opts().verbose) process.env.DORA_DEBUG = "1";
       const { json, format, folder } = command.opts();
@@ -67,12 +84,20 @@ async function run(args: readonly string[]): Promise<void> {
     })
     .exitOverride();
   const name = program.parseOptions([...args].filter((arg) => !/^(-V|--version)$/.test(arg))).operands[0] ?? "";
+  const meant = Object.hasOwn(COMMANDS, name) ? undefined : (await import("./mistakes.js")).commandMeantBy(name);
+  if (meant) throw new UsageError(`There is no command "${name}". Did you mean \`${meant}\`?`);
   const mayBeRemote = Object.hasOwn(COMMANDS, name) && (program.opts().remote ?? process.env.DORA_REMOTE);
   if (mayBeRemote && (await (await import("./remote.js")).ranOnRemote(program, name, args))) return;
   const loaders =
     Object.hasOwn(COMMANDS, name) && name !== "completion" ? [COMMANDS[name] as Loader] : Object.values(COMMANDS);
   for (const load of loaders) (await load()).define(program);
-  await program.parseAsync(withDeclaredSpelling(program, args), { from: "user" });
+  try {
+    await program.parseAsync(withDeclaredSpelling(program, args), { from: "user" });
+  } catch (error) {
+    if (error instanceof CommanderError && error.exitCode !== 0 && error.code !== "commander.help")
+      console.error(printableLines(await adviceAfter(error, program, name, args)));
+    throw error;
+  }
 }
 
 function report(error: unknown): number {

@@ -50,6 +50,8 @@ export interface ConfigSource {
   resolve(argv: readonly string[]): Resolved;
   /** For a source that pays for each question: these lists are about to be resolved. It never throws for a bad one. */
   prefetch?(argvs: readonly (readonly string[])[]): void;
+  /** Set if a bare word, with no dash and no =, may be one of its arguments. */
+  readonly mayTakePositionals?: boolean;
   /** The keys that would hold a secret if its variable were set. */
   secretKeys?(argv: readonly string[]): readonly string[];
   /** The options of a config group, or undefined for any other key. */

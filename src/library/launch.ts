@@ -30,6 +30,8 @@ export async function launchXp(
 ): Promise<Launched> {
   const request = { ...options, wanted: [wanted] };
   const result = await reconcile(project, request);
+  if (options.dryRun)
+    for (const text of await (await import("./nearest.js")).describeNearest(project, result)) options.say(text);
   const sheep = sheepOf(result.flock, wanted.xp.sig);
   async function* follow(signal: AbortSignal): AsyncGenerator<Sheep> {
     yield sheep;

@@ -133,6 +133,8 @@ export async function driveGrid(
   const inProcess = options.debug === true && !dryRun;
   let { grid, result } = await firstRound(project, first, request, inProcess);
   if (!inProcess) announce(result, dryRun, say);
+  if (dryRun && result.submitted.length > 0)
+    for (const text of await (await import("./nearest.js")).describeNearest(project, result)) say(text);
   let view = new GridView(project, grid, result.flock, trim);
   await view.readHistories(say);
   view.saveHistories();

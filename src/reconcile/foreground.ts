@@ -13,6 +13,7 @@ import type { Experiment } from "../xp/experiment.js";
 import { newJobName } from "./batch.js";
 import { awaitRunners, clearFolders } from "./cancel.js";
 import { describeDrift, differenceOf } from "./compare.js";
+import { describeLayout, describeStart } from "./describe-run.js";
 import { describeWait, listXps } from "./explain.js";
 import { type Intent, recordIntent } from "./intent.js";
 import { judge } from "./judge.js";
@@ -43,7 +44,7 @@ function refuseIfBusy(sheep: Sheep, { clear, acceptDrift }: RunOptions): void {
   if (isLive(sheep)) {
     const state = sheep.state === "cancelled" ? "stopping" : sheep.latest?.status?.state;
     throw new DoraError(
-      `${sig} already has a job (${jobId(sheep)}, ${state}). Follow it with \`dora info -f ${sig} -t\`, or cancel it with -C.`,
+      `${sig} already has a job (${jobId(sheep)}, ${state}). Follow it with \`dora logs ${sig} -t\`, or end it with \`dora cancel ${sig}\`.`,
     );
   }
   if (sheep.state === "unknown") {
@@ -115,7 +116,7 @@ async function beginAttempt(
     };
     const job = { scheduler: "local", site: place.site, name, index: 0, id: place.id, submittedAt: Date.now() };
     const recorded = await recordIntent(pass, intent, job, code);
-    if (!recorded) throw new DoraError(`A job of ${sig} has just started. Follow it with \`dora info -f ${sig} -t\`.`);
+    if (!recorded) throw new DoraError(`A job of ${sig} has just started. Follow it with \`dora logs ${sig} -t\`.`);
     const members = [{ sig, attempt: recorded.attemptCount, id: job.id }];
     await project.store.batches.write(name, { members, submittedAt: job.submittedAt }, { durable: false });
     return { files: recorded.latest.files, place };
@@ -142,6 +143,8 @@ export async function runInForeground(
   const tending = setInterval(() => place.tick() && signals.raise("terminate", "SIGTERM"), 1000);
   say(`Running ${xp.sig} in ${folder.path}`);
   try {
+    say(describeStart(folder));
+    say(describeLayout(place));
     const { host, env } = place;
     const { status, report } = await runJob(store, {
       xp: folder,
@@ -153,9 +156,12 @@ export async function runInForeground(
       foreground: true,
       runProgram,
     });
-    if (report?.state === "cancelled") say(`${xp.sig} was interrupted.`);
-    else if (report && status !== 0)
+    if (report?.state === "cancelled") say(`${xp.sig} was interrupted. Its folder is ${folder.path}`);
+    else if (report?.state === "completed") say(`${xp.sig} completed. Its folder is ${folder.path}`);
+    else if (report && status !== 0) {
       say(`${xp.sig} failed (${report.reason}). Its log is ${files.logPath(report.rank)}`);
+      say(`The folder of ${xp.sig} is ${folder.path}`);
+    }
     return { status, interrupted: signals.received !== undefined };
   } finally {
     clearInterval(tending);

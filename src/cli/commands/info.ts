@@ -4,11 +4,14 @@ import { strictJson } from "../../config/json.js";
 import { findSubject } from "../../library/experiments.js";
 import { debugCommand, inspectXp } from "../../library/info.js";
 import { cancelXp, interruptJob } from "../../library/look.js";
+import { looksLikeSig, sigToCancel, startsWithSig } from "../../library/signatures.js";
 import { historyOf, logOf, type Subject, tagsOf, xpDocument } from "../../library/views.js";
 import type { Workspace } from "../../project/workspace.js";
 import { jobId, type Sheep } from "../../reconcile/sheep.js";
 import type { Summary } from "../../store/history-summary.js";
+import { isTerminal } from "../../table/style.js";
 import { FROM_SIG, print, printJson, projectOf, say, wholeNumber, XP_ARGUMENTS } from "../common.js";
+import { wrapCommand } from "../wrap-command.js";
 
 interface Flags {
   from_sig?: string;
@@ -25,14 +28,14 @@ interface Flags {
 const EXAMPLES = `
 Examples:
   dora info lr=0.1                  by arguments, even if they never ran
-  dora info -f 3fa94c1e -t          follow the log
+  dora info 3fa9                    by its signature, or the start of it
   dora info -j 1234 -C              cancel by job id`;
 
 export function define(program: Command): void {
   const command = program
     .command("info")
     .description("show one XP: its state, folder, metrics and log")
-    .argument(...XP_ARGUMENTS)
+    .argument("[sig_or_args...]", `a signature, or ${XP_ARGUMENTS[1]}`)
     .option(...FROM_SIG)
     .addOption(new Option("-j, --job_id <id>", "the XP that this job ran").conflicts("from_sig"))
     .addOption(new Option("-l, --log", "print the whole log").conflicts(["json", "tail"]))
@@ -48,9 +51,21 @@ export function define(program: Command): void {
     .option("--json", "print the XP as JSON")
     .addHelpText("after", EXAMPLES)
     .action(async (args: string[], flags: Flags) => {
-      const onlyLooks = args.length === 0 && (flags.from_sig ?? flags.job_id) !== undefined;
-      await info(await projectOf(command, { onlyLooks }), args, flags);
+      const [first = "", ...rest] = args;
+      const isNamed = (flags.from_sig ?? flags.job_id) !== undefined;
+      const onlyLooks = isNamed ? args.length === 0 : rest.length === 0 && looksLikeSig(first);
+      const project = await projectOf(command, { onlyLooks });
+      if (isNamed || !startsWithSig(project, args)) return info(project, args, flags);
+      return info(project, rest, { ...flags, from_sig: flags.cancel ? await sigToCancel(project, first) : first });
     });
+}
+
+const LABEL_WIDTH = 11;
+
+/** Scripts read the command from a pipe, as one line. */
+function commandLines(command: string): string[] {
+  if (!isTerminal(process.stdout)) return [printableShell(command)];
+  return wrapCommand(command, (process.stdout.columns || 80) - LABEL_WIDTH);
 }
 
 function describe(project: Workspace, subject: Subject, sheep: Sheep, summary: Summary): string {
@@ -76,11 +91,12 @@ function describe(project: Workspace, subject: Subject, sheep: Sheep, summary: S
     Log: logOf(project, sheep),
     Epochs: summary.epochs,
     Metrics: summary.epochs > 0 && strictJson(summary.last),
-    Command: command && printableShell(command),
   };
-  return Object.entries(facts)
-    .flatMap(([label, value]) => (value ? `${`${label}:`.padEnd(11)}${printable(String(value))}` : []))
-    .join("\n");
+  const line = (label: string, text: string): string => label.padEnd(LABEL_WIDTH) + printable(text);
+  return [
+    ...Object.entries(facts).flatMap(([label, value]) => (value ? line(`${label}:`, String(value)) : [])),
+    ...(command ? commandLines(command) : []).map((text, at) => line(at === 0 ? "Command:" : "", text)),
+  ].join("\n");
 }
 
 async function info(project: Workspace, args: string[], flags: Flags): Promise<void> {

@@ -1,10 +1,13 @@
 import { type Command, Option } from "commander";
-import { count } from "../../base/text.js";
+import { count, shortList } from "../../base/text.js";
 import { narrow, observeJobs, openResults } from "../../library/open-results.js";
 import { ATTEMPT_FIELDS } from "../../results/attempts.js";
 import { quoteField } from "../../results/expression.js";
+import { formatTable } from "../../results/format.js";
+import { headlineMetrics } from "../../results/headline.js";
 import type { Selection } from "../../results/selection.js";
 import { isGrouped, listOf, type Table, type TableOptions } from "../../results/tabulate.js";
+import { isTerminal, widthOf } from "../../table/style.js";
 import { projectOf, say, wholeNumber } from "../common.js";
 import { collect, type FormatFlags, formatOf, printTable, withFormatFlags } from "../table-flags.js";
 
@@ -22,6 +25,9 @@ interface Flags extends FormatFlags {
   agg?: string[];
   skip_nan?: boolean;
 }
+
+const CHOOSES_COLUMNS = ["columns", "format", "json", "fields", "diff", "attempts"] as const;
+const STATE = "info.state";
 
 const EXAMPLES = `
 A metric alone is its last value. Functions see its whole curve: min, max, mean, median, std, sum, count,
@@ -64,8 +70,11 @@ export function define(program: Command): void {
       const all = await openResults(flags.dir ?? (await projectOf(command)), { grid: flags.grid }, say);
       const { columns, sort, limit, per, group_by: groupBy, agg, skip_nan: skipNan } = flags;
       const options = { columns, sort, limit, per, groupBy, agg, skipNan };
-      const selection = await narrow(all, filter ?? "", options, say);
-      await printTable((await listing(selection, flags)) ?? selection.table(eased(selection, options, flags)), flags);
+      const isGlance =
+        isTerminal(process.stdout) && !isGrouped(options) && !CHOOSES_COLUMNS.some((flag) => flags[flag]);
+      const selection = await narrow(all, filter ?? "", isGlance ? { ...options, columns: STATE } : options, say);
+      const table = isGlance ? await glance(selection, options, flags) : await listing(selection, flags);
+      await printTable(table ?? selection.table(eased(selection, options, flags)), flags);
       for (const problem of all.problems) say(problem);
       if (all.xps.length === 0) say(`No XP${flags.grid ? " of this grid" : ""} is stored yet.`);
       else if (selection.xps.length === 0) say(`The filter matches none of ${count(all.xps.length, "XP")}.`);
@@ -83,6 +92,29 @@ async function listing(selection: Selection, flags: Flags): Promise<Table | unde
   if (!flags.attempts) return undefined;
   const attempts = selection.xps.flatMap((xp) => xp.attempts().map((attempt) => ({ sig: xp.sig, ...attempt })));
   return table(["sig", ...ATTEMPT_FIELDS], attempts);
+}
+
+/** For a person who named no columns: the usual ones, the state, and as many last metrics as the terminal has room for. */
+async function glance(selection: Selection, given: TableOptions, flags: Flags): Promise<Table> {
+  await selection.loadDigests({ withStreams: true, say });
+  const options = eased(selection, given, flags);
+  const asked = ["...", STATE, ...listOf(options.columns).slice(1)];
+  const metrics = headlineMetrics(selection.xps).filter((metric) => !asked.includes(metric));
+  const table = selection.table({ ...options, columns: [...asked, ...metrics] });
+  const widthWith = async (column: string): Promise<number> => {
+    const lines = (await formatTable({ ...table, columns: [column] }, "table", flags.digits)).split("\n");
+    return lines.reduce((most, line) => Math.max(most, widthOf(line)), 0) + "  ".length;
+  };
+  // The first metric is shown whatever the width.
+  const fewest = table.columns.length - metrics.length + 1;
+  let room = (process.stdout.columns || 80) + "  ".length;
+  for (const [at, column] of table.columns.entries()) {
+    room -= await widthWith(column);
+    if (room >= 0 || at < fewest) continue;
+    const note = `No room for ${shortList(table.columns.slice(at), 4)}. Choose with --columns.`;
+    return { ...table, columns: table.columns.slice(0, at), notes: [...table.notes, note] };
+  }
+  return table;
 }
 
 /** Puts XPs that have no order of their own in that of their configs, and shows a reader what they were sorted by. */

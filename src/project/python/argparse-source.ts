@@ -39,6 +39,13 @@ export class ArgparseSource implements ConfigSource {
     this.byFlag = new Map(description.options.flatMap((option) => option.flags.map((flag) => [flag, option] as const)));
   }
 
+  /** A positional shows as a default that no flag sets. */
+  get mayTakePositionals(): boolean {
+    const { options, positionals = [] } = this.description;
+    const flagged = new Set(options.flatMap(({ key, flags }) => (flags.length > 0 ? key : [])));
+    return positionals.length > 0 || [...this.defaults.keys()].some((key) => !flagged.has(key));
+  }
+
   prefetch(argvs: readonly Argv[]): void {
     this.answers.fetch(argvs.map((argv) => this.parserWords(argv)));
   }

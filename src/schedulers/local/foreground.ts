@@ -27,6 +27,9 @@ export interface Foreground {
   id: string;
   site: string;
   host: JobHost;
+  ranks: number;
+  /** The GPUs that are reserved for it. */
+  devices: readonly string[];
   /** Marks the processes that belong to the job. */
   treeToken: string;
   /** Variables for the program. */
@@ -125,6 +128,8 @@ export function enterForeground(spool: Spool, machine: Machine, request: Foregro
     id: ticket.id,
     site: spool.host,
     host,
+    ranks: workers,
+    devices: gpus.devices,
     treeToken: treeToken(ticket),
     env: gpus.env,
     tick() {
