@@ -8,7 +8,7 @@ import { ROOT, test, until } from "../support/project.js";
 /** Installs the package in the project. Gives a way to run Node there, and one to remove the install. */
 function install(project) {
   const folder = project.path("node_modules/dora-xp");
-  for (const name of ["bin", "dist", "python/dora", "package.json"])
+  for (const name of ["bin", "dist", "python/dora", "python/dora_xp", "package.json"])
     fs.cpSync(join(ROOT, name), join(folder, name), { recursive: true, filter: (path) => !path.endsWith("/types") });
   fs.symlinkSync(join(ROOT, "node_modules"), join(folder, "node_modules"));
   const node = (...args) => execa(process.execPath, args, { cwd: project.folder, env: project.env, extendEnv: false });
