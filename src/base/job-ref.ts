@@ -9,7 +9,7 @@ export interface JobRef {
   id?: string | undefined;
   /** For an XP in a pack, which shares its job with others: its place among them. */
   slot?: number | undefined;
-  /** In a list of jobs to wait for: its failure, too, lets the waiting job start. */
+  /** A job that waits for this one is to start even if this one fails, and see for itself. */
   anyEnding?: boolean | undefined;
   /** The ids of the jobs that are queued to take over from this one. */
   followUps?: readonly string[] | undefined;

@@ -32,7 +32,7 @@ function quietly(read: () => string): string {
   }
 }
 
-const readProc = (path: string): string => quietly(() => fs.readFileSync(`/proc/${path}`, "latin1"));
+const readProc = (path: string): string => quietly(() => fs.readFileSync(`/proc/${path}`, "utf8"));
 
 function psRows(selection: string[]): ProcessRow[] {
   const { execFileSync }: typeof import("node:child_process") = createRequire(import.meta.url)("node:child_process");
@@ -84,8 +84,11 @@ function thisMachine(): NonNullable<typeof machine> {
 export const userName = (): string =>
   quietly(() => userInfo().username) || process.env.USER || String(process.getuid?.());
 
+let itself: ProcessId | undefined;
+
 export function identify(pid = process.pid): ProcessId {
-  return { ...thisMachine(), pid, started: rowOf(pid)?.started ?? "" };
+  if (pid === process.pid) itself ??= { ...thisMachine(), pid, started: rowOf(pid)?.started ?? "" };
+  return pid === itself?.pid ? itself : { ...thisMachine(), pid, started: rowOf(pid)?.started ?? "" };
 }
 
 /** "elsewhere" means that this process cannot see it: it is on another host or in another container. */

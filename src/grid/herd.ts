@@ -61,7 +61,7 @@ export interface AskedSearch {
   /** How many XPs the grid had asked for before it. */
   row: number;
   /** What `best()` was answered from, if it was called. */
-  usedRanking?: readonly string[];
+  usedRanking?: readonly (readonly string[])[];
 }
 
 interface Request extends LauncherSettings {

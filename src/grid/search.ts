@@ -35,11 +35,10 @@ export function openSearch(
   cornerXps(project, definition);
   const asked = herd.addSearch(definition);
   const stored = project.store.searches(herd.grid.name).read(definition.name);
-  const argvOf = new Map(stored?.trials.map((trial) => [trial.sig, trial.argv]));
   return (n = 1) => {
     if (!Number.isSafeInteger(n) || Number(n) < 0)
       throw new DoraError(`best() takes a number of trials, not ${String(n)}.`);
     asked.usedRanking = stored?.ranking ?? [];
-    return asked.usedRanking.slice(0, Number(n)).map((sig) => argvOf.get(sig) ?? definition.argv);
+    return asked.usedRanking.slice(0, Number(n));
   };
 }

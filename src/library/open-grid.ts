@@ -26,7 +26,7 @@ export interface OpenGrid {
   wanted: Wanted[];
   table: GridTable<Record<string, unknown>>;
   leaves: Leaf[] | undefined;
-  /** For a Python grid, it takes the place of those two. */
+  /** For a Python grid, it takes the place of `table` and `leaves`. */
   pythonTable?: PythonTable | undefined;
   /** The indices that the patterns leave. */
   rows: number[];

@@ -1,3 +1,4 @@
+// Runs a pass over a grid, then watches its jobs and draws its table.
 import { DoraError } from "../base/errors.js";
 import { sayOn } from "../base/progress.js";
 import { count, printableLines } from "../base/text.js";

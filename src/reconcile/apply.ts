@@ -50,7 +50,7 @@ async function prepare(
   return { scheduler, capacities, code, runner: runnerCommand(project.store, { preview: false, say }) };
 }
 
-interface Room {
+interface Freed {
   evidence: Evidence;
   /** The XPs whose jobs would not end. */
   stuck: Set<string>;
@@ -58,7 +58,7 @@ interface Room {
 }
 
 /** Cancels, waits where a folder is to be used again, and clears. */
-async function makeRoom(pass: Pass, request: Request, flock: Flock, { actions }: Plan): Promise<Room> {
+async function freeFolders(pass: Pass, request: Request, flock: Flock, { actions }: Plan): Promise<Freed> {
   await cancelJobs(pass, ofKind(actions, "cancel"));
   const [toClear, submits] = [sigsOf(actions, "clear"), ofKind(actions, "submit")];
   const reused = new Set([...toClear, ...submits.map(({ sheep }) => sheep.sig)]);
@@ -86,7 +86,7 @@ async function makeRoom(pass: Pass, request: Request, flock: Flock, { actions }:
   return { evidence, stuck, cleared };
 }
 
-/** Where asking costs nothing, a command returns only once the cancelled processes are gone. */
+/** On the local queue, a command returns only once the cancelled processes are gone. */
 async function awaitLocalEnd(
   pass: Pass,
   scope: Request,
@@ -102,7 +102,7 @@ async function submitReady(
   pass: Pass,
   destination: Destination,
   submits: readonly Submit[],
-  { evidence, stuck, cleared }: Room,
+  { evidence, stuck, cleared }: Freed,
 ): Promise<Pick<Outcome, "submitted" | "evidence">> {
   const intents = submits.flatMap(({ sheep, origin, program, healing, inFull }): Intent[] => {
     const { sig, xp, resources, array, state } = sheep;
@@ -136,8 +136,8 @@ export async function apply(pass: Pass, request: Request, flock: Flock, decided:
   await applyRepairs(pass, actions);
   await applyUpkeep(project, actions, flock.evidence);
   describeLosses(project, decided).forEach((text) => void pass.say(text));
-  const room = await makeRoom(pass, request, flock, decided);
-  const { cleared } = room;
+  const freed = await freeFolders(pass, request, flock, decided);
+  const { cleared } = freed;
   const renewed = new Set([...cleared, ...sigsOf(actions, "submit")]);
   if (submits.some(({ sheep }) => sheep.xp.place?.contest))
     await (await import("./earlier-rivals.js")).enterEarlierRivals(
@@ -145,8 +145,8 @@ export async function apply(pass: Pass, request: Request, flock: Flock, decided:
       flock.wanted.filter(({ sig }) => !renewed.has(sig)),
     );
   const { submitted, evidence } = destination
-    ? await submitReady(pass, destination, submits, room)
-    : { ...room, submitted: [] };
+    ? await submitReady(pass, destination, submits, freed)
+    : { ...freed, submitted: [] };
 
   const stopping = ofKind(actions, "cancel").map(({ sheep }) => sheep);
   const after = await awaitLocalEnd(

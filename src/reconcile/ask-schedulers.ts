@@ -74,7 +74,13 @@ export async function askSchedulers(
   return disk.sideBySide(xps, async (xp) => {
     const { job } = xp.latest.attempt;
     const status = statuses.get(xp);
-    const answered = (more: Partial<AttemptEvidence>): WithAttempt => ({ ...xp, latest: { ...xp.latest, ...more } });
+    const mayHaveMissed =
+      job.slot !== undefined && !xp.latest.report && ["failed", "gone"].includes(status?.state ?? "");
+    const hasMissedItsTurn = mayHaveMissed && (await disk.stat(store.batches.startPath(job))) !== undefined;
+    const answered = (more: Partial<AttemptEvidence>): WithAttempt => ({
+      ...xp,
+      latest: { ...xp.latest, hasMissedItsTurn, ...more },
+    });
     if (status?.state !== "gone" && !status?.mayReturn)
       return answered({ status, copiedFrom: ownerOf(xp)?.copiedFrom });
     // A heartbeat is a sighting too.

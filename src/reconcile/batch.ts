@@ -18,9 +18,11 @@ export type Refusal = Extract<Receipt, { problem: string }>;
 
 export const newJobName = (): string => `dora-${uniqueToken()}`;
 
-export function newJob(scheduler: Scheduler, resources: Resources): JobRef {
+export function newJob(scheduler: Scheduler, resources: Resources, after: readonly JobRef[] = []): JobRef {
   const [site, uid] = [scheduler.siteOf(resources), process.getuid?.()];
-  return { scheduler: scheduler.name, site, name: newJobName(), index: 0, uid, submittedAt: Date.now() };
+  // A step below a retried one gives way to a new job, which is no failure for the steps below itself.
+  const anyEnding = after.some((job) => job.anyEnding) || undefined;
+  return { scheduler: scheduler.name, site, name: newJobName(), index: 0, uid, anyEnding, submittedAt: Date.now() };
 }
 
 /** The job of the XP at this position in a batch. The XPs of a pack share one. */

@@ -12,6 +12,8 @@ export interface AttemptEvidence extends StoredAttempt {
   readonly status?: JobStatus | undefined;
   /** For a job that its scheduler no longer knows: whether it left any output, and so must have started. */
   readonly hasOutput?: boolean | undefined;
+  /** It was waiting in a pack that began and has died, which is no fault of its own. */
+  readonly hasMissedItsTurn?: boolean | undefined;
   /** The `dir` that owns the job, if this one is only a copy of it. */
   readonly copiedFrom?: string | undefined;
   /** For a `dora run` of a wanted XP: how it differs from the job that is wanted. */

@@ -65,6 +65,7 @@ export function judgeAttempt(latest: AttemptEvidence): Condition {
   if (report?.held) return isNew("held", HELD_AT_LIMIT);
   if (report?.state === "void") return isNew(HELD.includes(report.reason) ? "held" : "interrupted", report.reason);
   if (isLive) return whileQueued(latest, report);
+  if (latest.hasMissedItsTurn) return isNew("held", "its pack ended before its turn");
 
   const ending =
     report && isEnding(report.state) ? { state: report.state, reason: report.reason } : verdictOn(latest, 0);

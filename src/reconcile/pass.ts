@@ -67,6 +67,7 @@ export interface Request extends Scope {
   readonly say: Say;
 }
 
+/** A pass while it holds the lock. Whatever changes a job takes one, and a dry run has none. */
 export interface Pass {
   readonly project: Workspace;
   readonly say: Say;

@@ -19,7 +19,7 @@ import {
   type WantedSheep,
   withNeeds,
 } from "./sheep.js";
-import { verdictOn } from "./verdict.js";
+import { mayComeBack } from "./verdict.js";
 
 type Asked = Pick<Request, "grid" | "rules" | "selects" | "isPartial">;
 
@@ -30,10 +30,6 @@ function isWaiting({ latest }: Sheep): boolean {
   const own = latest && judgeAttempt(latest);
   return own?.state === "new" && ["held", "interrupted", "retry"].includes(own.cause);
 }
-
-/** Its job seems to have ended, but one wrong reply can fake that, or a requeue may follow. */
-const mayComeBack = ({ latest }: Sheep, now: number): boolean =>
-  latest !== undefined && verdictOn(latest, now)?.unconfirmedSince !== undefined;
 
 const mayRunAgain = ({ state }: Sheep, rules: Rules): boolean =>
   state !== "completed" || rules.replaceDone === true || rules.clear === true;
@@ -48,7 +44,7 @@ function planDropped({ wanted, dropped, evidence }: Flock, { rules, selects }: A
   for (const sheep of dropped) {
     if (selects?.(sheep.sig) === false) result.postponed.push(sheep);
     else if (!mayRun(sheep) && !isWaiting(sheep)) {
-      if (mayComeBack(sheep, evidence.at)) result.postponed.push(sheep);
+      if (mayComeBack(sheep.latest, evidence.at)) result.postponed.push(sheep);
     } else if (!rules.cancel && (isKept(sheep) || needed.has(sheep))) result.spared.push(sheep);
     else if (sheep.state === "unknown" && !rules.replace) {
       result.postponed.push(sheep);

@@ -32,9 +32,16 @@ const WORTH_LISTING = 20;
 function withAnswer(latest: AttemptEvidence, before: AttemptEvidence | undefined): AttemptEvidence {
   if (latest.attempt.job.name !== before?.attempt.job.name) return latest;
   const { status, hasOutput, copiedFrom } = before;
+  const hasMissedItsTurn = before.hasMissedItsTurn && !latest.report;
   // A job that reports a start is running, whatever the scheduler said some seconds ago.
   const hasJustStarted = latest.report?.state === "running" && latest.report.startedAt !== before.report?.startedAt;
-  return { ...latest, hasOutput, copiedFrom, status: hasJustStarted ? { state: "running", id: status?.id } : status };
+  return {
+    ...latest,
+    hasOutput,
+    hasMissedItsTurn,
+    copiedFrom,
+    status: hasJustStarted ? { state: "running", id: status?.id } : status,
+  };
 }
 
 async function readXp(

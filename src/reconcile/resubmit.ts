@@ -36,7 +36,7 @@ async function resubmit(
 
     const asked = storedResources(latest.attempt.resources);
     const healing = again.healing && (await withRoomToRun(scheduler, asked, again.healing));
-    const job = jobAt(newJob(scheduler, asked), 0, asked);
+    const job = jobAt(newJob(scheduler, asked, again.after), 0, asked);
     const attempt = { ...latest.attempt, job, healing, spent: totalCost(latest), resumes: undefined };
     const files = xp.attempt(latest.files.number + 1);
     const contents = {

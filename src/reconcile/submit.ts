@@ -48,7 +48,8 @@ class Submitter {
   readonly submitted = new Set<string>();
   readonly refusals: Refusal[] = [];
   heldForParents = 0;
-  private tally: string | undefined;
+  /** For `maxFailures`, all batches of a pass count in the first one's folder. */
+  private tallyName: string | undefined;
 
   constructor(
     private readonly pass: Pass,
@@ -93,8 +94,8 @@ class Submitter {
   ): Promise<Refusal | undefined> {
     const { pass, to } = this;
     const { store } = pass.project;
-    const job = newJob(to.scheduler, resources);
-    const tally = resources.maxFailures ? (this.tally ?? job.name) : undefined;
+    const job = newJob(to.scheduler, resources, after);
+    const tally = resources.maxFailures ? (this.tallyName ?? job.name) : undefined;
     const members = await sideBySide([...intents.entries()], async ([position, intent]) => {
       const evidence = await recordIntent(
         pass,
@@ -107,7 +108,7 @@ class Submitter {
       return { sig: intent.xp.sig, latest: evidence?.latest };
     });
     if (!members.some(({ latest }) => latest)) return undefined;
-    this.tally ??= tally;
+    this.tallyName ??= tally;
     if (tally) await store.batches.tally(tally).add("batch", job.name);
 
     const shipment = { job, members, asked: resources, healing, cwd: to.code.folder, after, ifRejected: REJECTED };

@@ -1,7 +1,7 @@
 // `maxFailures`: the job whose failure is one too many blocks the XPs of its submission that have not started.
 import { ifRefused, sideBySide } from "../base/disk.js";
 import type { JobRef } from "../base/job-ref.js";
-import { tripOf } from "../runner/parents.js";
+import { isUntried, tripOf } from "../runner/parents.js";
 import type { Scheduler } from "../schedulers/scheduler.js";
 import type { Spec } from "../store/attempts.js";
 import type { Store } from "../store/store.js";
@@ -17,7 +17,7 @@ export async function countFailure(store: Store, scheduler: Scheduler, sig: stri
     await sideBySide((await store.batches.file(name).loadIfWhole())?.members ?? [], async (member) => {
       const files = store.xp(member.sig).attempt(member.attempt);
       const attempt = await files.attempt.loadIfWhole();
-      if (attempt?.job.name !== name || !(await files.claim(trip).catch(ifRefused))) return;
+      if (attempt?.job.name !== name || !isUntried(files) || !(await files.claim(trip).catch(ifRefused))) return;
       // A pack may have running XPs, and passes over its blocked ones by itself.
       if (attempt.job.slot === undefined) blocked.push(attempt.job);
     });

@@ -41,7 +41,7 @@ function inferred({ attempt: { job }, report, status, hasOutput }: AttemptEviden
 /** The verdict that the evidence supports at the time `now`. It is the stored one itself, if that is still right. */
 export function verdictOn(latest: AttemptEvidence, now: number): Verdict | undefined {
   const { attempt, report, verdict: stored } = latest;
-  if (isClosed(latest) || isQueued(latest) || latest.rebuiltReport) return undefined;
+  if (isClosed(latest) || isQueued(latest) || latest.rebuiltReport || latest.hasMissedItsTurn) return undefined;
   const ending = inferred(latest);
   if (!ending || (stored && stored.unconfirmedSince === undefined)) return stored;
   const mayBeFalse = hasDoubtfulEnd(latest);
@@ -52,3 +52,7 @@ export function verdictOn(latest: AttemptEvidence, now: number): Verdict | undef
   const startedAt = report?.startedAt ?? 0;
   return { name: attempt.job.name, ...ending, startedAt, unconfirmedSince: isConfirmed ? undefined : since };
 }
+
+/** The job seems to have ended, but one wrong reply can fake that, or a requeue may follow. */
+export const mayComeBack = (latest: AttemptEvidence | undefined, now: number): boolean =>
+  latest !== undefined && verdictOn(latest, now)?.unconfirmedSince !== undefined;

@@ -44,6 +44,8 @@ function sendHeld(project: Workspace, request: Request, held: readonly WantedShe
 export interface WatchOptions {
   /** The sheeps to wait for. */
   watched(flock: Flock): readonly Sheep[];
+  /** The default is to wait for those that are active. */
+  isAwaited?(sheep: Sheep): boolean;
   signal?: AbortSignal | undefined;
 }
 
@@ -52,12 +54,12 @@ export async function* watch(
   project: Workspace,
   request: Request,
   first: Reconciled,
-  { watched, signal }: WatchOptions,
+  { watched, isAwaited = isActive, signal }: WatchOptions,
 ): AsyncGenerator<Reconciled> {
   let now = first;
   const liveCount = (): number => watched(now.flock).filter(isLive).length;
   let tried = { at: Date.now(), live: liveCount(), pause: SOONEST_MS };
-  for (let cost = 0; watched(now.flock).some(isActive) && now.problems.length === 0 && !signal?.aborted; ) {
+  for (let cost = 0; watched(now.flock).some(isAwaited) && now.problems.length === 0 && !signal?.aborted; ) {
     await rest(cost);
     const began = performance.now();
     const flock = await lookAgain(project, request, now.flock);

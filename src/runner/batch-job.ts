@@ -1,5 +1,5 @@
 // Finds what one job of a batch is to run, and runs it: an XP, one rank of an XP, or a pack.
-import { ifRefused } from "../base/disk.js";
+import { ifRefused, write } from "../base/disk.js";
 import type { JobHost } from "../schedulers/host.js";
 import { openHost } from "../schedulers/registry.js";
 import { withTrueCode } from "../snapshot/true-tree.js";
@@ -50,13 +50,16 @@ async function runAsPack(
   return (await import("./pack.js")).runPack(store, job, {
     async runMember(member, place) {
       const found = open(store, name, member);
-      if (!found || hasEnded(found.files.report.readIfWhole())) return undefined;
+      if (!found) return undefined;
       const context = { ...found, ...place };
       if (found.spec.search) trials.set(JSON.stringify(found.spec.search), context);
+      if (hasEnded(found.files.report.readIfWhole())) return undefined;
       return (await runXp(store, context, arrangements)).report;
     },
+    whenStarted: () => write(store.batches.startPath({ name, index: job.members[0]?.index ?? 0 }), "").catch(ifRefused),
     async whenDone() {
-      for (const trial of job.signals.received ? [] : trials.values()) await arrangements.afterTrial(store, trial);
+      for (const trial of job.signals.received === "terminate" ? [] : trials.values())
+        await arrangements.afterTrial(store, trial);
     },
   });
 }

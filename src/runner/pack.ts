@@ -80,11 +80,15 @@ async function carryOn(store: Store, left: readonly Member[], host: JobHost, sig
   }
 }
 
-/** Gives the job's exit status, which is 0 once every member has had its turn. `whenDone` runs before any requeue. */
+/** Gives the job's exit status, which is 0 once every member has had its turn. */
 export async function runPack(
   store: Store,
   { pack, members, host, signals }: { pack: Pack; members: readonly Member[]; host: JobHost; signals: Signals },
-  { runMember, whenDone }: { runMember: RunMember; whenDone(): Promise<void> },
+  {
+    runMember,
+    whenStarted,
+    whenDone,
+  }: { runMember: RunMember; whenStarted(): Promise<void>; whenDone(): Promise<void> },
 ): Promise<number> {
   surviveLostOutput();
   if (process.env.DORA_JOB_TASK === undefined) {
@@ -93,8 +97,8 @@ export async function runPack(
     if ("launcher" in tasks) return startAsTask(tasks);
   }
   process.setMaxListeners(0);
+  await whenStarted();
   const left = await runMembers(members, { pack, host, signals }, runMember);
-  await whenDone();
-  if (left.length > 0) await carryOn(store, left, host, signals);
+  await (left.length > 0 ? carryOn(store, left, host, signals) : whenDone());
   return left.length > 0 ? 1 : 0;
 }

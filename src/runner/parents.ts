@@ -1,7 +1,7 @@
 import { hostname } from "node:os";
 import { sleep } from "../base/processes.js";
 import { count } from "../base/text.js";
-import { isEnding, type Report, type Spec } from "../store/attempts.js";
+import { type AttemptFiles, isEnding, type Report, type Spec } from "../store/attempts.js";
 import { readAttempts } from "../store/read-attempts.js";
 import type { Store } from "../store/store.js";
 import type { XpFolder } from "../store/xp-folder.js";
@@ -32,6 +32,12 @@ async function progressOf(parent: XpFolder): Promise<Progress> {
   const state = ending ?? (attempt.cancelled ? "cancelled" : "unfinished");
   const mayLag = state === "unfinished" && (report?.host ?? attempt.job.site) !== hostname();
   return { jobName: attempt.job.name, state, mayLag, submittedAt: attempt.job.submittedAt };
+}
+
+/** `maxFailures` spares an XP that goes on after a requeue, or is being retried. */
+export function isUntried(files: AttemptFiles): boolean {
+  const attempt = files.attempt.readIfWhole();
+  return !files.report.readIfWhole()?.startedAt && !attempt?.resumes && !attempt?.healing?.tries;
 }
 
 /** The report of an XP that must not start, since too many of its submission have failed. */

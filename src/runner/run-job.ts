@@ -11,7 +11,7 @@ import { openHistory } from "../store/history.js";
 import type { Lease } from "../store/leases.js";
 import type { Store } from "../store/store.js";
 import { afterStop, causeIn, costOf, failureOf } from "./outcome.js";
-import { checkParents, type Entry, tripOf } from "./parents.js";
+import { checkParents, type Entry, isUntried, tripOf } from "./parents.js";
 import { exitStatus, hasFailed, type JobContext } from "./rank.js";
 import { guard, revocationOf } from "./standing.js";
 import { type Halt, type Supervision, supervise } from "./supervise.js";
@@ -187,7 +187,7 @@ async function runWithLease(store: Store, job: JobContext, started: Started, lea
 
 export async function runJob(store: Store, job: JobContext): Promise<JobResult> {
   const { xp, spec } = job;
-  const entry = (await tripOf(store, spec)) ?? (await checkParents(job));
+  const entry = (spec.tally && isUntried(job.files) && (await tripOf(store, spec))) || (await checkParents(job));
   // The lease comes before the look at the attempt. Then a successor either sees it, or is seen by this job.
   const lease = await store.leases.take(xp.sig, spec.job.name);
   // A requeue may end this process at once.

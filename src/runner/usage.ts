@@ -3,7 +3,7 @@ import fs from "node:fs";
 
 function read(path: string): string {
   try {
-    return fs.readFileSync(path, "latin1");
+    return fs.readFileSync(path, "utf8");
   } catch {
     return "";
   }

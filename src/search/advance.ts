@@ -69,7 +69,7 @@ function roomIn(record: SearchRecord, { parallel, together }: Limits): number {
   return record.isHalted || troubleOf(record) || room < Math.min(together, parallel, left) ? 0 : Math.max(0, room);
 }
 
-export const ranked = (record: SearchRecord): Trial[] =>
+const ranked = (record: SearchRecord): Trial[] =>
   trialsIn(record)
     .filter(({ ending }) => ending === "scored")
     .sort((a, b) => (a.score ?? 0) - (b.score ?? 0));
@@ -86,6 +86,7 @@ export function advance(
     trials: [...record.trials, ...(room > 0 ? nextTrials(record, room, identify) : [])],
   };
   // With room and nothing in flight, it has had all its trials or used up its space.
-  const isOver = !next.isHalted && !next.trouble && trialsIn(next).every(({ ending }) => ending);
-  return { ...next, isOver, ranking: isOver ? ranked(next).map(({ sig }) => sig) : record.ranking };
+  const isOver =
+    !next.isHalted && !next.trouble && trialsIn(next).every(({ ending }) => ending && ending !== "in doubt");
+  return { ...next, isOver, ranking: isOver ? ranked(next).map(({ argv }) => argv) : record.ranking };
 }

@@ -40,6 +40,11 @@ export class Batches {
     return `${this.folder(name)}/${index}.log`;
   }
 
+  /** Exists once a pack's runner has begun. */
+  startPath({ name, index }: Pick<JobRef, "name" | "index">): string {
+    return `${this.folder(name)}/${index}.started`;
+  }
+
   tally(name: string): Tally {
     return new Tally(`${this.folder(name)}/tally`);
   }

@@ -32,8 +32,11 @@ export interface Trial {
   point: string;
   /** It no longer fits the search, and does not count. It comes back if the search does. */
   isOut?: boolean | undefined;
-  /** How it ended, as of the last look. "bad" has no score, and "given up" says nothing about its point. */
-  ending?: "scored" | "bad" | "given up" | undefined;
+  /**
+   * How it ended, as of the last look. "bad" has no score, and "given up" says nothing about its point. One "in doubt"
+   * leaves room for another, but its job may come back, so the search is not over.
+   */
+  ending?: "scored" | "bad" | "given up" | "in doubt" | undefined;
   /** The goal's value times its sign. */
   score?: number | undefined;
 }
@@ -53,8 +56,8 @@ export interface SearchRecord {
   trials: readonly Trial[];
   /** Finished XPs that are no trials, and that differ from them only in the keys of the space. */
   finds: readonly Pick<Trial, "sig" | "point" | "score">[];
-  /** The signatures of the trials, best first, as of the last time that the search ended. */
-  ranking?: readonly string[] | undefined;
+  /** The arguments of the trials, best first, as of the last time that the search ended. */
+  ranking?: readonly (readonly string[])[] | undefined;
   isOver?: boolean | undefined;
   /** By -C, until --retry. */
   isHalted?: boolean | undefined;

@@ -72,6 +72,15 @@ describe.concurrent.for([
   });
 });
 
+test("a killed pack fails only the XPs that were running", async ({ project }) => {
+  const { xps } = await scripted(project, packOf([0, 1, 2], "{ pack: { size: 3, parallel: 1 } }")).json("grid g");
+  await started(project, 1);
+  process.kill(JSON.parse(project.read(`${xps[0].folder}/.dora/attempts/1.report.json`)).pid, "SIGKILL");
+  await reach(project, "failed new new");
+  await project.write("go").dora("grid g");
+  expect(starts(project)).toEqual([0, 1, 2]);
+});
+
 test("an XP of several nodes cannot be packed", async ({ project }) => {
   await expect(scripted(project, packOf([0], "{ gpus: 16, pack: 2 }")).ok("grid g --dry_run")).rejects.toThrow(
     "needs 2 nodes cannot be packed",

@@ -68,7 +68,7 @@ export function define(program: Command): void {
     .argument("[grid]", "the grid's name: grids/a/b.ts is a.b")
     .argument("[patterns...]", "limit the command to some XPs: bs=64, '!bs=64', or row numbers");
   const changes = ["retry", "replace", "replace_done", "update", "cancel", "clear", "accept_drift"];
-  const instead = (flags: string, description: string): Option => {
+  const exclusiveOption = (flags: string, description: string): Option => {
     const option = new Option(flags, description);
     return option.conflicts(
       [...changes, "debug", "describe", "init", "folder", "log", "tail"].filter((name) => name !== option.name()),
@@ -87,11 +87,13 @@ export function define(program: Command): void {
     )
     .option("-L, --trim_last", "cut all metrics to the epochs of the least advanced XP")
     .addOption(new Option("--debug", "run what is missing in this process, one XP after the other").conflicts("json"))
-    .addOption(instead("--describe", "only draw the steps, with their times and the critical path").conflicts("json"))
-    .addOption(instead("--init", "only make the XP folders"))
-    .addOption(instead("-f, --folder <row>", "only print the folder of this row").argParser(wholeNumber(0)))
-    .addOption(instead("-l, --log <row>", "only print the log of this row").argParser(wholeNumber(0)))
-    .addOption(instead("-t, --tail <row>", "only follow the log of this row").argParser(wholeNumber(0)))
+    .addOption(
+      exclusiveOption("--describe", "only draw the steps, with their times and the critical path").conflicts("json"),
+    )
+    .addOption(exclusiveOption("--init", "only make the XP folders"))
+    .addOption(exclusiveOption("-f, --folder <row>", "only print the folder of this row").argParser(wholeNumber(0)))
+    .addOption(exclusiveOption("-l, --log <row>", "only print the log of this row").argParser(wholeNumber(0)))
+    .addOption(exclusiveOption("-t, --tail <row>", "only follow the log of this row").argParser(wholeNumber(0)))
     .addHelpText("after", EXAMPLES)
     .action(async (name: string | undefined, patterns: string[], flags: Flags) => {
       startThreads();

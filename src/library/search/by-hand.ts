@@ -2,6 +2,7 @@
 import { ArgumentError, UsageError } from "../../base/errors.js";
 import { sha1 } from "../../base/hash.js";
 import { FunctionError, isSweep, type Sweep } from "../../config/functions.js";
+import { numericJson } from "../../config/json.js";
 import { LiteralError } from "../../config/literal.js";
 import { parseTerm } from "../../config/term.js";
 import { isNumber } from "../../config/value.js";
@@ -57,7 +58,9 @@ export function searchByHand(
     throw new UsageError(
       "--trials needs something to search, such as 'lr=tag(log,interval(1e-5,0.1))' or opt=adam,sgd.",
     );
-  const name = `launch-${sha1(JSON.stringify([argv.toSorted(), Object.keys(space).sort(), options.minimize, options.maximize])).slice(0, 8)}`;
+  // Other ranges are another search, which must not cancel this one's trials.
+  const ranges = Object.entries(space).sort(([a], [b]) => (a < b ? -1 : 1));
+  const name = `launch-${sha1(numericJson([argv.toSorted(), ranges, options.minimize, options.maximize])).slice(0, 8)}`;
   const task = project.taskOf(argv).name;
   const explorer: Explorer = (launcher) =>
     (task === undefined ? launcher.bind(argv) : launcher.task(task).bind(argv.slice(1)))

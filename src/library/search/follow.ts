@@ -4,7 +4,8 @@ import type { Workspace } from "../../project/workspace.js";
 import { addToList } from "../../reconcile/keep-list.js";
 import { type Request, withLock } from "../../reconcile/pass.js";
 import { runPass } from "../../reconcile/reconcile.js";
-import type { Flock } from "../../reconcile/sheep.js";
+import { type Flock, isActive, type Sheep } from "../../reconcile/sheep.js";
+import { mayComeBack } from "../../reconcile/verdict.js";
 import { lookAgain, watch } from "../../reconcile/watch.js";
 import { trialsIn } from "../../search/trials.js";
 import type { OpenGrid } from "../open-grid.js";
@@ -14,10 +15,15 @@ import { isInFlight } from "./step.js";
 import { listedRecord, topUp } from "./top-up.js";
 
 /** The trials that have ended since their records were written. */
-function newlyEnded({ records }: Searching, { bySig }: Flock): string[] {
-  const open = records.flatMap(trialsIn).flatMap(({ sig, ending }) => (ending ? [] : (bySig.get(sig) ?? [])));
-  return open.filter((sheep) => !isInFlight(sheep)).map(({ sig }) => sig);
+function newlyEnded({ records }: Searching, { bySig, evidence }: Flock): string[] {
+  return records.flatMap(trialsIn).flatMap(({ sig, ending }) => {
+    const sheep = bySig.get(sig);
+    if (!sheep || isInFlight(sheep)) return [];
+    return !ending || (ending === "in doubt" && !mayComeBack(sheep.latest, evidence.at)) ? sig : [];
+  });
 }
+
+const isAwaited = (sheep: Sheep): boolean => isActive(sheep) || mayComeBack(sheep.latest, Date.now());
 
 const stampsOf = ({ store }: Workspace, { grid, asked }: Searching): string =>
   asked.map(({ definition }) => store.searches(grid).stamp(definition.name)).join();
@@ -74,7 +80,11 @@ export async function* followSearches(
     (newlyEnded(grid.searching, result.flock).length > 0 || stampsOf(project, grid.searching) !== stamps);
   while (!signal?.aborted && result.problems.length === 0) {
     if (!grid.searching || !hasNews()) {
-      const looks = watch(project, requestFor(request, grid), result, { watched: ({ wanted }) => wanted, signal });
+      const looks = watch(project, requestFor(request, grid), result, {
+        watched: ({ wanted }) => wanted,
+        isAwaited,
+        signal,
+      });
       for await (result of looks) {
         yield { grid, result };
         if (hasNews()) break;

@@ -11,6 +11,7 @@ import type { OpenGrid } from "../open-grid.js";
 import { hasNewAnswer, type Searching, withTrials } from "./rows.js";
 import { step } from "./step.js";
 
+/** A grid with its latest result. A search adds rows, so the two change together. */
 export interface Round {
   grid: OpenGrid;
   result: Reconciled;
@@ -53,7 +54,7 @@ async function nextRecord(
   const resumed = rules.retry || rules.clear ? { ...today, isHalted: undefined, forgiven: today.trials.length } : today;
   const record = rules.cancel
     ? halted(project, today)
-    : (await step(project, resumed, { looksAround: true, parallel })).record;
+    : (await step(project, resumed, { looksAround: true, parallel, rules })).record;
   if (!dryRun) await project.store.searches(request.grid).write(record).catch(ifFullWhileCancelling(request));
   return record;
 }

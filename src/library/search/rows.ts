@@ -46,6 +46,6 @@ export function withTrials(project: Workspace, { grid, own, asked, records }: Se
 export function hasNewAnswer({ asked, records }: Searching): boolean {
   return asked.some(({ definition, usedRanking }) => {
     const { ranking = [] } = records.find((record) => record.definition.name === definition.name) ?? {};
-    return usedRanking !== undefined && usedRanking.join() !== ranking.join();
+    return usedRanking !== undefined && JSON.stringify(usedRanking) !== JSON.stringify(ranking);
   });
 }

@@ -2,7 +2,9 @@
 import type { Workspace } from "../../project/workspace.js";
 import { judge } from "../../reconcile/judge.js";
 import { observe } from "../../reconcile/observe.js";
+import type { Rules } from "../../reconcile/pass.js";
 import { type Flock, isDue, isStoppedEarly, mayRun, type Sheep, sheepOf } from "../../reconcile/sheep.js";
+import { mayComeBack } from "../../reconcile/verdict.js";
 import { storedResources } from "../../schedulers/resources.js";
 import { packOf } from "../../schedulers/unattended.js";
 import { advance } from "../../search/advance.js";
@@ -14,7 +16,13 @@ import { readXps, scoresOf } from "./scores.js";
 export const isInFlight = (sheep: Sheep): boolean => isDue(sheep) || (mayRun(sheep) && sheep.state !== "cancelled");
 const ranItsCourse = (sheep: Sheep): boolean => sheep.state === "completed" || isStoppedEarly(sheep);
 
+function isAboutToRun(sheep: Sheep, { clear, replaceDone, retry }: Rules): boolean {
+  return Boolean(clear || (sheep.state === "completed" ? replaceDone : retry && !isStoppedEarly(sheep)));
+}
+
 export interface StepOptions {
+  /** Those of the pass that follows, which may send trials again. */
+  rules?: Rules | undefined;
   /** Look through the whole project for evidence. A job leaves that to commands. */
   looksAround: boolean;
   /** In the place of the search's own. */
@@ -32,7 +40,8 @@ export async function step(
   const ran = trialsIn(before).flatMap(({ sig }) => (ranItsCourse(sheepOf(flock, sig)) ? sig : []));
   const scores = await scoresOf(await readXps(project, ran), definition.goal);
   const endingOf = (sheep: Sheep): Trial["ending"] => {
-    if (isInFlight(sheep)) return undefined;
+    if (isInFlight(sheep) || isAboutToRun(sheep, options.rules ?? {})) return undefined;
+    if (mayComeBack(sheep.latest, flock.evidence.at)) return "in doubt";
     if (scores.get(sheep.sig) !== undefined) return "scored";
     return ranItsCourse(sheep) || sheep.state === "failed" ? "bad" : "given up";
   };

@@ -26,7 +26,7 @@ function sbatch(queue: Queue, submission: Submission, share: Share): Promise<str
   });
 }
 
-/** A job and its follow-ups, all or nothing. */
+/** A job and the follow-ups that `dependents` queues behind it, all or nothing. */
 async function submitChain(queue: Queue, submission: Submission): Promise<Receipt> {
   const { name, resources } = submission;
   const earlier: string[] = [];
