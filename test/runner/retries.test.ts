@@ -34,12 +34,13 @@ describe.concurrent("autoRetry", () => {
 
   onSlurm("on Slurm avoids the node, but never the last one, and keeps the next step waiting", async ({ project }) => {
     const run = 'echo $SLURMD_NODENAME >>nodes; [ $tries = 3 ] || { echo "CUDA error"; exit 1; }';
-    await scripted(project, `${launching("{ autoRetry: true }", [run])} launcher.after(xps[0])({ n: 8 });`).json(
-      "grid g",
-    );
-    await reach(project, "completed completed");
+    await scripted(
+      project,
+      `${launching("{ autoRetry: true }", [run])} launcher.after(launcher.after(xps[0])({ n: 8 }))({ n: 9 });`,
+    ).json("grid g");
+    await reach(project, "completed completed completed");
     const [first, second, third] = project.read("nodes").trim().split("\n");
-    expect([second === first, third, starts(project)]).toEqual([false, first, [0, 0, 0, 8]]);
+    expect([second === first, third, starts(project)]).toEqual([false, first, [0, 0, 0, 8, 9]]);
   });
 
   onSlurm("is left to the next pass where a job cannot submit", async ({ project }) => {
@@ -110,6 +111,17 @@ describe.concurrent("maxFailures", () => {
       expect((await project.write("mended").ok("grid g --retry")).stdout).toContain("6 completed");
     },
   );
+
+  test("spares an XP that had started, when it is requeued", async ({ project }) => {
+    const { xps } = await scripted(
+      project,
+      launching("{ maxFailures: 1 }", ["[ $tries = 2 ] || hold", "hold 1; false"]),
+    ).json("grid g");
+    await started(project, 2);
+    await reach(project.write("go1"), "running failed");
+    await project.ok(`info -f ${xps[0].sig} --interrupt timeout`);
+    await reach(project, "completed failed");
+  });
 
   test("is out of play once an XP has completed", async ({ project }) => {
     await scripted(project, launching("{ maxFailures: 1, arrayParallelism: 1 }", ["true", "false", "false"])).dora(

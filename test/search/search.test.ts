@@ -58,9 +58,10 @@ describe.concurrent("a search", () => {
     ]);
 
     expect((await project.json("grid g -C")).cancelled).toEqual(reopened.submitted);
-    fs.rmSync(project.path("hold"));
     expect(await project.json("grid g")).toMatchObject({ submitted: [], searches: [{ state: "halted" }] });
-    expect((await project.ok("grid g --retry")).stdout).toContain("9/9 trials done");
+    expect((await project.json("grid g --retry")).submitted).toEqual(reopened.submitted);
+    fs.rmSync(project.path("hold"));
+    expect((await project.ok("grid g")).stdout).toContain("9/9 trials done");
   });
 
   test("keeps the trials that fit a changed space, and is cancelled once it is removed", async ({ project }) => {
