@@ -13,6 +13,7 @@ import { listOf, type TableOptions } from "../results/tabulate.js";
 import { readXpHistory } from "../store/follow-history.js";
 import { Store } from "../store/store.js";
 import type { XpFolder } from "../store/xp-folder.js";
+import { observeJobs } from "./observe-jobs.js";
 import { historyOf } from "./views.js";
 
 export interface Choice {
@@ -63,24 +64,6 @@ export async function openResults(
     project ? historyOf(project, folder.sig) : readXpHistory(folder, store.metricSources);
   const chosen = grid === undefined ? sigs && completeSigs(store, sigs) : await sigsOfGrid(store, project, grid);
   return Selection.read({ store, project, history }, chosen ? [...new Set(chosen)] : store.sigs().sort(), say);
-}
-
-/** Reads the XPs' jobs. With no project to ask its schedulers, a job that has not reported its end is "unknown". */
-export async function observeJobs(selection: Selection, { asks }: { asks: boolean }): Promise<void> {
-  const [{ observe, observeFiles }, { judge }] = await Promise.all([
-    import("../reconcile/observe.js"),
-    import("../reconcile/judge.js"),
-  ]);
-  const { project, store } = selection.source;
-  const others = selection.xps.map(({ sig }) => ({ sig }));
-  const evidence =
-    project && asks
-      ? await observe(project, { wanted: [], others })
-      : await observeFiles(
-          store,
-          others.map(({ sig }) => sig),
-        );
-  selection.takeSheeps(judge([], evidence).bySig.values());
 }
 
 /** These two may say yes in vain, which costs a reading of the jobs' files, or one question to a scheduler. */

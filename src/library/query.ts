@@ -3,7 +3,8 @@ import { loadWorkspace } from "../project/load.js";
 import type { Selection } from "../results/selection.js";
 import type { Table, TableOptions } from "../results/tabulate.js";
 import { checkKeys } from "../table/columns.js";
-import { narrow, observeJobs, openResults } from "./open-results.js";
+import { observeJobs } from "./observe-jobs.js";
+import { narrow, openResults } from "./open-results.js";
 import { workspaceOf } from "./project.js";
 
 /** Which XPs to read. The default is all those of the project that the command would find. */

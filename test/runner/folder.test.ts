@@ -16,7 +16,7 @@ import { linesOf, runs, slurmTest } from "./support.js";
 const SAVING = `trap 'echo saved >> saves; exit 0' TERM USR2; setsid sleep 300 & echo "{\\"pid\\": $!}" >> starts.jsonl; wait`;
 
 /** A job that runs SAVING under this very process. */
-function jobIn(project, name = "first") {
+async function jobIn(project, name = "first") {
   const xp = new XpFolder("abc", project.write("xp/marker").path("xp"));
   const files = xp.attempt(1);
   const job = { scheduler: "local", name, index: 0 };
@@ -29,7 +29,7 @@ function jobIn(project, name = "first") {
     cwd: project.folder,
     warning,
   };
-  files.create({ job, resources: {} }, spec);
+  await files.create({ job, resources: {} }, spec);
   const signals = new Signals("SIGUSR2");
   signals.close();
   const host = { tasks: async () => ({ ranks: [SINGLE_RANK] }) };
@@ -37,7 +37,7 @@ function jobIn(project, name = "first") {
 }
 
 test("an abort kills at once, and nothing more is written", async ({ project }) => {
-  const job = jobIn(project);
+  const job = await jobIn(project);
   const results = runTasks(job, 0);
   const [{ pid }] = await project.hasStarted(1);
   const before = job.listing();
@@ -47,11 +47,11 @@ test("an abort kills at once, and nothing more is written", async ({ project }) 
 });
 
 test("nothing is written among the files of a newer job with the same number", async ({ project }) => {
-  const job = jobIn(project);
+  const job = await jobIn(project);
   const results = runTasks(job, 0);
   await project.hasStarted(1);
   fs.rmSync(job.xp.path, { recursive: true });
-  const before = jobIn(project, "second").listing();
+  const before = (await jobIn(project, "second")).listing();
   job.signals.raise("terminate", "SIGTERM");
   await results;
   expect(job.listing()).toEqual(before);
@@ -64,7 +64,7 @@ test("on a full disk, a program starts, is warned and has its exit 0 reported", 
   });
   needs({ skip }, failed && "the right to mount a small disk");
   project.beforeRemoval.push(() => execaSync("umount", ["-l", disk]));
-  const job = jobIn(project);
+  const job = await jobIn(project);
   expect(() => {
     for (let count = 0; ; count++) fs.writeFileSync(`${disk}/${count}`, "");
   }).toThrow("ENOSPC");

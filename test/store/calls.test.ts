@@ -2,6 +2,7 @@
 import fs from "node:fs";
 import { execaSync } from "execa";
 import { describe, expect, vi } from "vitest";
+import { readText } from "../../src/base/files.js";
 import { Stopping } from "../../src/client/stopping.js";
 import { needs } from "../support/needs.js";
 import { ROOT, sleep, test, until } from "../support/project.js";
@@ -45,10 +46,9 @@ describe.concurrent("file calls", () => {
 
       const once = await callsOf(context, "grid g --no_monitoring", XPS);
       const asked = wrap(project, "squeue");
-      const watching = callsOf(context, "grid g -i 0", { ...XPS, before: ["timeout", "100"] });
+      const watching = callsOf(context, "grid g -i 0", { ...XPS, before: ["timeout", "280"] });
       await until(() => asked().length >= 4);
-      for (const pid of project.processes())
-        if (fs.readFileSync(`/proc/${pid}/comm`, "utf8") === "timeout\n") process.kill(pid);
+      for (const pid of project.processes()) if (readText(`/proc/${pid}/comm`) === "timeout\n") process.kill(pid);
       expect(await watching).toBe(once);
     },
   );

@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
 import { count, shortList } from "../../base/text.js";
-import { narrow, observeJobs, openResults } from "../../library/open-results.js";
+import { observeJobs } from "../../library/observe-jobs.js";
+import { narrow, openResults } from "../../library/open-results.js";
 import { ATTEMPT_FIELDS } from "../../results/attempts.js";
 import { quoteField } from "../../results/expression.js";
 import { formatTable } from "../../results/format.js";

@@ -9,7 +9,7 @@ import { spaceOf } from "../../search/options.js";
 import { cornerXps, pointOf, trialsIn, xpIfValid } from "../../search/trials.js";
 import type { SearchDefinition, SearchRecord } from "../../store/searches.js";
 import { MARK } from "../../xp/references.js";
-import { observeJobs } from "../open-results.js";
+import { observeJobs } from "../observe-jobs.js";
 import { readXps, scoresOf } from "./scores.js";
 
 /** A quick test on the index, which spares most XPs of a large project the resolving of their arguments. */

@@ -6,7 +6,7 @@ import type { Fields } from "../../results/fields.js";
 import { Selection } from "../../results/selection.js";
 import { numberOf } from "../../results/statistics.js";
 import type { Goal } from "../../xp/contest.js";
-import { observeJobs } from "../open-results.js";
+import { observeJobs } from "../observe-jobs.js";
 import { historyOf } from "../views.js";
 
 /** A metric's name stands for its best value. Throws for an expression that cannot be read. */
