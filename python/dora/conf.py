@@ -38,9 +38,12 @@ class SlurmConfig:
     container_chdir: bool = False
     force_chdir: bool | None = None
     python: str | None = None
+    # Last, so that Python Dora's fields keep their positions.
+    tasks_per_node: int | None = None
 
     def _wire(self) -> dict[str, Any]:
-        return {key: value for key, value in asdict(self).items() if value or key not in ("nodelist", "srun_args")}
+        only_if_set = ("nodelist", "srun_args", "tasks_per_node")
+        return {key: value for key, value in asdict(self).items() if value or key not in only_if_set}
 
 
 @dataclass

@@ -75,7 +75,8 @@ function packFor(asked: Resources): Pack | undefined {
   const { parallel } = packOf(asked) ?? {};
   if (!parallel) return undefined;
   const { gpusPerNode: gpus, cpusPerTask: cpus } = layoutOf(jobResources(asked, undefined));
-  return { parallel, gpus, cpus, oneTaskPerNode: asked.oneTaskPerNode, warning: warningOf(asked).signal };
+  const { oneTaskPerNode, tasksPerNode } = asked;
+  return { parallel, gpus, cpus, oneTaskPerNode, tasksPerNode, warning: warningOf(asked).signal };
 }
 
 async function withReceipt(latest: AttemptEvidence, receipt: Receipt, ifRejected: string): Promise<AttemptEvidence> {

@@ -17,6 +17,7 @@ export function jobResources(asked: Resources, healing: Healing | undefined): Re
       `An XP that needs ${nodes} nodes cannot be packed. Remove \`pack\`, or lower \`gpus\` or \`nodes\`.`,
     );
   const resources = { ...asked, ...(asked.pack !== undefined && { oneTaskPerNode: true }) };
+  if (asked.pack !== undefined) delete resources.tasksPerNode;
   const raised = Math.min(healing?.megabytes ?? 0, 1024 * (retryOf(asked)?.maxMem ?? Number.POSITIVE_INFINITY));
   const options = Object.entries(asked.sbatch ?? {});
   const isNamed = (name: string): boolean => options.some(([option]) => option === name);

@@ -1,6 +1,7 @@
 // Divides a pack's job among the XPs that run side by side.
 import { freePort } from "../base/ports.js";
 import type { JobHost, StopCause } from "../schedulers/host.js";
+import { ranksOn } from "../schedulers/layout.js";
 import type { Pack } from "../store/batches.js";
 import type { Signals } from "./signals.js";
 
@@ -23,7 +24,7 @@ export function slotsOf(pack: Pack, job: JobHost, signals: Signals, machineCpus:
   const { parallel } = pack;
   const devices = devicesOf(pack, job);
   const each = Math.floor(devices.length / parallel);
-  const threads = Math.max(1, Math.floor((pack.cpus ?? machineCpus) / parallel));
+  const threads = Math.max(1, Math.floor((pack.cpus ?? machineCpus) / parallel / (pack.tasksPerNode ?? 1)));
   const threadsIn = (name: string): string => String(Math.min(threads, Number(process.env[name]) || threads));
   const causes = new Map<string, Promise<StopCause>>();
   const stopCause: JobHost["stopCause"] = (signal) => {
@@ -35,7 +36,7 @@ export function slotsOf(pack: Pack, job: JobHost, signals: Signals, machineCpus:
   return Array.from({ length: parallel }, (_, slot) => {
     const first = each > 0 ? slot * each : slot % Math.max(1, devices.length);
     const own = devices.slice(first, first + Math.max(1, each));
-    const worldSize = pack.oneTaskPerNode ? 1 : Math.max(1, own.length);
+    const worldSize = ranksOn(own.length, pack);
     const host: JobHost = {
       id: job.id,
       node: job.node,

@@ -19,6 +19,12 @@ function megabytesOf(mem: number | string): number {
   return Math.ceil(Number.parseFloat(String(mem)) * (MEGABYTES[unit] ?? 1));
 }
 
+/** The number of ranks that share `gpus` GPUs on one node. */
+export const ranksOn = (
+  gpus: number,
+  asked: { tasksPerNode?: number | undefined; oneTaskPerNode?: boolean | undefined },
+): number => asked.tasksPerNode ?? (asked.oneTaskPerNode ? 1 : Math.max(1, gpus));
+
 export function layoutOf(resources: Resources): Layout {
   const { gpus = 0, nodeGpus, cpusPerGpu = 0, memPerGpu = 0, mem } = resources;
   const nodes = resources.nodes ?? Math.max(1, Math.ceil(gpus / (nodeGpus ?? NODE_GPUS)));
@@ -28,12 +34,12 @@ export function layoutOf(resources: Resources): Layout {
       `${gpus} GPUs do not spread evenly over ${nodes} nodes of ${nodeGpus ?? NODE_GPUS}. Change \`gpus\`, \`nodes\` or \`nodeGpus\`.`,
     );
   }
-  const tasksPerNode = resources.oneTaskPerNode ? 1 : Math.max(1, gpusPerNode);
+  const tasksPerNode = ranksOn(gpusPerNode, resources);
   return {
     nodes,
     gpusPerNode,
     tasksPerNode,
-    cpusPerTask: resources.cpusPerTask ?? ((cpusPerGpu * gpusPerNode) / tasksPerNode || undefined),
+    cpusPerTask: resources.cpusPerTask ?? (Math.ceil((cpusPerGpu * gpusPerNode) / tasksPerNode) || undefined),
     megabytes: mem === undefined ? megabytesOf(memPerGpu * gpusPerNode) || undefined : megabytesOf(mem),
   };
 }

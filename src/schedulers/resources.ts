@@ -16,12 +16,14 @@ export type BatchName = (typeof BATCH_NAMES)[number];
 
 /** What a job asks of the scheduler. Nothing is requested unless it is set. Native options go under a scheduler's name. */
 export interface Resources extends Partial<Record<BatchName, BatchOptions>> {
-  /** GPUs over all nodes. There is one task for each, unless `oneTaskPerNode` is set. */
+  /** GPUs over all nodes. There is one task for each, unless `tasksPerNode` or `oneTaskPerNode` is set. */
   gpus?: number;
   /** GPUs in one node of the cluster. The default is 8. */
   nodeGpus?: number;
   nodes?: number;
   oneTaskPerNode?: boolean;
+  /** Ranks on each node, with or without GPUs. It wins over `oneTaskPerNode`. In a pack, each XP has this many. */
+  tasksPerNode?: number;
   cpusPerGpu?: number;
   cpusPerTask?: number;
   /** Gigabytes for each GPU. */
@@ -113,6 +115,7 @@ const OWN_RULES: Record<Exclude<keyof Resources, BatchName>, Rule> = {
   nodeGpus: whole(1),
   nodes: whole(1),
   oneTaskPerNode: ["true or false", (value) => typeof value === "boolean"],
+  tasksPerNode: whole(1),
   cpusPerGpu: whole(0),
   cpusPerTask: whole(1),
   memPerGpu: ["a number of gigabytes", isAmount],

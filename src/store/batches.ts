@@ -20,6 +20,8 @@ export interface Pack {
   gpus: number;
   cpus?: number | undefined;
   oneTaskPerNode?: boolean | undefined;
+  /** The ranks of each XP. */
+  tasksPerNode?: number | undefined;
   warning: NodeJS.Signals;
 }
 

@@ -31,6 +31,11 @@ export async function count(from: number, declines = false) {
 }
 count.checkpoint = (_, declines) => (declines ? undefined : [progress]);
 export const leak = () => { setInterval(() => {}, 1000); return "done"; };
+export function flaky() {
+  if (fs.existsSync("failed once")) return "healed";
+  fs.writeFileSync("failed once", "");
+  throw new Error("CUDA error: unspecified launch failure");
+}
 export const stall = () => new Promise(() => {});
 `;
 

@@ -14,10 +14,12 @@ for (const [name, on] of Object.entries({ local: test, slurm: onSlurm })) {
         `
         const jobs = await fn("alone").map([[1], [2], [3]], { parallelism: 1 });
         const ranks = await executor.slurm({ gpus: 2 }).fn("work.ts", "rank").submit();
-        return [await Promise.all(jobs.map((job) => job.result())), await ranks.results()];`,
+        const onCpus = await executor.slurm({ gpus: 0, tasksPerNode: 2 }).fn("work.ts", "rank").submit();
+        return [await Promise.all(jobs.map((job) => job.result())), await ranks.results(), await onCpus.results()];`,
       );
       expect(answer).toEqual([
         [1, 2, 3],
+        [0, 1],
         [0, 1],
       ]);
     });
@@ -58,6 +60,13 @@ describe.concurrent("an executor", () => {
       return seen;`,
     );
     expect(answer).toEqual(["running", "c", "cancelled", "b"]);
+  });
+
+  test("packs calls, and retries one that met a bad node", async ({ project }) => {
+    const body = `const packed = executor.slurm({ gpus: 0, pack: 2, autoRetry: true });
+      const jobs = await packed.batch([fn("add").call(1, 2), fn("flaky").call()]);
+      return [new Set(jobs.map((job) => job.schedulerId)).size, ...(await Promise.all(jobs.map((job) => job.result())))];`;
+    expect(await script(project, body)).toEqual([1, 3, "healed"]);
   });
 
   test("requeues a preempted function that has no checkpoint", async ({ project }) => {

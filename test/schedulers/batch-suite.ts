@@ -39,6 +39,25 @@ export async function resumesOnTwoNodes(project, slurm) {
   return { before: jobId, after: xp.jobId };
 }
 
+/** A warned pack goes back to the queue. Its finished XP does not run again, and the one that waited gets its turn. */
+export async function resumesAsPack(project) {
+  const script = `echo "$1 $DORA_RESTARTS" >> starts; [ "$1 $DORA_RESTARTS" != "--n=2 0" ] || exec sleep 300`;
+  project
+    .write("job.sh", script)
+    .write("starts", "")
+    .define('config: { n: 0 }, main: undefined, command: ["sh", "job.sh"], slurm: { pack: { size: 3, parallel: 1 } }')
+    .grid("g", "for (const n of [1, 2, 3]) launcher({ n });");
+  fs.chmodSync(project.path("starts"), 0o666);
+  const { xps } = await project.json("grid g");
+  expect(new Set(xps.map(({ jobId }) => jobId)).size).toBe(1);
+  await until(() => project.read("starts").includes("--n=2 0"), LONG);
+  await project.ok(`info -f ${xps[1].sig} --interrupt timeout`);
+  await until(() => project.read("starts").includes("--n=3"), LONG);
+  await project.reaches(xps[2].sig, "completed");
+  expect(await project.states("g")).toEqual(["completed", "completed", "completed"]);
+  expect(project.read("starts")).toBe("--n=1 0\n--n=2 0\n--n=2 1\n--n=3 0\n");
+}
+
 /** Removes the id from the record, as a crash between submitting and recording would. */
 export function forgetId({ folder }) {
   const path = `${folder}/.dora/attempts/1.json`;

@@ -1,7 +1,7 @@
 import { describe, expect, vi } from "vitest";
 import { executorSuite } from "../library/executor-suite.js";
 import { realTest } from "../support/batch.js";
-import { batchTests, resuming } from "./batch-suite.js";
+import { batchTests, resumesAsPack, resuming } from "./batch-suite.js";
 import { schedulerSuite } from "./suite.js";
 
 vi.setConfig({ testTimeout: 240_000 });
@@ -69,6 +69,8 @@ describe.concurrent("Grid Engine", () => {
   });
 
   batchTests(test);
+
+  test("requeues a pack", ({ project }) => resumesAsPack(project));
 });
 
 schedulerSuite("Grid Engine", test);

@@ -2,7 +2,7 @@ import { describe, expect, vi } from "vitest";
 import { executorSuite } from "../library/executor-suite.js";
 import { realTest } from "../support/batch.js";
 import { until } from "../support/project.js";
-import { batchTests, LONG, resumesOnTwoNodes, resuming } from "./batch-suite.js";
+import { batchTests, LONG, resumesAsPack, resumesOnTwoNodes, resuming } from "./batch-suite.js";
 import { schedulerSuite } from "./suite.js";
 
 // A requeue takes over a minute of waiting here, so all tests wait together.
@@ -59,6 +59,8 @@ describe.concurrent("OAR", () => {
   });
 
   batchTests(test);
+
+  test("requeues a pack", ({ project }) => resumesAsPack(project));
 });
 
 schedulerSuite("OAR", test);

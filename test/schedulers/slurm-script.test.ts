@@ -70,6 +70,7 @@ test("CPUs and memory follow the shape of the job", async ({ project }) => {
   expect(await shape({ gpus: 0, memPerGpu: 40, cpusPerGpu: 10, cpusPerTask: 4, time: 90.5 })).toBe(
     "--cpus-per-task=4 --time=91",
   );
+  expect(await shape({ tasks_per_node: 3 })).toBe("--nodes=1 --ntasks-per-node=3");
 });
 
 test("resources that Slurm cannot be given are refused", async ({ project }) => {

@@ -3,7 +3,7 @@ import { describe, expect, vi } from "vitest";
 import { executorSuite } from "../library/executor-suite.js";
 import { putCommand, STAND_INS, standInTest } from "../support/batch.js";
 import { isAlive, until } from "../support/project.js";
-import { batchTests, resumesOnTwoNodes } from "./batch-suite.js";
+import { batchTests, resumesAsPack, resumesOnTwoNodes } from "./batch-suite.js";
 import { schedulerSuite } from "./suite.js";
 
 vi.setConfig({ testTimeout: 240_000 });
@@ -16,6 +16,8 @@ for (const system of STAND_INS) {
 
   describe.concurrent(`a stand-in for ${system}`, () => {
     batchTests(test);
+
+    if (system === STAND_INS[0]) test("requeues a pack", ({ project }) => resumesAsPack(project));
 
     test("resumes a job on two nodes", async ({ project }) => {
       const { before, after } = await resumesOnTwoNodes(project, { gpus: 4, nodes: 2 });

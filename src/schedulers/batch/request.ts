@@ -41,6 +41,8 @@ export function requestOf(
   { first, count }: Part,
 ): Request {
   const layout = layoutOf(resources);
+  // As on Slurm, each rank that is asked for by number has at least a core.
+  const cpusPerTask = layout.cpusPerTask ?? ((resources.tasksPerNode ?? 1) > 1 ? 1 : undefined);
   const parallelism = resources.arrayParallelism ?? DEFAULT_ARRAY_PARALLELISM;
   return {
     // The name tells which of the submission's jobs these are, even if no id was recorded.
@@ -49,7 +51,7 @@ export function requestOf(
     atOnce: count > parallelism ? parallelism : undefined,
     resources,
     layout,
-    cpus: layout.cpusPerTask && layout.cpusPerTask * layout.tasksPerNode,
+    cpus: cpusPerTask && cpusPerTask * layout.tasksPerNode,
     seconds: secondsOf(resources),
     native: nativeOptions(dialect, resources),
     cwd: ifPlain(cwd),

@@ -44,6 +44,7 @@ const NO_SHAPE: ResourceChanges = {
   gpus: null,
   nodes: null,
   oneTaskPerNode: null,
+  tasksPerNode: null,
   cpusPerGpu: null,
   cpusPerTask: null,
   memPerGpu: null,

@@ -7,6 +7,7 @@ import { liveness } from "../../base/processes.js";
 import { isOutOfRoom } from "../../base/room.js";
 import { count, shellLine } from "../../base/text.js";
 import { submitterEnvironment } from "../environment.js";
+import { ranksOn } from "../layout.js";
 import { DEFAULT_ARRAY_PARALLELISM, type Resources } from "../resources.js";
 import type { Finding, JobStatus, Receipt, Scheduler, Submission } from "../scheduler.js";
 import { startDaemon } from "./daemon.js";
@@ -100,7 +101,7 @@ export class LocalScheduler implements Scheduler {
       ticketOf(String(first + index), name, index),
     );
     const gpus = this.gpusFor(resources);
-    const tasks = resources.oneTaskPerNode ? 1 : Math.max(1, gpus);
+    const tasks = ranksOn(gpus, resources);
     this.terms ??= termsFor(this.machine.devices, this.machine);
     const launch = {
       ...this.terms,

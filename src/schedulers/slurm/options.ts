@@ -35,7 +35,7 @@ const EXCLUSIVE = [
 const SET_BY: Record<string, string> = {
   mem: "`mem` or `memPerGpu`",
   "cpus-per-task": "`cpusPerTask` or `cpusPerGpu`",
-  "ntasks-per-node": "`gpus` or `nodes`",
+  "ntasks-per-node": "`gpus`, `nodes` or `tasksPerNode`",
 };
 const INSTEAD: Record<string, string> = {
   signal: "warnSignal and warnSeconds",
@@ -67,7 +67,7 @@ function timeOption(time: Resources["time"]): string | number | undefined {
 
 export function requested(resources: Resources): Options {
   const { nodes, gpusPerNode, tasksPerNode, cpusPerTask, megabytes } = layoutOf(resources);
-  const hasShape = gpusPerNode > 0 || resources.nodes !== undefined;
+  const hasShape = gpusPerNode > 0 || resources.nodes !== undefined || resources.tasksPerNode !== undefined;
   const usesGres = resources.gpuSyntax !== "gpus-per-node";
   return {
     nodes: hasShape && nodes,
