@@ -30,6 +30,10 @@ export async function count(from: number, declines = false) {
   return from > 0 ? progress : gate("never" + declines);
 }
 count.checkpoint = (_, declines) => (declines ? undefined : [progress]);
+export const begin = () => gate("begun");
+begin.checkpoint = () => ({ name: "carryOn", args: [1] });
+export const carryOn = (n: number) => (n > 1 ? "carried on " + n : gate("carrying"));
+carryOn.checkpoint = (n: number) => [n + 1];
 export const leak = () => { setInterval(() => {}, 1000); return "done"; };
 export function flaky() {
   if (fs.existsSync("failed once")) return "healed";

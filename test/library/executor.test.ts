@@ -69,6 +69,13 @@ describe.concurrent("an executor", () => {
     expect(await script(project, body)).toEqual([1, 3, "healed"]);
   });
 
+  test("goes on in the function that a checkpoint names, and stays there", async ({ project }) => {
+    const body = `const job = await fn("begin").submit();
+      for (const name of ["begun", "carrying"]) { await exists(name + ".started"); await job.interrupt("timeout"); }
+      return job.result();`;
+    expect(await script(project, body)).toBe("carried on 2");
+  });
+
   test("requeues a preempted function that has no checkpoint", async ({ project }) => {
     const body = `const job = await fn("gate").submit("a"); await exists("a.started"); fs.rmSync("a.started");
       await job.interrupt(); await exists("a.started"); fs.writeFileSync("a", ""); return job.result();`;

@@ -4,6 +4,12 @@ import { deserialise, serialise } from "./serialise.js";
 /** What a job calls. It is the config of the job's XP, with a token that makes each call an XP of its own. */
 export type Target = { module: string; name: string } | { command: readonly string[] };
 
+/** A call as a job makes it. A checkpoint may have named another function than the one that was submitted. */
+export interface NextCall {
+  args: readonly unknown[];
+  target?: Target | undefined;
+}
+
 export interface RemoteError {
   name: string;
   message: string;
@@ -30,12 +36,13 @@ export class CallFiles {
   }
 
   /** What the rank's last checkpoint asked to restart with, or else what the caller gave. */
-  readArguments(rank: number): unknown[] {
-    return (this.read(`restart${rank}`) ?? this.read("arguments")) as unknown[];
+  readCall(rank: number): NextCall {
+    const stored = (this.read(`restart${rank}`) ?? this.read("arguments")) as unknown[] | NextCall;
+    return Array.isArray(stored) ? { args: stored } : stored;
   }
 
-  writeRestart(rank: number, args: readonly unknown[]): void {
-    replaceFile(this.path(`restart${rank}`), serialise(args, "checkpoint()"));
+  writeRestart(rank: number, next: NextCall): void {
+    replaceFile(this.path(`restart${rank}`), serialise(next.target ? next : next.args, "checkpoint()"));
   }
 
   writeOutcome(rank: number, outcome: Outcome): void {

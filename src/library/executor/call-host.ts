@@ -2,13 +2,15 @@
 import { spawn } from "node:child_process";
 import fs from "node:fs";
 import { inspect } from "node:util";
+import { isRecord } from "../../base/collections.js";
 import { uniqueToken } from "../../base/files.js";
 import { identify, processTree, signalAll, TREE_VARIABLE } from "../../base/processes.js";
 import { terminationRecipients, warningRecipients } from "../../base/signal-delivery.js";
 import { importUserModule } from "../../base/user-code.js";
 import { withoutOwnFrames } from "../../client/call-main.js";
 import type { XpOf } from "../../client/xp.js";
-import { CallFiles, importing, type RemoteError, type Target } from "./call-files.js";
+import { CallFiles, importing, type NextCall, type RemoteError, type Target } from "./call-files.js";
+import { moduleFile } from "./module-file.js";
 
 const STOPPED = Symbol("stopped");
 /** Time for output to drain after a function has returned. */
@@ -22,6 +24,16 @@ async function functionOf(module: string, name: string, isOwnProcess: boolean): 
   if (typeof exports[name] === "function") return exports[name] as Callable;
   const names = Object.keys(exports).filter((key) => typeof exports[key] === "function");
   throw new Error(`${module} exports no function "${name}". It exports: ${names.join(", ") || "none"}.`);
+}
+
+/** What `checkpoint` has asked for. Nothing, if it declines. `named` is the function that an earlier one went on in. */
+function nextCall(answer: unknown, module: string, named: Target | undefined): NextCall | undefined {
+  if (Array.isArray(answer)) return { args: answer, target: named };
+  if (isRecord(answer) && typeof answer.name === "string" && Array.isArray(answer.args))
+    return { args: answer.args, target: { module: moduleFile(answer.module ?? module), name: answer.name } };
+  if (answer)
+    console.error("dora: checkpoint() must return a list of arguments or { name, args }, so this job is not requeued.");
+  return undefined;
 }
 
 /** The runner takes this process for the program and signals it alone, so it does for the command what the runner would. */
@@ -78,8 +90,8 @@ export default async function main(xp: XpOf<Target>): Promise<void> {
   const files = new CallFiles(xp.folder);
   // A warning that came as the call returned causes a requeue, and there is nothing left to do in it.
   if (worldSize === 1 && "value" in (files.readOutcome(rank) ?? {})) return;
-  const args = files.readArguments(rank);
-  const { cfg: target } = xp;
+  const { args, target: named } = files.readCall(rank);
+  const target = named ?? xp.cfg;
   const call = async (): Promise<unknown> => {
     if ("command" in target) {
       // Asking for the warning keeps this process alive while the command saves.
@@ -92,11 +104,9 @@ export default async function main(xp: XpOf<Target>): Promise<void> {
     const callable = await functionOf(target.module, target.name, isOwnProcess);
     if (callable.checkpoint) {
       xp.onCheckpoint(async () => {
-        const next = await callable.checkpoint?.(...args);
-        if (Array.isArray(next)) files.writeRestart(rank, next);
-        else if (next)
-          console.error("dora: checkpoint() must return a list of arguments, so this job is not requeued.");
-        return Array.isArray(next);
+        const next = nextCall(await callable.checkpoint?.(...args), target.module, named);
+        if (next) files.writeRestart(rank, next);
+        return next !== undefined;
       });
     } else if (isOwnProcess) {
       // It would start from nothing, and run out of time again.

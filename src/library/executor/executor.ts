@@ -1,12 +1,9 @@
 // Each call is an XP of a project that has no file, so it is submitted, requeued and cancelled like any other.
 import { randomUUID } from "node:crypto";
-import { resolve } from "node:path";
-import { fileURLToPath } from "node:url";
 import { isRecord, isStringList } from "../../base/collections.js";
 import { DoraError } from "../../base/errors.js";
 import { packageFile } from "../../base/package-files.js";
 import { openSource } from "../../config/object-source.js";
-import { findScript, isFile } from "../../project/find.js";
 import { checkSettings } from "../../project/settings.js";
 import { Workspace } from "../../project/workspace.js";
 import { runInForeground } from "../../reconcile/foreground.js";
@@ -20,6 +17,7 @@ import { findJob } from "../../store/find-job.js";
 import { checkKeys } from "../../table/columns.js";
 import { CallFiles, importing, type Target } from "./call-files.js";
 import { SubmittedJob } from "./job.js";
+import { moduleFile } from "./module-file.js";
 import { serialise } from "./serialise.js";
 import { Tracker } from "./tracker.js";
 import type { ArrayOptions, Call, Executor, ExecutorOptions, Job, Remote } from "./types.js";
@@ -41,15 +39,6 @@ function prepare(target: Target, args: unknown): PreparedCall {
   if ("command" in target && !args.every((word) => typeof word === "string" || typeof word === "number"))
     throw new DoraError("The arguments of a command are strings and numbers.");
   return new PreparedCall(target, serialise(args, "arguments"));
-}
-
-function moduleFile(module: unknown): string {
-  if (typeof module !== "string" && !(module instanceof URL))
-    throw new DoraError('A job imports its function, so fn() takes a module and a name: fn("./math.ts", "add").');
-  const path = String(module).startsWith("file:") ? fileURLToPath(module) : resolve(String(module));
-  const file = isFile(path) ? path : findScript(path.replace(/\.js$/, ""));
-  if (!file) throw new DoraError(`The module ${path} does not exist. A relative path starts at the working folder.`);
-  return file;
 }
 
 /** What the executors of one folder share. */
