@@ -46,6 +46,8 @@ export interface TaskDefinition<Source = object | string | Command> {
   args?: ArgsStyle | ((cfg: NoInfer<ConfigFrom<Source>>) => readonly string[]);
   /** Patterns of dotted keys that are left out of the signature. */
   exclude?: readonly string[];
+  /** Files or folders that it must leave in its XP's folder, such as "model.pt". */
+  outputs?: readonly string[];
   /** Default resources, for every scheduler. */
   slurm?: Resources;
 }

@@ -12,6 +12,9 @@ type Rule = [expected: string, accepts: (value: unknown) => boolean];
 const PATH: Rule = ["a path", (value) => typeof value === "string" && value !== ""];
 const FUNCTION: Rule = ["a function", (value) => typeof value === "function"];
 
+const isPlainInnerPath = (path: string): boolean =>
+  /[^./]/.test(path) && !/^\/|[*\0]|^dora-xp:/.test(path) && !path.split("/").includes("..");
+
 const RULES: Record<keyof Settings, Rule> = {
   config: [
     "an object of defaults, a Standard Schema, a commander Command or a path",
@@ -31,6 +34,10 @@ const RULES: Record<keyof Settings, Rule> = {
     (value) => typeof value === "function" || ["flags", "overrides", "none"].includes(value as string),
   ],
   exclude: ["a list of key patterns", isStringList],
+  outputs: [
+    'a list of paths inside the XP\'s folder, without wildcards, such as ["model.pt"]',
+    (value) => isStringList(value) && value.every(isPlainInnerPath),
+  ],
   dir: PATH,
   shared: PATH,
   grids: PATH,
@@ -93,8 +100,8 @@ export const isSchema = (config: unknown): config is StandardSchemaV1 =>
 function checkTask(name: string, task: Record<string, unknown>): void {
   if (!/^\w[\w.-]*$/.test(name))
     throw new DoraError(`The task name "${name}" must be letters, digits, "_", "-" and ".".`);
-  const { config, main, command, args, exclude, slurm } = RULES;
-  check(task, { config, main, command, args, exclude, slurm }, `tasks.${name}.`);
+  const { config, main, command, args, exclude, outputs, slurm } = RULES;
+  check(task, { config, main, command, args, exclude, outputs, slurm }, `tasks.${name}.`);
   if ((task.main === undefined) === (task.command === undefined))
     throw new DoraError(`The task "${name}" needs exactly one of \`main\` and \`command\`.`);
 }

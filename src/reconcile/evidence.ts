@@ -18,6 +18,8 @@ export interface AttemptEvidence extends StoredAttempt {
   readonly copiedFrom?: string | undefined;
   /** For a `dora run` of a wanted XP: how it differs from the job that is wanted. */
   readonly difference?: string | undefined;
+  /** For one that completed: the outputs that are gone, if any are. */
+  readonly purged?: readonly string[] | undefined;
 }
 
 export interface XpEvidence {

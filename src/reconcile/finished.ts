@@ -28,6 +28,8 @@ function endingOf({ latest, record, drift, gridTags }: XpEvidence): Ending | und
   // Whether a `dora run` counts depends on more than the key holds.
   if (!latest || latest.unwritten || latest.attempt.origin === "run" || record !== "whole" || drift.length > 0)
     return undefined;
+  // Outputs can go with no change to the record.
+  if (latest.attempt.outputs) return undefined;
   const { report, verdict } = latest;
   const attempt = {
     ...latest.attempt,

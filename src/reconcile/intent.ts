@@ -63,6 +63,7 @@ function specOf(
     argv: xp.argv,
     ...toRun(xp.resolved.config, shown),
     parents: evidence.parents.length > 0 ? evidence.parents : undefined,
+    outputs: project.task(xp.task).settings.outputs,
     prefix: resources.prefix ?? [],
     cwd: code.folder,
     projectFolder: code.projectFolder ?? project.folder,
@@ -119,6 +120,7 @@ export async function recordIntent(
     healing: intent.healing,
     spent: totalCost(previous),
     inFull: intent.inFull || undefined,
+    outputs: project.task(xp.task).settings.outputs,
   };
   const record = besides?.record ?? recordOf(xp, evidence);
   const contents = { record, attempt, ...specOf(pass, intent, job, code), clone: code.clone?.root };

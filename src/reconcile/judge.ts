@@ -1,5 +1,6 @@
 // From evidence to sheeps. It is pure: no file, no scheduler, no clock.
 import { parentsFirst } from "../base/graph.js";
+import { shortList } from "../base/text.js";
 import { type Attempt, isEnding, type Report } from "../store/attempts.js";
 import { type AttemptEvidence, type Evidence, isQueued, isUnanswered, type XpEvidence } from "./evidence.js";
 import { describeHealing, nextHealing } from "./healing.js";
@@ -57,6 +58,7 @@ export function judgeAttempt(latest: AttemptEvidence): Condition {
     return inDoubt(latest.rebuiltReport ? `damaged file ${latest.files.report.path}` : status?.reason);
   if (copiedFrom !== undefined) return isNew("copied", `its job belongs to ${copiedFrom}, of which this is a copy`);
   if (difference && !isLive) return isNew("side run", `its \`dora run\` does not count: ${difference}`);
+  if (latest.purged) return { state: "failed", reason: `outputs purged: ${shortList(latest.purged)}` };
   if (report?.state === "completed") return { state: "completed", reason: undefined };
   if (attempt.cancelled) {
     const reason = isLive ? "stopping" : CANCEL_REASONS[attempt.cancelled];

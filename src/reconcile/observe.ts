@@ -47,7 +47,8 @@ async function read({ project, scope, dropped, xps }: Look, picks: (sig: string)
   const [asWanted, asStored] = [true, false].map((isWanted) => comparerFor(project, { isWanted }));
   const list = new Map<string, XpToRead>();
   const add = (sig: string, xp?: XpToRead["xp"], comparer?: XpToRead["comparer"]): void => {
-    if (picks(sig) && !list.has(sig)) list.set(sig, { sig, xp, comparer });
+    if (picks(sig) && !list.has(sig))
+      list.set(sig, { sig, xp, comparer, outputs: xp && project.task(xp.task).settings.outputs });
   };
   for (const { xp } of scope.wanted) add(xp.sig, xp, asWanted);
   for (const sig of dropped) add(sig, undefined, asStored);
@@ -84,6 +85,7 @@ async function recallFinished({ project, scope, xps }: Look): Promise<Finished |
   if (scope.grid === undefined || scope.isPartial || scope.wanted.length < WORTH_CACHING) return undefined;
   const finished = new Finished(project.store, scope.grid);
   await sideBySide(scope.wanted, async ({ xp }) => {
+    if (project.task(xp.task).settings.outputs) return;
     const evidence = await finished.recall(xp);
     if (evidence) xps.set(xp.sig, evidence);
   });

@@ -3,6 +3,7 @@ import * as disk from "../base/disk.js";
 import { DamagedFileError } from "../base/files.js";
 import { Progress, type Say } from "../base/progress.js";
 import { parentsOf } from "../project/stored.js";
+import { missingOutputs } from "../store/outputs.js";
 import { NO_ATTEMPTS, readAttempts, type StoredAttempt } from "../store/read-attempts.js";
 import type { Store } from "../store/store.js";
 import type { XpRecord } from "../store/xp-folder.js";
@@ -15,6 +16,8 @@ export interface XpToRead {
   readonly sig: string;
   readonly xp?: Experiment | undefined;
   readonly comparer?: Comparer | undefined;
+  /** What its task declares today. It stands in where an attempt was submitted with none. */
+  readonly outputs?: readonly string[] | undefined;
 }
 
 export interface Comparer {
@@ -56,8 +59,12 @@ async function readXp(
   const record = found instanceof DamagedFileError ? undefined : found;
   const exists = found !== undefined || (hasFolder ?? (await disk.stat(folder.path)) !== undefined);
   const attempts = exists ? await readAttempts(folder) : NO_ATTEMPTS;
-  const compared = async (stored: StoredAttempt): Promise<AttemptEvidence> =>
-    stored.attempt.origin === "run" ? { ...stored, difference: await comparer?.difference(toRead, stored) } : stored;
+  const compared = async (stored: StoredAttempt): Promise<AttemptEvidence> => {
+    const { origin, outputs = toRead.outputs } = stored.attempt;
+    const purged = outputs && stored.report?.state === "completed" && (await missingOutputs(folder, outputs));
+    const checked = purged && purged.length > 0 ? { ...stored, purged } : stored;
+    return origin === "run" ? { ...checked, difference: await comparer?.difference(toRead, stored) } : checked;
+  };
   const stateOfRecord = async (): Promise<XpEvidence["record"]> => {
     if (!found) return exists ? "missing" : "no folder";
     const isProved = attempts.latest ? await comparer?.ranAsToday(toRead, attempts.latest) : xp && !attempts.damaged;

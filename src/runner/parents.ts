@@ -2,6 +2,7 @@ import { hostname } from "node:os";
 import { sleep } from "../base/processes.js";
 import { count } from "../base/text.js";
 import { type AttemptFiles, isEnding, type Report, type Spec } from "../store/attempts.js";
+import { missingOutputs } from "../store/outputs.js";
 import { readAttempts } from "../store/read-attempts.js";
 import type { Store } from "../store/store.js";
 import type { XpFolder } from "../store/xp-folder.js";
@@ -28,6 +29,8 @@ async function progressOf(parent: XpFolder): Promise<Progress> {
   const chosen = counting?.report?.state === "completed" ? counting : (completion ?? counting);
   if (!chosen) return { jobName: "", state: "not run", mayLag: false };
   const { attempt, report, verdict } = chosen;
+  if (report?.state === "completed" && (await missingOutputs(parent, attempt.outputs)).length > 0)
+    return { jobName: attempt.job.name, state: "outputs purged", mayLag: false };
   const ending = isEnding(report?.state) ? report.state : report?.held ? "held back" : verdict?.state;
   const state = ending ?? (attempt.cancelled ? "cancelled" : "unfinished");
   const mayLag = state === "unfinished" && (report?.host ?? attempt.job.site) !== hostname();

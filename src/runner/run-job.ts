@@ -4,11 +4,13 @@ import * as disk from "../base/disk.js";
 import { messageOf } from "../base/errors.js";
 import { bestEffort, PRIVATE, readText, removeFile, replaceFile } from "../base/files.js";
 import { sleep, userName } from "../base/processes.js";
+import { shortList } from "../base/text.js";
 import type { StopCause } from "../schedulers/host.js";
 import { hasEnded, type Report } from "../store/attempts.js";
 import { addCosts } from "../store/cost.js";
 import { openHistory } from "../store/history.js";
 import type { Lease } from "../store/leases.js";
+import { missingOutputs } from "../store/outputs.js";
 import type { Store } from "../store/store.js";
 import { afterStop, causeIn, costOf, failureOf } from "./outcome.js";
 import { checkParents, type Entry, isUntried, tripOf } from "./parents.js";
@@ -101,7 +103,11 @@ async function conclude(
     return report;
   };
   const first = reports.find((report) => hasFailed(report) || report.interrupted);
-  if (!first && complete) return save({ state: "completed" });
+  if (!first && complete) {
+    const missing = await missingOutputs(job.xp, spec.outputs);
+    if (missing.length === 0) return save({ state: "completed" });
+    return save({ state: "failed", reason: `missing outputs: ${shortList(missing)}` });
+  }
   const interruption = first ? first.interrupted : job.signals.received;
   if (!interruption) {
     const failure = first ? failureOf(first, results) : killed;

@@ -60,6 +60,8 @@ export interface Attempt {
   spent?: Cost | undefined;
   /** A person let it go on after it was stopped early, so no rule stops it again. */
   inFull?: boolean | undefined;
+  /** What its task must leave in the XP's folder. */
+  outputs?: readonly string[] | undefined;
 }
 
 export type Program =
@@ -93,6 +95,8 @@ export interface Spec {
   clone?: { original: string; root: string } | undefined;
   /** The XPs that must have completed before the program starts. */
   parents?: readonly string[] | undefined;
+  /** A copy of the attempt's, so that a job without any has no file to read for them. */
+  outputs?: readonly string[] | undefined;
   /** Set if the program starts its own workers, one for each GPU. */
   oneTaskPerNode?: boolean | undefined;
   maxNumTimeout: number;

@@ -173,8 +173,8 @@ describe("judge", () => {
 
   test("lets a job's own last word win, then a sighting, and only then a verdict", () => {
     always(({ sheep }) => {
-      const { report, status, attempt, verdict } = sheep.latest ?? {};
-      if (report?.state === "completed") expect(sheep.state).toBe("completed");
+      const { report, status, attempt, verdict, purged } = sheep.latest ?? {};
+      if (report?.state === "completed") expect(sheep.state).toBe(purged ? "failed" : "completed");
       else if (!attempt || attempt.cancelled || report?.state === "failed" || report?.state === "void") return;
       else if (status?.state === "running" || status?.state === "pending") expect(sheep.state).toBe(status.state);
       else if (status?.state === "unknown") expect(sheep.state).toBe(verdict?.state ?? "unknown");

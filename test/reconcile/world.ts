@@ -13,6 +13,7 @@ const ATTEMPTS = {
   running: { status: running, report: { state: "running" } },
   "seen again": { status: pending, verdict: doubted },
   completed: { report: { state: "completed" } },
+  purged: { report: { state: "completed" }, purged: ["model.pt"] },
   failed: { report: { state: "failed" } },
   killed: { status: gone, report: { state: "running", startedAt: 1 } },
   "lost its node": { status: { state: "failed", reason: "node failure", mayReturn: true } },
