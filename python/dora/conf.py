@@ -55,9 +55,10 @@ class SubmitRules:
     replace: bool = False
     replace_done: bool = False
     accept_drift: bool = False
+    refresh: bool = False
 
     def _wire(self) -> dict[str, bool]:
-        rules = {"retry": self.retry, "update": self.update, "replace": self.replace}
+        rules = {"retry": self.retry, "update": self.update, "replace": self.replace, "refresh": self.refresh}
         return {**rules, "replaceDone": self.replace_done, "acceptDrift": self.accept_drift}
 
 

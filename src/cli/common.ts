@@ -42,6 +42,7 @@ export interface RuleFlags {
   retry?: boolean;
   replace?: boolean;
   replace_done?: boolean;
+  refresh?: boolean;
   update?: boolean;
   cancel?: boolean;
   clear?: boolean;
@@ -69,8 +70,9 @@ export function withRuleFlags(command: Command): Command {
     .option("--no_git_save", "run from the working tree, although the project sets gitSave");
 }
 
-export function rulesOf({ retry, replace, replace_done, update, cancel, clear, accept_drift }: RuleFlags): Rules {
-  return { retry, replace, replaceDone: replace_done, update, cancel, clear, acceptDrift: accept_drift };
+export function rulesOf(flags: RuleFlags): Rules {
+  const { retry, replace, replace_done, refresh, update, cancel, clear, accept_drift } = flags;
+  return { retry, replace, replaceDone: replace_done, refresh, update, cancel, clear, acceptDrift: accept_drift };
 }
 
 export const gitSaveOf = (flags: RuleFlags): false | undefined => (flags.no_git_save ? false : undefined);

@@ -170,7 +170,7 @@ export async function driveGrid(
 }
 
 const OPTIONS = ["rules", "patterns", "dryRun", "monitor", "interval", "trim", "gitSave", "debug", "silent", "signal"];
-const RULES = ["retry", "replace", "replaceDone", "update", "cancel", "clear", "acceptDrift"];
+const RULES = ["retry", "replace", "replaceDone", "refresh", "update", "cancel", "clear", "acceptDrift"];
 
 export async function runGridIn(
   project: Workspace,

@@ -26,6 +26,8 @@ export interface Rules {
   replace?: boolean | undefined;
   /** Schedule completed XPs again. */
   replaceDone?: boolean | undefined;
+  /** Run the steps that are out of date again, in order. */
+  refresh?: boolean | undefined;
   /** Replace pending jobs whose resources changed. */
   update?: boolean | undefined;
   /** Cancel, and schedule nothing. */

@@ -31,8 +31,8 @@ function isWaiting({ latest }: Sheep): boolean {
   return own?.state === "new" && ["held", "interrupted", "retry"].includes(own.cause);
 }
 
-const mayRunAgain = ({ state }: Sheep, rules: Rules): boolean =>
-  state !== "completed" || rules.replaceDone === true || rules.clear === true;
+const mayRunAgain = ({ state, outOfDate }: Sheep, rules: Rules): boolean =>
+  state !== "completed" || rules.replaceDone === true || rules.clear === true || (rules.refresh === true && outOfDate);
 
 /** Cancels the dropped XPs, except those that another grid, a person or a waiting step still wants. */
 function planDropped({ wanted, dropped, evidence }: Flock, { rules, selects }: Asked, result: Plan): void {
@@ -64,6 +64,14 @@ function wantsNewJob(sheep: WantedSheep, rules: Rules, isNamed: boolean): boolea
   if (["failed", "cancelled", "blocked"].includes(sheep.state)) return rules.retry === true;
   const hasChanged = (): boolean => JSON.stringify(sheep.latest?.attempt.resources) !== JSON.stringify(sheep.resources);
   return rules.replace === true || (rules.update === true && sheep.state === "pending" && hasChanged());
+}
+
+/** Whether a new job would bring it up to date. `renewed` says which steps above it get one. Cancelled ones stay so. */
+function needsRefresh(sheep: Sheep, renewed: ReadonlyMap<Sheep, boolean>): boolean {
+  const { state, parents, outOfDate } = sheep;
+  if (state !== "completed" && state !== "failed" && !isUnderway(sheep)) return false;
+  if (parents.some((parent) => parent.outOfDate && !renewed.get(parent))) return false;
+  return outOfDate || parents.some((parent) => renewed.get(parent));
 }
 
 /** A job that a person asks for outlives any grid. */
@@ -105,7 +113,7 @@ function planWanted({ wanted, evidence }: Flock, asked: Asked, result: Plan): vo
   const hasSteps = wanted.some(({ parents }) => parents.length > 0);
   const ordered = hasSteps ? parentsFirst(wanted, ({ parents }) => parents.filter(isWanted)).order : wanted;
   const mayStart = hasSteps && !rules.cancel ? wanted.filter((it) => selects(it.sig) && mayRunAgain(it, rules)) : [];
-  const needed = withNeeds(mayStart);
+  const needed = withNeeds(mayStart, rules);
   /** Whether each XP that is acted on ends up with a new job. */
   const renewed = new Map<Sheep, boolean>();
   const willSucceed = (parent: Sheep): boolean =>
@@ -120,12 +128,13 @@ function planWanted({ wanted, evidence }: Flock, asked: Asked, result: Plan): vo
       (parents.some((parent) => renewed.get(parent)) || (isSelected && sheep.evidence.isReparented));
     if (!isSelected && !waitsInVain && !needed.has(sheep)) continue;
     // Only a retry of the step that blocks a row can release that row.
-    const own: Rules = isSelected ? rules : { retry: rules.retry };
+    const own: Rules = isSelected ? rules : { retry: rules.retry, refresh: rules.refresh };
     if (state === "unknown" && !own.replace) {
       result.doubted.push(sheep);
       continue;
     }
-    const wants = !own.cancel && (waitsInVain || wantsNewJob(sheep, own, asked.selects !== undefined));
+    const isRefreshed = own.refresh === true && needsRefresh(sheep, renewed);
+    const wants = !own.cancel && (waitsInVain || isRefreshed || wantsNewJob(sheep, own, asked.selects !== undefined));
     const obstacle = wants ? parents.find((parent) => !willSucceed(parent)) : undefined;
     // The patterns left it out, so --clear and --accept_drift did not speak for its folder.
     if (wants && !obstacle && !isSelected && hasDrift(sheep)) result.drifted.push(sheep);

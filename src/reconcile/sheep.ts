@@ -1,7 +1,7 @@
 import type { Healing } from "../store/attempts.js";
 import type { XpFolder } from "../store/xp-folder.js";
 import { type AttemptEvidence, type Evidence, isQueued, isUnanswered, jobIdOf, type XpEvidence } from "./evidence.js";
-import type { Wanted } from "./pass.js";
+import type { Rules, Wanted } from "./pass.js";
 
 /** The step above an XP that will not succeed as things stand. */
 export interface Obstacle {
@@ -89,9 +89,11 @@ export const isStale = ({ latest }: Sheep): boolean => latest?.status !== undefi
 export const isActive = (sheep: Sheep): boolean =>
   sheep.state !== "blocked" && (isLive(sheep) || isHeld(sheep) || (!!sheep.latest && isUnanswered(sheep.latest)));
 
-/** Adds to `sheeps` the unfinished steps that they wait for, however far above. */
-export function withNeeds(sheeps: Iterable<Sheep>): Set<Sheep> {
+/** Adds to `sheeps` the unfinished steps that they wait for, however far above. A refresh needs the out-of-date too. */
+export function withNeeds(sheeps: Iterable<Sheep>, { refresh }: Pick<Rules, "refresh"> = {}): Set<Sheep> {
   const all = new Set(sheeps);
-  for (const sheep of all) for (const parent of sheep.parents) if (parent.state !== "completed") all.add(parent);
+  for (const sheep of all)
+    for (const parent of sheep.parents)
+      if (parent.state !== "completed" || (refresh && parent.outOfDate)) all.add(parent);
   return all;
 }

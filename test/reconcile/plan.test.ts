@@ -121,6 +121,21 @@ describe("the planner", () => {
     });
   });
 
+  test("a refresh reruns a step only for a change above it, and never on a parent that stays out of date", () => {
+    let refreshed = 0;
+    always(
+      ({ sheep, does, result }) => {
+        if (!does.includes("submit") || isDue(sheep) || sheep.state === "pending") return;
+        const isRenewed = ({ sig }) => sigsOf(result.actions, "submit").includes(sig);
+        expect(sheep.outOfDate || sheep.parents.some(isRenewed)).toBe(true);
+        expect(sheep.parents.filter((parent) => parent.outOfDate && !isRenewed(parent))).toEqual([]);
+        refreshed++;
+      },
+      { rules: fc.constant({ refresh: true }), hasSteps: fc.constant(true) },
+    );
+    expect(refreshed).toBeGreaterThan(20);
+  });
+
   test("cancels nothing that any grid wants, unless a rule says so", () => {
     always(({ sheep, does, isDropped, isShared }) => {
       const finishesAnEarlierCancel = sheep.latest?.attempt.cancelled !== undefined;

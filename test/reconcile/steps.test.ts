@@ -103,6 +103,11 @@ describe.concurrent("pipelines", () => {
     expect(await marks()).toEqual([false, true, true, true, true]);
     await project.ok("grid g 1 2 --clear -y");
     expect(await marks()).toEqual([false, false, false, true, true]);
+    if (flags !== "-D") return;
+    const before = project.starts().length;
+    await project.ok("grid g 4 --refresh");
+    const after = await project.json("grid g --refresh");
+    expect([startedRows(project, after.xps).slice(before), after.submitted]).toEqual([[3, 4], []]);
   });
 
   test("a cancelled step blocks all below it, and retrying that row alone releases them", async ({ project }) => {

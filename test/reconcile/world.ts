@@ -26,7 +26,7 @@ const ATTEMPTS = {
 };
 
 const oneIn = (odds) => fc.nat(odds - 1).map((draw) => draw === odds - 1);
-const RULES = ["retry", "replace", "replaceDone", "update", "cancel", "clear", "acceptDrift"];
+const RULES = ["retry", "replace", "replaceDone", "refresh", "update", "cancel", "clear", "acceptDrift"];
 export const anyRules = fc.record(Object.fromEntries(RULES.map((rule) => [rule, oneIn(5)])));
 
 function evidenceOf({ sig, found, origin, gpus, hasDrift }, parents) {

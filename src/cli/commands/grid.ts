@@ -67,7 +67,7 @@ export function define(program: Command): void {
     .description("make the jobs match a grid file, and follow their metrics")
     .argument("[grid]", "the grid's name: grids/a/b.ts is a.b")
     .argument("[patterns...]", "limit the command to some XPs: bs=64, '!bs=64', or row numbers");
-  const changes = ["retry", "replace", "replace_done", "update", "cancel", "clear", "accept_drift"];
+  const changes = ["retry", "replace", "replace_done", "refresh", "update", "cancel", "clear", "accept_drift"];
   const exclusiveOption = (flags: string, description: string): Option => {
     const option = new Option(flags, description);
     return option.conflicts(
@@ -75,6 +75,12 @@ export function define(program: Command): void {
     );
   };
   withGridTableFlags(withResourceFlags(withRuleFlags(command), ", unless the grid sets that"))
+    .addOption(
+      new Option("--refresh", "run the out-of-date steps again, in order, in their folders").conflicts([
+        "clear",
+        "cancel",
+      ]),
+    )
     .option("-y, --yes", "do not ask before --clear")
     .option("--dry_run", "show the table and say what would be done, but change nothing")
     .option("--no_monitoring", "show the table once and return")
@@ -189,7 +195,7 @@ async function drive(
   if (outdated.length > 0 && !flags.json) {
     const rows = outdated.length > 20 ? "ROWS" : outdated.join(" ");
     say(
-      `${count(outdated.length, "XP")} ran before a step above them changed. To run them anew: dora grid ${name} ${rows} --clear`,
+      `${count(outdated.length, "XP")} ran before a step above them changed. To run them again: dora grid ${name} --refresh\nTo start them without their checkpoints: dora grid ${name} ${rows} --clear`,
     );
   }
   if (
