@@ -67,7 +67,7 @@ class Submitter {
     const jobs: JobRef[] = [];
     for (const sig of evidence.parents.filter((parent) => !this.completed.has(parent))) {
       const latest = this.xps.get(sig)?.latest;
-      if (latest?.report?.state === "completed") continue;
+      if (latest?.report?.state === "completed" && !latest.purged) continue;
       if (!latest || latest.attempt.cancelled || !(isQueued(latest) || isHeld(latest))) return "never";
       jobs.push(awaited(latest, isQueued(latest) ? jobIdOf(latest) : undefined));
     }
