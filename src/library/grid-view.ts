@@ -11,6 +11,7 @@ import type { XpFolder } from "../store/xp-folder.js";
 import type { Failure } from "../table/failures.js";
 import type { Row, Snapshot } from "../table/render.js";
 import type { Naming } from "../xp/names.js";
+import { GridHealth } from "./grid-health.js";
 import { describeSavings, describeSearch, type SearchDocument, searchDocument } from "./grid-notes.js";
 import type { OpenGrid } from "./open-grid.js";
 import { SheepRow } from "./sheep-row.js";
@@ -34,6 +35,7 @@ export class GridView {
   /** By row: the summary, and the folder as it was observed when that was read. Each reading makes a new one. */
   private readonly known: (Summary | undefined)[];
   private readonly readWith: (XpFolder | undefined)[];
+  private readonly health: GridHealth;
   private naming: Naming | undefined;
 
   constructor(
@@ -46,6 +48,12 @@ export class GridView {
     this.known = new Array(flock.wanted.length);
     this.readWith = new Array(flock.wanted.length);
     this.summaries = new Summaries(project, flock.wanted.some(isStored) ? grid.name : undefined);
+    this.health = new GridHealth(project, {
+      indices: grid.rows,
+      searches: () => grid.searching?.records ?? [],
+      sheep: (row) => this.at(row),
+      summary: (row) => this.summary(row),
+    });
   }
 
   /** The rows that the patterns leave. */
@@ -168,6 +176,7 @@ export class GridView {
       rows,
       leaves,
       look: pythonTable?.look,
+      health: this.health,
     };
   }
 

@@ -41,7 +41,7 @@ export class Display {
     }
     const [width, rows] = [this.out.columns || 80, this.out.rows || 24];
     const height = final && snapshot.rows.length < FINAL_HEIGHT ? Number.POSITIVE_INFINITY : rows - 1;
-    const lines = render(snapshot, { width, height, colors });
+    const lines = render(snapshot, { width, height, colors, isLive: true });
     const size = `${width}x${rows}`;
     // A resized terminal rewraps the old lines, so counting them no longer finds their start.
     const start = this.size && this.size !== size ? `${CSI}H${CSI}J` : this.erasure();

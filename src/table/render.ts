@@ -2,8 +2,10 @@ import { groupBy } from "../base/collections.js";
 import { count, printable } from "../base/text.js";
 import type { State } from "../reconcile/sheep.js";
 import type { Values } from "../store/history-summary.js";
-import { type Align, foundLeaves, type Heading, type Leaf, type Look } from "./columns.js";
+import { type Align, foundLeaves, type Heading, type Leaf, type Look, type MetaColumn } from "./columns.js";
 import { draw, type Sheet } from "./draw.js";
+import { type Field, fitWithHealth } from "./fit.js";
+import { type Health, roughTime } from "./health.js";
 import { type Colors, isPlain, truncate, widthOf } from "./style.js";
 import { centered, wrapped } from "./wrap.js";
 
@@ -23,7 +25,7 @@ export interface Row {
   values: Values;
 }
 
-/** One moment of a grid. Drawing it reads no file and asks no scheduler. */
+/** One moment of a grid. Drawing it asks no scheduler, and only `health` reads files. */
 export interface Snapshot {
   title: string;
   baseName: string;
@@ -32,21 +34,19 @@ export interface Snapshot {
   rows: Row[];
   leaves: Leaf[] | undefined;
   look?: Look | undefined;
+  health?: Health;
 }
 
 export interface Screen {
   width: number;
   height: number;
   colors: Colors;
+  /** A terminal also shows the snapshot's `health`. */
+  isLive?: boolean;
 }
 
-interface Field extends Heading {
-  /** Which of the usual columns it is. */
-  key?: string;
-  group: string;
-  cells: string[];
-  width: number;
-}
+/** The health of the rows on the screen. */
+type Glance = ReturnType<Health["read"]> & { best: ReadonlySet<number> };
 
 /** Also the order in which rows earn a place on a screen that is too short. */
 const STATES: State[] = ["failed", "unknown", "running", "blocked", "completed", "cancelled", "pending", "new"];
@@ -82,13 +82,30 @@ function styled(item: Field, { isCentered = false, wrap = null }: Heading): Fiel
   return { ...item, isCentered, wrap, width };
 }
 
-const META = {
-  index: (row) => String(row.index),
-  name: (row) => row.name,
-  state: (row) => (row.remarks.length ? `${row.state} (${row.remarks.join("; ")})` : row.state),
-  sig: (row) => row.sig,
-  job: (row) => row.jobId ?? "",
-} satisfies Record<string, (row: Row) => string>;
+function metaTexts(baseName: string, glance: Glance | undefined): Record<MetaColumn["key"], (row: Row) => string> {
+  const unnamed = !glance ? "" : baseName ? "(the base)" : "(the defaults)";
+  return {
+    index: (row) => String(row.index),
+    name: (row) => (glance?.best.has(row.index) ? "★ " : "") + (row.name || unnamed),
+    state(row) {
+      const quiet = glance?.vitals.get(row.index)?.quietSeconds;
+      const remarks = quiet ? [`quiet for ${roughTime(quiet)}`, ...row.remarks] : row.remarks;
+      return remarks.length ? `${row.state} (${remarks.join("; ")})` : row.state;
+    },
+    sig: (row) => row.sig,
+    job: (row) => row.jobId ?? "",
+  };
+}
+
+/** The columns of time and trend, if they have anything to show. */
+function healthFields(rows: readonly Row[], { metric = "", vitals }: Glance): Field[] {
+  const shown = rows.map(({ index }) => vitals.get(index));
+  const times = shown.map((row) => (row?.seconds === undefined ? "" : roughTime(row.seconds)));
+  const trends = shown.map((row) => row?.trend ?? "");
+  return [field("time", "right", times), field(truncate(metric, 16), "left", trends)].filter(({ cells }) =>
+    cells.some(Boolean),
+  );
+}
 
 const USUAL_META: NonNullable<Look["meta"]> = [
   { key: "index", title: "#", align: "right" },
@@ -96,13 +113,15 @@ const USUAL_META: NonNullable<Look["meta"]> = [
 ];
 
 function fieldsOf(
-  { rows: all, look }: Snapshot,
+  { rows: all, look, baseName }: Snapshot,
   rows: readonly Row[],
   leaves: readonly Leaf[],
+  glance: Glance | undefined,
 ): { meta: Field[]; metrics: Field[] } {
+  const texts = metaTexts(baseName, glance);
   const of = (title: string, align: Align, text: (row: Row) => string): Field => field(title, align, rows.map(text));
   const meta = (look?.meta ?? USUAL_META).map(
-    (column): Field => ({ ...styled(of(column.title, column.align, META[column.key]), column), key: column.key }),
+    (column): Field => ({ ...styled(of(column.title, column.align, texts[column.key]), column), key: column.key }),
   );
   for (const key of distinctIn(all, (row) => Object.keys(row.tags)))
     meta.push(of(key, "left", (row) => String(row.tags[key] ?? "")));
@@ -142,32 +161,6 @@ function distinctIn(rows: readonly Row[], valuesOf: (row: Row) => readonly strin
 
 const commitsOf = (rows: readonly Row[]): string[] => distinctIn(rows, ({ commit }) => (commit ? [commit] : []));
 
-/** Gives up the least useful things first. Returns the fields that stay, and how many metrics do not. */
-function fit(meta: Field[], metrics: Field[], width: number): { fields: Field[]; hidden: number } {
-  let fields = [...meta, ...metrics];
-  const excess = (): number => fields.reduce((sum, item) => sum + item.width + 2, -2) - width;
-  const shrink = (item: Field | undefined, least: number): void => {
-    if (item && excess() > 0) item.width = Math.min(item.width, Math.max(least, item.width - excess()));
-  };
-  const [name, state, job] = ["name", "state", "job"].map((key) => meta.find((item) => item.key === key));
-  const natural = new Map(meta.map((item) => [item, item.width]));
-  for (const item of metrics) shrink(item, 16);
-  shrink(state, 24);
-  shrink(name, 24);
-  for (const item of metrics.toReversed()) {
-    if (excess() > 0 && fields.length === meta.length + 2) shrink(name, 12);
-    if (excess() > 0 && fields.length === meta.length + 2) fields = fields.filter((other) => other !== job);
-    if (excess() > 0 || fields.at(-1)?.title === "|") fields = fields.filter((other) => other !== item);
-  }
-  shrink(state, 9);
-  shrink(name, 4);
-  while (excess() > 0 && fields.length > 1) fields.pop();
-  // Dropping a column can leave room to give back.
-  for (const item of [name, state])
-    if (item) item.width = Math.min(natural.get(item) ?? 0, item.width + Math.max(0, -excess()));
-  return { fields, hidden: metrics.filter((item) => item.title !== "|" && !fields.includes(item)).length };
-}
-
 function progressLine(rows: readonly Row[], { width, colors }: Screen): string {
   const byState = new Map<State, number>();
   for (const { state } of rows) byState.set(state, (byState.get(state) ?? 0) + 1);
@@ -179,13 +172,14 @@ function progressLine(rows: readonly Row[], { width, colors }: Screen): string {
   return `${colors.green("█".repeat(filled))}${colors.dim("░".repeat(20 - filled))} ${text}`;
 }
 
-function rowsThatMatter(rows: readonly Row[], room: number): readonly Row[] {
+function rowsThatMatter(rows: readonly Row[], room: number, best: ReadonlySet<number>): readonly Row[] {
   if (rows.length <= room) return rows;
   const byState = groupBy(rows, (row) => row.state);
   const ranked = STATES.flatMap((state) => byState.get(state)?.slice(0, Math.max(0, room)) ?? []);
   // Many failures must not hide that anything is running.
   const running = ranked.filter((row) => row.state === "running").slice(0, Math.floor(room / 2));
-  const kept = new Set([...new Set([...running, ...ranked])].slice(0, Math.max(0, room)));
+  const leaders = best.size > 0 ? rows.filter(({ index }) => best.has(index)).slice(0, Math.floor(room / 4)) : [];
+  const kept = new Set([...new Set([...running, ...leaders, ...ranked])].slice(0, Math.max(0, room)));
   return rows.filter((row) => kept.has(row));
 }
 
@@ -233,9 +227,12 @@ export function render(snapshot: Snapshot, screen: Screen): string[] {
   ];
   // Two lines of headings, one about what is hidden, and the progress line.
   const room = height - above.length - 4;
-  const rows = rowsThatMatter(snapshot.rows, room);
-  const { meta, metrics } = fieldsOf(snapshot, rows, leaves.slice(0, MAX_METRICS));
-  const { fields, hidden } = fit(meta, metrics, width);
+  const health = screen.isLive ? snapshot.health : undefined;
+  const best = health?.best() ?? new Set<number>();
+  const rows = rowsThatMatter(snapshot.rows, room, best);
+  const glance = health && { ...health.read(rows.map(({ index }) => index)), best };
+  const { meta, metrics } = fieldsOf(snapshot, rows, leaves.slice(0, MAX_METRICS), glance);
+  const { fields, hidden } = fitWithHealth(meta, glance ? healthFields(rows, glance) : [], metrics, width);
   const cut = (text: string, item: Field): string => (Number.isFinite(width) ? truncate(text, item.width) : text);
   const heading = (text: (item: Field) => string): string[] =>
     fields.map((item) => text(item) && colors.bold(cut(text(item), item)));

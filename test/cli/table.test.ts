@@ -1,3 +1,4 @@
+import fs from "node:fs";
 import { execa, execaSync } from "execa";
 import { describe, expect } from "vitest";
 import { needs } from "../support/needs.js";
@@ -88,6 +89,37 @@ describe.concurrent("on a terminal", () => {
     const end = await live.shows(/status 0/);
     expect(end).toMatch(/^Submitted 2 XPs.\nGrid g\n#.*\n0 .*completed.*\n1 .*completed.*\n█+ 2\/2 done.*\nstatus 0$/);
     expect((await slow).stdout).toContain("2/2 done");
+  });
+
+  test("it shows trends, the best row, times and silences, and a pipe shows none", async ({ project, skip }) => {
+    const body = `const rival = launcher.stopEarly({ maximize: "acc", minEpochs: 50 });
+      rival({}); rival({ seed: 1 }); rival({ seed: 2 });`;
+    const script = `cat "$1.jsonl" >>"$DORA_HISTORY"; [ "$1" != seed=2 ] || until [ -e go ]; do sleep 0.2; done`;
+    const lines = (...curve) => curve.map((acc) => `{"loss": 1, "acc": ${acc}}\n`).join("");
+    project
+      .write(".jsonl", lines(0, 1, 7))
+      .write("seed=1.jsonl", lines(9, 2, "NaN"))
+      .write("seed=2.jsonl", lines(3, 3))
+      .write("job.sh", script)
+      .write("dora.config.js", `export default { config: { seed: 0 }, command: ["sh", "job.sh"], local: { jobs: 3 } };`)
+      .grid("g", body);
+    const live = await inTerminal({ skip }, project, "grid g", { columns: 110, rows: 20 });
+    const screen = await live.shows(/^(?=.*▄▄)(?=.*▁▂█)(?=.*█▁!).*1 running, 2 completed/s);
+    expect(screen).toMatch(/^0 +★ \(the defaults\) +completed .* \d+ s +▁▂█ /m);
+    expect(screen).toMatch(/epoch +time +acc +\|/);
+    expect(screen).not.toContain("quiet");
+
+    // The running job took a minute for each of its epochs, and has said nothing since.
+    const own = project.path(`outputs/xps/${/running +(\w+)/.exec(screen)[1]}/.dora`);
+    const startedAt = Date.now() - 150 * 60_000;
+    const report = `${own}/attempts/1.report.json`;
+    fs.writeFileSync(report, JSON.stringify({ ...JSON.parse(fs.readFileSync(report, "utf8")), startedAt }));
+    const lastSign = new Date(startedAt + 120_000);
+    for (const file of ["history.jsonl", "attempts/1.rank0.log"]) fs.utimesSync(`${own}/${file}`, lastSign, lastSign);
+    await live.shows(/running \(quiet for 2 h\) .* 2 h +▄▄/);
+    expect((await project.ok("grid g --no_monitoring")).stdout).not.toMatch(/quiet|time|★|▁|defaults/);
+    project.write("go");
+    await live.shows(/status 0/);
   });
 
   test("it fits a small screen, honours NO_COLOR, and leaves the jobs at Ctrl-C", async ({ project, skip }) => {

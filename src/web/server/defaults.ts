@@ -1,6 +1,7 @@
 import { globToRegExp } from "../../base/text.js";
 import { fieldsIn, parse } from "../../results/expression.js";
 import { type Fields, namesIn } from "../../results/fields.js";
+import { mainMetricOf } from "../../results/main-metric.js";
 import { identityOf, isNumeric } from "../../results/values.js";
 import type { Defaults } from "../protocol.js";
 import type { UiExplorer } from "./explorer.js";
@@ -14,12 +15,6 @@ function fieldsOf(text: string): string[] {
   } catch {
     return [];
   }
-}
-
-/** The metric that a reader most likely judges by. */
-function mainOf(metrics: readonly string[]): string | undefined {
-  const patterns = [/(val|test|eval|dev).*loss|loss.*(val|test|eval|dev)/i, /^(val|test|eval|dev)/i, /loss/i, /./];
-  return patterns.map((pattern) => metrics.find((name) => pattern.test(name))).find(Boolean);
 }
 
 /** The columns, curves and colour that a page starts with. */
@@ -37,7 +32,7 @@ export function defaultsOf(xps: readonly Fields[], differingKeys: readonly strin
     return matching.length > 0 || all.length === 0 ? matching : text;
   });
   const found = numeric.filter((name) => !/^(epoch|step)$/.test(name));
-  const main = chosen?.[0] ?? mainOf(found);
+  const main = chosen?.[0] ?? mainMetricOf(found);
   const few = found.filter((name, at) => at < MOST.metrics || name === main);
   const results = chosen ?? [...few.filter((name) => name !== main), ...(main ? [main] : [])];
   const named = (chosen ?? (main ? [main] : [])).flatMap((text) => (all.includes(text) ? text : fieldsOf(text)));
