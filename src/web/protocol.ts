@@ -32,7 +32,18 @@ export interface Defaults {
   logAxes?: readonly string[] | undefined;
 }
 
+export interface SearchPlot {
+  title: string;
+  summary: string;
+  metric: string;
+  /** In the order of their suggestion. `best` is the best value up to there. */
+  trials: { sig: string; value: number | null; best: number | null; isBad: boolean }[];
+  /** The keys of the space with their shares of 1, the largest first. */
+  importance: [key: string, share: number][];
+}
+
 export interface Heading extends Defaults {
+  searches: SearchPlot[];
   title: string;
   problems: string[];
 }

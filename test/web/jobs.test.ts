@@ -3,7 +3,7 @@ import { pathToFileURL } from "node:url";
 import { expect } from "vitest";
 import { sigOf, storeXps } from "../results/support.js";
 import { study, withTasks } from "../support/pipeline.js";
-import { CURVES, column, drag, filter, ink, serve, soon, storeSweep, test } from "./support.js";
+import { CURVES, column, drag, filter, ink, serve, soon, storeSearch, storeSweep, test } from "./support.js";
 
 const MARKUP = `</script><img src=x onerror=alert(1)><!--<b>"'&amp;`;
 
@@ -100,13 +100,21 @@ test("tasks and tags are columns, and an XP's page leads to its parents", async 
 });
 
 test("an exported file brushes, filters and downloads with no server and no project", async ({ project, page }) => {
-  storeSweep(project);
-  await project.ok("ui --export page.html");
+  await storeSearch(storeSweep(project));
+  await project.ok("ui --dir outputs --export page.html");
   fs.rmSync(project.path("outputs"), { recursive: true });
   const requests = [];
   page.on("request", (request) => requests.push(request.url()));
   const address = pathToFileURL(project.path("page.html")).href;
   await page.goto(address);
+  await soon(() => page.locator(".progress circle").count()).toBe(11);
+  expect(await page.locator(".progress a:has(.record) title").allTextContents()).toEqual([
+    `Trial 1, ${sigOf(0)}: 0.5`,
+    `Trial 2, ${sigOf(1)}: 0.5`,
+    ...[2, 3, 8, 9].map((at) => `Trial ${at + 1}, ${sigOf(at)}: 0.9`),
+  ]);
+  expect(await page.locator(".progress a:has(.bad) title").textContent()).toBe(`Trial 12, ${sigOf(11)}: no score`);
+  expect(await page.locator(".importance p").first().textContent()).toMatch(/^lr\d\d+%$/);
   await filter(page, "mean(valid.loss) > 1.05");
   await page.getByText("4 curves").waitFor();
   await drag(page, "optim", 0.1, 0.4);

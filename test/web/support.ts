@@ -2,7 +2,7 @@ import { once } from "node:events";
 import fs from "node:fs";
 import { type Browser, chromium, type Page } from "playwright-core";
 import { afterAll, expect } from "vitest";
-import { storeXps } from "../results/support.js";
+import { sigOf, storeXps } from "../results/support.js";
 import { needs } from "../support/needs.js";
 import { test as base } from "../support/project.js";
 
@@ -60,6 +60,20 @@ export function storeSweep(project) {
     ),
   );
   return storeXps(project.define(), xps);
+}
+
+/** Makes those XPs the trials of a search in the grid g. Only lr matters to their `acc`, and the last one failed. */
+export async function storeSearch(store) {
+  const trials = Array.from({ length: 12 }, (_, at) => {
+    const level = Math.floor(at / 2) % 3;
+    const point = JSON.stringify({ lr: [0.001, 0.01, 0.1][level], seed: at % 2 });
+    const end = at === 11 ? { ending: "bad" } : { ending: "scored", score: -[0.5, 0.9, 0.1][level] };
+    return { sig: sigOf(at), argv: [], point, ...end };
+  });
+  const space = JSON.stringify({ seed: { int: [0, 1] }, lr: { log: [0.001, 0.1] } });
+  const definition = { name: "search", space, goal: { metric: "acc", sign: -1 }, trials: 12 };
+  await store.writeGrid("g", { sigs: trials.map(({ sig }) => sig), dropped: [] });
+  await store.searches("g").write({ definition, origin: {}, trials, finds: [] });
 }
 
 /** The cells of one column of the table, from the top. */

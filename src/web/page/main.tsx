@@ -2,6 +2,7 @@ import "uplot/dist/uPlot.min.css";
 import "./styles/base.css";
 import "./styles/overview.css";
 import "./styles/plots.css";
+import "./styles/search.css";
 import "./styles/xp.css";
 import { render } from "preact";
 import { App } from "./app.js";

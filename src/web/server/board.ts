@@ -12,6 +12,7 @@ import type { Heading } from "../protocol.js";
 import { defaultsOf } from "./defaults.js";
 import { type LoadedExplorer, loadExplorer } from "./explorer.js";
 import { LiveXp } from "./live-xp.js";
+import { SearchPlots } from "./search-plots.js";
 import { resolveTargets, type Targets } from "./targets.js";
 
 const LEAST_PAUSE_MS = 500;
@@ -32,6 +33,7 @@ export class Board {
   private known: { revision: number; heading: Heading } | undefined;
   private readonly due = { look: 0, fullLook: 0 };
   private readonly jobs: JobBoard;
+  private readonly searches: SearchPlots;
 
   private constructor(
     readonly project: Workspace,
@@ -40,6 +42,7 @@ export class Board {
     private readonly explorer: LoadedExplorer,
   ) {
     this.jobs = new JobBoard(project);
+    this.searches = new SearchPlots(project.store);
   }
 
   /** Checks what the user asked for, and reads no XP. `load` does that. */
@@ -55,6 +58,7 @@ export class Board {
 
   async load(say: Say): Promise<this> {
     await this.readMembers(say);
+    this.readSearches();
     await this.jobs.refresh();
     await this.readHistories(this.xps, say);
     this.due.fullLook = Date.now() + this.xps.length * FULL_LOOK_MS_PER_XP;
@@ -82,7 +86,12 @@ export class Board {
         return problem ? `The metrics of ${first?.stored.sig}${rest} cannot be read. ${problem}` : [];
       });
       const defaults = defaultsOf(this.xps, this.differingKeys, this.explorer);
-      const heading = { title: this.title, problems: [...this.unreadable, ...problems], ...defaults };
+      const heading = {
+        title: this.title,
+        problems: [...this.unreadable, ...problems, ...this.searches.problems],
+        searches: this.searches.shown,
+        ...defaults,
+      };
       this.known = { revision: this.revision, heading };
     }
     return this.known.heading;
@@ -109,6 +118,10 @@ export class Board {
     this.revision++;
   }
 
+  private readSearches(): void {
+    if (this.searches.look(new Set(this.xps.map((xp) => xp.stored.sig)))) this.revision++;
+  }
+
   private async readHistories(xps: readonly LiveXp[], say?: Say): Promise<void> {
     const progress = new Progress("Reading histories", xps.length, say);
     await sideBySide(xps, async (xp) => {
@@ -121,7 +134,10 @@ export class Board {
     const began = Date.now();
     this.due.look = Number.POSITIVE_INFINITY;
     try {
-      if (isFull) await this.readMembers();
+      if (isFull) {
+        await this.readMembers();
+        this.readSearches();
+      }
       // A slow scheduler's answer is left for a later look.
       await Promise.race([this.jobs.refresh(), sleep(SCHEDULER_PATIENCE_MS)]);
       await this.readHistories(this.xps.filter((xp) => isFull || xp.isMoving));

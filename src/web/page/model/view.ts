@@ -18,6 +18,8 @@ export interface View {
   /** The setting that curves are averaged over. */
   over: string | undefined;
   steps: readonly [number, number] | undefined;
+  /** The title of the search that is plotted. */
+  search: string | undefined;
   theme: "light" | "dark" | undefined;
   xp: string | undefined;
 }
@@ -64,6 +66,7 @@ export function viewOf(hash: string): View {
     logCurves: query.get("y") === "log",
     over: query.get("over") ?? undefined,
     steps: steps?.every(Number.isFinite) && steps[0] < steps[1] ? steps : undefined,
+    search: query.get("search") ?? undefined,
     theme: theme === "light" || theme === "dark" ? theme : undefined,
     xp: query.get("xp") ?? undefined,
   };
@@ -88,6 +91,7 @@ export function hashOf(view: View): string {
   add("y", view.logCurves ? "log" : undefined);
   add("over", view.over);
   add("steps", rangeText(view.steps));
+  add("search", view.search);
   add("theme", view.theme);
   return `#${query}`;
 }

@@ -5,6 +5,7 @@ import { sceneOf, selectionOf } from "../model/scene.js";
 import { Card, Empty } from "../parts.js";
 import { CurvesCard } from "../plots/curves-card.js";
 import { Parallel } from "../plots/parallel.js";
+import { SearchCard } from "../plots/search-card.js";
 import type { Linked } from "./linked.js";
 import { TableCard } from "./table.js";
 import { Brushes, ColorChoice, ColumnsMenu, Filter } from "./toolbar.js";
@@ -31,6 +32,9 @@ export function Overview({ source, sheet, view, update, theme }: Props) {
   // It stays behind an XP's page, so that coming back finds the table where it was.
   return (
     <main class="overview" hidden={!!view.xp}>
+      <div class="summaries">
+        <SearchCard searches={sheet.searches} view={view} update={update} />
+      </div>
       <Filter sheet={sheet} {...linked} />
       <Card title="Parameters and metrics" name="parallel" tools={tools}>
         {scene.rows.length === 0 ? (
