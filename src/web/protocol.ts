@@ -1,6 +1,8 @@
 // What the page is given, by the server or inside an exported file. The files beside this one run in both places.
+import type { Status } from "../library/status.js";
 import type { AttemptInfo } from "../results/attempts.js";
 
+export type { Status };
 export type State = AttemptInfo["state"];
 
 export interface Column {

@@ -94,12 +94,12 @@ describe.concurrent("on a terminal", () => {
   test("it shows trends, the best row, times and silences, and a pipe shows none", async ({ project, skip }) => {
     const body = `const rival = launcher.stopEarly({ maximize: "acc", minEpochs: 50 });
       rival({}); rival({ seed: 1 }); rival({ seed: 2 });`;
-    const script = `cat "$1.jsonl" >>"$DORA_HISTORY"; [ "$1" != seed=2 ] || until [ -e go ]; do sleep 0.2; done`;
+    const script = `cat "./$1.jsonl" >>"$DORA_HISTORY"; [ "$1" != --seed=2 ] || until [ -e go ]; do sleep 0.2; done`;
     const lines = (...curve) => curve.map((acc) => `{"loss": 1, "acc": ${acc}}\n`).join("");
     project
-      .write(".jsonl", lines(0, 1, 7))
-      .write("seed=1.jsonl", lines(9, 2, "NaN"))
-      .write("seed=2.jsonl", lines(3, 3))
+      .write("--seed=0.jsonl", lines(0, 1, 7))
+      .write("--seed=1.jsonl", lines(9, 2, "NaN"))
+      .write("--seed=2.jsonl", lines(3, 3))
       .write("job.sh", script)
       .write("dora.config.js", `export default { config: { seed: 0 }, command: ["sh", "job.sh"], local: { jobs: 3 } };`)
       .grid("g", body);

@@ -42,6 +42,8 @@ test("it follows jobs with no reload, and says when its server is gone", async (
   await soon(() => ink(page, CURVES)).toBeGreaterThan(dots + 200);
   await page.getByRole("button", { name: "1 failed" }).click();
   await soon(() => column(page, "state")).toEqual(["failed exit 3"]);
+  await soon(() => page.locator(".status .count").allTextContents()).toEqual(["1 completed", "1 failed"]);
+  expect(await page.locator(".status .notice").textContent()).toMatch(/exit 3.*dora grid g.*--retry/s);
   expect(loads).toBe(1);
 
   child.kill("SIGINT");

@@ -77,7 +77,8 @@ export function define(program: Command): void {
       const project =
         flags.dir === undefined ? await projectOf(command, { onlyLooks: true }) : projectAround(flags.dir);
       const { Board } = await import("../../web/server/board.js");
-      const board = await Board.open(project, targets, flags.explorer);
+      const hasStatus = targets.length === 0 && flags.dir === undefined;
+      const board = await Board.open(project, targets, { explorer: flags.explorer, hasStatus });
       await (flags.export
         ? exportTo(flags.export, await board.load(say))
         : serveUntilInterrupted(flags.port ?? 0, board));

@@ -8,9 +8,10 @@ import { JobBoard } from "../../library/job-board.js";
 import { historyOf } from "../../library/views.js";
 import type { Workspace } from "../../project/workspace.js";
 import { Selection } from "../../results/selection.js";
-import type { Heading } from "../protocol.js";
+import type { Heading, Status } from "../protocol.js";
 import { defaultsOf } from "./defaults.js";
 import { type LoadedExplorer, loadExplorer } from "./explorer.js";
+import { LiveStatus } from "./live-status.js";
 import { LiveXp } from "./live-xp.js";
 import { SearchPlots } from "./search-plots.js";
 import { resolveTargets, type Targets } from "./targets.js";
@@ -40,19 +41,25 @@ export class Board {
     private readonly title: string,
     private readonly targets: Targets,
     private readonly explorer: LoadedExplorer,
+    private readonly overview: LiveStatus | undefined,
   ) {
     this.jobs = new JobBoard(project);
     this.searches = new SearchPlots(project.store);
   }
 
   /** Checks what the user asked for, and reads no XP. `load` does that. */
-  static async open(project: Workspace, words: readonly string[], explorerName: string | undefined): Promise<Board> {
-    const explorer = await loadExplorer(project, explorerName);
+  static async open(
+    project: Workspace,
+    words: readonly string[],
+    options: { explorer: string | undefined; hasStatus: boolean },
+  ): Promise<Board> {
+    const explorer = await loadExplorer(project, options.explorer);
     return new Board(
       project,
       words.join(" ") || basename(project.folder),
       await resolveTargets(project, words),
       explorer,
+      options.hasStatus ? new LiveStatus(project) : undefined,
     );
   }
 
@@ -67,6 +74,10 @@ export class Board {
 
   find(sig: string): LiveXp | undefined {
     return this.xps.find((xp) => xp.stored.sig === sig);
+  }
+
+  status(): Promise<Status> | undefined {
+    return this.overview?.get(this.xps.map((xp) => xp.stored.sheep.state).join());
   }
 
   /** How many XPs were asked for. */

@@ -45,6 +45,11 @@ export const ROUTES: Record<string, (board: Board, query: URLSearchParams) => Re
       return JSON.stringify(curvesOf(xps, query.get("metric") ?? ""));
     }),
 
+  async "/status"(board) {
+    const status = await board.status();
+    return status ? json(JSON.stringify(status)) : refusal(204, "");
+  },
+
   "/xp"(board, query) {
     const xp = board.find(query.get("sig") ?? "");
     if (!xp) return absent(query);

@@ -51,6 +51,7 @@ export function exportedSource(frozen: Frozen): Source {
       if (text !== undefined) return JSON.parse(text);
       return curvesOf(sigs.length > 0 ? xps.filter((xp) => sigs.includes(xp.get("sig") as string)) : xps, metric);
     },
+    status: () => async () => undefined,
     detail: (sig) => async () => {
       const text = details.get(sig);
       if (text === undefined) throw new Error(`There is no XP ${sig} in this file.`);

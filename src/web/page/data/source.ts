@@ -1,5 +1,5 @@
 import { parsePlain } from "../../../config/json.js";
-import type { Curves, Detail, Sheet, SheetRequest } from "../../protocol.js";
+import type { Curves, Detail, Sheet, SheetRequest, Status } from "../../protocol.js";
 
 /** Each call gives the present answer, or nothing if that is the same as the last one. */
 export type Feed<T> = (signal: AbortSignal) => Promise<T | undefined>;
@@ -12,6 +12,8 @@ export interface Source {
   /** With no `sigs`, those of every XP. Fewer curves have more points. */
   curves(metric: string, sigs: readonly string[]): Feed<Curves>;
   detail(sig: string): Feed<Detail>;
+  /** Gives nothing unless the page is of a whole project. */
+  status: () => Feed<Status>;
 }
 
 function feed<T>(route: string, pairs: string[][], parse: (text: string) => unknown = parsePlain): Feed<T> {
@@ -35,4 +37,5 @@ export const SERVER: Source = {
   sheet: ({ filter, columns }) => feed("sheet", [["filter", filter], ...columns.map((name) => ["column", name])]),
   curves: (metric, sigs) => feed("curves", [["metric", metric], ...sigs.map((sig) => ["sig", sig])], JSON.parse),
   detail: (sig) => feed("xp", [["sig", sig]]),
+  status: () => feed("status", [], JSON.parse),
 };

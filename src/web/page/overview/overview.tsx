@@ -7,6 +7,7 @@ import { CurvesCard } from "../plots/curves-card.js";
 import { Parallel } from "../plots/parallel.js";
 import { SearchCard } from "../plots/search-card.js";
 import type { Linked } from "./linked.js";
+import { StatusCard } from "./status-card.js";
 import { TableCard } from "./table.js";
 import { Brushes, ColorChoice, ColumnsMenu, Filter } from "./toolbar.js";
 
@@ -33,6 +34,7 @@ export function Overview({ source, sheet, view, update, theme }: Props) {
   return (
     <main class="overview" hidden={!!view.xp}>
       <div class="summaries">
+        <StatusCard source={source} view={view} />
         <SearchCard searches={sheet.searches} view={view} update={update} />
       </div>
       <Filter sheet={sheet} {...linked} />
