@@ -1,4 +1,3 @@
-import fs from "node:fs";
 import { execa, execaSync } from "execa";
 import { describe, expect } from "vitest";
 import { needs } from "../support/needs.js";
@@ -87,7 +86,9 @@ describe.concurrent("on a terminal", () => {
     await new Promise((resolve) => slow.stdout.once("data", resolve));
     project.write("go");
     const end = await live.shows(/status 0/);
-    expect(end).toMatch(/^Submitted 2 XPs.\nGrid g\n#.*\n0 .*completed.*\n1 .*completed.*\n█+ 2\/2 done.*\nstatus 0$/);
+    expect(end).toMatch(
+      /^Submitted 2 XPs.\nGrid g\n#.*\n0 .*completed.*\n1 .*completed.*\n█+ 2\/2 done.*\nIn all: .*\nstatus 0$/,
+    );
     expect((await slow).stdout).toContain("2/2 done");
   });
 
@@ -109,15 +110,14 @@ describe.concurrent("on a terminal", () => {
     expect(screen).toMatch(/epoch +time +acc +\|/);
     expect(screen).not.toContain("quiet");
 
-    // The running job took a minute for each of its epochs, and has said nothing since.
-    const own = project.path(`outputs/xps/${/running +(\w+)/.exec(screen)[1]}/.dora`);
-    const startedAt = Date.now() - 150 * 60_000;
-    const report = `${own}/attempts/1.report.json`;
-    fs.writeFileSync(report, JSON.stringify({ ...JSON.parse(fs.readFileSync(report, "utf8")), startedAt }));
-    const lastSign = new Date(startedAt + 120_000);
-    for (const file of ["history.jsonl", "attempts/1.rank0.log"]) fs.utimesSync(`${own}/${file}`, lastSign, lastSign);
-    await live.shows(/running \(quiet for 2 h\) .* 2 h +▄▄/);
-    expect((await project.ok("grid g --no_monitoring")).stdout).not.toMatch(/quiet|time|★|▁|defaults/);
+    project.write("later.cjs", "const { now } = Date; Date.now = () => now() + 150 * 60_000;");
+    const later = [process.execPath, "--require", project.path("later.cjs"), DORA, "grid", "g", "--dry_run"];
+    await live.tmux("new-window", "sh", "-c", '"$@"; "$@" | cat; echo over; read _', "sh", ...later);
+    const [, onScreen, inPipe] = (await live.shows(/^over/m)).split("Grid g");
+    expect(onScreen).toMatch(/running \(quiet for 2 h\) .* 2 h +▄▄/);
+    expect(inPipe).toMatch(/job +epoch +\|.*\n0 +completed/);
+    expect(inPipe).not.toMatch(/quiet|★|▁/);
+    await live.tmux("kill-window");
     project.write("go");
     await live.shows(/status 0/);
   });
