@@ -47,7 +47,7 @@ export function StatusCard({ source, view }: { source: Source; view: View }) {
   if (!error && grids.length + notRun.length + byHand.length + attention.length === 0) return null;
   return (
     <Card title="Status" name="status" tools={error && <span class="muted">{error}</span>}>
-      <div class="halves">
+      <div class="panes">
         <div>
           <table>
             <tbody>

@@ -97,7 +97,7 @@ export function SearchCard({ searches, view, update }: { searches: SearchPlot[];
   return (
     <Card title={`${search.metric} by trial, and the best so far`} name="search" tools={tools}>
       {search.trials.some(({ value }) => value !== null) ? (
-        <div class="halves">
+        <div class="panes">
           <Progress search={search} view={view} />
           <Importance shares={search.importance} />
         </div>
