@@ -7,6 +7,7 @@ import { ifPresent, removeFile, uniqueToken } from "../base/files.js";
 import { Progress, type Say } from "../base/progress.js";
 import type { Workspace } from "../project/workspace.js";
 import { filesToFetch, HISTORY_FILE, recordFiles, withRemoteJob } from "../store/fetched.js";
+import type { SearchRecord } from "../store/searches.js";
 import type { Store } from "../store/store.js";
 import type { SchemeName } from "../xp/signature.js";
 import type { Wire } from "./wire.js";
@@ -25,6 +26,7 @@ interface Offer {
   /** Those that were chosen. The files also have the records of the steps above them. */
   sigs: string[];
   grid: string | undefined;
+  searches: SearchRecord[];
   files: Offered[];
 }
 
@@ -67,7 +69,9 @@ export async function sendXps(wire: Wire, { store, schemeName }: Workspace, outg
     return files;
   };
   const files = (await sideBySide(withAncestors(store, sigs), offerXp)).flat();
-  await wire.send({ scheme: schemeName, sigs, grid, files } satisfies Offer);
+  const stored = grid === undefined ? undefined : store.searches(grid);
+  const searches = stored?.names().flatMap((name) => stored.read(name) ?? []) ?? [];
+  await wire.send({ scheme: schemeName, sigs, grid, searches, files } satisfies Offer);
   const { wanted } = await wire.receive<{ wanted: number[] }>();
   for (const file of wanted.flatMap((at) => files[at] ?? [])) {
     const text = texts.get(file);
@@ -89,7 +93,7 @@ export interface Fetched {
 
 /** Each file is replaced whole, so a fetch that was cut short carries on with the next file. */
 export async function receiveXps(wire: Wire, store: Store, say: Say): Promise<Fetched> {
-  const { scheme, sigs, grid, files } = await wire.receive<Offer>();
+  const { scheme, sigs, grid, searches, files } = await wire.receive<Offer>();
   store.checkScheme(scheme);
   store.prepare(scheme);
   const placeOf = ({ sig, path }: Pick<Offered, "sig" | "path">): string => {
@@ -126,6 +130,9 @@ export async function receiveXps(wire: Wire, store: Store, say: Say): Promise<Fe
   for (const sig of stored)
     for (const place of recordFiles(store.xp(sig)).map((path) => placeOf({ sig, path })))
       if (!offered.has(place)) removeFile(place);
-  if (grid !== undefined) await store.writeGrid(grid, { sigs, dropped: [] });
+  if (grid !== undefined) {
+    for (const record of searches) await store.searches(grid).write(record);
+    await store.writeGrid(grid, { sigs, dropped: [], searches: searches.map(({ definition }) => definition.name) });
+  }
   return { dir: store.dir, sigs: sigs.filter((sig) => stored.has(sig)), files: wanted.length - missed.length, missed };
 }

@@ -218,3 +218,50 @@ describe.concurrent("a remote", () => {
     expect(stderr).toContain("Node was not found on cluster");
   });
 });
+
+test("a Python grid searches over a plain script, in packs that stop early, on a remote's Slurm", async ({
+  project,
+  skip,
+}) => {
+  needs({ skip }, missingSshd || missingSlurm);
+  await sshd.serve(project, { DORA_SCHEDULER: "slurm", SLURM_CONF: slurm.conf });
+  slurm.serve(project).env.DORA_SCHEDULER = "local";
+  project.write(
+    "train.py",
+    `import argparse, time
+parser = argparse.ArgumentParser()
+parser.add_argument("--lr", type=float, default=0.1)
+parser.add_argument("--seed", type=int, default=0)
+args = parser.parse_args()
+for epoch in range(1, 7):
+    print(f"loss={args.lr + 1 / epoch}")
+    time.sleep(0.1 if args.lr == 0.2 else 1)
+`,
+  );
+  project.write(
+    "dora.config.js",
+    `export default { script: "train.py", metrics: { log: /loss=(?<loss>\\S+)/ }, remotes: { cluster: { host: "cluster", folder: "~/study" } } };`,
+  );
+  project.write(
+    "grids/g.py",
+    `def explorer(launcher):
+    rivals = launcher.slurm(pack=2).stop_early(minimize="loss", factor=2)
+    search = rivals.search({"lr": {"choice": [0.2, 0.4, 0.6, 0.8]}}, minimize="loss", trials=4, parallel=2)
+    for winner in search.best(1):
+        winner(seed=1)`,
+  );
+  await commit(project.folder);
+  project.env.DORA_REMOTE = "cluster";
+  await project.ok("grid g");
+  const { xps, searches } = await project.json("grid g");
+  expect(xps.at(-1)).toMatchObject({
+    argv: ["--lr=0.2", "--seed=1"],
+    state: "completed",
+    epochs: 6,
+    scheduler: "slurm",
+  });
+  expect(xps.filter(({ reason }) => reason?.startsWith("stopped early")).length).toBeGreaterThan(0);
+  expect([searches[0].state, new Set(xps.map(({ jobId }) => jobId)).size]).toEqual(["over", 3]);
+  const { dir } = await project.json("fetch --grid g");
+  expect(fs.readdirSync(`${dir}/.dora/searches/g`)).toEqual(["search.json"]);
+});
