@@ -40,9 +40,10 @@ export function describeSearch(record: SearchRecord): string {
     halted: `, halted until --retry (${reason})`,
     over: done < trials ? ", which is its whole space" : "",
   }[state];
-  const result = best
-    ? `. Best ${record.definition.goal.metric}: ${Number(best.value.toPrecision(5))}, by ${best.sig}`
-    : "";
+  const { metric, sign } = record.definition.goal;
+  // A row shows a metric's last value, which need not be its best.
+  const goal = /[(` ]/.test(metric) ? metric : `${sign > 0 ? "min" : "max"}(${metric})`;
+  const result = best ? `. Best ${goal}: ${Number(best.value.toPrecision(5))}, by ${best.sig}` : "";
   return `Search${name === "search" ? "" : ` ${name}`}: ${progress}${now}${result}.`;
 }
 

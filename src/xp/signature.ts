@@ -30,13 +30,21 @@ function line({ kind, path, value }: Change): string {
   return `${kind === "choice" ? "@" : ""}${key}=${canonicalText(value)}`;
 }
 
-/** The value of `objectHash(text)`. Feeding one call of the hash is three times faster than its streaming. */
+/** What object-hash puts before a text, by the text's length. */
+const heads = new Map<number, string>();
+
+/** The value of `objectHash(text)`. Asking the library about each XP would be a tenth of a large grid's pass. */
 function digest(text: string): string {
-  let serialised = "";
-  objectHash.writeToStream(text, {
-    write: (piece: string) => (serialised += piece),
-  } as unknown as NodeJS.WritableStream);
-  return sha1(serialised);
+  let head = heads.get(text.length);
+  if (head === undefined) {
+    let serialised = "";
+    // It only ever calls `write`.
+    const stream = { write: (piece: string) => (serialised += piece) } as unknown as NodeJS.WritableStream;
+    objectHash.writeToStream(text, stream);
+    head = serialised.slice(0, serialised.length - text.length);
+    heads.set(text.length, head);
+  }
+  return sha1(head + text);
 }
 
 const taskChange = (name: string): Change => ({ kind: "task", path: ["task"], value: name });

@@ -45,7 +45,7 @@ describe.concurrent("a search", () => {
     bowl(project).grid("g", `const search = launcher.${searchOf("trials: 4")};\n${WINNERS}`);
     const { stdout } = await project.ok("grid g");
     expect(stdout).toMatch(
-      /Search: 4\/4 trials done\. Best valid\.loss: 1\.\d+, by \w{12}\..*6\/6 done: 6 completed$/s,
+      /Search: 4\/4 trials done\. Best min\(valid\.loss\): 1\.\d+, by \w{12}\..*6\/6 done: 6 completed$/s,
     );
     const before = await project.json("grid g");
 
