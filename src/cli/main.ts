@@ -88,8 +88,8 @@ async function run(args: readonly string[]): Promise<void> {
   if (meant) throw new UsageError(`There is no command "${name}". Did you mean \`${meant}\`?`);
   const mayBeRemote = Object.hasOwn(COMMANDS, name) && (program.opts().remote ?? process.env.DORA_REMOTE);
   if (mayBeRemote && (await (await import("./remote.js")).ranOnRemote(program, name, args))) return;
-  const loaders =
-    Object.hasOwn(COMMANDS, name) && name !== "completion" ? [COMMANDS[name] as Loader] : Object.values(COMMANDS);
+  const isAlone = Object.hasOwn(COMMANDS, name) && name !== "completion";
+  const loaders = Object.entries(COMMANDS).flatMap(([known, load]) => (known === name || !isAlone ? load : []));
   for (const load of loaders) (await load()).define(program);
   try {
     await program.parseAsync(withDeclaredSpelling(program, args), { from: "user" });

@@ -72,7 +72,7 @@ function choice(call: Invocation, terms: readonly Term[]): Sweep {
 function subject(call: Invocation, names: readonly string[], otherNames: readonly string[] = []): Term {
   checkNames(call, [...names, ...otherNames]);
   const terms = [...call.positional, ...names.flatMap((name) => call.named.get(name) ?? [])];
-  return terms.length === 1 ? (terms[0] as Term) : { ...choice(call, terms), isBare: true };
+  return terms[0] && terms.length === 1 ? terms[0] : { ...choice(call, terms), isBare: true };
 }
 
 /** A number as digits and a power of ten. */

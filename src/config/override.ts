@@ -53,6 +53,8 @@ export function formatOverride(key: string, value: Value): string {
 }
 
 /** A copy of `root` with `value` at `path`, or without that key if `value` is undefined. */
+export function withValue(root: Dict, path: readonly string[], value: Value | undefined): Dict;
+export function withValue(root: Value | undefined, path: readonly string[], value: Value | undefined): Value;
 export function withValue(root: Value | undefined, path: readonly string[], value: Value | undefined): Value {
   const key = path[0] ?? "";
   const child = path.length > 1 ? withValue(childOf(root, key), path.slice(1), value) : value;
@@ -111,7 +113,7 @@ export function applyOverrides(defaults: Dict, overrides: readonly Override[]): 
       if (value !== undefined && old !== undefined && !sameValue(value, old)) {
         throw new ArgumentError(text, `"${key}" is ${formatLiteral(old)}. Write ~${key} to delete it whatever it is.`);
       }
-      config = withValue(config, path, undefined) as Dict;
+      config = withValue(config, path, undefined);
       continue;
     }
     if (prefix === "+" && old !== undefined && !isDict(value) && (valueAt(defaults, path) ?? null) !== null) {
@@ -121,7 +123,7 @@ export function applyOverrides(defaults: Dict, overrides: readonly Override[]): 
     const refuseNew = (newPath: string[]): void => {
       if (prefix === "") throw unknownKey(current, override, newPath);
     };
-    config = withValue(config, path, merged(old, value, path, refuseNew)) as Dict;
+    config = withValue(config, path, merged(old, value, path, refuseNew));
   }
   return config;
 }

@@ -14,6 +14,8 @@ export function holdsMask(value: Value | undefined): boolean {
 }
 
 /** `value`, which stands at `key`, with what `replace` gives at each of the dotted `keys`. */
+export function replacedAt(value: Dict, keys: readonly string[], replace: (key: string) => Value): Dict;
+export function replacedAt(value: Value, keys: readonly string[], replace: (key: string) => Value, key?: string): Value;
 export function replacedAt(value: Value, keys: readonly string[], replace: (key: string) => Value, key = ""): Value {
   if (keys.includes(key)) return replace(key);
   const prefix = key && `${key}.`;

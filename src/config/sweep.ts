@@ -46,7 +46,7 @@ export function expandSweeps(argv: readonly string[], optionsOf?: OptionsOf): st
     let period = size;
     return columns.map((words) => {
       period /= words.length;
-      return words[Math.floor(index / period) % words.length] as string;
+      return words[Math.floor(index / period) % words.length] ?? "";
     });
   });
 }

@@ -18,7 +18,7 @@ class TermReader extends LiteralReader {
     const terms = [this.term(0)];
     while (this.take(",")) terms.push(this.term(0));
     if (this.peek() !== undefined) this.fail("nothing");
-    return terms.length === 1 ? (terms[0] as Term) : { elements: terms.map(single) };
+    return terms[0] && terms.length === 1 ? terms[0] : { elements: terms.map(single) };
   }
 
   override value(depth = 0): Value {

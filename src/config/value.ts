@@ -85,7 +85,7 @@ export function toValue(input: unknown, where: string, depth = 0): Value {
   if (isPlainObject(input)) {
     return new Map(Object.entries(input).map(([key, item]) => [key, toValue(item, `${where}.${key}`, depth + 1)]));
   }
-  const kind = input === undefined ? "undefined" : `a ${(input as object).constructor?.name ?? typeof input}`;
+  const kind = input === undefined ? "undefined" : `a ${input?.constructor?.name ?? typeof input}`;
   throw new UsageError(`${where} is ${kind}. Use null, a boolean, a number, a string, a list or a plain object.`);
 }
 

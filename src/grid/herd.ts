@@ -8,7 +8,7 @@ import type { Say, Wanted } from "../reconcile/pass.js";
 import type { Resources } from "../schedulers/resources.js";
 import type { SearchDefinition } from "../store/searches.js";
 import type { Contest } from "../xp/contest.js";
-import type { Experiment, Place, Tags } from "../xp/experiment.js";
+import type { Experiment, Tags } from "../xp/experiment.js";
 import { MARK } from "../xp/references.js";
 
 const MAX_XPS = 100_000;
@@ -260,7 +260,8 @@ export class Herd {
       return;
     }
     if (first.xp.deltaText !== xp.deltaText) throw collision(xp.sig, first.xp.argv, xp.argv);
-    const place = first.xp.place as Place;
+    first.xp.place ??= { grid: this.grid.name, parents, tags };
+    const { place } = first.xp;
     place.parents = union([...place.parents, ...parents]);
     // To be asked for in full once is enough.
     if (!contest) place.contest = undefined;
@@ -298,8 +299,9 @@ export class Herd {
     try {
       return call();
     } catch (error) {
-      let culprit = error instanceof ArgumentError ? bound : undefined;
-      while (culprit && !culprit.argv.includes((error as ArgumentError).argument)) culprit = culprit.parent;
+      const argument = error instanceof ArgumentError ? error.argument : undefined;
+      let culprit = bound;
+      while (culprit && (argument === undefined || !culprit.argv.includes(argument))) culprit = culprit.parent;
       const site = culprit?.site ?? (typeof caller === "function" ? callSite(caller) : caller);
       this.failure ??= userCodeError(error, this.grid.file, site.place ?? userLine(site.stack));
       throw this.failure;

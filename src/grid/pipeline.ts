@@ -28,7 +28,7 @@ export function launchPipeline(
   where = "plan",
 ): XpHandle[] {
   const { chain, parallel, task, params, slurm, tags } = checkNode(pipeline, where);
-  let own = task === undefined ? launcher : launcher.task(task as string);
+  let own = task === undefined ? launcher : launcher.task(String(task));
   if (slurm !== undefined) own = own.slurm(slurm as ResourceChanges);
   if (tags !== undefined) own = own.tag(tags as Tags);
   if (Array.isArray(chain))

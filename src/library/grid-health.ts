@@ -5,7 +5,7 @@ import { ifPresent } from "../base/files.js";
 import type { Workspace } from "../project/workspace.js";
 import type { WantedSheep } from "../reconcile/sheep.js";
 import { mainMetricOf } from "../results/main-metric.js";
-import { AttemptFiles } from "../store/attempts.js";
+import { AttemptFiles } from "../store/attempt-files.js";
 import { flattenInto, type Summary, type Values } from "../store/history-summary.js";
 import type { SearchRecord } from "../store/searches.js";
 import { type Health, sparkline, type Vitals } from "../table/health.js";

@@ -121,8 +121,7 @@ export class GridTabulator {
     );
     const byIndex = new Map(snapshot.rows.map((row) => [row.index, row.values]));
     for (const leaf of formatted && !grouped ? (snapshot.leaves ?? []) : []) {
-      for (const row of result.rows)
-        row[nameOf(leaf)] = leaf.text(byIndex.get(row["info.index"] as number) ?? new Map());
+      for (const row of result.rows) row[nameOf(leaf)] = leaf.text(byIndex.get(Number(row["info.index"])) ?? new Map());
     }
     return { ...result, notes: [...snapshot.warnings, ...notes, ...result.notes] };
   }

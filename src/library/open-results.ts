@@ -59,7 +59,7 @@ export async function openResults(
 ): Promise<Selection> {
   if (grid !== undefined && sigs !== undefined) throw new UsageError("Give either a grid or signatures, not both.");
   const project = typeof from === "string" ? undefined : from;
-  const store = project?.store ?? storeAt(from as string);
+  const store = typeof from === "string" ? storeAt(from) : from.store;
   const history = (folder: XpFolder) =>
     project ? historyOf(project, folder.sig) : readXpHistory(folder, store.metricSources);
   const chosen = grid === undefined ? sigs && completeSigs(store, sigs) : await sigsOfGrid(store, project, grid);

@@ -1,6 +1,6 @@
 import fs from "node:fs";
 import { isRecord } from "../base/collections.js";
-import { DoraError } from "../base/errors.js";
+import { codeOf, DoraError } from "../base/errors.js";
 import { callUser } from "../base/user-code.js";
 import { FileLink } from "../client/link.js";
 import { FileLogger } from "../client/logger.js";
@@ -57,7 +57,7 @@ export function historyOf(project: Workspace, sig: string): Metrics[] {
       if (Array.isArray(history) && history.every(isRecord)) return history;
     } catch (error) {
       // The program has not written its file yet, or is in the middle of writing it.
-      if ((error as NodeJS.ErrnoException).code === "ENOENT" || error instanceof SyntaxError) return [];
+      if (codeOf(error) === "ENOENT" || error instanceof SyntaxError) return [];
       throw error;
     }
     throw new DoraError("readHistory must return a list with one object for each epoch.");
@@ -115,7 +115,7 @@ export function xpDocument(
 function unmasked({ config, today }: Subject): Dict {
   if (!today?.trueConfig) return config;
   const secrets = valuesAt(today.trueConfig, today.resolved.secrets ?? []);
-  return replacedAt(config, [...secrets.keys()], (key) => secrets.get(key) ?? null) as Dict;
+  return replacedAt(config, [...secrets.keys()], (key) => secrets.get(key) ?? null);
 }
 
 const subjects = new WeakMap<object, Subject>();

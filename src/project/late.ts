@@ -2,7 +2,7 @@
 import { DoraError } from "../base/errors.js";
 import { blank, filledWords } from "../config/late-words.js";
 import { withValue } from "../config/override.js";
-import { type Dict, leaves, type Value } from "../config/value.js";
+import { leaves, type Value } from "../config/value.js";
 import type { Late, Program } from "../store/attempts.js";
 import type { Experiment } from "../xp/experiment.js";
 import type { Workspace } from "./workspace.js";
@@ -14,7 +14,7 @@ function wordsWithBlanks(project: Workspace, xp: Experiment, program: Program, p
   const from = project.task(xp.task).settings.command?.length;
   if (from === undefined || !("command" in program)) return undefined;
   const config = xp.trueConfig ?? xp.resolved.config;
-  const trueConfig = paths.reduce((rest, path, at) => withValue(rest, path, blank(at)) as Dict, config);
+  const trueConfig = paths.reduce((rest, path, at) => withValue(rest, path, blank(at)), config);
   try {
     const draft = project.program({ ...xp, trueConfig });
     const words = "command" in draft ? draft.command.slice(from) : [];

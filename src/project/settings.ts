@@ -31,7 +31,7 @@ const RULES: Record<keyof Settings, Rule> = {
   interpreter: PATH,
   args: [
     '"flags", "overrides", "none" or a function',
-    (value) => typeof value === "function" || ["flags", "overrides", "none"].includes(value as string),
+    (value) => typeof value === "function" || ["flags", "overrides", "none"].some((name) => name === value),
   ],
   exclude: ["a list of key patterns", isStringList],
   outputs: [
@@ -63,7 +63,7 @@ const RULES: Record<keyof Settings, Rule> = {
 };
 
 const LOCAL_RULES: Record<string, Rule> = {
-  jobs: ["a whole number from 1", (value) => Number.isSafeInteger(value) && (value as number) >= 1],
+  jobs: ["a whole number from 1", (value) => Number.isSafeInteger(value) && Number(value) >= 1],
   shareGpus: ["true or false", (value) => typeof value === "boolean"],
   gpus: [
     "a list of devices, such as [0, 1]",
@@ -119,7 +119,7 @@ export function checkSettings(settings: unknown): Settings {
   }
   check(settings, RULES);
   metricSourcesOf(settings.metrics);
-  check((settings.local ?? {}) as Record<string, unknown>, LOCAL_RULES, "local.");
+  check(isRecord(settings.local) ? settings.local : {}, LOCAL_RULES, "local.");
   if (
     [settings.main, settings.command, settings.python, settings.script].filter((program) => program !== undefined)
       .length !== 1

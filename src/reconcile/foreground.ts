@@ -8,7 +8,7 @@ import { runJob } from "../runner/run-job.js";
 import { Signals } from "../runner/signals.js";
 import type { Foreground } from "../schedulers/local/foreground.js";
 import { codeFor } from "../snapshot/choose.js";
-import type { AttemptFiles } from "../store/attempts.js";
+import type { AttemptFiles } from "../store/attempt-files.js";
 import type { Experiment } from "../xp/experiment.js";
 import { newJobName } from "./batch.js";
 import { awaitRunners, clearFolders } from "./cancel.js";

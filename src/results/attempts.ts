@@ -2,7 +2,7 @@ import { maskedWords } from "../project/older-records.js";
 import { type AttemptEvidence, jobIdOf } from "../reconcile/evidence.js";
 import { judgeAttempt } from "../reconcile/judge.js";
 import type { Condition, Sheep, State } from "../reconcile/sheep.js";
-import type { AttemptFiles } from "../store/attempts.js";
+import type { AttemptFiles } from "../store/attempt-files.js";
 import { isAbout } from "../store/read-attempts.js";
 
 /** One submission of an XP. What it never came to is null. */

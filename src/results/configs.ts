@@ -43,11 +43,11 @@ export class Configs {
   differing(entries: readonly Entry[]): string[] {
     const shapes = [...new Set(entries.map((entry) => entry.shape))];
     const keys = [...new Set(shapes.flatMap((shape) => this.shapes[shape]?.keys ?? []))];
-    const samples = shapes.map((shape) => entries.find((entry) => entry.shape === shape) as Entry);
+    const samples = shapes.flatMap((shape) => entries.find((entry) => entry.shape === shape) ?? []);
     const changed = new Set<string | undefined>();
     for (const entry of entries) for (const position in entry.changes) changed.add(this.keys(entry)[position]);
     return keys.filter((key) => {
-      const first = this.text(entries[0] as Entry, key);
+      const first = entries[0] && this.text(entries[0], key);
       return (changed.has(key) ? entries : samples).some((entry) => this.text(entry, key) !== first);
     });
   }

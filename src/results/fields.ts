@@ -17,9 +17,11 @@ export interface Fields {
   names(section: Section): Iterable<string>;
 }
 
+const PREFIXED = (["config", "tag", "info", "artifact"] as const).map((section) => [`${section}.`, section] as const);
+
 export function sectionOf(field: string): Section {
   if (field === "sig") return "sig";
-  return (/^(config|tag|info|artifact)\./.exec(field)?.[1] as Section | undefined) ?? "metric";
+  return PREFIXED.find(([prefix]) => field.startsWith(prefix))?.[1] ?? "metric";
 }
 
 export function namesIn(xps: readonly Fields[], sections: readonly Section[] = SECTIONS): string[] {
@@ -47,7 +49,7 @@ function checkComparisons(expression: Expression): void {
     const fields = node.args.flatMap((arg) => (arg.kind === "field" ? arg.name : []));
     for (const item of node.args.flatMap((arg) => (arg.kind === "list" ? arg.items : arg))) {
       if (item.kind !== "literal") continue;
-      if (fields.includes("info.state") && !STATES.includes(item.value as State))
+      if (fields.includes("info.state") && !STATES.some((state) => state === item.value))
         throw new UsageError(`"${item.value}" is not a state.${suggestOrList(String(item.value), STATES)}`);
       if (fields.includes("sig") && typeof item.value !== "string")
         throw new UsageError("A signature is text. Put it in quotes, as in sig == '12e45678'.");

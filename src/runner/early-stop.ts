@@ -70,7 +70,8 @@ export class Referee {
     this.scores = [...this.scores.slice(0, kept), ...fresh];
     for (this.judged = Math.min(this.judged, history.length); this.judged < history.length; this.judged++) {
       const [epoch, own] = [this.judged + 1, this.scores[this.judged]];
-      if (own === undefined && epoch === history.length) break;
+      // An epoch in progress may yet get its own value.
+      if (epoch === history.length && scoresIn(history.slice(-1), this.contest)[0] === undefined) break;
       if (own !== undefined && isRung(this.contest, epoch) && (await this.losesAt(epoch, own))) return epoch;
     }
     return undefined;

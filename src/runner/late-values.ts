@@ -19,7 +19,7 @@ type Seen = Pick<Cooked, "values" | "secrets">;
 const LOOK_EVERY_MS = 1000;
 
 const updated = (config: Dict, values: Seen["values"]): Dict =>
-  values.reduce((rest, [path, value]) => withValue(rest, path, value) as Dict, config);
+  values.reduce((rest, [path, value]) => withValue(rest, path, value), config);
 
 const secretsOf = (config: Dict, { secrets }: Seen): string[] => [...secrets, ...new KnownSecrets().keysIn(config)];
 

@@ -2,7 +2,8 @@
 import fs from "node:fs";
 import { bestEffort } from "../base/files.js";
 import { identify, liveness, TREE_VARIABLE } from "../base/processes.js";
-import type { AttemptFiles, RankReport } from "../store/attempts.js";
+import type { AttemptFiles } from "../store/attempt-files.js";
+import type { RankReport } from "../store/attempts.js";
 import type { XpFolder } from "../store/xp-folder.js";
 import { ProgramTree } from "./program-tree.js";
 import { type JobContext, SHARE_OF_LEAD } from "./rank.js";

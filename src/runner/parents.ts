@@ -1,7 +1,8 @@
 import { hostname } from "node:os";
 import { sleep } from "../base/processes.js";
 import { count } from "../base/text.js";
-import { type AttemptFiles, isEnding, type Report, type Spec } from "../store/attempts.js";
+import type { AttemptFiles } from "../store/attempt-files.js";
+import { isEnding, type Report, type Spec } from "../store/attempts.js";
 import { missingOutputs } from "../store/outputs.js";
 import { readAttempts } from "../store/read-attempts.js";
 import type { Store } from "../store/store.js";

@@ -5,7 +5,8 @@ import { filledWords } from "../config/late-words.js";
 import { isDict } from "../config/value.js";
 import { pythonEnvironment } from "../project/python/environment.js";
 import type { Rank } from "../schedulers/host.js";
-import type { AttemptFiles, Spec } from "../store/attempts.js";
+import type { AttemptFiles } from "../store/attempt-files.js";
+import type { Spec } from "../store/attempts.js";
 import type { XpFolder } from "../store/xp-folder.js";
 
 export const SINGLE_RANK: Rank = {

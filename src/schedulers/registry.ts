@@ -43,7 +43,8 @@ const BACKENDS: Record<string, Backend> = {
         import("./local/spool.js"),
       ]);
       const ticket = ticketOf(process.env.DORA_JOB_ID ?? "0", name, index);
-      return new LocalHost(new Spool(folder), ticket, Number(process.env.DORA_JOB_TASKS ?? 1));
+      const { DORA_JOB_TASKS = 1, DORA_JOB_GPUS = 0 } = process.env;
+      return new LocalHost(new Spool(folder), ticket, Number(DORA_JOB_TASKS), Number(DORA_JOB_GPUS));
     },
   },
 };

@@ -85,7 +85,7 @@ type Rule = [expected: string, accepts: (value: unknown) => boolean];
 
 const whole = (least: number): Rule => [
   `a whole number from ${least}`,
-  (value) => Number.isSafeInteger(value) && (value as number) >= least,
+  (value) => Number.isSafeInteger(value) && Number(value) >= least,
 ];
 const isAmount = (value: unknown): boolean => typeof value === "number" && Number.isFinite(value) && value >= 0;
 const TEXT: Rule = ["text", (value) => typeof value === "string" && !value.includes("\0")];

@@ -1,7 +1,8 @@
 // Reads the attempts that decide an XP's state. A damaged file is rebuilt in memory where the others prove its content.
 import * as disk from "../base/disk.js";
 import { DamagedFileError } from "../base/files.js";
-import { type Attempt, type AttemptFiles, hasEnded, type Report, type Verdict } from "./attempts.js";
+import type { AttemptFiles } from "./attempt-files.js";
+import { type Attempt, hasEnded, type Report, type Verdict } from "./attempts.js";
 import type { XpFolder } from "./xp-folder.js";
 
 export interface StoredAttempt {

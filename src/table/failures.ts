@@ -41,7 +41,7 @@ export function describeFailures(failures: readonly Failure[]): string[] {
   const read = failures.map((failure) => ({ ...failure, lines: lastLines(failure.log) }));
   const causes = [...groupBy(read, causeOf).values()].sort((a, b) => b.length - a.length);
   const shown = causes.slice(0, CAUSES).flatMap((same) => {
-    const { reason, lines, log } = same[0] as (typeof read)[number];
+    const { reason, lines, log } = same[0];
     const rows = shortList(
       same.map(({ index, sig }) => `${index} (${sig})`),
       4,

@@ -21,7 +21,7 @@ function thin(curve: readonly unknown[], stride: number): (number | null)[] {
 
 /** One metric's curves, with the same stride so that they can be averaged. */
 export function curvesOf(xps: readonly Fields[], metric: string): Curves {
-  const whole = xps.map((xp) => [xp.get("sig") as string, xp.curve(metric) ?? []] as const);
+  const whole = xps.map((xp) => [String(xp.get("sig")), xp.curve(metric) ?? []] as const);
   const length = whole.reduce((most, [, curve]) => Math.max(most, curve.length), 0);
   const points = Math.min(POINTS_PER_CURVE.most, Math.max(POINTS_PER_CURVE.least, POINTS / xps.length));
   const stride = Math.max(1, Math.ceil(length / points));

@@ -48,8 +48,8 @@ export function sheetOf(
     filterError = usersMistake(error);
   }
   const rows = xps.map((xp) => ({
-    sig: xp.get("sig") as string,
-    name: xp.get("info.name") as string,
+    sig: String(xp.get("sig")),
+    name: String(xp.get("info.name")),
     state: xp.get("info.state") as State,
     reason: xp.get("info.reason") as string | null,
     matches: matching.has(xp),

@@ -46,13 +46,16 @@ describe.concurrent("stopEarly", () => {
   });
 });
 
+const CONTEST = { id: "c", metric: "loss", sign: 1, rule: "halving", minEpochs: 1, factor: 3 };
+const FROM_A_GRID = { attempt: { readIfWhole: () => ({ origin: "grid" }) } };
+
 /** Runs curves one after the other through the runner's own referee, and gives the epochs that each was allowed. */
 async function race(project, rules, curves) {
   const store = new Store(project.path("outputs"));
-  const contest = { id: "c", metric: "loss", sign: 1, rule: "halving", minEpochs: 1, factor: 3, ...rules };
+  const contest = { ...CONTEST, ...rules };
   const sigs = curves.map((_, at) => String(at).padStart(8, "0"));
   await store.writeGrid("g", { sigs, dropped: [], contests: { c: sigs } });
-  const files = { attempt: { readIfWhole: () => ({ origin: "grid" }) } };
+  const files = FROM_A_GRID;
   const spent = [];
   for (const [at, curve] of curves.entries()) {
     const history = [];
@@ -75,6 +78,19 @@ test("NaN at a rung loses, even alone", async ({ project }) => {
       [1, 1, 1, 1],
     ]),
   ).toEqual([1, 3, 4]);
+});
+
+test("an epoch is judged only once it has its own value", async ({ project }) => {
+  await race(project, { minEpochs: 2 }, [[9, 2, 2], []]);
+  const store = new Store(project.path("outputs"));
+  const history = [];
+  const job = { xp: store.xp("00000001"), files: FROM_A_GRID, spec: {} };
+  const referee = new Referee(store, job, { ...CONTEST, minEpochs: 2 }, { read: async () => history });
+  await referee.look();
+  history.push({ loss: 9 }, { trainLoss: 1 });
+  expect(await referee.look()).toBeUndefined();
+  history[1].loss = 3;
+  expect(await referee.look()).toBe(2);
 });
 
 function noise(seed, config, k) {

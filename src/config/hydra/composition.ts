@@ -54,7 +54,7 @@ export class Composition {
 
   /** The config with every interpolation resolved that can be. */
   get resolved(): Dict {
-    this.lenient ??= new Evaluator(this.config, this.resolvers).resolveLeniently(this.config) as Dict;
+    this.lenient ??= new Evaluator(this.config, this.resolvers).resolveLeniently(this.config);
     return this.lenient;
   }
 

@@ -1,4 +1,4 @@
-import { ArgumentError, DoraError } from "../../base/errors.js";
+import { ArgumentError, DoraError, messageOf } from "../../base/errors.js";
 import { didYouMean, shortList, suggestOrList } from "../../base/text.js";
 import { type Dict, sameValue } from "../value.js";
 import type { GroupArgument } from "./argument.js";
@@ -181,7 +181,7 @@ class Walk {
       return { ...entry, choice: this.options.interpolate(choice, this.chosen) };
     } catch (error) {
       const known = this.chosen.size ? ` It can refer to the groups ${shortList([...this.chosen.keys()])}.` : "";
-      throw problemAt(entry.origin, `bad interpolation in a defaults list: ${(error as Error).message}${known}`);
+      throw problemAt(entry.origin, `bad interpolation in a defaults list: ${messageOf(error)}${known}`);
     }
   }
 

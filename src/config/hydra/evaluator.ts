@@ -138,6 +138,8 @@ export class Evaluator {
   }
 
   /** Resolves the interpolations of `other` as if each stood in this config. One that fails stays as it is written. */
+  resolveLeniently(other: Dict, path?: Path): Dict;
+  resolveLeniently(other: Value, path?: Path): Value;
   resolveLeniently(other: Value, path: Path = []): Value {
     const outputs = new Budget();
     this.inputs = new Budget();

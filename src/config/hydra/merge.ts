@@ -28,7 +28,7 @@ export function mergedAt(
   onNew?: (path: Path) => void,
 ): Dict {
   const target = new Map(valueAt(config, at) as Dict);
-  const soFar = (): Dict => (at.length ? (withValue(config, at, new Map(target)) as Dict) : new Map(target));
+  const soFar = (): Dict => (at.length ? withValue(config, at, new Map(target)) : new Map(target));
   for (const [key, value] of addition) {
     let old = target.get(key);
     const path = [...at, key];
@@ -63,7 +63,7 @@ function deleted(config: Dict, override: Override, resolvers: Resolvers): Dict {
     if (!pythonEquals(value, old))
       throw new ArgumentError(text, `"${key}" is ${formatLiteral(old)}. Write ~${key} to delete it whatever it is.`);
   }
-  return withValue(config, path, undefined) as Dict;
+  return withValue(config, path, undefined);
 }
 
 /** Hydra reads the keys 1e3 and 1000.0 as one number, so each is spelled as `old` has it. */
@@ -88,8 +88,7 @@ export function withOverride(config: Dict, override: Override, resolvers: Resolv
     if ((current ?? MISSING) !== MISSING)
       throw new ArgumentError(text, `"${key}" exists already. Drop the +, or write ++${key} to set it either way.`);
   }
-  if (!isBranch(old) || !isBranch(value) || (isList(old) && isList(value)))
-    return withValue(config, path, value) as Dict;
+  if (!isBranch(old) || !isBranch(value) || (isList(old) && isList(value))) return withValue(config, path, value);
   if (isDict(old) !== isDict(value)) throw new ArgumentError(text, clash(path, old).message);
   const refuseNew = (newPath: Path): void => {
     if (prefix === "") throw unknownKey(config, override, newPath);

@@ -192,7 +192,7 @@ export class HydraSource implements ConfigSource {
   private defaultsFor(base: Dict, written: Dict, evaluator: Evaluator, resolvers: Resolvers): Dict {
     if (isSettled(base)) return base;
     const counted = withoutExcluded(base, written, this.options.isExcluded);
-    return (counted === written ? evaluator : new Evaluator(counted, resolvers)).resolveLeniently(base) as Dict;
+    return (counted === written ? evaluator : new Evaluator(counted, resolvers)).resolveLeniently(base);
   }
 
   private pythonDelta(

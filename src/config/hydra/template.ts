@@ -166,7 +166,7 @@ class TemplateReader {
       if (pieces.length === 0)
         return constant(last.includes("\\") ? withoutEscapes(last) : scalarOf(last || this.fail("a value")));
       if (last) pieces.push(constant(withoutEscapes(last)));
-      return pieces.length === 1 ? (pieces[0] as Expression) : { kind: "text", pieces };
+      return pieces[0] !== undefined && pieces.length === 1 ? pieces[0] : { kind: "text", pieces };
     }
   }
 }
@@ -178,7 +178,7 @@ export function parseTemplate(source: string): Expression {
   let expression = parsed.get(source);
   if (!expression) {
     const pieces = new TemplateReader(source).text();
-    expression = pieces.length === 1 ? (pieces[0] as Expression) : { kind: "text", pieces };
+    expression = pieces[0] !== undefined && pieces.length === 1 ? pieces[0] : { kind: "text", pieces };
     if (parsed.size < 10_000) parsed.set(source, expression);
   }
   return expression;

@@ -101,7 +101,7 @@ export class SchemaSource implements ConfigSource {
   private defaultsFor(input: Dict): Dict {
     if (this.missing.length === 0) return this.defaults;
     const set = (root: Dict, pick: (path: string[]) => Value | undefined): Dict =>
-      this.missing.reduce((dict, path) => withValue(dict, path, pick(path)) as Dict, root);
+      this.missing.reduce((dict, path) => withValue(dict, path, pick(path)), root);
     const validated = this.validate(set(this.inputs, (path) => valueAt(input, path)));
     return isDict(validated) ? set(validated, () => undefined) : this.defaults;
   }

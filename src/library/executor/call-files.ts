@@ -55,4 +55,4 @@ export class CallFiles {
 }
 
 /** Set while a job imports its module, whose top level must not submit the job all over again. */
-export const importing = { module: undefined as string | undefined };
+export const importing: { module: string | undefined } = { module: undefined };

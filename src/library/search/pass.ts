@@ -49,12 +49,17 @@ async function nextRecord(
 ): Promise<SearchRecord> {
   const { rules, selects, dryRun } = request;
   const today = todaysRecord(project, request.grid, definition);
-  // Patterns limit a command to some rows, and a changed default refuses the whole pass.
-  if (selects || (!rules.cancel && !rules.acceptDrift && !rules.clear && hasDrift(project, today))) return today;
-  const resumed = rules.retry || rules.clear ? { ...today, isHalted: undefined, forgiven: today.trials.length } : today;
-  const record = rules.cancel
-    ? halted(project, today)
-    : (await step(project, resumed, { looksAround: true, parallel, rules })).record;
+  // A changed default refuses the whole pass.
+  if (!rules.cancel && !rules.acceptDrift && !rules.clear && hasDrift(project, today)) return today;
+  const next = async (): Promise<SearchRecord> => {
+    // Patterns limit a command to some rows.
+    if (selects) return today;
+    if (rules.cancel) return halted(project, today);
+    const resumed =
+      rules.retry || rules.clear ? { ...today, isHalted: undefined, forgiven: today.trials.length } : today;
+    return (await step(project, resumed, { looksAround: true, parallel, rules })).record;
+  };
+  const record = await next();
   if (!dryRun) await project.store.searches(request.grid).write(record).catch(ifFullWhileCancelling(request));
   return record;
 }

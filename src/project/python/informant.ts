@@ -1,7 +1,7 @@
 import { DoraError } from "../../base/errors.js";
 import { Bridge } from "./bridge.js";
 import { Cache } from "./cache.js";
-import type { Answer, Informant, PythonMain } from "./protocol.js";
+import type { Informant, PythonMain } from "./protocol.js";
 
 function interpreterInformant(interpreter: string, main: PythonMain, cache: Cache): Informant {
   const startedAt = Date.now();
@@ -48,7 +48,7 @@ export function informantFor(main: PythonMain, interpreter: () => string, onlyLo
     converse: () => live().converse(),
     ask(argvs) {
       const answers = argvs.map((argv) => cache.answer(argv));
-      return answers.every(Boolean) ? (answers as Answer[]) : live().ask(argvs);
+      return answers.every((answer) => answer !== undefined) ? answers : live().ask(argvs);
     },
   };
 }

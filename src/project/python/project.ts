@@ -59,7 +59,10 @@ export async function openPythonProject(
     source,
     settings: {
       ...settings,
-      grids: settings.grids ?? (project.file && grids.find((at) => fs.existsSync(at))) ?? (grids[0] as string),
+      grids:
+        settings.grids ??
+        (project.file && grids.find((at) => fs.existsSync(at))) ??
+        join(description.packageFolder ?? folder, "grids"),
       slurm: withResources(withResources(PYTHON_DORA_RESOURCES, settings.slurm ?? {}), own.slurm ?? {}),
     },
     python: { main, converse: () => informant.converse() },

@@ -90,7 +90,7 @@ export class ScriptParserSource extends ArgparseSource {
   }
 
   private sorted(words: Argv): Record<"bare" | "own" | "nested", string[]> {
-    const sorted = { bare: [], own: [], nested: [] } as Record<"bare" | "own" | "nested", string[]>;
+    const sorted: Record<"bare" | "own" | "nested", string[]> = { bare: [], own: [], nested: [] };
     let [place, wanted] = [sorted.own, 0];
     for (const word of words) {
       if (looksLikeFlag(word)) {

@@ -161,7 +161,7 @@ export const oar: Dialect = {
   ],
   flagOf(name) {
     const long = name.replaceAll("_", "-");
-    const short = Object.hasOwn(SHORT, long) ? (SHORT[long] as string) : long;
+    const short = (Object.hasOwn(SHORT, long) && SHORT[long]) || long;
     return short.length === 1 ? `-${short}` : `--${long}`;
   },
   dependency: /^-a /,
@@ -190,7 +190,7 @@ export const oar: Dialect = {
   submission: (all, start) => ({ file: "oarsub", args: [...all.flat(), start] }),
   idsIn(stdout, count) {
     // A refusal prints a negative id.
-    const ids = [...stdout.matchAll(/^OAR_JOB_ID=(\d+)$/gm)].map((match) => match[1] as string);
+    const ids = [...stdout.matchAll(/^OAR_JOB_ID=(\d+)$/gm)].flatMap((match) => match[1] ?? []);
     return ids.length === count ? ids : undefined;
   },
   atLimit: /more than \d+ (waiting )?jobs|too many jobs/i,

@@ -64,7 +64,7 @@ function signalName(text: string): string {
 
 const forSlurm: Translator = (setting) => {
   const { value } = setting;
-  const name = Object.hasOwn(SLURM_LONG, setting.name) ? (SLURM_LONG[setting.name] as string) : setting.name;
+  const name = (Object.hasOwn(SLURM_LONG, setting.name) && SLURM_LONG[setting.name]) || setting.name;
   if (name === "array") refuseArray(setting);
   if (SLURM_OWN.includes(name)) return undefined;
   if (name === "time") return { time: String(value) };

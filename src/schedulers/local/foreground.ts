@@ -123,7 +123,7 @@ export function enterForeground(spool: Spool, machine: Machine, request: Foregro
   }
   spool.beat();
   let beaten = Date.now();
-  const host = new LocalHost(spool, ticket, workers);
+  const host = new LocalHost(spool, ticket, workers, gpus.devices.length);
   return {
     id: ticket.id,
     site: spool.host,

@@ -8,12 +8,12 @@ export class LocalHost implements JobHost {
   readonly warnsProcessGroup = false;
   readonly hasFollowUp = false;
   readonly id: string;
-  readonly gpus = Number(process.env.DORA_JOB_GPUS ?? 0);
 
   constructor(
     private readonly spool: Spool,
     private readonly ticket: Ticket,
     private readonly worldSize: number,
+    readonly gpus: number,
   ) {
     this.id = ticket.id;
   }

@@ -49,7 +49,7 @@ export function exportedSource(frozen: Frozen): Source {
     curves: (metric, sigs) => async () => {
       const text = thinned.get(metric);
       if (text !== undefined) return JSON.parse(text);
-      return curvesOf(sigs.length > 0 ? xps.filter((xp) => sigs.includes(xp.get("sig") as string)) : xps, metric);
+      return curvesOf(sigs.length > 0 ? xps.filter((xp) => sigs.includes(String(xp.get("sig")))) : xps, metric);
     },
     status: () => async () => undefined,
     detail: (sig) => async () => {
