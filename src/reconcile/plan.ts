@@ -31,6 +31,9 @@ function isWaiting({ latest }: Sheep): boolean {
   return own?.state === "new" && ["held", "interrupted", "retry"].includes(own.cause);
 }
 
+/** What -C acts on. Its mark also stops a job that only seemed to have ended. */
+const mayEverRun = (sheep: Sheep): boolean => mayRun(sheep) || isWaiting(sheep) || mayComeBack(sheep.latest, 0);
+
 const mayRunAgain = ({ state, outOfDate }: Sheep, rules: Rules): boolean =>
   state !== "completed" || rules.replaceDone === true || rules.clear === true || (rules.refresh === true && outOfDate);
 
@@ -43,7 +46,7 @@ function planDropped({ wanted, dropped, evidence }: Flock, { rules, selects }: A
   const needed = withNeeds(waiting.filter((sheep) => sheep.parents.length > 0 && mayRunAgain(sheep, rules)));
   for (const sheep of dropped) {
     if (selects?.(sheep.sig) === false) result.postponed.push(sheep);
-    else if (!mayRun(sheep) && !isWaiting(sheep)) {
+    else if (rules.cancel ? !mayEverRun(sheep) : !mayRun(sheep) && !isWaiting(sheep)) {
       if (mayComeBack(sheep.latest, evidence.at)) result.postponed.push(sheep);
     } else if (!rules.cancel && (isKept(sheep) || needed.has(sheep))) result.spared.push(sheep);
     else if (sheep.state === "unknown" && !rules.replace) {
@@ -89,7 +92,7 @@ function healingFor(sheep: Sheep): Healing | undefined {
 function actionsFor(sheep: WantedSheep, submits: boolean, rules: Rules, isByHand: boolean): Action[] {
   const attempt = sheep.latest?.attempt;
   const actions: Action[] = [];
-  if (rules.cancel ? mayRun(sheep) || isWaiting(sheep) : (submits || rules.clear) && mayRun(sheep))
+  if (rules.cancel ? mayEverRun(sheep) : (submits || rules.clear) && mayRun(sheep))
     actions.push({ kind: "cancel", sheep, cause: rules.cancel ? "user" : "replaced" });
   // An earlier cancellation did not get through.
   else if (isLive(sheep) && attempt?.cancelled) actions.push({ kind: "cancel", sheep, cause: attempt.cancelled });

@@ -22,6 +22,13 @@ describe.concurrent("a false ending", () => {
   });
 
   for (const [name, lie] of Object.entries(LIES)) {
+    test(`-C reaches a pending job that reads ${name}`, async ({ project }) => {
+      await watched(project).grid("g", "launcher.slurm({ sbatch: { hold: true } })();").json("grid g");
+      await answer(project, lie).ok("grid g -C");
+      expect((await answer(project, 'real "$@"').json("grid g")).xps).toMatchObject([{ state: "cancelled" }]);
+      await expectTracked(project, []);
+    });
+
     test(`a job that was dropped while it read ${name} is cancelled once it is seen again`, async ({ project }) => {
       watched(project).grid("g", "launcher.slurm({ sbatch: { hold: true } })();");
       const [{ sig }] = (await project.json("grid g")).xps;

@@ -2,7 +2,7 @@ import { afterAll, describe, expect } from "vitest";
 import { needs } from "../support/needs.js";
 import { test, until } from "../support/project.js";
 import { Cluster, missingOwnSlurm, test as onSlurm, wrap } from "../support/slurm.js";
-import { reach, rowsOf, scripted, starts } from "./scripted.js";
+import { reach, rowsOf, scripted, started, starts } from "./scripted.js";
 
 const launching = (resources, runs) =>
   `const xps = ${JSON.stringify(runs)}.map((run, n) => launcher.slurm(${resources})({ n, run }));`;
@@ -133,12 +133,16 @@ describe.concurrent("maxFailures", () => {
 
 test("the cost of all attempts is summed", async ({ project }) => {
   project.env.CUDA_VISIBLE_DEVICES = "0";
-  const burn = `python3 -c "import time\nwhile time.process_time() < 0.5: pass"; ${BAD_GPU}`;
+  const burn = `python3 -c "import time\nwhile time.process_time() < 0.5: pass"; times >>used; ${BAD_GPU}`;
   const { stderr } = await scripted(project, launching("{ autoRetry: true }", [burn])).ok("grid g");
   const [cpu, gpu] = Object.values((await project.json("query -c info.cpuHours,info.gpuHours"))[0]).map(
     (hours) => 3600 * hours,
   );
-  expect(cpu).toSatisfy((seconds) => seconds > 0.95 && seconds < 1.45);
+  const byShell = project
+    .read("used")
+    .match(/[\d.]+(?=s)/g)
+    .reduce((sum, seconds) => sum + Number(seconds), 0);
+  expect([byShell > 0.95, Math.abs(cpu - byShell) < 0.15]).toEqual([true, true]);
   expect(gpu).toBeGreaterThan(0.95);
   expect(stderr).toContain(`In all: ${gpu.toFixed(1)} GPU seconds, ${cpu.toFixed(1)} CPU seconds.`);
 });

@@ -45,8 +45,11 @@ for (const system of STAND_INS) {
       const starts = await project.hasStarted(2);
       project.queue.alter(1, { name: "baseline" });
       project.queue.alter(2, { name: "other", output: "/home/me/other.log", submitted: Date.now() + 3_600_000 });
-      const states = await project.states("g");
-      expect([states[0], states[1] === "running"]).toEqual(["running", false]);
+      // The second still has its heartbeat, but the job with its id is not taken for it.
+      expect((await project.json("grid g --dry_run")).xps).toMatchObject([
+        { state: "running", reason: null },
+        { state: "running", reason: "not listed by its scheduler" },
+      ]);
       await project.ok("grid g -C");
       await until(() => starts.some(({ pid }) => !isAlive(pid)));
       expect(fs.readdirSync(`${project.root}/queue`).filter((name) => name.endsWith("cancel"))).toEqual(["1.0.cancel"]);

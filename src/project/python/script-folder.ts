@@ -53,6 +53,7 @@ export function withFolder(source: ConfigSource, key: string): ConfigSource {
     prefetch: (argvs) => source.prefetch?.(argvs.map((argv) => given(argv))),
     secretKeys: (argv) => source.secretKeys?.(argv) ?? [],
     optionsOf: (group) => source.optionsOf?.(group),
+    mayTakePositionals: source.mayTakePositionals === true,
     ...(source.parameters && { parameters: () => source.parameters?.().filter((other) => other.key !== key) ?? [] }),
   };
 }
