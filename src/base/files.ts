@@ -51,7 +51,7 @@ export function touch(path: string): void {
 }
 
 export function uniqueToken(): string {
-  return Buffer.from(crypto.getRandomValues(new Uint8Array(6))).toString("hex");
+  return crypto.randomUUID().slice(-12);
 }
 
 interface WriteOptions {

@@ -53,20 +53,9 @@ function rowOf(pid: number): ProcessRow | undefined {
   return { pid, parent: Number(fields[1]), session: Number(fields[3]), started: fields[19] ?? "" };
 }
 
-/** For each name in the last listing of /proc, when it was first seen. */
-let listing = { at: 0, firstSeen: new Map<string, number>() };
-/** A process id is not used again within this time. */
-const LISTING_LIFE_MS = 1000;
-
-/** Leaves out the processes that are known to have been there before the time `since`, as `performance.now` gives it. */
-function allRows(since: number): ProcessRow[] {
+function allRows(): ProcessRow[] {
   if (!HAS_PROC) return psRows(["-A"]);
-  const names = fs.readdirSync("/proc");
-  const at = performance.now();
-  const known = at - listing.at < LISTING_LIFE_MS ? listing.firstSeen : undefined;
-  listing = { at, firstSeen: new Map(names.map((name) => [name, known?.get(name) ?? at])) };
-  const recent = names.filter((name) => (listing.firstSeen.get(name) ?? at) >= since);
-  return recent.flatMap((name) => (/^\d+$/.test(name) && rowOf(Number(name))) || []);
+  return fs.readdirSync("/proc").flatMap((name) => (/^\d+$/.test(name) && rowOf(Number(name))) || []);
 }
 
 let machine: Pick<ProcessId, "host" | "boot" | "namespace"> | undefined;
@@ -80,9 +69,11 @@ function thisMachine(): NonNullable<typeof machine> {
   return machine;
 }
 
+let knownName: string | undefined;
+
 /** Containers often run under a user id that has no name. */
 export const userName = (): string =>
-  quietly(() => userInfo().username) || process.env.USER || String(process.getuid?.());
+  (knownName ??= quietly(() => userInfo().username) || process.env.USER || String(process.getuid?.()));
 
 let itself: ProcessId | undefined;
 
@@ -123,8 +114,8 @@ function treesOf(pid: number): string[] | undefined {
  * The live processes that carry `token`, those below `root` or in its session, and all their descendants.
  * A process that carries only other tokens was handed to another owner, and is left out.
  */
-export function processTree(token: string, root?: ProcessId, since = 0): number[] {
-  const rows = allRows(since).filter((row) => row.pid !== process.pid);
+export function processTree(token: string, root?: ProcessId): number[] {
+  const rows = allRows().filter((row) => row.pid !== process.pid);
   const rootRow = root && rows.find((row) => row.pid === root.pid);
   const rootPid = root?.boot === thisMachine().boot && rootRow?.started === root.started ? root.pid : undefined;
   // Without /proc no token can be read, so the process group stands in even after its leader has ended.
@@ -141,6 +132,23 @@ export function processTree(token: string, root?: ProcessId, since = 0): number[
     for (const row of unmarked) if (members.has(row.parent)) members.add(row.pid);
   }
   return [...members];
+}
+
+/** More new processes than this are no quicker to look at than all of them. */
+const FEW_PROCESSES = 32;
+
+/**
+ * A quick proof that a process which ended within moments of its start has left nothing that carries `token`. Ids are
+ * handed out in order, so only those after its own need a look. False if that proves nothing.
+ */
+export function hasLeftNothing(pid: number, token: string): boolean {
+  const newer = Number(readProc("sys/kernel/ns_last_pid")) - pid;
+  if (newer < 0 || newer > FEW_PROCESSES) return false;
+  const isClear = Array.from({ length: newer }, (_, at) => treesOf(pid + 1 + at)).every(
+    (trees) => !trees?.includes(token),
+  );
+  // One of them may have forked and ended meanwhile.
+  return isClear && Number(readProc("sys/kernel/ns_last_pid")) - pid === newer;
 }
 
 export function signalAll(pids: Iterable<number>, signal: NodeJS.Signals): void {
@@ -160,8 +168,6 @@ export class ProcessTree {
   constructor(
     private readonly token: string,
     private readonly root?: ProcessId,
-    /** A time from before its first process began, if that is known. Older processes need no look. */
-    private readonly since = 0,
   ) {}
 
   /** Adds a process that has no token to be found by. */
@@ -171,8 +177,7 @@ export class ProcessTree {
 
   members(): number[] {
     for (const [pid, id] of this.seen) if (liveness(id) !== "alive") this.seen.delete(pid);
-    for (const pid of processTree(this.token, this.root, this.since))
-      if (!this.seen.has(pid)) this.seen.set(pid, identify(pid));
+    for (const pid of processTree(this.token, this.root)) if (!this.seen.has(pid)) this.seen.set(pid, identify(pid));
     return [...this.seen.keys()];
   }
 

@@ -1,9 +1,11 @@
 import { type ChildProcess, type StdioOptions, spawn } from "node:child_process";
 import { uniqueToken } from "../base/files.js";
-import { identify, ProcessTree, signalAll, sleep, TREE_VARIABLE } from "../base/processes.js";
+import { hasLeftNothing, identify, ProcessTree, signalAll, sleep, TREE_VARIABLE } from "../base/processes.js";
 import { terminationRecipients, warningRecipients } from "../base/signal-delivery.js";
 
 const KILL_AFTER_MS = 5000;
+/** Process ids do not come round again within this time. */
+const BRIEF_MS = 200;
 
 /** Waits for a line. If its input ends without one, the runner was killed, and it kills group $1 and tree $2. */
 const GUARD = `read -r _ && exit
@@ -30,6 +32,7 @@ export class ProgramTree {
   /** The processes that were asked to stop, and may be saving. */
   private readonly told = new Set<number>();
   private killer: NodeJS.Timeout | undefined;
+  private startedAt = 0;
   private isOver = false;
   private hasEmptied = false;
 
@@ -37,9 +40,9 @@ export class ProgramTree {
   readonly mark = [process.env[TREE_VARIABLE], this.token].filter(Boolean).join(",");
 
   /** Takes a running process for the program. */
-  adopt(pid: number, since?: number): void {
+  adopt(pid: number): void {
     this.root = pid;
-    this.tree = new ProcessTree(this.token, identify(pid), since);
+    this.tree = new ProcessTree(this.token, identify(pid));
   }
 
   include(pid: number): void {
@@ -47,10 +50,10 @@ export class ProgramTree {
   }
 
   start(file: string, args: readonly string[], options: StartOptions): ChildProcess {
-    const since = performance.now();
+    this.startedAt = Date.now();
     const child = spawn(file, args, { ...options, env: { ...options.env, [TREE_VARIABLE]: this.mark } });
     if (child.pid === undefined) return child;
-    this.adopt(child.pid, since);
+    this.adopt(child.pid);
     if (options.detached) this.startGuard();
     return child;
   }
@@ -98,9 +101,10 @@ export class ProgramTree {
     this.killer = setInterval(() => Date.now() > deadline && this.tree.signal("SIGKILL"), 100);
   }
 
-  /** Once it is true, it stays so. */
+  /** For after the first process has exited. Once it is true, it stays so. */
   isEmpty(): boolean {
-    this.hasEmptied ||= this.tree.members().length === 0;
+    const wasBrief = Date.now() - this.startedAt < BRIEF_MS;
+    this.hasEmptied ||= (wasBrief && hasLeftNothing(this.root, this.token)) || this.tree.members().length === 0;
     return this.hasEmptied;
   }
 

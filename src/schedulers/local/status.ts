@@ -80,11 +80,17 @@ function isNeglected(spool: Spool, places: readonly Place[]): boolean {
 export function statusesOf(root: string, jobs: readonly JobRef[]): JobStatus[] {
   const found = locate(root, jobs);
   const waiting = new Map<string, JobStatus>();
+  const running = new Map<Place, JobStatus>();
   const statuses = jobs.map((job): JobStatus => {
     const place = found.get(job);
     if (!place) return GONE;
     const { id } = place.ticket;
-    if (!place.isPending) return { ...runningStatus(place), id };
+    if (!place.isPending) {
+      // The XPs of a pack share one job.
+      const status = running.get(place) ?? runningStatus(place);
+      running.set(place, status);
+      return { ...status, id };
+    }
     const key = `${job.uid} ${job.site}`;
     const status = waiting.get(key) ?? pendingStatus(place.spool, job);
     waiting.set(key, status);
