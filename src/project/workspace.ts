@@ -151,7 +151,9 @@ export class Workspace {
       task === undefined ? this.scheme.identify(signed, isExcluded) : identifyStep(task, signed, isExcluded);
     // Only the main program takes Python Dora's shorter signatures.
     const references = referencesIn(rest, resolved.config, this.schemeName === "python-dora" ? [8, 12] : [12]);
-    return { sig, delta, deltaText, argv: this.secrets.concealAll(argv), resolved, task, references };
+    // A list that was built by `push` keeps spare room, and a grid holds 100,000 of each.
+    const [changes, words] = [delta.slice(), this.secrets.concealAll(argv).slice()];
+    return { sig, delta: changes, deltaText, argv: words, resolved, task, references, place: undefined };
   }
 
   async expandSweeps(argv: readonly string[]): Promise<string[][]> {

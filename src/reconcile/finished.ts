@@ -47,6 +47,7 @@ function endingOf({ latest, record, drift, gridTags }: XpEvidence): Ending | und
 /** A row's numbers are its ending, its definition, its attempt's number and index, and its whole cost. Its text is the job's id. */
 export class Finished {
   private readonly cache: RowCache<Ending>;
+  private readonly attempts: Attempt[];
   private readonly recalled = new WeakSet<Ending["attempt"]["resources"]>();
 
   constructor(
@@ -55,6 +56,8 @@ export class Finished {
   ) {
     this.cache = new RowCache(store.dir, `finished-4-${sha1(grid)}`);
     for (const { attempt } of this.cache.shared) this.recalled.add(attempt.resources);
+    // A copy that adds no key is several times smaller.
+    this.attempts = this.cache.shared.map(({ attempt }) => Object.assign({ spent: undefined }, attempt));
   }
 
   async recall(xp: Experiment): Promise<XpEvidence | undefined> {
@@ -67,7 +70,7 @@ export class Finished {
     const { report, verdict, gridTags } = ending;
     const number = row.number(2);
     const attempt = {
-      ...ending.attempt,
+      ...(this.attempts[row.number(0)] ?? ending.attempt),
       job: { ...ending.attempt.job, index: row.number(3), id: row.text || undefined },
       spent:
         row.number(4) < 0

@@ -1,4 +1,4 @@
-import { groupBy } from "../base/collections.js";
+import { chunks, groupBy } from "../base/collections.js";
 import { UsageError } from "../base/errors.js";
 import { suggestOrList } from "../base/text.js";
 import { compileForXp, type Evaluator } from "./evaluate.js";
@@ -71,6 +71,17 @@ interface Arrangement<Subject> {
 }
 
 /** Sorts and limits, and then gives the cells of what is left. */
+/** The same as sorting and cutting, with about one comparison for each item that does not make it. */
+function firstInOrder<T>(items: readonly T[], limit: number, compare: (a: T, b: T) => number): T[] {
+  let best: T[] = [];
+  for (const part of chunks(items, Math.max(1000, limit))) {
+    const last = best[limit - 1];
+    const rivals = last === undefined ? part : part.filter((item) => compare(item, last) < 0);
+    best = [...best, ...rivals].sort(compare).slice(0, limit);
+  }
+  return best;
+}
+
 function arrange<Subject>(subjects: readonly Subject[], how: Arrangement<Subject>): [Subject, unknown[]][] {
   const { columns, sort, per, limit } = how;
   const cellsOf = (subject: Subject): unknown[] => columns.map((evaluate) => evaluate(subject) ?? null);
@@ -81,9 +92,10 @@ function arrange<Subject>(subjects: readonly Subject[], how: Arrangement<Subject
     part: per.map((evaluate) => evaluate(subject)),
     cells: limit === undefined ? cellsOf(subject) : undefined,
   }));
-  rows.sort((a, b) => sort.reduce((order, { sign }, at) => order || compareValues(a.keys[at], b.keys[at], sign), 0));
-  if (per.length === 0) rows = rows.slice(0, limit);
-  else if (limit !== undefined) {
+  const compare = (a: { keys: unknown[] }, b: { keys: unknown[] }): number =>
+    sort.reduce((order, { sign }, at) => order || compareValues(a.keys[at], b.keys[at], sign), 0);
+  rows = per.length === 0 && limit !== undefined ? firstInOrder(rows, limit, compare) : rows.sort(compare);
+  if (per.length > 0 && limit !== undefined) {
     rows = [...groupBy(rows, (row) => identityOf(row.part)).values()].flatMap((part) => part.slice(0, limit));
     rows.sort((a, b) => per.reduce((order, _, at) => order || compareValues(a.part[at], b.part[at]), 0));
   }

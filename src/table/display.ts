@@ -1,9 +1,12 @@
+import { chunks } from "../base/collections.js";
 import { render, type Snapshot } from "./render.js";
 import { colorsFor, isTerminal } from "./style.js";
 
 const CSI = "\u001b[";
 /** When the watch is over, a table up to this long is printed whole, to be scrolled through. */
 const FINAL_HEIGHT = 500;
+/** A table of 100,000 rows is not held a second time as one text. */
+const LINES_PER_WRITE = 2000;
 
 export type Screenful = Pick<Display, "isLive" | "clear" | "show" | "print">;
 
@@ -36,7 +39,7 @@ export class Display {
     const colors = colorsFor(this.out);
     if (!this.isLive) {
       const lines = render(snapshot, { width: Number.POSITIVE_INFINITY, height: Number.POSITIVE_INFINITY, colors });
-      this.out.write(`${lines.join("\n")}\n${final ? "" : "\n"}`);
+      for (const part of chunks(final ? lines : [...lines, ""], LINES_PER_WRITE)) this.print(part);
       return;
     }
     const [width, rows] = [this.out.columns || 80, this.out.rows || 24];

@@ -26,7 +26,7 @@ function collect(before: Dict, after: Dict, prefix: readonly string[], isExclude
   for (const [key, value] of after) {
     const old = before.get(key);
     if (old === value) continue;
-    const path = [...prefix, key];
+    const path = prefix.concat(key);
     if (isExcluded(path.join("."))) continue;
     if (isDict(value) && (value.size > 0 || isDict(old))) {
       collect(isDict(old) ? old : EMPTY, value, path, isExcluded, changes);
@@ -34,7 +34,7 @@ function collect(before: Dict, after: Dict, prefix: readonly string[], isExclude
   }
   for (const key of before.keys()) {
     if (after.has(key)) continue;
-    const path = [...prefix, key];
+    const path = prefix.concat(key);
     if (!isExcluded(path.join("."))) changes.push({ kind: "deleted", path, value: null });
   }
 }
