@@ -121,7 +121,7 @@ export class Summaries {
 
   async of(sheep: Sheep): Promise<Summary> {
     const { sig, folder } = sheep;
-    if (!isStored(sheep)) return NO_HISTORY;
+    if (!isStored(sheep) || (sheep.evidence.isJustMade && sheep.state === "pending")) return NO_HISTORY;
     if (this.project.settings.readHistory) return new HistorySummary(historyOf(this.project, sig));
     const row = this.cache?.find(sig);
     const path = folder.historyPath;

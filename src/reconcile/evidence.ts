@@ -39,6 +39,8 @@ export interface XpEvidence {
   /** The completed attempt that `latest` ran beside, as a side run. */
   readonly completion?: AttemptEvidence | undefined;
   readonly attemptCount: number;
+  /** This pass has just made its folder, which so holds nothing of its program's. */
+  readonly isJustMade?: boolean;
   /** A damaged file that leaves its state in doubt. */
   readonly damaged?: string | undefined;
 }

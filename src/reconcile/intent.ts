@@ -138,5 +138,6 @@ export async function recordIntent(
     gridTags: record.gridTags,
     latest: { files: folder.attempt(number), attempt, report: undefined, verdict: undefined },
     attemptCount: number,
+    isJustMade: evidence.record === "no folder",
   };
 }

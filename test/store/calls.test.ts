@@ -30,7 +30,7 @@ const XPS = { folder: "outputs/xps/" };
 
 describe.concurrent("file calls", () => {
   onSlurm(
-    "submitting takes 10 for each XP and 6 syncs in all, and watching a pending one takes none",
+    "submitting takes 9 for each XP and 6 syncs in all, and watching a pending one takes none",
     async ({ project, skip }) => {
       const context = { project, skip };
       seeds(project, 100, "{ sbatch: { hold: true } }").write(
@@ -41,7 +41,7 @@ describe.concurrent("file calls", () => {
       const counting = ["env", `NODE_OPTIONS=--require ${project.path("syncs.cjs")}`];
       // Beside those for each XP: xps/ is listed twice, and made once.
       const calls = await callsOf(context, "grid g --json", { ...XPS, before: counting });
-      expect(Math.floor(calls / 100)).toBe(10);
+      expect(Math.floor(calls / 100)).toBe(9);
       expect(project.read("syncs").trim().split("\n")).toHaveLength(6);
 
       const once = await callsOf(context, "grid g --no_monitoring", XPS);
