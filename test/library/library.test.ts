@@ -88,6 +88,7 @@ test.concurrent("tsc accepts the templates, and rejects each misspelt key or wro
   await project.ok("init commander -P flags");
   const good = [
     'launcher.bind({ model: { degree: 2 } }, "lr=1").slurm({ gpus: 1 })([{ lr: float(1), "+new": 1 }]).sig;',
+    'launcher.stopEarly({ maximize: "acc" }).search({ space: { lr: { log: [0.1, 1] }, "model.degree": { choice: [1, 2] } }, minimize: "loss", trials: 2 }).best(1)[0]?.({ lr: 1 });',
     "xp.cfg.model.degree.toFixed(getXp().cfg.epochs);",
     'await runGrid(project, { name: "a", explorer: (launcher) => launcher({ lr: 1 }) }, { rules: { retry: true } });',
   ];
@@ -97,6 +98,9 @@ test.concurrent("tsc accepts the templates, and rejects each misspelt key or wro
     "launcher([{ model: { degre: 1 } }]);",
     'launcher({ lr: "high" });',
     "launcher.slurm_({ gpu: 1 });",
+    'launcher.search({ space: { lrr: { log: [0.1, 1] } }, minimize: "loss", trials: 2 });',
+    'launcher.search({ space: { lr: { choice: ["high"] } }, minimize: "loss", trials: 2 });',
+    'launcher.stopEarly({ minimize: "loss", maximize: "acc" });',
     "xp.cfg.model.degre;",
     "getXp().cfg.lrr;",
     "project.getXp({ lrr: 1 });",

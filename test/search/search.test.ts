@@ -77,6 +77,23 @@ describe.concurrent("a search", () => {
     expect((await project.grid("g", "").json("grid g")).cancelled).toEqual(submitted);
   });
 
+  test("goes on apart in a copy of its project, and reruns a trial whose folder is deleted", async ({ project }) => {
+    const { xps } = await bowl(project)
+      .write("hold")
+      .grid("g", `launcher.${searchOf("trials: 3")};`)
+      .json("grid g");
+    await until(() => startsOf(project).length === 2);
+    const cwd = `${project.root}/copy`;
+    fs.cpSync(project.folder, cwd, { recursive: true });
+    fs.rmSync(`${cwd}/hold`);
+    expect((await project.ok("grid g", { cwd })).stdout).toContain("3/3 trials done");
+    expect([await project.states("g"), startsOf(project).length]).toEqual([["running", "running"], 2]);
+    fs.rmSync(project.path("hold"));
+    await searchEnds(project);
+    fs.rmSync(xps[0].folder, { recursive: true });
+    expect((await project.json("grid g")).submitted).toEqual([xps[0].sig]);
+  });
+
   test("uses up a finite space, and takes finished XPs as evidence", async ({ project }) => {
     bowl(project).grid("hand", "for (const x of [0.1, 0.2]) launcher({ x }); launcher({ x: 0.3, seed: 7 });");
     await project.ok("grid hand");
