@@ -71,7 +71,9 @@ export function judgeAttempt(latest: AttemptEvidence): Condition {
 
   const ending =
     report && isEnding(report.state) ? { state: report.state, reason: report.reason } : verdictOn(latest, 0);
-  if (!ending) return isNew("interrupted", "its submission was interrupted");
+  // A job may be sending its own successor at this very moment, so a watcher must not give up on it.
+  const mayBeUnderway = Boolean(attempt.healing?.tries || attempt.job.anyEnding);
+  if (!ending) return isNew(mayBeUnderway ? "held" : "interrupted", "its submission was interrupted");
   const { state, reason } = ending;
   if (state === "blocked")
     return { state, reason: reason ?? "by a step before it", obstacle: undefined, isTripped: report?.isTripped };

@@ -10,7 +10,7 @@ import type { Store } from "../store/store.js";
 import type { XpFolder } from "../store/xp-folder.js";
 import { awaited, jobAt, newJob, type Shipment, sendBatch, withRoomToRun } from "./batch.js";
 import type { AttemptEvidence } from "./evidence.js";
-import { HELD_IN_JOB, judgeAttempt } from "./judge.js";
+import { HELD_FOR_PARENT, HELD_IN_JOB, judgeAttempt } from "./judge.js";
 
 interface Own {
   store: Store;
@@ -81,6 +81,7 @@ export const waitAgain = (own: Own, parents: readonly string[]): Promise<boolean
       const isNewer = job && job.submittedAt > latest.attempt.job.submittedAt && job.scheduler === own.scheduler.name;
       return parent && job?.id && isUnderway && isNewer ? awaited(parent, job.id) : [];
     });
-    const mayWait = after.length === unfinished.length && (await latest.files.claim({ state: "void" }));
+    const mayWait =
+      after.length === unfinished.length && (await latest.files.claim({ state: "void", reason: HELD_FOR_PARENT }));
     return mayWait ? { healing: latest.attempt.healing, after } : undefined;
   });

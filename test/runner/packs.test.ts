@@ -1,7 +1,7 @@
 import { describe, expect } from "vitest";
 import { test, until } from "../support/project.js";
 import { test as onSlurm, slurm } from "../support/slurm.js";
-import { hurry, reach, rowsOf, scripted, started, starts } from "./scripted.js";
+import { reach, rowsOf, scripted, started, starts } from "./scripted.js";
 
 const packOf = (ns, resources, run = "hold") =>
   `const xps = [${ns}].map((n) => launcher.slurm(${resources})({ n, run: ${JSON.stringify(run)} }));`;
@@ -37,7 +37,6 @@ describe.concurrent.for([
     ]) {
       await started(project, count);
       await project.ok(`info -f ${xps[row].sig} --interrupt timeout`);
-      if (place !== "locally") await hurry(slurm, xps[0].jobId);
     }
     const rows = await reach(project, "completed completed completed");
     expect([starts(project), rows.map(({ restarts }) => restarts)]).toEqual([

@@ -27,9 +27,3 @@ export const reach = (project, states) =>
     const rows = await rowsOf(project);
     return rows.map(({ state }) => state).join(" ") === states && rows;
   });
-
-/** A requeued job waits two minutes before Slurm considers it again. */
-export async function hurry(cluster, id) {
-  await until(async () => (await cluster.run("squeue", "-h", "-j", id, "-o", "%T")) === "PENDING");
-  await cluster.run("scontrol", "update", `JobId=${id}`, "StartTime=now");
-}

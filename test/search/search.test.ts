@@ -184,7 +184,6 @@ describe.concurrent("a search", () => {
     await project.ok(`info -f ${first.sig} --interrupt preempt`);
     await until(async () => (await slurm.run("squeue", "-h", "-j", xps[0].jobId, "-o", "%T")) === "PENDING");
     fs.rmSync(project.path("hold"));
-    await slurm.run("scontrol", "update", `JobId=${xps[0].jobId}`, "StartTime=now");
     await until(() => calls().length === 3);
     const suggested = sigsOf(recordOf(project).trials);
     expect((await project.json("grid g")).submitted).toEqual(suggested.slice(1));
