@@ -15,6 +15,7 @@ import { awaitRunners, clearFolders } from "./cancel.js";
 import { describeDrift, differenceOf } from "./compare.js";
 import { describeLayout, describeStart } from "./describe-run.js";
 import { describeWait, listXps } from "./explain.js";
+import { lastingPart } from "./healing.js";
 import { type Intent, recordIntent } from "./intent.js";
 import { judge } from "./judge.js";
 import { observe, observeAgain } from "./observe.js";
@@ -109,9 +110,7 @@ async function beginAttempt(
       evidence: { ...now, parents: sheep.evidence.parents },
       origin: "run",
       isForced: false,
-      healing: now.latest?.attempt.healing?.megabytes
-        ? { tries: 0, megabytes: now.latest.attempt.healing.megabytes }
-        : undefined,
+      healing: lastingPart(now.latest?.attempt.healing),
       besides: clears ? undefined : await completionBeside(project, xp, sheep),
     };
     const job = { scheduler: "local", site: place.site, name, index: 0, id: place.id, submittedAt: Date.now() };

@@ -68,3 +68,7 @@ export function describeHealing({ resources }: Attempt, { tries, megabytes, avoi
   const left = Math.max(0, (retryOf(storedResources(resources))?.times ?? 0) - tries);
   return `retry ${tries}${changes && ` ${changes}`}, ${left === 1 ? "1 try" : count(left, "trie")} left`;
 }
+
+/** Raised memory stays for good. The rest starts over once a person runs an XP that had ended. */
+export const lastingPart = (healing: Healing | undefined): Healing | undefined =>
+  healing?.megabytes ? { tries: 0, megabytes: healing.megabytes } : undefined;

@@ -3,6 +3,7 @@ import { parentsFirst } from "../base/graph.js";
 import type { Healing } from "../store/attempts.js";
 import { type Action, type Plan, sigsOf } from "./actions.js";
 import { isWantedElsewhere } from "./grid-lists.js";
+import { lastingPart } from "./healing.js";
 import { judgeAttempt } from "./judge.js";
 import type { Request, Rules } from "./pass.js";
 import { planRepairs, planUpkeep } from "./plan-upkeep.js";
@@ -81,12 +82,11 @@ function needsRefresh(sheep: Sheep, renewed: ReadonlyMap<Sheep, boolean>): boole
 const pinOf = (sheep: Sheep): Action[] =>
   sheep.latest?.attempt.origin === "grid" && isLive(sheep) ? [{ kind: "pin", sheep, latest: sheep.latest }] : [];
 
-/** Raised memory stays for good. The rest starts over once a person submits an XP that had ended. */
 function healingFor(sheep: Sheep): Healing | undefined {
   const before = sheep.latest?.attempt.healing;
   if (sheep.state === "new") return sheep.healing ?? before;
   if (isUnderway(sheep)) return before;
-  return before?.megabytes ? { tries: 0, megabytes: before.megabytes } : undefined;
+  return lastingPart(before);
 }
 
 function actionsFor(sheep: WantedSheep, submits: boolean, rules: Rules, isByHand: boolean): Action[] {

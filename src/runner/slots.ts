@@ -1,7 +1,8 @@
 // Divides a pack's job among the XPs that run side by side.
-import { freePort } from "../base/ports.js";
+
 import type { JobHost, StopCause } from "../schedulers/host.js";
 import { ranksOn } from "../schedulers/layout.js";
+import { ranksOnOneNode } from "../schedulers/one-node.js";
 import type { Pack } from "../store/batches.js";
 import type { Signals } from "./signals.js";
 
@@ -49,12 +50,7 @@ export function slotsOf(pack: Pack, job: JobHost, signals: Signals, machineCpus:
       get signalsTasks() {
         return job.signalsTasks && signals.received === "terminate";
       },
-      async tasks() {
-        const shared = { worldSize, localWorldSize: worldSize, masterAddr: "127.0.0.1", masterPort: await freePort() };
-        return {
-          ranks: Array.from({ length: worldSize }, (_, rank) => ({ ...shared, rank, localRank: rank, nodeRank: 0 })),
-        };
-      },
+      tasks: async () => ({ ranks: await ranksOnOneNode(worldSize) }),
       stopCause,
       // The pack asks once, for all its XPs.
       requeue: async () => undefined,

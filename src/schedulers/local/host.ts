@@ -1,5 +1,5 @@
-import { freePort } from "../../base/ports.js";
 import type { JobHost, Rank, StopCause } from "../host.js";
+import { ranksOnOneNode } from "../one-node.js";
 import type { Spool, Ticket } from "./spool.js";
 
 /** The inside of a local job. All its ranks run under one runner. */
@@ -19,11 +19,7 @@ export class LocalHost implements JobHost {
   }
 
   async tasks(): Promise<{ ranks: Rank[] }> {
-    const { worldSize } = this;
-    const shared = { worldSize, localWorldSize: worldSize, masterAddr: "127.0.0.1", masterPort: await freePort() };
-    return {
-      ranks: Array.from({ length: worldSize }, (_, rank) => ({ ...shared, rank, localRank: rank, nodeRank: 0 })),
-    };
+    return { ranks: await ranksOnOneNode(this.worldSize) };
   }
 
   isCancelRequested(): boolean {
