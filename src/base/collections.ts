@@ -22,3 +22,8 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
 export function isStringList(value: unknown): value is string[] {
   return Array.isArray(value) && value.every((item) => typeof item === "string");
 }
+
+export const isFunction = (value: unknown): value is (...args: unknown[]) => unknown => typeof value === "function";
+
+/** `value?.[key]`, for a value of which nothing is known. */
+export const propertyOf = (value: unknown, key: string): unknown => Reflect.get(Object(value), key);

@@ -1,3 +1,5 @@
+import { propertyOf } from "./collections.js";
+
 /** A problem that the user can fix. The command prints its message and no stack trace. */
 export class DoraError extends Error {
   override name = "DoraError";
@@ -22,7 +24,7 @@ export function messageOf(error: unknown): string {
 
 /** The system's code for an error, such as ENOENT. */
 export function codeOf(error: unknown): string | undefined {
-  const code = (error as { code?: unknown } | null)?.code;
+  const code = propertyOf(error, "code");
   return typeof code === "string" ? code : undefined;
 }
 

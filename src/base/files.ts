@@ -142,6 +142,7 @@ export function parseState<T>(path: string, text: string, isValid: (data: Record
     );
   }
   if (!isValid(data)) throw new DamagedFileError(path);
+  // This package wrote the file, and `isValid` has checked what the caller depends on.
   return data as T;
 }
 

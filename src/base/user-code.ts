@@ -3,6 +3,7 @@ import fs from "node:fs";
 import { createRequire } from "node:module";
 import { relative } from "node:path";
 import { fileURLToPath } from "node:url";
+import { propertyOf } from "./collections.js";
 import { DoraError, LocatedError, messageOf } from "./errors.js";
 import { inThisRelease, packageFile } from "./package-files.js";
 import { transpile } from "./transpile.js";
@@ -65,9 +66,8 @@ export function userCodeError(error: unknown, file: string, place?: string): Dor
   let message = messageOf(error).replace(/\nRequire stack:[\s\S]*/, "");
   const syntax = /^ParseError: (.*?)\s*\n\s*(\/.*?):(\d+):\d+/s.exec(message);
   if (syntax) message = syntax[1] ?? message;
-  const thrownAt = syntax
-    ? `${shownPath(syntax[2] ?? file)}:${syntax[3]}`
-    : userLine((error as Error | undefined)?.stack);
+  const stack = String(propertyOf(error, "stack") ?? "");
+  const thrownAt = syntax ? `${shownPath(syntax[2] ?? file)}:${syntax[3]}` : userLine(stack);
   return new DoraError(`${place ?? thrownAt ?? shownPath(file)}: ${message}`, { cause: error });
 }
 

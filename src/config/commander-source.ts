@@ -1,4 +1,5 @@
 import type { Command, Option } from "commander";
+import { isFunction, propertyOf } from "../base/collections.js";
 import { ArgumentError, messageOf, UsageError } from "../base/errors.js";
 import { suggestOrList } from "../base/text.js";
 import { scalarOf } from "./literal.js";
@@ -7,9 +8,7 @@ import type { ConfigSource, Resolved } from "./source.js";
 import { type Dict, isFloat, isList, isNumber, sameValue, toValue, type Value } from "./value.js";
 
 export function isCommand(value: unknown): value is Command {
-  return (
-    typeof (value as Command | undefined)?.parseOptions === "function" && Array.isArray((value as Command).options)
-  );
+  return isFunction(propertyOf(value, "parseOptions")) && Array.isArray(propertyOf(value, "options"));
 }
 
 /** batch-size, batch_size and batchSize are one name. */
@@ -69,7 +68,7 @@ export class CommanderSource implements ConfigSource {
     const refuse = (problem: string): never => {
       throw new ArgumentError(`${key}=${flagText(value)}`, problem);
     };
-    if (!options[0]) refuse(`the config has no such option.${suggestOrList(key, this.defaults.keys())}`);
+    if (!options[0]) return refuse(`the config has no such option.${suggestOrList(key, this.defaults.keys())}`);
     if (valued && value !== null && !(value === true && valued.optional) && !(value === false && options.length > 1)) {
       const items = isList(value) && (valued.variadic || Array.isArray(valued.defaultValue)) ? value : [value];
       return items.flatMap((item) =>
@@ -78,7 +77,7 @@ export class CommanderSource implements ConfigSource {
     }
     const toggle = options.find((option) => !option.required && value === !option.negate);
     if (toggle) return [flagOf(toggle)];
-    const name = (options[0] as Option).attributeName();
+    const name = options[0].attributeName();
     // No flag says "the default", so this word of our own does. It also undoes a flag that was bound earlier.
     if (sameValue(value, this.defaults.get(name) ?? null)) return [`~${name}`];
     return refuse(valued ? "no flag sets this option to null." : "this option is a switch: pass true or false.");

@@ -19,6 +19,7 @@ function write(value: unknown, dialect: Dialect): string {
     return text;
   }
   if (Array.isArray(value) || ArrayBuffer.isView(value)) {
+    // Array.from reads a typed array as it reads a list, and finds nothing in a DataView.
     return `[${Array.from(value as unknown[], (item) => write(item, dialect)).join(",")}]`;
   }
   if ("toJSON" in value && typeof value.toJSON === "function") return write(value.toJSON(), dialect);
@@ -84,4 +85,11 @@ export function parseValue(text: string): Value {
 export function parsePlain(text: string): unknown {
   if (!/[:,[\s]-?\d{16}|NaN|Infinity/.test(text)) return JSON.parse(text);
   return parseWithNumbers(text, (token) => (isInteger(token) ? integerValue(token) : Number(token)));
+}
+
+/** As `parsePlain`, for the text of a list. */
+export function parseList(text: string): unknown[] {
+  const parsed = parsePlain(text);
+  if (Array.isArray(parsed)) return parsed;
+  throw new Error("This JSON is not a list.");
 }

@@ -25,21 +25,21 @@ export type Difference = readonly [path: readonly string[], value: Value];
 
 /** What Python Dora sees as changed, in its order: at each level the known keys, sorted, and then the new ones. */
 export function pythonDifferences(before: Dict, after: Dict, prefix: readonly string[] = []): Difference[] {
-  const changed: string[] = [];
+  const changed: [key: string, value: Value][] = [];
   let kept = 0;
   for (const [key, value] of after) {
     const old = before.get(key);
     if (old !== undefined) kept++;
-    if (old !== value || !equalsItself(value)) changed.push(key);
+    if (old !== value || !equalsItself(value)) changed.push([key, value]);
   }
   if (kept < before.size) {
     const key = [...prefix, [...before.keys()].find((name) => !after.has(name))].join(".");
     throw new ArgumentError(`~${key}`, 'a "python-dora" signature cannot express a deleted key.');
   }
-  changed.sort((a, b) => Number(before.has(b)) - Number(before.has(a)) || byCodePoint(a, b));
+  changed.sort(([a], [b]) => Number(before.has(b)) - Number(before.has(a)) || byCodePoint(a, b));
   const differences: Difference[] = [];
-  for (const key of changed) {
-    const [old, value, path] = [before.get(key), after.get(key) as Value, [...prefix, key]];
+  for (const [key, value] of changed) {
+    const [old, path] = [before.get(key), [...prefix, key]];
     if (isDict(old) && isDict(value)) differences.push(...pythonDifferences(old, value, path));
     else if (!pythonEquals(value, old)) differences.push([path, value]);
   }

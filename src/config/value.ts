@@ -89,6 +89,13 @@ export function toValue(input: unknown, where: string, depth = 0): Value {
   throw new UsageError(`${where} is ${kind}. Use null, a boolean, a number, a string, a list or a plain object.`);
 }
 
+/** As `toValue`, for what must be a dict. */
+export function toDict(input: unknown, where: string): Dict {
+  const value = toValue(input, where);
+  if (isDict(value)) return value;
+  throw new UsageError(`${where} must be a plain object.`);
+}
+
 export function isPlainObject(input: unknown): input is Record<string, unknown> {
   return isRecord(input) && [Object.prototype, null].includes(Object.getPrototypeOf(input));
 }

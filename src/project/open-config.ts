@@ -2,7 +2,7 @@ import { DoraError } from "../base/errors.js";
 import { camelCase } from "../base/text.js";
 import { objectSource, openSource } from "../config/object-source.js";
 import type { ConfigSource } from "../config/source.js";
-import { type Dict, isPlainObject, toValue } from "../config/value.js";
+import { isPlainObject, toDict } from "../config/value.js";
 import { isSchema, type Settings } from "./settings.js";
 
 export interface OpenedConfig {
@@ -18,7 +18,7 @@ export async function openConfig(settings: Settings, folder: string): Promise<Op
     const source = new (await import("../config/schema/source.js")).SchemaSource(config);
     return { source, settings: { ...settings, exclude: [...(settings.exclude ?? []), ...source.excluded] } };
   }
-  if (isPlainObject(config)) return { settings, source: objectSource(toValue(config, "config") as Dict) };
+  if (isPlainObject(config)) return { settings, source: objectSource(toDict(config, "config")) };
   if (typeof config === "string") return (await import("./yaml-project.js")).openYamlProject(config, settings, folder);
   const { CommanderSource, isCommand } = await import("../config/commander-source.js");
   if (!isCommand(config))

@@ -8,7 +8,7 @@ import type { Choice } from "./config-file.js";
 import { type Part, selectFiles } from "./defaults-list.js";
 import { NeedsPythonError, ValueProblem } from "./errors.js";
 import { Evaluator, type Resolvers } from "./evaluator.js";
-import { mergedAt, nested } from "./merge.js";
+import { merged, nested } from "./merge.js";
 import { parseTemplate } from "./template.js";
 import type { TreeFiles } from "./tree-files.js";
 
@@ -88,7 +88,7 @@ export class Composition {
     if (!isDict(addition))
       throw new DoraError(`${part.file.yaml.name}:1: the top of a config is a dict, and this file holds a list.`);
     try {
-      return mergedAt(config, [], addition, this.resolvers);
+      return merged(config, [], config, addition, this.resolvers);
     } catch (error) {
       if (!(error instanceof ValueProblem)) throw error;
       throw new DoraError(`${placeIn(part, error.path ?? []) ?? part.file.yaml.name}: ${error.message}`);

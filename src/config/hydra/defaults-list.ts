@@ -112,7 +112,7 @@ class Walk {
   }
 
   private expand(file: ConfigFile, position: Position, isInterpolated: boolean, added: readonly Entry[] = []): Part[] {
-    const own = file.defaults.includes(SELF) ? file.defaults : [...file.defaults, SELF as typeof SELF];
+    const own: ConfigFile["defaults"] = file.defaults.includes(SELF) ? file.defaults : [...file.defaults, SELF];
     this.noteOverrides(file, position, isInterpolated);
     this.open.push(file);
     const self = { file, package: position.package === "" ? [] : position.package.split(".") };

@@ -9,6 +9,7 @@ import { type Expression, isTemplate, MISSING, parseTemplate } from "./template.
 
 type Path = readonly string[];
 type Branch = Dict | readonly Value[];
+type Item = { key: string; value: Value };
 
 /** A value that is no interpolation itself. A dict or list of the config has its `path`, and may hold some. */
 export interface Found {
@@ -34,16 +35,16 @@ export type MayWait = (problem: ValueProblem, path: Path) => boolean;
 
 export const isBranch = (value: Value | undefined): value is Branch => isDict(value) || isList(value);
 
-const openKeysOf = new WeakMap<Branch, readonly string[]>();
+const openItemsOf = new WeakMap<Branch, readonly Item[]>();
 const needsWork = (value: Value): boolean =>
-  isBranch(value) ? openKeys(value).length > 0 : value === MISSING || isTemplate(value);
+  isBranch(value) ? openItems(value).length > 0 : value === MISSING || isTemplate(value);
 
-/** The keys that lead to an interpolation or a ???. XPs share most branches, so each is searched once. */
-function openKeys(branch: Branch): readonly string[] {
-  return remembered(openKeysOf, branch, () => {
-    const keys: string[] = [];
-    for (const [key, item] of branch.entries()) if (needsWork(item)) keys.push(String(key));
-    return keys;
+/** The items that lead to an interpolation or a ???. XPs share most branches, so each is searched once. */
+function openItems(branch: Branch): readonly Item[] {
+  return remembered(openItemsOf, branch, () => {
+    const items: Item[] = [];
+    for (const [key, value] of branch.entries()) if (needsWork(value)) items.push({ key: String(key), value });
+    return items;
   });
 }
 
@@ -51,17 +52,19 @@ export const isSettled = (config: Dict): boolean => !needsWork(config);
 
 const lastResults = new WeakMap<Branch, Branch>();
 
-/** A copy of `branch` with new values for its open keys. The last copy is used again if it is the same. */
+/** A copy of `branch` with new values for its open items. The last copy is used again if it is the same. */
+function filled(branch: Dict, fill: (item: Value, key: string) => Value): Dict;
+function filled(branch: Branch, fill: (item: Value, key: string) => Value): Branch;
 function filled(branch: Branch, fill: (item: Value, key: string) => Value): Branch {
-  const keys = openKeys(branch);
-  if (keys.length === 0) return branch;
-  const values = keys.map((key) => fill(childOf(branch, key) as Value, key));
+  const open = openItems(branch);
+  if (open.length === 0) return branch;
+  const items = open.map(({ key, value }) => ({ key, value: fill(value, key) }));
   const last = lastResults.get(branch);
-  if (last && keys.every((key, at) => Object.is(childOf(last, key), values[at]))) return last;
+  if (last && items.every(({ key, value }) => Object.is(childOf(last, key), value))) return last;
   const copy = isDict(branch) ? new Map(branch) : [...branch];
-  for (const [at, key] of keys.entries()) {
-    if (copy instanceof Map) copy.set(key, values[at] as Value);
-    else copy[Number(key)] = values[at] as Value;
+  for (const { key, value } of items) {
+    if (copy instanceof Map) copy.set(key, value);
+    else copy[Number(key)] = value;
   }
   lastResults.set(branch, copy);
   return copy;
@@ -110,7 +113,7 @@ export class Evaluator {
       if (this.volatileReads > before) this.volatile.add(path.join("."));
       return result;
     };
-    return visit(this.root, []) as Dict;
+    return filled(this.root, (item, key) => visit(item, [key]));
   }
 
   /** The dotted keys whose values are built from a secret, whether or not they can be resolved. */
@@ -126,9 +129,7 @@ export class Evaluator {
       if (this.secretReads > before) return [shownAt.join(".")];
       const { value: branch, path: source } = found ?? {};
       if (!source || !isBranch(branch) || shownAt.length > MAX_CHAIN) return [];
-      return openKeys(branch).flatMap((key) =>
-        visit(childOf(branch, key) ?? null, [...source, key], [...shownAt, key]),
-      );
+      return openItems(branch).flatMap(({ key, value: item }) => visit(item, [...source, key], [...shownAt, key]));
     };
     return visit(this.root, [], []);
   }

@@ -19,15 +19,16 @@ function targetAt(config: Dict, path: Path, resolvers: Resolvers): Value | undef
   }
 }
 
-/** OmegaConf's merge of `addition` into the dict at `at`. `onNew` hears of each key that it adds. */
-export function mergedAt(
+/** OmegaConf's merge of `addition` into `base`, the dict at `at` in `config`. `onNew` hears of each key that it adds. */
+export function merged(
   config: Dict,
   at: Path,
+  base: Dict,
   addition: Dict,
   resolvers: Resolvers,
   onNew?: (path: Path) => void,
 ): Dict {
-  const target = new Map(valueAt(config, at) as Dict);
+  const target = new Map(base);
   const soFar = (): Dict => (at.length ? withValue(config, at, new Map(target)) : new Map(target));
   for (const [key, value] of addition) {
     let old = target.get(key);
@@ -40,11 +41,10 @@ export function mergedAt(
       target.set(key, old);
     }
     if (isBranch(old) && isBranch(value) && isDict(old) !== isDict(value)) throw clash(path, old);
-    if (isDict(old) && isDict(value))
-      target.set(key, valueAt(mergedAt(soFar(), path, value, resolvers, onNew), path) as Dict);
+    if (isDict(old) && isDict(value)) target.set(key, merged(soFar(), path, old, value, resolvers, onNew));
     else if (value !== MISSING || old === undefined) target.set(key, value);
   }
-  return soFar();
+  return target;
 }
 
 function clash(path: Path, old: Value): ValueProblem {
@@ -67,6 +67,8 @@ function deleted(config: Dict, override: Override, resolvers: Resolvers): Dict {
 }
 
 /** Hydra reads the keys 1e3 and 1000.0 as one number, so each is spelled as `old` has it. */
+function withKeysOf(old: Dict, value: Dict): Dict;
+function withKeysOf(old: Value | undefined, value: Value): Value;
 function withKeysOf(old: Value | undefined, value: Value): Value {
   if (!isDict(old) || !isDict(value)) return value;
   const spelled = (key: string): string =>
@@ -89,12 +91,13 @@ export function withOverride(config: Dict, override: Override, resolvers: Resolv
       throw new ArgumentError(text, `"${key}" exists already. Drop the +, or write ++${key} to set it either way.`);
   }
   if (!isBranch(old) || !isBranch(value) || (isList(old) && isList(value))) return withValue(config, path, value);
-  if (isDict(old) !== isDict(value)) throw new ArgumentError(text, clash(path, old).message);
+  if (!isDict(old) || !isDict(value)) throw new ArgumentError(text, clash(path, old).message);
   const refuseNew = (newPath: Path): void => {
     if (prefix === "") throw unknownKey(config, override, newPath);
   };
   try {
-    return mergedAt(config, path, (prefix === "" ? withKeysOf(old, value) : value) as Dict, resolvers, refuseNew);
+    const addition = prefix === "" ? withKeysOf(old, value) : value;
+    return withValue(config, path, merged(config, path, old, addition, resolvers, refuseNew));
   } catch (error) {
     throw error instanceof ValueProblem ? new ArgumentError(text, error.message) : error;
   }

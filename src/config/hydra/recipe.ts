@@ -2,7 +2,7 @@
 import { numericJson, parseValue } from "../json.js";
 import { withValue } from "../override.js";
 import type { Recipe } from "../source.js";
-import { type Dict, isList, type Value } from "../value.js";
+import { type Dict, isList, toDict, type Value } from "../value.js";
 import { ValueProblem } from "./errors.js";
 import { Evaluator, type Found, type Resolvers } from "./evaluator.js";
 import { isBuiltIn, resolversFor } from "./resolvers.js";
@@ -48,7 +48,7 @@ export function cook(recipe: Recipe, paths: readonly Path[], variables: NodeJS.P
     const result = recipe.results[callText(name, args)];
     return result === undefined ? builtIn(name)(args, call) : { value: parseValue(result) };
   };
-  const evaluator = new Evaluator(parseValue(recipe.written) as Dict, replaying);
+  const evaluator = new Evaluator(toDict(parseValue(recipe.written), "The recipe"), replaying);
   const cooked: Cooked = { values: [], problems: [], secrets: evaluator.secretKeys() };
   for (const path of paths) {
     try {

@@ -2,7 +2,7 @@ import { messageOf } from "../../base/errors.js";
 import { didYouMean } from "../../base/text.js";
 import { pythonStr } from "../python-text.js";
 import { isSecretName } from "../secrets.js";
-import { type Dict, isDict, toPlain, toValue, type Value } from "../value.js";
+import { type Dict, isDict, toDict, toPlain, toValue, type Value } from "../value.js";
 import type { Choice } from "./config-file.js";
 import { UnsetVariable, ValueProblem } from "./errors.js";
 import type { Call, Found, Resolver, Resolvers } from "./evaluator.js";
@@ -48,9 +48,9 @@ function select(args: readonly Found[], call: Call): Found {
   }
 }
 
-function dictAt(name: string, args: readonly Found[], call: Call): Found {
+function dictAt(name: string, args: readonly Found[], call: Call): Found & { value: Dict } {
   const found = call.select(textArgument(name, args, 1));
-  if (isDict(found.value)) return found;
+  if (isDict(found.value)) return { ...found, value: found.value };
   throw new ValueProblem(`${name} takes the key of a dict.`);
 }
 
@@ -78,9 +78,9 @@ const BUILT_IN: Record<string, (args: readonly Found[], call: Call, ambience: Am
     if (first && typeof first.value !== "string") return first;
     throw new ValueProblem("oc.create is supported for a list or a dict, and not for YAML text.", "python");
   },
-  "oc.dict.keys": (args, call) => ({ value: [...(dictAt("oc.dict.keys", args, call).value as Dict).keys()] }),
+  "oc.dict.keys": (args, call) => ({ value: [...dictAt("oc.dict.keys", args, call).value.keys()] }),
   "oc.dict.values": (args, call) => ({
-    value: [...(call.resolved(dictAt("oc.dict.values", args, call)) as Dict).values()],
+    value: [...toDict(call.resolved(dictAt("oc.dict.values", args, call)), "Its argument").values()],
   }),
   now,
 };
@@ -109,6 +109,7 @@ function projectResolver(name: string, resolve: (...args: never[]) => unknown): 
     const plain = args.map((argument) => toPlain(call.resolved(argument)));
     let value: Value;
     try {
+      // A resolver declares its own parameters, and what it throws on others is reported below.
       value = toValue(resolve(...(plain as never[])), "Its result");
     } catch (error) {
       throw new ValueProblem(`the resolver "${name}" failed: ${messageOf(error)}`);

@@ -208,9 +208,9 @@ export class HydraSource implements ConfigSource {
     const baseConfig = this.withOverrides(base, dicts);
     const before =
       dicts.length || inJob
-        ? (new Evaluator(baseConfig, inJob ? this.resolversInJob(base, all) : base.resolvers).resolveLeniently(
+        ? new Evaluator(baseConfig, inJob ? this.resolversInJob(base, all) : base.resolvers).resolveLeniently(
             baseConfig,
-          ) as Dict)
+          )
         : base.resolved;
     // Inside a list or a dict, an interpolation is hashed as it is written.
     const asWritten = (path: readonly string[]): Value => new Evaluator(written, resolvers).find(path).value;

@@ -11,6 +11,8 @@ import { parseYaml } from "./yaml-syntax.js";
 
 const STANDARD_TAG = "tag:yaml.org,2002:";
 
+const offsetOf = (node: unknown): number | undefined => (isNode(node) ? node.range?.[0] : undefined);
+
 /** One YAML file, read as OmegaConf reads it. */
 export class YamlFile {
   readonly text: string;
@@ -109,7 +111,7 @@ export class YamlFile {
 
   private list(items: readonly unknown[], depth: number): Value {
     const list = items.map((item) => this.read(item, depth + 1));
-    this.offsets.set(list, new Map(items.map((item, index) => [String(index), (item as Node).range?.[0] ?? 0])));
+    this.offsets.set(list, new Map(items.map((item, index) => [String(index), offsetOf(item) ?? 0])));
     return list;
   }
 
@@ -118,7 +120,7 @@ export class YamlFile {
     const inherited: Dict[] = [];
     const own = new Map<string, Value>();
     for (const pair of node.items) {
-      const at = (pair.key as Node | null)?.range?.[0] ?? node.range?.[0] ?? 0;
+      const at = offsetOf(pair.key) ?? offsetOf(node) ?? 0;
       const [name, value] = [this.read(pair.key, depth + 1), this.read(pair.value, depth + 1)];
       if (name === "<<" && isScalar(pair.key) && pair.key.type === "PLAIN") {
         const sources = isList(value) ? value.toReversed() : [value];

@@ -58,7 +58,7 @@ function fromValibot(node: Node): Field {
 /** It has no children if the library does not tell. */
 export function outlineOf(schema: StandardSchemaV1): Field {
   const standard: StandardSchemaV1.Props & Partial<StandardJSONSchemaV1.Props> = schema["~standard"];
-  if (standard.vendor === "valibot") return fromValibot(schema as unknown as Node);
+  if (standard.vendor === "valibot" && isRecord(schema)) return fromValibot(schema);
   const root =
     standard.jsonSchema?.input({ target: "draft-2020-12", libraryOptions: { unrepresentable: "any" } }) ?? {};
   return fromJsonSchema(root, true, isRecord(root.$defs) ? root.$defs : {}, []);
@@ -71,7 +71,7 @@ export function defaultOf({ default: own, required, children }: Field): unknown 
     key,
     defaultOf(isRecord(own) && own[key] !== undefined ? { ...child, default: own[key] } : child),
   ]);
-  return { ...(own as Node | undefined), ...Object.fromEntries(filled.filter(([, value]) => value !== undefined)) };
+  return { ...(isRecord(own) && own), ...Object.fromEntries(filled.filter(([, value]) => value !== undefined)) };
 }
 
 /** Every field below this one, with its dotted key. */

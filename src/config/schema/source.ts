@@ -1,4 +1,5 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { isRecord } from "../../base/collections.js";
 import { ArgumentError, DoraError, UsageError } from "../../base/errors.js";
 import { suggestOrList } from "../../base/text.js";
 import { objectSource } from "../object-source.js";
@@ -12,8 +13,8 @@ import {
   isList,
   isPlainObject,
   leaves,
+  toDict,
   toPlainObject,
-  toValue,
   type Value,
   valueAt,
 } from "../value.js";
@@ -28,6 +29,8 @@ function withoutUndefined(value: unknown): unknown {
 }
 
 /** A validator sees 1.0 as 1, and the program must still get a float. */
+function withFloats(output: Dict, input: Dict): Dict;
+function withFloats(output: Value, input: Value | undefined): Value;
 function withFloats(output: Value, input: Value | undefined): Value {
   if (isDict(output)) return new Map(Array.from(output, ([key, item]) => [key, withFloats(item, childOf(input, key))]));
   if (isList(output)) return output.map((item, index) => withFloats(item, childOf(input, String(index))));
@@ -64,7 +67,9 @@ export class SchemaSource implements ConfigSource {
   constructor(private readonly schema: StandardSchemaV1) {
     const outline = outlineOf(schema);
     this.fields = new Map(fieldsIn(outline));
-    this.inputs = toValue(withoutUndefined(defaultOf(outline) ?? {}), "config") as Dict;
+    const given = defaultOf(outline);
+    // A schema of anything but an object has no defaults to change, and validation refuses it.
+    this.inputs = toDict(isRecord(given) ? withoutUndefined(given) : {}, "config");
     const validated = this.validate(this.inputs);
     // With a required key, the defaults alone are no valid config.
     this.defaults = isDict(validated) ? validated : this.inputs;
@@ -83,7 +88,7 @@ export class SchemaSource implements ConfigSource {
       throw new DoraError("The config's schema has an async check, and a launcher cannot wait. Make it synchronous.");
     if (result.issues) return result.issues;
     if (!isPlainObject(result.value)) throw new DoraError("The config's schema must describe an object.");
-    return withFloats(toValue(withoutUndefined(result.value), "config"), input) as Dict;
+    return withFloats(toDict(withoutUndefined(result.value), "config"), input);
   }
 
   /** Validators drop the keys that they do not know, which would hide a typo. */
