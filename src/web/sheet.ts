@@ -7,6 +7,11 @@ import type { Column, Heading, Sheet, SheetRequest, State } from "./protocol.js"
 
 export const isSetting = (name: string): boolean => name === "info.task" || ["config", "tag"].includes(sectionOf(name));
 
+export function reasonIn(xp: Fields): string | null {
+  const reason = xp.get("info.reason");
+  return typeof reason === "string" ? reason : null;
+}
+
 function usersMistake(error: unknown): string {
   if (error instanceof DoraError) return error.message;
   throw error;
@@ -50,8 +55,9 @@ export function sheetOf(
   const rows = xps.map((xp) => ({
     sig: String(xp.get("sig")),
     name: String(xp.get("info.name")),
+    // Every XP has this field, and it is the state of its sheep.
     state: xp.get("info.state") as State,
-    reason: xp.get("info.reason") as string | null,
+    reason: reasonIn(xp),
     matches: matching.has(xp),
   }));
   return { ...heading, problems, xps: rows, values, filterError };

@@ -203,7 +203,8 @@ export function XpPage({ source, sig, sheet, ...rest }: Props) {
   const selection = useMemo(() => [...sheet.xps.keys()].filter((row) => sheet.xps[row]?.sig === sig), [sheet]);
   const back = useRef<HTMLAnchorElement>(null);
   useLayoutEffect(() => {
-    const opener = document.activeElement as HTMLElement | null;
+    const active = document.activeElement;
+    const opener = active instanceof HTMLElement || active instanceof SVGElement ? active : null;
     const close = ({ key }: KeyboardEvent): void => {
       if (key === "Escape") update({ xp: undefined });
     };

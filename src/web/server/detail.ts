@@ -9,6 +9,7 @@ import type { Workspace } from "../../project/workspace.js";
 import type { StoredXp } from "../../results/stored-xp.js";
 import type { Artifact } from "../../store/artifacts.js";
 import type { ConfigLine, Detail } from "../protocol.js";
+import { reasonIn } from "../sheet.js";
 import { isServable } from "./confine.js";
 import type { LiveXp } from "./live-xp.js";
 
@@ -57,7 +58,7 @@ export function detailOf(
     sig: stored.sig,
     name: stored.name,
     state: stored.sheep.state,
-    reason: xp.get("info.reason") as string | null,
+    reason: reasonIn(xp),
     folder: stored.folder,
     task: stored.entry.task,
     parents: [...(stored.record.parents ?? [])],

@@ -40,7 +40,7 @@ function checked(given: unknown, file: string): LoadedExplorer {
   const notList = LISTS.find((key) => !isStringList(given[key] ?? []));
   if (notList) throw new DoraError(`\`${notList}\` must be a list of strings.`);
   if (typeof (given.color ?? "") !== "string") throw new DoraError("`color` must name a column.");
-  for (const text of (given as UiExplorer).metrics ?? []) if (/^\w+\(/.test(text)) parse(text);
+  for (const text of isStringList(given.metrics) ? given.metrics : []) if (/^\w+\(/.test(text)) parse(text);
   const explorer = { ...given };
   for (const key of HOOKS) {
     const hook = given[key];

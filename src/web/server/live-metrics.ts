@@ -116,7 +116,7 @@ export class LiveMetrics {
   private async take(log: string, xp: StoredXp): Promise<boolean> {
     const news = await this.news(log);
     if (!news) return false;
-    const { processMetrics, processHistory, replaceHistory } = log === HISTORY ? this.explorer : ({} as LoadedExplorer);
+    const { processMetrics, processHistory, replaceHistory }: LoadedExplorer = log === HISTORY ? this.explorer : {};
     const entries = processMetrics ? news.entries.map((entry) => processMetrics(entry, xp)) : news.entries;
     if (processHistory || replaceHistory) this.history = news.isWhole ? entries : this.history.concat(entries);
     if (replaceHistory && this.history.length > 0) this.logs.set(log, extendLog(replaceHistory(this.history, xp)));

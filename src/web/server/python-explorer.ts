@@ -13,5 +13,6 @@ export async function loadHiPlotExplorer(
   const { python, serve, context } = pythonOf(project);
   await python.callAndWait({ call: "load_plot", file, name, ...context }, serve);
   return (history, { sig }) =>
+    // A `process_history` returns a history, which Python sends back as JSON.
     parsePlain(python.call({ call: "plot", sig, history: numericJson(history) }, serve)) as Metrics[];
 }

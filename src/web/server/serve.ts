@@ -1,9 +1,9 @@
 import { randomBytes, timingSafeEqual } from "node:crypto";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
-import type { AddressInfo } from "node:net";
 import { setImmediate } from "node:timers/promises";
 import { gzipSync } from "node:zlib";
 import { codeOf, DoraError, messageOf, UsageError } from "../../base/errors.js";
+import { portOf } from "../../base/ports.js";
 import { ownEntry } from "../../results/evaluate.js";
 import type { Board } from "./board.js";
 import { type Reply, ROUTES, refusal } from "./routes.js";
@@ -74,5 +74,5 @@ export async function serve(
       .catch((error: unknown) => refusal(error instanceof UsageError ? 400 : 500, messageOf(error)))
       .then((reply) => send(request, response, reply));
   });
-  return { loaded: board, port: (server.address() as AddressInfo).port, token };
+  return { loaded: board, port: portOf(server), token };
 }

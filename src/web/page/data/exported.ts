@@ -40,6 +40,7 @@ function refuseWholeCurves(expression: Expression): void {
 
 /** Answers from the data inside an exported file, with the code that the server uses. */
 export function exportedSource(frozen: Frozen): Source {
+  // The release that wrote this page also wrote its data.
   const xps = (parsePlain(frozen.xps) as FrozenXp[]).map(thaw);
   const [thinned, details] = [new Map(frozen.curves), new Map(frozen.details)];
   const check = frozen.hasWholeCurves ? undefined : refuseWholeCurves;
@@ -55,6 +56,7 @@ export function exportedSource(frozen: Frozen): Source {
     detail: (sig) => async () => {
       const text = details.get(sig);
       if (text === undefined) throw new Error(`There is no XP ${sig} in this file.`);
+      // The release that wrote this page also wrote its data.
       return parsePlain(text) as Detail;
     },
   };

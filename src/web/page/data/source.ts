@@ -29,6 +29,7 @@ function feed<T>(route: string, pairs: string[][], parse: (text: string) => unkn
     if (revision !== null) query.set("since", revision);
     if (response.status === 204 || text === last) return undefined;
     last = text;
+    // The server that sent this page answers each route with its type in protocol.ts.
     return parse(text) as T;
   };
 }

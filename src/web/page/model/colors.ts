@@ -52,8 +52,9 @@ export function coloringOf(axis: Axis | undefined, rowCount: number): Coloring {
     (value) => !isMissing(value) && typeof value !== "number" && typeof value !== "bigint",
   );
   const order = new Map([...new Set(named.map(identityOf))].sort().map((key, at) => [key, at]));
+  const ofStates = new Map(Object.entries(STATE_COLORS).map(([state, color]) => [identityOf(state), color]));
   const colorOfKey = (key: string): string => {
-    if (column.name === "info.state") return STATE_COLORS[JSON.parse(key) as State];
+    if (column.name === "info.state") return ofStates.get(key) ?? NO_VALUE;
     return CATEGORIES[(order.get(key) ?? Number.NaN) % CATEGORIES.length] ?? NO_VALUE;
   };
   const colors = column.values.map((value) => {

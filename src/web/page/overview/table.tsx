@@ -59,7 +59,7 @@ function download(name: string, text: string): void {
 }
 
 function moveFocus(event: KeyboardEvent): void {
-  const row = (event.target as Element).closest("tr");
+  const row = event.target instanceof Element ? event.target.closest("tr") : null;
   const next =
     event.key === "ArrowDown"
       ? row?.nextElementSibling

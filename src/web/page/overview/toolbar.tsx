@@ -2,7 +2,7 @@ import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
 import { groupBy } from "../../../base/collections.js";
 import { count } from "../../../base/text.js";
 import { identityOf } from "../../../results/values.js";
-import type { Sheet, State, XpRow } from "../../protocol.js";
+import type { Sheet, XpRow } from "../../protocol.js";
 import { brushText } from "../model/axis.js";
 import { RAMP, STATE_COLORS } from "../model/colors.js";
 import { STATE } from "../model/scene.js";
@@ -17,23 +17,23 @@ const MOST_KEYS = 6;
 
 /** Each count is a switch that selects the XPs in that state. */
 export function StateCounts({ xps, view, update }: { xps: readonly XpRow[] } & Pick<Linked, "view" | "update">) {
-  const byState = groupBy(xps, (xp) => xp.state);
+  const byState = groupBy(xps, (xp): string => xp.state);
   const picks = view.brushes.get(STATE)?.picks ?? [];
   const toggle = (key: string): void => {
     const next = picks.includes(key) ? picks.filter((pick) => pick !== key) : [...picks, key];
     update({ brushes: withEntry(view.brushes, STATE, next.length > 0 ? { picks: next } : undefined) });
   };
-  const states = (Object.keys(STATE_COLORS) as State[]).filter((state) => byState.has(state));
+  const states = Object.entries(STATE_COLORS).filter(([state]) => byState.has(state));
   return (
     <nav class="counts" aria-label="States">
-      {states.map((state) => (
+      {states.map(([state, color]) => (
         <button
           key={state}
           type="button"
           aria-pressed={picks.includes(identityOf(state))}
           onClick={() => toggle(identityOf(state))}
         >
-          <Dot color={STATE_COLORS[state]} />
+          <Dot color={color} />
           {byState.get(state)?.length} {state}
         </button>
       ))}
@@ -47,7 +47,7 @@ export function Filter({ sheet, selection, view, update }: Props) {
   useLayoutEffect(() => setText(view.filter), [view.filter]);
   useEffect(() => {
     const focus = (event: KeyboardEvent): void => {
-      if (event.key !== "/" || (event.target as Element).matches("input, select")) return;
+      if (event.key !== "/" || (event.target instanceof Element && event.target.matches("input, select"))) return;
       event.preventDefault();
       input.current?.focus();
     };

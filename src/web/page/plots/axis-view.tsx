@@ -1,3 +1,4 @@
+import type { TargetedPointerEvent } from "preact";
 import { useRef, useState } from "preact/hooks";
 import { type Axis, brushText, type Span } from "../model/axis.js";
 import type { Brush } from "../model/view.js";
@@ -53,19 +54,19 @@ export function AxisView({ axis, title, box, brush, onBrush, onLog, onMove }: Pr
   const spans = dragged ? [dragged] : brush ? axis.spansOf(brush) : [];
   const [low, high] = [spans[0]?.[0] ?? 0, spans.at(-1)?.[1] ?? 1];
 
-  const placeOf = ({ currentTarget, clientY }: PointerEvent): number =>
-    1 - (clientY - (currentTarget as Element).getBoundingClientRect().top) / box.length;
+  const placeOf = ({ currentTarget, clientY }: TargetedPointerEvent<HTMLDivElement>): number =>
+    1 - (clientY - currentTarget.getBoundingClientRect().top) / box.length;
   const commit = (span: Span | undefined): void => {
     const next = span && axis.brushOf(span);
     onBrush(next && (next.range || next.picks.length > 0) ? next : undefined);
   };
-  const press = (event: PointerEvent): void => {
+  const press = (event: TargetedPointerEvent<HTMLDivElement>): void => {
     if (event.button !== 0) return;
-    (event.currentTarget as Element).setPointerCapture(event.pointerId);
+    event.currentTarget.setPointerCapture(event.pointerId);
     const start = placeOf(event);
     drag.current = { start, spanAt: dragFrom(start, spans.length > 0 ? [low, high] : undefined, GRASP / box.length) };
   };
-  const move = (event: PointerEvent): void => {
+  const move = (event: TargetedPointerEvent<HTMLDivElement>): void => {
     if (!drag.current) return;
     const place = placeOf(event);
     if (!dragged && Math.abs(place - drag.current.start) * box.length < SLIP) return;
