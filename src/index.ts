@@ -5,6 +5,7 @@ import type { Executor, ExecutorOptions } from "./library/executor/types.js";
 import type { Project } from "./library/project.js";
 import type { GridOptions, GridResult, InlineGrid } from "./library/run-grid.js";
 import type { Registered, Xp } from "./library/types.js";
+import type { UntypedConfig } from "./project/definition.js";
 import type { LoadOptions } from "./project/workspace.js";
 
 export { DoraError } from "./base/errors.js";
@@ -29,12 +30,14 @@ export { xpPath } from "./xp/references.js";
 
 /** The XP of this job, or the one entered with `xp.enter()`. */
 export function getXp<P = Registered>(): Xp<P> {
+  // The caller states the type of its own config.
   return currentXp() as Xp<P>;
 }
 
 /** Loads the project in `folder`, or else the one that the command would find. */
 export async function loadProject<P = Registered>(folder?: string, options: LoadOptions = {}): Promise<Project<P>> {
   const { openProject } = await import("./library/project.js");
+  // The caller states the type of the project, which is known only once its file is loaded.
   return (await openProject(folder, options)) as unknown as Project<P>;
 }
 
@@ -48,11 +51,8 @@ export async function runGrid<P>(
     import("./library/project.js"),
     import("./library/run-grid.js"),
   ]);
-  return (await runGridIn(
-    workspaceOf(project),
-    grid as string | InlineGrid<Record<string, unknown>>,
-    options,
-  )) as GridResult<P>;
+  // The launcher and the XPs come from `project`, so their configs are of its type.
+  return (await runGridIn(workspaceOf(project), grid as string | InlineGrid<UntypedConfig>, options)) as GridResult<P>;
 }
 
 /** Runs functions and commands as jobs, for a script that has no project. */

@@ -10,5 +10,6 @@ const python = new Conversation({ channel: new Channel(0, 1), lost: () => proces
 // Each call names its main, and opens the project again, since a notebook outlives many edits of the config.
 const serve = serverOf(python, TOOL_CALLS);
 await python.listen((request) =>
+  // The Python client ships in this package, and sends the fields that each call takes.
   request.call === "locate" ? locate(request as Call & LocateRequest) : serve(request),
 );

@@ -1,7 +1,8 @@
 import fs from "node:fs";
+import { isRecord } from "../base/collections.js";
 import { DoraError } from "../base/errors.js";
 import { suggestOrList } from "../base/text.js";
-import { numericJson, parsePlain } from "../config/json.js";
+import { numericJson, parseList } from "../config/json.js";
 import { type Artifact, CHECKPOINT, findArtifact } from "../store/artifacts.js";
 import { readCheckpoint } from "../store/checkpoints.js";
 import type { XpFolder } from "../store/xp-folder.js";
@@ -25,10 +26,11 @@ function textOf(value: unknown): string {
 
 function pngOf(value: unknown): Uint8Array {
   if (value instanceof Uint8Array && Buffer.from(value.subarray(1, 4)).toString() === "PNG") return value;
-  const { width = 0, height = 0, data } = (value ?? {}) as { width?: number; height?: number; data?: unknown };
+  const { width, height, data } = isRecord(value) ? value : {};
   const isPixels = data instanceof Uint8Array || data instanceof Uint8ClampedArray || data instanceof Uint16Array;
-  const channels = isPixels ? data.length / (width * height) : 0;
-  if (!isPixels || ![1, 2, 3, 4].includes(channels)) {
+  const isImage = isPixels && typeof width === "number" && typeof height === "number";
+  const channels = isImage ? data.length / (width * height) : 0;
+  if (!isImage || ![1, 2, 3, 4].includes(channels)) {
     throw new DoraError(
       "An image is the bytes of a PNG, or { width, height, data } with a Uint8Array of 1 to 4 values for each pixel.",
     );
@@ -49,7 +51,7 @@ function inMemory(
 const BUILT_IN = new Map(
   Object.entries({
     // In brackets, since a long integer is only recognised inside a document.
-    json: inMemory(numericJson, (bytes) => (parsePlain(`[${bytes}]`) as unknown[])[0]),
+    json: inMemory(numericJson, (bytes) => parseList(`[${bytes}]`)[0]),
     text: inMemory(textOf, String),
     bytes: inMemory(bytesOf, (bytes) => bytes),
     image: inMemory(pngOf, (bytes) => png().decode(bytes)),

@@ -1,5 +1,6 @@
 import fs from "node:fs";
 import { basename } from "node:path";
+import { propertyOf } from "../base/collections.js";
 import { unlessDamaged } from "../base/files.js";
 import { packageFile } from "../base/package-files.js";
 import { importUserModule } from "../base/user-code.js";
@@ -36,7 +37,8 @@ export async function callMain(program: Extract<Program, { main: string }>, xp: 
     if (typeof main !== "function") throw `${file} must export its function: export ${declaration}(xp) { … }`;
     if (seeding) {
       const exports = await importUserModule(seeding, { cached: true });
-      await ((exports.default ?? exports) as { seed(seed: unknown): unknown }).seed((xp.cfg as { seed: unknown }).seed);
+      // `seeding` is set only for a project file whose `seed` was found to be a function.
+      await ((exports.default ?? exports) as { seed(seed: unknown): unknown }).seed(propertyOf(xp.cfg, "seed"));
     }
     await main(xp);
   } catch (error) {

@@ -94,6 +94,7 @@ export class FileLogger implements Logger {
       });
     }
     if (rewind) this.replaceLogs(checkpoint.lengths, entriesAt);
+    // The caller states the type of what it saved.
     return value as T;
   }
 
@@ -130,6 +131,7 @@ export class FileLogger implements Logger {
   }
 
   loadArtifact<T>(name: string, type?: string): T {
+    // The caller states the type of what it saved.
     return loadArtifact(this.folder, this.artifacts(), name, type) as T;
   }
 

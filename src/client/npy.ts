@@ -1,3 +1,4 @@
+import { isRecord } from "../base/collections.js";
 import { DoraError } from "../base/errors.js";
 
 const DTYPES = {
@@ -24,6 +25,10 @@ export interface NdArray {
 const MAGIC = Buffer.from("\x93NUMPY", "latin1");
 const ALIGNMENT = 64;
 
+const dtypeOf = (data: unknown): string | undefined =>
+  Object.entries(DTYPES).find(([, Data]) => data instanceof Data)?.[0];
+const isData = (data: unknown): data is NdArray["data"] => dtypeOf(data) !== undefined;
+const isLength = (value: unknown): value is number => Number.isInteger(value) && Number(value) >= 0;
 const sizeOf = (shape: readonly number[]): number => shape.reduce((size, length) => size * length, 1);
 
 function fromLists(lists: unknown[]): NdArray {
@@ -42,14 +47,14 @@ function fromLists(lists: unknown[]): NdArray {
 
 /** Takes a typed array, `{ data, shape }` or nested lists of numbers. */
 export function encodeNpy(value: unknown): Buffer {
-  const given = (ArrayBuffer.isView(value) ? { data: value } : value) as Partial<NdArray> | null;
-  const { data, shape = [data?.length ?? 0] } = Array.isArray(value) ? fromLists(value) : (given ?? {});
-  const dtype = (Object.keys(DTYPES) as Dtype[]).find((name) => data instanceof DTYPES[name]);
-  if (!data || !dtype) throw new DoraError("An npy artifact is a typed array, { data, shape }, or lists of numbers.");
-  if (!shape.every((length) => Number.isInteger(length) && length >= 0) || sizeOf(shape) !== data.length)
+  const given = Array.isArray(value) ? fromLists(value) : ArrayBuffer.isView(value) ? { data: value } : value;
+  if (!isRecord(given) || !isData(given.data))
+    throw new DoraError("An npy artifact is a typed array, { data, shape }, or lists of numbers.");
+  const { data, shape = [data.length] } = given;
+  if (!Array.isArray(shape) || !shape.every(isLength) || sizeOf(shape) !== data.length)
     throw new DoraError(`The shape [${shape}] does not fit ${data.length} numbers.`);
   const axes = shape.map((length) => `${length},`).join(" ");
-  const text = `{'descr': '<${dtype}', 'fortran_order': False, 'shape': (${axes}), }`;
+  const text = `{'descr': '<${dtypeOf(data)}', 'fortran_order': False, 'shape': (${axes}), }`;
   const prefix = Buffer.concat([MAGIC, Buffer.of(1, 0, 0, 0)]);
   const length = Math.ceil((prefix.length + text.length + 1) / ALIGNMENT) * ALIGNMENT - prefix.length;
   prefix.writeUInt16LE(length, MAGIC.length + 2);
@@ -62,11 +67,11 @@ export function decodeNpy(bytes: Buffer, path: string): NdArray {
     throw new DoraError(`${path} is no npy file.`);
   const start = bytes[MAGIC.length] === 1 ? 10 + bytes.readUInt16LE(8) : 12 + bytes.readUInt32LE(8);
   const header = bytes.toString("latin1", 0, start);
-  const dtype = /'descr': *'[<|](\w+)'/.exec(header)?.[1] ?? "";
-  if (!Object.hasOwn(DTYPES, dtype) || /'fortran_order': *True/.test(header))
+  const dtype = /'descr': *'[<|](\w+)'/.exec(header)?.[1];
+  const Data = Object.entries(DTYPES).find(([name]) => name === dtype)?.[1];
+  if (!Data || /'fortran_order': *True/.test(header))
     throw new DoraError(`${path} has a type or an order that JavaScript has no array for. Load it with NumPy.`);
   const shape = (/'shape': *\(([^)]*)\)/.exec(header)?.[1]?.match(/\d+/g) ?? []).map(Number);
-  const Data = DTYPES[dtype as Dtype];
   const end = start + sizeOf(shape) * Data.BYTES_PER_ELEMENT;
   if (end > bytes.length) throw new DoraError(`${path} is cut short.`);
   return { data: new Data(new Uint8Array(bytes.subarray(start, end)).buffer), shape };

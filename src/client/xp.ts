@@ -40,17 +40,20 @@ export function createXp<Config>(
   stopping: Stopping,
   beforeEntering?: () => void,
 ): XpOf<Config> {
-  const xp: Omit<XpOf<Config>, "shouldStop"> = {
+  const xp: XpOf<Config> = {
     ...fields,
+    get shouldStop() {
+      return stopping.shouldStop;
+    },
     onCheckpoint: (callback) => stopping.onCheckpoint(callback),
     declineRequeue: () => stopping.declineRequeue(),
     enter(body) {
       beforeEntering?.();
-      return current.entered.run(xp as XpOf<Config>, body);
+      return current.entered.run(xp, body);
     },
   };
   // Not enumerable: merely printing the XP must not count as a promise to poll it.
-  return Object.defineProperty(xp, "shouldStop", { get: () => stopping.shouldStop }) as XpOf<Config>;
+  return Object.defineProperty(xp, "shouldStop", { enumerable: false, configurable: false });
 }
 
 export function setProcessXp(xp: XpOf<unknown>): void {

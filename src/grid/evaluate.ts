@@ -1,5 +1,5 @@
 import { types } from "node:util";
-import { isRecord } from "../base/collections.js";
+import { isFunction, isRecord } from "../base/collections.js";
 import { DoraError } from "../base/errors.js";
 import { importUserModule, shownPath, userCodeError } from "../base/user-code.js";
 import type { Workspace } from "../project/workspace.js";
@@ -24,10 +24,10 @@ export async function importGrid(file: string): Promise<{ explorer: Explorer; ta
     throw userCodeError(error, file);
   });
   const { explorer, table } = isRecord(exports.default) && !exports.explorer ? exports.default : exports;
-  if (typeof explorer !== "function") {
+  if (!isFunction(explorer)) {
     throw new DoraError(`${shownPath(file)} must export its grid: export function explorer(launcher) { … }`);
   }
-  return { explorer: explorer as Explorer, table };
+  return { explorer, table };
 }
 
 /** The XPs that a grid asks for, in order. Any error means none at all. `work` has what its import started. */

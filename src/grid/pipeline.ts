@@ -8,7 +8,9 @@ import type { AnyLauncher } from "./launcher-types.js";
 
 const KEYS = ["chain", "parallel", "task", "params", "slurm", "tags"];
 
-function checkNode(node: unknown, where: string): Record<string, unknown> {
+type Node = Record<string, unknown> & { slurm?: ResourceChanges; tags?: Tags };
+
+function checkNode(node: unknown, where: string): Node {
   if (!isPlainObject(node)) throw new DoraError(`${where} must be { chain }, { parallel } or { task, params }.`);
   const unknown = Object.keys(node).find((key) => !KEYS.includes(key));
   if (unknown) throw new DoraError(`${where} has no key "${unknown}".${suggestOrList(unknown, KEYS)}`);
@@ -17,7 +19,8 @@ function checkNode(node: unknown, where: string): Record<string, unknown> {
   for (const key of ["chain", "parallel"]) {
     if (key in node && !Array.isArray(node[key])) throw new DoraError(`${where}.${key} must be a list of steps.`);
   }
-  return node;
+  // The launcher checks `slurm` and `tags` when it is given them.
+  return node as Node;
 }
 
 /** Asks for a pipeline's steps, and returns those that nothing in it waits for. */
@@ -29,8 +32,8 @@ export function launchPipeline(
 ): XpHandle[] {
   const { chain, parallel, task, params, slurm, tags } = checkNode(pipeline, where);
   let own = task === undefined ? launcher : launcher.task(String(task));
-  if (slurm !== undefined) own = own.slurm(slurm as ResourceChanges);
-  if (tags !== undefined) own = own.tag(tags as Tags);
+  if (slurm !== undefined) own = own.slurm(slurm);
+  if (tags !== undefined) own = own.tag(tags);
   if (Array.isArray(chain))
     return chain.reduce<XpHandle[]>(
       (last, node, at) => launchPipeline(own, node, last, `${where}.chain[${at}]`),

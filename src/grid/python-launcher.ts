@@ -1,9 +1,9 @@
 // Python's launcher only notes what is called on it. This replays those calls on a real launcher.
-import { isRecord } from "../base/collections.js";
+import { isFunction, propertyOf } from "../base/collections.js";
 import { LocatedError, messageOf } from "../base/errors.js";
 import { camelCase } from "../base/text.js";
 import { toValue } from "../config/value.js";
-import { fromWire, type Pairs, type Wire } from "../project/python/protocol.js";
+import { fromWire, type Wire } from "../project/python/protocol.js";
 import { pythonResources } from "../project/yaml-project.js";
 import { calledFrom, type Herd } from "./herd.js";
 import { rootLauncher } from "./launcher.js";
@@ -12,9 +12,11 @@ import { rootLauncher } from "./launcher.js";
  * One call. Objects are numbered: 0 is the first launcher, and each step's result takes the next number. The method
  * has its Python name, and with none the object itself is called. `place` is the caller's file and line.
  */
-export type Step = [object: number, method: string, args: unknown[], place: string];
+export type Step = [object: number, method: string, args: Sent[], place: string];
 
-type Method = (...args: unknown[]) => unknown;
+/** Arguments are JSON, with tags for an earlier result, for what JSON lacks, and for objects. */
+type Sent = Wire | Sent[] | { object: number } | { dict: Pairs } | { ordered: Pairs } | { resources: { dict: Pairs } };
+type Pairs = [key: string, value: Sent][];
 
 export class PythonLauncher {
   private readonly objects: unknown[];
@@ -23,27 +25,27 @@ export class PythonLauncher {
     this.objects = [rootLauncher(herd)];
   }
 
-  /** Arguments are JSON, with tags for an earlier result, for what JSON lacks, and for objects. */
-  private decode(sent: unknown): unknown {
+  private decode(sent: Sent): unknown {
+    if (typeof sent !== "object" || sent === null) return sent;
     if (Array.isArray(sent)) return sent.map((item) => this.decode(item));
-    if (!isRecord(sent)) return sent;
-    if ("object" in sent) return this.objects[sent.object as number];
-    if ("resources" in sent) return pythonResources(this.decode(sent.resources) as Record<string, unknown>);
+    if ("object" in sent) return this.objects[sent.object];
+    if ("resources" in sent) return pythonResources(this.objectOf(sent.resources.dict));
     // An object would reorder keys that look like numbers, and their order is hashed.
-    if ("ordered" in sent)
-      return new Map((sent.ordered as Pairs).map(([key, item]) => [key, toValue(this.decode(item), key)]));
-    if (!("dict" in sent)) return fromWire(sent as Wire);
-    return Object.fromEntries((sent.dict as [string, unknown][]).map(([key, item]) => [key, this.decode(item)]));
+    if ("ordered" in sent) return new Map(sent.ordered.map(([key, item]) => [key, toValue(this.decode(item), key)]));
+    return "dict" in sent ? this.objectOf(sent.dict) : fromWire(sent);
+  }
+
+  private objectOf(pairs: Pairs): Record<string, unknown> {
+    return Object.fromEntries(pairs.map(([key, item]) => [key, this.decode(item)]));
   }
 
   private perform([number, name, sent]: Step): unknown {
-    const object = this.objects[number] as Method & Record<string, Method | undefined>;
+    const object = this.objects[number];
     const args = sent.map((item) => this.decode(item));
     // A `with` block has no function to hand to jobArray.
     if (name === "job_array") return this.herd.openArray();
-    if (!name) return object(...args);
-    const method = object[camelCase(name)];
-    if (!method) throw new Error(`A launcher has no method ${camelCase(name)}.`);
+    const method = name ? propertyOf(object, camelCase(name)) : object;
+    if (!isFunction(method)) throw new Error(`A launcher has no method ${camelCase(name)}.`);
     return method.apply(object, args);
   }
 

@@ -136,5 +136,6 @@ export function checkSettings(settings: unknown): Settings {
     throw new DoraError("`folderArg` goes with `script`. Any other program gets its folder through xpPath().");
   if (settings.seed && !settings.main)
     throw new DoraError("`seed` runs before a `main`. Seed any other program in its own code.");
+  // Each key has passed its rule.
   return settings as unknown as Settings;
 }

@@ -6,6 +6,7 @@ import { constants } from "node:os";
 import { join } from "node:path";
 import { PassThrough } from "node:stream";
 import { packageFile } from "../base/package-files.js";
+import { signalNamed } from "../base/signal-names.js";
 import type { Control, Place, RunRequest } from "./request.js";
 import { Wire } from "./wire.js";
 
@@ -38,5 +39,5 @@ export async function supervise({ args, onTerminal, outlivesConnection }: RunReq
   process.on("SIGHUP", hangUp);
   if (!onTerminal) obey(new Wire(process.stdin, new PassThrough())).catch(hangUp);
   const [status, signal] = await once(child, "exit");
-  return status ?? 128 + constants.signals[signal as NodeJS.Signals];
+  return status ?? 128 + constants.signals[signalNamed(signal)];
 }

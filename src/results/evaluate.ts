@@ -17,10 +17,8 @@ export interface Scope<Subject> {
 
 type Operation = (a: unknown, b: unknown) => unknown;
 
-function ordering(test: (a: number, b: number) => boolean): Operation {
-  return (a, b) =>
-    ((isNumeric(a) && isNumeric(b)) || (typeof a === "string" && typeof b === "string")) &&
-    test(a as number, b as number);
+function ordering(test: (a: number | bigint | string, b: number | bigint | string) => boolean): Operation {
+  return (a, b) => ((isNumeric(a) && isNumeric(b)) || (typeof a === "string" && typeof b === "string")) && test(a, b);
 }
 
 /** It works step by step on curves, and gives null where a number is missing. */
@@ -69,6 +67,8 @@ const VALUE_FUNCTIONS: Record<string, Operation> = {
 export const ownEntry = <T>(table: Readonly<Record<string, T>>, name: string): T | undefined =>
   Object.hasOwn(table, name) ? table[name] : undefined;
 
+export function checkArity<T>(name: string, args: readonly T[], arity: 1): asserts args is readonly [T];
+export function checkArity(name: string, args: readonly unknown[], arity: number): void;
 export function checkArity(name: string, args: readonly unknown[], arity: number): void {
   if (args.length !== arity) throw new UsageError(`${name}() takes ${count(arity, "argument")}, not ${args.length}.`);
 }

@@ -48,6 +48,7 @@ function binary(operator: string, left: Expression, right: Expression): Expressi
 }
 
 function convert(tree: jsep.Expression | null): Expression {
+  // With no plugins, jsep makes only its core nodes.
   const node = tree as jsep.CoreExpression | null;
   switch (node?.type) {
     case "Literal":

@@ -24,8 +24,8 @@ function across(values: unknown[], combine: (values: unknown[]) => unknown): unk
 /** Compiles expressions over groups, and then reads from each XP, in one visit, all that they need. */
 export class Grouping {
   private readonly inputs: Expression[];
-  /** The inputs that something does arithmetic on. The others are only counted. */
-  private readonly reduced = new Set<number>();
+  /** The inputs that something does arithmetic on, by position. The others are only counted. */
+  private readonly reduced = new Map<number, Expression>();
 
   constructor(
     private readonly keys: readonly Term[],
@@ -49,14 +49,14 @@ export class Grouping {
     return position >= 0 && position < this.keys.length;
   }
 
-  private aggregate(name: string, args: Expression[]): Evaluator<Group> {
+  private aggregate(name: string, args: readonly Expression[]): Evaluator<Group> {
     if (name === "count" && args.length === 0) return (group) => group.length;
     checkArity(name, args, 1);
-    const input = args[0] as Expression;
+    const [input] = args;
     if (this.positionOf(input) < 0) this.inputs.push(input);
     const position = this.positionOf(input);
     const reducer = ownEntry(this.functions, name) ?? ownEntry(REDUCERS, name);
-    if (reducer) this.reduced.add(position);
+    if (reducer) this.reduced.set(position, input);
     const counts = (value: unknown): boolean => !isMissing(value) && !(this.skipNan && Number.isNaN(value));
     const combine = (values: unknown[]): unknown =>
       reducer ? reduce(reducer, values, this.skipNan) : values.filter(counts).length;
@@ -95,8 +95,7 @@ export class Grouping {
   caveats(groups: readonly Group[]): { notes: string[]; partial: Expression[] } {
     const notes: string[] = [];
     const partial: Expression[] = [];
-    for (const position of this.reduced) {
-      const input = this.inputs[position] as Expression;
+    for (const [position, input] of this.reduced) {
       const columns = groups.map((group) => valuesAt(group, position));
       const all = columns.flat();
       const howMany = (test: (value: unknown) => boolean): number =>

@@ -8,7 +8,7 @@ const OF_A_JOB =
 /** This process's variables, less those that describe the job it may be running in. */
 export function submitterEnvironment(): Record<string, string> {
   const kept = Object.entries(process.env).filter(([name]) => !OF_A_JOB.test(name) && name !== TREE_VARIABLE);
-  return Object.fromEntries(kept) as Record<string, string>;
+  return Object.fromEntries(kept.flatMap(([name, value]) => (value === undefined ? [] : [[name, value] as const])));
 }
 
 export function findOnPath(command: string): string | undefined {

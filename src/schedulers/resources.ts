@@ -1,5 +1,6 @@
-import { isRecord, isStringList } from "../base/collections.js";
+import { isRecord, isStringList, propertyOf } from "../base/collections.js";
 import { UsageError } from "../base/errors.js";
+import { signalNamed } from "../base/signal-names.js";
 import { camelCase, suggestOrList } from "../base/text.js";
 
 import { isAutoRetry, isPack, type PackOptions, type RetryOptions } from "./unattended.js";
@@ -175,15 +176,16 @@ export function withResources(base: Resources, changes: unknown): Resources {
   if (!isRecord(changes)) throw new UsageError("Resources must be an object, such as { gpus: 8 }.");
   const result: Record<string, unknown> = { ...base };
   for (const [name, given] of Object.entries(changes)) {
-    const key = camelCase(name) as keyof Resources;
+    const key = camelCase(name);
     const value = key === "autoRetry" && isRecord(given) ? withCamelCase(given) : given;
     const rule = RULES.get(key);
     if (!rule) throw new UsageError(`There is no resource "${name}".${suggestOrList(key, [...RULES.keys()])}`);
     const [expected, accepts] = rule;
     if (value === undefined) continue;
+    const old = propertyOf(base, key);
     if (value === null || value === "") delete result[key];
     else if (!accepts(value)) throw new UsageError(`The resource "${name}" must be ${expected}, not ${show(value)}.`);
-    else result[key] = isRecord(value) ? sorted({ ...(base[key] as NativeOptions), ...value }) : structuredClone(value);
+    else result[key] = isRecord(value) ? sorted({ ...(isRecord(old) && old), ...value }) : structuredClone(value);
   }
   return sorted(result);
 }
@@ -202,7 +204,7 @@ const sorted = (object: object): object =>
 export function warningOf(resources: Resources): { signal: NodeJS.Signals; seconds: number } {
   const half = Math.ceil(((minutesOf(resources.time) ?? Number.POSITIVE_INFINITY) * 60) / 2);
   return {
-    signal: `SIG${(resources.warnSignal ?? "USR2").replace(/^SIG/, "")}` as NodeJS.Signals,
+    signal: signalNamed(`SIG${(resources.warnSignal ?? "USR2").replace(/^SIG/, "")}`),
     seconds: resources.warnSeconds ?? Math.min(90, half),
   };
 }

@@ -49,5 +49,6 @@ export const pythonDoraScheme: Scheme = {
     return { delta: entries.map(changeOf), deltaText, sig: pythonDoraSig(deltaText) };
   },
   text: (delta) => pythonJson(delta.map(({ path, value }): Entry => [path.join("."), value]).sort(inPythonOrder)),
-  parse: (deltaText) => (parseValue(deltaText || "[]") as unknown as Entry[]).map(changeOf),
+  // Both `identify` and Python Dora store a delta as a list of pairs.
+  parse: (deltaText) => (parseValue(deltaText || "[]") as readonly Entry[]).map(changeOf),
 };

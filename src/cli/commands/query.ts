@@ -83,9 +83,12 @@ export function define(program: Command): void {
 }
 
 async function listing(selection: Selection, flags: Flags): Promise<Table | undefined> {
-  const table = (columns: string[], rows: object[]): Table => ({ columns, rows: rows as Table["rows"], notes: [] });
+  const table = (columns: string[], rows: Table["rows"]): Table => ({ columns, rows, notes: [] });
   if (flags.fields || flags.attempts) await observeJobs(selection, { asks: flags.attempts === true });
-  if (flags.fields) return table(["field", "type"], selection.fields());
+  if (flags.fields) {
+    const fields = selection.fields().map((info) => ({ ...info }));
+    return table(["field", "type"], fields);
+  }
   if (flags.diff) {
     const keys = selection.differingKeys().map((field) => ({ field }));
     return table(["field"], keys);

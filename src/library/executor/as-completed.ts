@@ -16,8 +16,11 @@ export async function* asCompleted<J extends Job>(jobs: Iterable<J>): AsyncGener
     };
     wait.then(note, note);
   }
-  for (let next = 0; next < waits.length; next++) {
-    if (next === ended.length) await new Promise<void>((resolve) => (wake = resolve));
-    yield await (ended[next] as Promise<J>);
+  for (let given = 0; given < waits.length; ) {
+    const next = ended[given];
+    if (next) {
+      given++;
+      yield await next;
+    } else await new Promise<void>((resolve) => (wake = resolve));
   }
 }

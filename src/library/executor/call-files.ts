@@ -37,6 +37,7 @@ export class CallFiles {
 
   /** What the rank's last checkpoint asked to restart with, or else what the caller gave. */
   readCall(rank: number): NextCall {
+    // Only `writeRestart` and `writeArguments` write these files.
     const stored = (this.read(`restart${rank}`) ?? this.read("arguments")) as unknown[] | NextCall;
     return Array.isArray(stored) ? { args: stored } : stored;
   }
@@ -50,6 +51,7 @@ export class CallFiles {
   }
 
   readOutcome(rank: number): Outcome | undefined {
+    // Only `writeOutcome` writes this file.
     return this.read(`outcome${rank}`) as Outcome | undefined;
   }
 }

@@ -2,10 +2,11 @@
 import { spawn } from "node:child_process";
 import fs from "node:fs";
 import { inspect } from "node:util";
-import { isRecord } from "../../base/collections.js";
+import { isFunction, isRecord } from "../../base/collections.js";
 import { uniqueToken } from "../../base/files.js";
 import { identify, processTree, signalAll, TREE_VARIABLE } from "../../base/processes.js";
 import { terminationRecipients, warningRecipients } from "../../base/signal-delivery.js";
+import { signalNamed } from "../../base/signal-names.js";
 import { importUserModule } from "../../base/user-code.js";
 import { withoutOwnFrames } from "../../client/call-main.js";
 import type { XpOf } from "../../client/xp.js";
@@ -21,7 +22,8 @@ type Callable = ((...args: unknown[]) => unknown) & { checkpoint?(...args: unkno
 async function functionOf(module: string, name: string, isOwnProcess: boolean): Promise<Callable> {
   if (isOwnProcess) importing.module = module;
   const exports = await importUserModule(module, { cached: true }).finally(() => (importing.module = undefined));
-  if (typeof exports[name] === "function") return exports[name] as Callable;
+  const exported = exports[name];
+  if (isFunction(exported)) return exported;
   const names = Object.keys(exports).filter((key) => typeof exports[key] === "function");
   throw new Error(`${module} exports no function "${name}". It exports: ${names.join(", ") || "none"}.`);
 }
@@ -38,7 +40,7 @@ function nextCall(answer: unknown, module: string, named: Target | undefined): N
 
 /** The runner takes this process for the program and signals it alone, so it does for the command what the runner would. */
 function passSignalsOn(pid: number, token: string): void {
-  const warning = (process.env.DORA_JOB_WARNING ?? "SIGUSR2") as NodeJS.Signals;
+  const warning = signalNamed(process.env.DORA_JOB_WARNING ?? "SIGUSR2");
   const root = identify(pid);
   process.once(warning, () => signalAll(warningRecipients(processTree(token, root), pid, warning), warning));
   if (warning !== "SIGTERM")
@@ -71,10 +73,8 @@ function runCommand([file = "", ...args]: readonly string[], isOwnProcess: boole
 }
 
 function remoteError(error: unknown): RemoteError {
-  if (!(withoutOwnFrames(error) instanceof Error))
-    return { name: "Error", message: String(error), stack: inspect(error) };
-  const { name, message } = error as Error;
-  return { name, message, stack: inspect(error) };
+  const { name, message } = error instanceof Error ? error : { name: "Error", message: String(error) };
+  return { name, message, stack: inspect(withoutOwnFrames(error)) };
 }
 
 /** A forgotten timer or connection would hold the job, and whoever awaits it, until the time limit. */

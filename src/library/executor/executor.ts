@@ -100,7 +100,9 @@ class Desk {
     );
   }
 
-  async submit(calls: readonly PreparedCall[], resources: Resources, array: number | undefined): Promise<Job[]> {
+  submit(calls: readonly [PreparedCall], resources: Resources): Promise<[Job]>;
+  submit(calls: readonly PreparedCall[], resources: Resources, array: number): Promise<Job[]>;
+  async submit(calls: readonly PreparedCall[], resources: Resources, array?: number): Promise<Job[]> {
     const { project } = this;
     if (importing.module) {
       throw new DoraError(
@@ -140,12 +142,13 @@ function executorAt(desk: Desk, resources: Resources): Executor {
     return desk.submit(calls, withResources(resources, { arrayParallelism: options.parallelism }), ++arrays);
   };
   const remote = (target: Target): Remote<unknown[], unknown> => ({
-    submit: async (...args) => (await desk.submit([prepare(target, args)], resources, undefined))[0] as Job,
+    submit: async (...args) => (await desk.submit([prepare(target, args)], resources))[0],
     map: async (lists, options) =>
       batch(
         Array.from(lists, (args) => prepare(target, args)),
         options,
       ),
+    // A Call has no fields. It only carries the type of its result.
     call: (...args) => prepare(target, args) as Call,
   });
   const executor = {
@@ -158,6 +161,7 @@ function executorAt(desk: Desk, resources: Resources): Executor {
     slurm: (changes: unknown) => executorAt(desk, withResources(resources, changes)),
     findJob: (id: unknown) => desk.find(String(id)),
   };
+  // The types of arguments and results are the caller's word, and all else is checked above.
   return executor as Executor;
 }
 

@@ -14,7 +14,7 @@ import type { Job } from "./types.js";
 /** NFS can show a job's report before the result that it wrote first. */
 const LAG_MS = 60_000;
 
-export class SubmittedJob<Result> implements Job<Result> {
+export class SubmittedJob implements Job {
   readonly id: string;
   readonly folder: string;
   readonly #project: Workspace;
@@ -90,14 +90,14 @@ export class SubmittedJob<Result> implements Job<Result> {
     }
   }
 
-  async result(): Promise<Result> {
-    return (await this.#outcome(0)).value as Result;
+  async result(): Promise<unknown> {
+    return (await this.#outcome(0)).value;
   }
 
-  async results(): Promise<Result[]> {
+  async results(): Promise<unknown[]> {
     const { worldSize, value } = await this.#outcome(0);
     const values = [value];
     while (values.length < worldSize) values.push((await this.#outcome(values.length)).value);
-    return values as Result[];
+    return values;
   }
 }

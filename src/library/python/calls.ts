@@ -104,12 +104,15 @@ export function serverOf(python: Conversation, calls: Calls, atHand?: Workspace)
   return (request: Request) => {
     const perform = calls[request.call];
     if (!perform) throw new DoraError("A grid only lists XPs. It cannot start or cancel jobs, or run another grid.");
+    // The Python client ships in this package, and sends the fields that each call takes.
+    const performOn = (project: Workspace): unknown => perform(project, request as never, python);
     const { main } = request;
-    if (!main) return perform(atHand as Workspace, request as never, python);
+    if (!main && atHand) return performOn(atHand);
+    if (!main) throw new Error(`Python's call "${request.call}" names no main.`);
     // The caller has imported the project already, so it is the one to ask.
     const ask = (argvs: readonly Argv[]): Answer[] =>
       python.call<{ answers: Answer[] }>({ call: "ask", argvs }).answers;
     const informant = { description: main.description, ask, converse: () => python };
-    return loadImportedProject(main, informant).then((project) => perform(project, request as never, python));
+    return loadImportedProject(main, informant).then(performOn);
   };
 }

@@ -1,6 +1,6 @@
 // The table of a Python grid. Its explorer computes and formats the cells, for many rows at a time.
 import { messageOf } from "../../base/errors.js";
-import { numericJson, parsePlain } from "../../config/json.js";
+import { numericJson, parseList } from "../../config/json.js";
 import type { Workspace } from "../../project/workspace.js";
 import type { WantedSheep } from "../../reconcile/sheep.js";
 import type { Leaf, Look, MetaColumn } from "../../table/columns.js";
@@ -93,7 +93,7 @@ export class PythonTable {
     try {
       const reply = stale.length > 0 ? this.compute(stale.map((row) => this.describe(row))) : undefined;
       this.layout = reply?.layout ?? this.layout;
-      const values = parsePlain(reply?.values ?? "[]") as object[];
+      const values = parseList(reply?.values ?? "[]");
       for (const [at, row] of stale.entries()) {
         const { texts = {}, problem } = reply?.rows[at] ?? {};
         keep(row, new Cells(values[at] ?? {}, texts, problem ?? undefined));

@@ -47,6 +47,7 @@ export class PythonGrid implements Driver {
     if (project.hasGridLinks) project.store.gridLinks.prepare(name);
     const layout = await python.callAndWait<Layout>({ call: "explore", file, ...context }, (request) => {
       if (request.call !== "launch") return serve(request);
+      // The Python client ships in this package, and sends these fields with this call.
       const { steps, read } = request as typeof request & { steps: Step[]; read: number | null };
       return launcher.replay(steps, read);
     });

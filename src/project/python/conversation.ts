@@ -92,5 +92,6 @@ export class Conversation {
 
 function resultOf<T>(reply: Reply): T {
   if ("error" in reply) throw new (reply.located ? LocatedError : DoraError)(reply.error);
+  // The Python client ships in this package, so the caller knows what its call gives.
   return reply.result as T;
 }

@@ -136,11 +136,16 @@ export class Answers<T extends Answer> {
     const missing = [...byKey].filter(([key]) => !this.known.has(key));
     if (missing.length === 0) return;
     const answers = this.informant.ask(missing.map(([, argv]) => argv));
-    for (const [at, [key]] of missing.entries()) this.known.set(key, answers[at] as Answer);
+    for (const [at, [key]] of missing.entries()) {
+      const answer = answers[at];
+      if (!answer) throw new Error(`Python gave no answer for ${key}.`);
+      this.known.set(key, answer);
+    }
   }
 
   of(argv: Argv): T | { error: string } {
     this.fetch([argv]);
+    // It was just fetched, and one main gives answers of one kind.
     return this.known.get(JSON.stringify(argv)) as T | { error: string };
   }
 }

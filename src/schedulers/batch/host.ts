@@ -90,7 +90,7 @@ export class BatchHost implements JobHost {
     const end = (): void => void process.kill(process.pid, "SIGTERM");
     const actions: Record<Order, () => void> = { warn: this.warn, end, abort: () => this.abort() };
     createInterface(process.stdin)
-      .on("line", (line) => actions[line as Order]?.())
+      .on("line", (line) => new Map(Object.entries(actions)).get(line)?.())
       .on("close", end);
   }
 

@@ -21,5 +21,6 @@ export function elementsOf(
     if (Array.isArray(node)) return node.flatMap(within);
     return isRecord(node) ? Object.entries(node).flatMap(([key, item]) => (key === tag ? item : within(item))) : [];
   };
+  // The parser leaves every value as text, and callers read only the fields that have no children.
   return within(parserOf(!attributes).parse(text)) as Fields[];
 }

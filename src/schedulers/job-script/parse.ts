@@ -3,6 +3,7 @@ import { expand, ScriptError, type Statement, statementsOf, type Token } from ".
 
 export type Prefix = keyof typeof READERS;
 export const PREFIXES = Object.keys(READERS);
+const isPrefix = (text: string): text is Prefix => Object.hasOwn(READERS, text);
 
 export interface Directive {
   line: number;
@@ -76,8 +77,8 @@ class Reader {
   comment({ line, text }: Statement): void {
     const { script } = this;
     if (line === 1 && text.startsWith("#!") && !/\b(ba)?sh\b/.test(text)) this.note(line, "Set-up lines run in bash.");
-    const prefix = DIRECTIVE.exec(text)?.[1] as Prefix | undefined;
-    if (!prefix) return;
+    const prefix = DIRECTIVE.exec(text)?.[1];
+    if (!prefix || !isPrefix(prefix)) return;
     if (script.prefix && prefix !== script.prefix) {
       const first = `line ${script.directives[0]?.line} is a ${script.prefix} one`;
       throw new ScriptError(line, `This is a ${prefix} directive, and ${first}. Keep those of one scheduler.`);

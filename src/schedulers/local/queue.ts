@@ -3,6 +3,7 @@ import { bestEffort, removeFile } from "../../base/files.js";
 import { Lock } from "../../base/lock.js";
 import { liveness, ProcessTree, signalAll } from "../../base/processes.js";
 import { hasRoom } from "../../base/room.js";
+import { isSignal } from "../../base/signal-names.js";
 import { type Candidate, GpuDesk } from "./gpu-desk.js";
 import { type Launch, type Life, type Running, type Spool, type Ticket, treeToken } from "./spool.js";
 import { startProcess } from "./start.js";
@@ -153,7 +154,8 @@ export class Queue {
     const leaders = (): number[] => (running ? [running.leader.pid] : tree.members());
     for (const request of requests.filter((name) => name.startsWith("warn-"))) {
       this.spool.dropRequest(ticket.file, request);
-      signalAll(leaders(), request.slice("warn-".length) as NodeJS.Signals);
+      const signal = request.slice("warn-".length);
+      if (isSignal(signal)) signalAll(leaders(), signal);
     }
     if (!requests.includes("cancel")) return;
     if (job.cancelledAt === undefined) {

@@ -241,6 +241,7 @@ export class Spool {
   requests(): { file: string; request: Request }[] {
     return listFolder(join(this.folder, "requests")).flatMap((name) => {
       const [file, request] = name.split("+");
+      // Only `request` writes these files.
       return file && request && !request.endsWith(".tmp") ? { file, request: request as Request } : [];
     });
   }
