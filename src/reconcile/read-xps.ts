@@ -35,6 +35,8 @@ const WORTH_LISTING = 20;
 function withAnswer(latest: AttemptEvidence, before: AttemptEvidence | undefined): AttemptEvidence {
   if (latest.attempt.job.name !== before?.attempt.job.name) return latest;
   const { status, hasOutput, copiedFrom } = before;
+  // The scheduler was asked while the job was still on its way there.
+  if (status?.state === "gone" && latest.attempt.job.id !== before.attempt.job.id) return latest;
   const hasMissedItsTurn = before.hasMissedItsTurn && !latest.report;
   // A job that reports a start is running, whatever the scheduler said some seconds ago.
   const hasJustStarted = latest.report?.state === "running" && latest.report.startedAt !== before.report?.startedAt;

@@ -41,7 +41,7 @@ for (const system of STAND_INS) {
 
     test("follows a renamed job, and leaves alone another that has its id", async ({ project }) => {
       project.define().grid("g", "launcher({ wait: true }); launcher.slurm({ time: 9 })({ wait: true, seed: 1 });");
-      await project.json("grid g");
+      const { xps } = await project.json("grid g");
       const starts = await project.hasStarted(2);
       project.queue.alter(1, { name: "baseline" });
       project.queue.alter(2, { name: "other", output: "/home/me/other.log", submitted: Date.now() + 3_600_000 });
@@ -50,6 +50,8 @@ for (const system of STAND_INS) {
         { state: "running", reason: null },
         { state: "running", reason: "not listed by its scheduler" },
       ]);
+      // A runner that sees the cancellation by itself may end before its scheduler is told.
+      process.kill(starts.find(({ sig }) => sig === xps[0].sig).runner, "SIGSTOP");
       await project.ok("grid g -C");
       await until(() => starts.some(({ pid }) => !isAlive(pid)));
       expect(fs.readdirSync(`${project.root}/queue`).filter((name) => name.endsWith("cancel"))).toEqual(["1.0.cancel"]);
