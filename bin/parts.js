@@ -8,7 +8,7 @@ const filename = join(__dirname, "../dist/bundle.js");
 // Another version of Node than the one that built the cache ignores it, and compiles the source.
 const cachedData = fs.readFileSync(join(__dirname, "../dist/bundle.cache"));
 const script = new Script(fs.readFileSync(filename, "utf8"), { filename, cachedData });
-script.runInThisContext()(require, pathToFileURL(filename).href, exports);
+script.runInThisContext()(require, (id) => import(id), pathToFileURL(filename).href, exports);
 
 // A job's own modules may import the installed package. They must get the release that runs the job.
 const OF_JOB = Symbol.for("dora-xp.parts");
@@ -16,3 +16,6 @@ exports.ofJob = () => globalThis[OF_JOB];
 exports.serveJob = () => {
   globalThis[OF_JOB] = exports;
 };
+
+/** The cache, with all the functions that this process has compiled since. */
+exports.codeCache = () => script.createCachedData();

@@ -3,7 +3,9 @@ import fs from "node:fs";
 import { createRequire } from "node:module";
 import vm from "node:vm";
 import { build } from "esbuild";
+import { jitiInScript, programsAsFunctions, sharedBuiltins } from "./bundle-plugins.js";
 import { writeReleaseList } from "./release-list.js";
+import { warmCodeCache } from "./warm-cache.js";
 
 fs.rmSync("dist", { recursive: true, force: true });
 const FOR_NODE = { bundle: true, platform: "node", target: "node20", logLevel: "warning" };
@@ -31,19 +33,6 @@ const PROGRAMS = {
   "remote-agent": "src/cli/remote-agent.ts",
 };
 
-/** A script cannot await at its top level, so what follows a program's imports becomes a function. */
-const programsAsFunctions = {
-  name: "programs-as-functions",
-  setup({ onLoad }) {
-    onLoad({ filter: new RegExp(`(${Object.values(PROGRAMS).join("|")})$`) }, ({ path }) => {
-      const source = fs.readFileSync(path, "utf8");
-      const last = [...source.matchAll(/^import [^;]*;$/gm)].at(-1);
-      const end = last.index + last[0].length;
-      return { loader: "ts", contents: `${source.slice(0, end)} export async function run() {${source.slice(end)}}` };
-    });
-  },
-};
-
 // All the rest is one function in one script. It loads with V8's code cache, and runs only the modules that are asked
 // for. A user's code shares its classes with the process that loads it, and a copy of the release has few files.
 const { metafile } = await build({
@@ -58,7 +47,7 @@ const { metafile } = await build({
         .map(([name, path]) => `parts["${name}"] = () => require("./${path}").run();`)
         .join("\n")}`,
   },
-  plugins: [programsAsFunctions],
+  plugins: [programsAsFunctions(Object.values(PROGRAMS)), sharedBuiltins, jitiInScript],
   outfile: "dist/bundle.js",
   format: "cjs",
   minifyWhitespace: true,
@@ -67,7 +56,7 @@ const { metafile } = await build({
   metafile: true,
   supported: { "dynamic-import": false },
   define: { "import.meta.url": "scriptUrl" },
-  banner: { js: '(function (require, scriptUrl, parts) { "use strict";' },
+  banner: { js: '(function (require, importNatively, scriptUrl, parts) { "use strict";' },
   footer: { js: "})" },
 });
 // Stack traces show the name in the cache. With this prefix, its frames count as internal and not as the user's.
@@ -116,3 +105,4 @@ fs.appendFileSync("dist/page/main.js", `/*\n${pageNotices.join("\n").replace(/\*
 fs.writeFileSync("dist/THIRD_PARTY_LICENSES.txt", [...new Set([...noticesOf(metafile), ...pageNotices])].join("\n"));
 
 await writeReleaseList(FOR_NODE);
+warmCodeCache();

@@ -3,15 +3,14 @@ import { createHash } from "node:crypto";
 import fs from "node:fs";
 import { build } from "esbuild";
 
-/** Packages that are loaded by name at run time. A copy gets each as one file. */
-const LOADED_BY_NAME = ["commander", "cli-table3"];
-const OF_JITI = ["package.json", "LICENSE", "lib/jiti.cjs", "dist/jiti.cjs", "dist/babel.cjs"];
+/** A project file may import it without installing it. A copy gets it as one file. */
+const COMMANDER = "dist/packages/commander.cjs";
+/** The compiler is too large for the bundle. */
+const OF_JITI = ["package.json", "LICENSE", "dist/babel.cjs"];
 
 export async function writeReleaseList(options) {
-  for (const name of LOADED_BY_NAME) {
-    const stdin = { contents: `module.exports = require("${name}");`, resolveDir: "." };
-    await build({ ...options, stdin, format: "cjs", outfile: `dist/packages/${name}.cjs` });
-  }
+  const stdin = { contents: 'module.exports = require("commander");', resolveDir: "." };
+  await build({ ...options, stdin, format: "cjs", outfile: COMMANDER });
   const python = ["python/dora", "python/dora_xp"]
     .flatMap((folder) => fs.readdirSync(folder, { recursive: true }).map((name) => `${folder}/${name}`))
     .filter((path) => path.endsWith(".py"));
@@ -24,7 +23,7 @@ export async function writeReleaseList(options) {
   ];
   const files = Object.fromEntries([
     ...inPlace.sort().map((path) => [path, path]),
-    ...LOADED_BY_NAME.map((name) => [`node_modules/${name}.js`, `dist/packages/${name}.cjs`]),
+    ["node_modules/commander.js", COMMANDER],
   ]);
   const hash = createHash("sha1");
   // V8's cache differs between two builds of the same code.

@@ -6,6 +6,7 @@ import { promisify } from "node:util";
 import { codeOf } from "./errors.js";
 import { createFile, uniqueToken } from "./files.js";
 import { isOutOfRoom } from "./room.js";
+import type { Soon } from "./soon.js";
 
 /** The most calls in flight, so that a metadata server which the whole site shares is spared. */
 const MOST_AT_ONCE = 48;
@@ -32,7 +33,7 @@ export function startThreads(): void {
   delete process.env.UV_THREADPOOL_SIZE;
 }
 
-async function call<T>(here: () => T, inThread: () => Promise<T>): Promise<T> {
+function callSoon<T>(here: () => T, inThread: () => Promise<T>): Soon<T> {
   if (slowInARow >= SLOW_CALLS && ++callsInThreads % MEASURE_EVERY !== 0) {
     startThreads();
     return inThread();
@@ -45,8 +46,10 @@ async function call<T>(here: () => T, inThread: () => Promise<T>): Promise<T> {
   }
 }
 
+const call = async <T>(here: () => T, inThread: () => Promise<T>): Promise<T> => callSoon(here, inThread);
+
 /** Maps `items` with several under way at once. After an error it starts no more, and throws once the others are done. */
-export async function sideBySide<T, R>(items: readonly T[], work: (item: T) => Promise<R>): Promise<R[]> {
+export async function sideBySide<T, R>(items: readonly T[], work: (item: T) => Soon<R>): Promise<R[]> {
   const results = new Array<R>(items.length);
   const queue = items.entries();
   const errors: unknown[] = [];
@@ -54,7 +57,8 @@ export async function sideBySide<T, R>(items: readonly T[], work: (item: T) => P
     try {
       for (const [at, item] of queue) {
         if (errors.length > 0) return;
-        results[at] = await work(item);
+        const result = work(item);
+        results[at] = result instanceof Promise ? await result : result;
       }
     } catch (error) {
       errors.push(error);
@@ -79,11 +83,17 @@ export function ifRefused(error: unknown): undefined {
 
 const MAY_BE_ABSENT = { throwIfNoEntry: false } as const;
 
-export const stat = (path: string): Promise<fs.Stats | undefined> =>
-  call(
-    () => fs.statSync(path, MAY_BE_ABSENT),
-    () => fs.promises.stat(path),
-  ).catch(ifAbsent);
+/** Caches are checked with this, so on a local disk it makes no promise. */
+export function stat(path: string, onError = ifAbsent): Soon<fs.Stats | undefined> {
+  try {
+    return callSoon(
+      () => fs.statSync(path, MAY_BE_ABSENT),
+      () => fs.promises.stat(path).catch(onError),
+    );
+  } catch (error) {
+    return onError(error);
+  }
+}
 
 export const statLink = (path: string): Promise<fs.Stats | undefined> =>
   call(

@@ -1,10 +1,7 @@
-import { createRequire } from "node:module";
 import { join } from "node:path";
 import type { TransformOptions, TransformResult } from "jiti";
 import { bestEffort, readText, replaceFile, userCacheFolder } from "./files.js";
 import { sha1 } from "./hash.js";
-
-const require = createRequire(import.meta.url);
 
 /**
  * Loading the compiler takes longer than a whole command. Its output is kept by content and not by path,

@@ -10,10 +10,10 @@ import { transpile } from "./transpile.js";
 
 export const SCRIPT_EXTENSIONS = [".ts", ".mts", ".cts", ".js", ".mjs", ".cjs"];
 
-const require = createRequire(import.meta.url);
+const requireFromDisk = createRequire(import.meta.url);
 
 /** What a user's file gets for "dora-xp". */
-const ownPackage = (): unknown => require(packageFile("bin/parts.js")).index();
+const ownPackage = (): unknown => requireFromDisk(packageFile("bin/parts.js")).index();
 
 /** Node would read a legacy code page as other text, and so give other signatures. */
 function checkEncoding(file: string): void {
@@ -37,7 +37,7 @@ export async function importUserModule(path: string, { cached = false } = {}): P
       try {
         return createRequire(file)("commander");
       } catch {
-        return require("commander");
+        return requireFromDisk("commander");
       }
     },
   };

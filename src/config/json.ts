@@ -93,3 +93,10 @@ export function parseList(text: string): unknown[] {
   if (Array.isArray(parsed)) return parsed;
   throw new Error("This JSON is not a list.");
 }
+
+/** As `parsePlain`, for the text of an object. */
+export function parseObject(text: string): Record<string, unknown> {
+  const parsed = parsePlain(text);
+  if (isRecord(parsed)) return parsed;
+  throw new SyntaxError("This JSON is not an object.");
+}

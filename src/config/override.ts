@@ -29,7 +29,8 @@ export function parseOverride(text: string): Override {
 }
 
 function readOverride(text: string): Override {
-  const [, prefix, key, literal] = SHAPE.exec(text) ?? [];
+  const [, mark, key, literal] = SHAPE.exec(text) ?? [];
+  const prefix = mark === "+" || mark === "++" || mark === "~" ? mark : "";
   const path = key?.split(".") ?? [];
   if (key === undefined || path.includes("") || (literal === undefined && prefix !== "~")) {
     const hint = text.startsWith("-") ? `, with no dashes: ${text.replace(/^-+/, "")}` : "";
@@ -38,7 +39,7 @@ function readOverride(text: string): Override {
   if (path.length > MAX_DEPTH) throw new ArgumentError(text, `the key nests over ${MAX_DEPTH} deep.`);
   try {
     const value = literal === undefined ? undefined : parseSingleValue(literal);
-    return { text, prefix: prefix as Override["prefix"], key, path, value };
+    return { text, prefix, key, path, value };
   } catch (error) {
     throw error instanceof LiteralError ? new ArgumentError(text, error.message) : error;
   }
@@ -59,7 +60,9 @@ export function withValue(root: Value | undefined, path: readonly string[], valu
   const key = path[0] ?? "";
   const child = path.length > 1 ? withValue(childOf(root, key), path.slice(1), value) : value;
   if (isList(root)) return child === undefined ? root.toSpliced(Number(key), 1) : root.with(Number(key), child);
-  const copy = new Map(isDict(root) ? root : undefined);
+  const copy = new Map<string, Value>();
+  // This is several times faster than `new Map(root)`.
+  if (isDict(root)) root.forEach((item, name) => void copy.set(name, item));
   if (child === undefined) copy.delete(key);
   else copy.set(key, child);
   return copy;

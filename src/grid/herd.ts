@@ -99,7 +99,8 @@ export class Handle implements XpHandle {
 
   get #xp(): Experiment {
     if (!this.#request.xp) this.#herd.resolveQueued();
-    return this.#request.xp as Experiment;
+    if (!this.#request.xp) throw new Error("A launcher's call was left unresolved.");
+    return this.#request.xp;
   }
 
   get sig(): string {
@@ -288,6 +289,7 @@ export class Herd {
     let result: T | undefined;
     try {
       result = body();
+      // `finally` gives a promise of the same result.
       return result instanceof Promise ? (result.finally(close) as T) : result;
     } finally {
       if (!(result instanceof Promise)) close();

@@ -35,9 +35,11 @@ function argvOf(last: Binding | undefined): string[] {
   return argv;
 }
 
+const isLabel = (value: unknown): boolean => ["string", "boolean"].includes(typeof value) || Number.isFinite(value);
+const isTags = (tags: unknown): tags is Tags => isPlainObject(tags) && Object.values(tags).every(isLabel);
+
 function checkTags(tags: unknown): Tags {
-  const isLabel = (value: unknown): boolean => ["string", "boolean"].includes(typeof value) || Number.isFinite(value);
-  if (isPlainObject(tags) && Object.values(tags).every(isLabel)) return tags as Tags;
+  if (isTags(tags)) return tags;
   throw new DoraError('Tags are an object of strings, numbers and booleans, such as { size: "small" }.');
 }
 
@@ -82,9 +84,10 @@ function launcherWith(herd: Herd, task: Task, settings: LauncherSettings): AnyLa
     const self = (...args: Args): Result => herd.guard(self, () => body(self, ...args), settings.bound);
     return self;
   };
-  const launcher = method(
-    (self, ...params: unknown[]): XpHandle => herd.add(task.toArgv(params, argvOf(settings.bound)), settings, self),
-  ) as AnyLauncher;
+  const ask = (self: Callee, ...params: unknown[]): XpHandle =>
+    herd.add(task.toArgv(params, argvOf(settings.bound)), settings, self);
+  // It gets its methods below.
+  const launcher = method(ask) as AnyLauncher;
   const tagged = (tags: unknown): Partial<LauncherSettings> => ({ tags: { ...settings.tags, ...checkTags(tags) } });
   launcher.bind = method((self, ...params: unknown[]) => derived({ bound: binding(self, task.toArgv(params)) }));
   launcher.bind_ = method((self, ...params: unknown[]) => changed({ bound: binding(self, task.toArgv(params)) }));

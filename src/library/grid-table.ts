@@ -76,11 +76,17 @@ export class GridTabulator {
   ) {
     const blank = { name: "", remarks: [], tags: {}, jobId: undefined, epochs: 0, restarts: 0, commit: undefined };
     const rows = grid.rows.map((index) => {
-      const { xp } = grid.wanted[index] as Wanted;
+      const xp = this.xpAt(index);
       const row: Row = { ...blank, index, state: "new", sig: xp.sig, values: new Map() };
       return new RowFields(row, xp, new Map(), undefined, null);
     });
     tabulate(rows, options, () => []);
+  }
+
+  private xpAt(row: number): Wanted["xp"] {
+    const wanted = this.grid.wanted[row];
+    if (!wanted) throw new RangeError(`There is no row ${row}.`);
+    return wanted.xp;
   }
 
   /** A metric that no XP has logged yet is empty, with a note, since jobs are running by now. */
@@ -92,7 +98,7 @@ export class GridTabulator {
       snapshot.rows.map((row) => {
         const history = () => historyOf(this.project, row.sig).slice(0, row.epochs);
         const metrics = new XpMetrics(this.project.store.xp(row.sig), history, cache);
-        return new RowFields(row, (this.grid.wanted[row.index] as Wanted).xp, columns, metrics, absent);
+        return new RowFields(row, this.xpAt(row.index), columns, metrics, absent);
       });
     try {
       return { result: use(rowsWith(undefined)), notes: [] };

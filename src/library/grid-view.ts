@@ -2,6 +2,7 @@ import { isRecord } from "../base/collections.js";
 import { sideBySide } from "../base/disk.js";
 import { DoraError, messageOf } from "../base/errors.js";
 import { Progress } from "../base/progress.js";
+import { after } from "../base/soon.js";
 import { userCodeError } from "../base/user-code.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Say } from "../reconcile/pass.js";
@@ -87,11 +88,13 @@ export class GridView {
     const needed = typeof this.trim === "number" ? [...this.grid.rows, this.trim] : this.grid.rows;
     const rows = needed.filter((row) => this.mayHaveGrown(row));
     const progress = new Progress("Reading histories", rows.length, say);
-    await sideBySide(rows, async (row) => {
+    await sideBySide(rows, (row) => {
       const sheep = this.at(row);
       this.readWith[row] = sheep.folder;
-      this.known[row] = await this.summaries.of(sheep);
-      progress.advance();
+      return after(this.summaries.of(sheep), (summary) => {
+        this.known[row] = summary;
+        progress.advance();
+      });
     });
   }
 

@@ -37,11 +37,13 @@ function nearestTo(project: Workspace, xp: Experiment, index: Index, dropped: Re
     return keys.reduce((sum, key, at) => sum + cost(key, values[at]), lacking.length);
   });
   let best: { sig: string; distance: number } | undefined;
-  for (const { sig, task, shape, changes } of index.entries) {
-    if (task !== xp.task) continue;
+  for (const entry of index.entries) {
+    if (entry.details.task !== xp.task) continue;
+    const { shape, changed } = entry;
+    const { sig } = entry.folder;
     const { keys = [], values = [] } = index.shapes[shape] ?? {};
     let distance = (shapeCosts[shape] ?? 0) - (dropped.has(sig) ? 0.5 : 0);
-    for (const at in changes) distance += cost(keys[at], changes[at]) - cost(keys[at], values[at]);
+    for (const at of changed) distance += cost(keys[at], entry.ownValue(at)) - cost(keys[at], values[at]);
     if (!best || distance < best.distance) best = { sig, distance };
   }
   return best?.sig;

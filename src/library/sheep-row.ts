@@ -29,7 +29,7 @@ export class SheepRow implements Row {
     if (reason?.startsWith("damaged file")) remarks.push("damaged state file");
     else if (reason && !isStale(this.sheep)) remarks.push(reason);
     if (evidence.drift.length > 0) remarks.push(evidence.isReparented ? "parents changed" : "defaults changed");
-    const { attempt } = this.sheep.latest ?? {};
+    const attempt = this.sheep.latest?.attempt;
     if (this.sheep.state === "completed" && attempt?.healing) remarks.push(describeHealing(attempt, attempt.healing));
     if (outOfDate) remarks.push("out of date");
     return remarks;

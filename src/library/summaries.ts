@@ -1,6 +1,7 @@
 // What tables show of histories. A second look reads only what was appended, even if it is a later command's.
 import { isRecord } from "../base/collections.js";
 import { sha1 } from "../base/hash.js";
+import { after, type Soon } from "../base/soon.js";
 import { numericJson, parsePlain } from "../config/json.js";
 import type { Workspace } from "../project/workspace.js";
 import { isStored, type Sheep } from "../reconcile/sheep.js";
@@ -10,6 +11,7 @@ import { flattenInto, HistorySummary, type Summary, type Values } from "../store
 import { OutlineCache } from "../store/metric-files/outline-cache.js";
 import type { FileHistory } from "../store/metric-files/reader.js";
 import { RowCache, type StoredRow } from "../store/row-cache.js";
+import type { HistoryFile } from "../store/xp-folder.js";
 import { historyOf } from "./views.js";
 
 export const NO_HISTORY: Summary = new HistorySummary();
@@ -103,6 +105,8 @@ const isUnstarted = ({ state, latest }: Sheep): boolean =>
   !latest.report &&
   !latest.attempt.job.foreignName;
 
+const mayGrow = ({ state }: Sheep): boolean => state === "running" || state === "unknown";
+
 export class Summaries {
   private readonly followers = new Map<string, Follower<HistorySummary>>();
   private readonly cache: RowCache<Metrics> | undefined;
@@ -119,19 +123,23 @@ export class Summaries {
     this.ofFiles = new OutlineCache(project.store, grid && `metric-summaries-1-${sha1(grid)}`, outlineOf);
   }
 
-  async of(sheep: Sheep): Promise<Summary> {
+  of(sheep: Sheep): Soon<Summary> {
     const { sig, folder } = sheep;
     if (!isStored(sheep) || (sheep.evidence.isJustMade && sheep.state === "pending")) return NO_HISTORY;
     if (this.project.settings.readHistory) return new HistorySummary(historyOf(this.project, sig));
     const row = this.cache?.find(sig);
-    const path = folder.historyPath;
-    const file = await folder.findHistory();
-    const mayGrow = sheep.state === "running" || sheep.state === "unknown";
-    if (!file) return isUnstarted(sheep) ? NO_HISTORY : summaryOf(await this.ofFiles.of(folder, { mayGrow }));
-    const { found } = file;
-    const shape = row && this.shapes[row.number(0)];
-    if (shape && row.isOf(found)) return new CachedSummary(row, shape);
+    return after(folder.findHistory(), (file): Soon<Summary> => {
+      if (!file)
+        return isUnstarted(sheep) ? NO_HISTORY : this.ofFiles.of(folder, { mayGrow: mayGrow(sheep) }).then(summaryOf);
+      const shape = row && this.shapes[row.number(0)];
+      return shape && row.isOf(file.found) ? new CachedSummary(row, shape) : this.read(sheep, file, row);
+    });
+  }
 
+  private async read(sheep: Sheep, file: HistoryFile, row: StoredRow | undefined): Promise<Summary> {
+    const { sig, folder } = sheep;
+    const { found } = file;
+    const path = folder.historyPath;
     const follower =
       this.followers.get(sig) ?? (row?.text ? restored(path, row) : new Follower(path, new HistorySummary()));
     const before = follower.bookmark;
@@ -140,7 +148,7 @@ export class Summaries {
     summary.problem = bookmark.problem;
     if (bookmark !== before) this.cache?.set(sig, found, this.rowOf(follower, found.size));
     // Thousands of finished XPs need no follower each.
-    if (mayGrow) this.followers.set(sig, follower);
+    if (mayGrow(sheep)) this.followers.set(sig, follower);
     return summary;
   }
 

@@ -107,14 +107,15 @@ export class Workspace {
     throw new UsageError(`There is no task "${name}" under \`tasks\` in ${shownPath(this.file)}.${hint}`);
   }
 
-  private split(argv: readonly string[]): [task: Task, rest: readonly string[]] {
-    const [first] = argv;
+  taskOf(argv: readonly string[]): Task {
+    const first = argv[0];
     const isStep = this.tasks.size > 0 && first?.startsWith(TASK_WORD) && !first.includes("=");
-    return isStep ? [this.task(first?.slice(TASK_WORD.length)), argv.slice(1)] : [this.main, argv];
+    return isStep ? this.task(first?.slice(TASK_WORD.length)) : this.main;
   }
 
-  taskOf(argv: readonly string[]): Task {
-    return this.split(argv)[0];
+  private split(argv: readonly string[]): [task: Task, rest: readonly string[]] {
+    const task = this.taskOf(argv);
+    return [task, task === this.main ? argv : argv.slice(1)];
   }
 
   /** Changes the project's defaults for the rest of this command. */
@@ -140,11 +141,13 @@ export class Workspace {
   experiment(argv: readonly string[]): Experiment {
     const xp = this.discreetly(() => this.identify(withSecrets(argv, this.variables)));
     const { config, secrets = [] } = xp.resolved;
-    return withoutSecrets(xp, [...new Set([...secrets, ...this.secrets.keysIn(config)])], this.scheme);
+    const keys = secrets.concat(this.secrets.keysIn(config));
+    return keys.length > 0 ? withoutSecrets(xp, [...new Set(keys)], this.scheme) : xp;
   }
 
   private identify(argv: readonly string[]): Experiment {
-    const [{ name: task, source, isExcluded }, rest] = this.split(argv);
+    const { name: task, source, isExcluded } = this.taskOf(argv);
+    const rest = task === undefined ? argv : argv.slice(1);
     const resolved = source.resolve(rest);
     const { signed = resolved } = resolved;
     const { sig, delta, deltaText } =
@@ -152,8 +155,8 @@ export class Workspace {
     // Only the main program takes Python Dora's shorter signatures.
     const references = referencesIn(rest, resolved.config, this.schemeName === "python-dora" ? [8, 12] : [12]);
     // A list that was built by `push` keeps spare room, and a grid holds 100,000 of each.
-    const [changes, words] = [delta.slice(), this.secrets.concealAll(argv).slice()];
-    return { sig, delta: changes, deltaText, argv: words, resolved, task, references, place: undefined };
+    const words = this.secrets.concealAll(argv).slice();
+    return { sig, delta: delta.slice(), deltaText, argv: words, resolved, task, references, place: undefined };
   }
 
   async expandSweeps(argv: readonly string[]): Promise<string[][]> {

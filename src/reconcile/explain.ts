@@ -67,7 +67,7 @@ function describeOtherGrids({ spared, actions }: Plan, { evidence: { grids } }: 
 /** Why XPs that look as if they had a job get another, or are not cancelled. */
 function describeSurprises({ wanted, dropped }: Flock): string[] {
   const reasonsOf = (sheeps: readonly Sheep[], cause: string): string[] =>
-    sheeps.flatMap((sheep) => (sheep.state === "new" && sheep.cause === cause ? `${sheep.sig}: ${sheep.reason}.` : []));
+    sheeps.filter((it) => it.state === "new" && it.cause === cause).map(({ sig, reason }) => `${sig}: ${reason}.`);
   const lines = [...reasonsOf(wanted, "side run"), ...reasonsOf([...wanted, ...dropped], "copied")];
   return lines.length > 5 ? [...lines.slice(0, 4), `Likewise ${lines.length - 4} more XPs.`] : lines;
 }

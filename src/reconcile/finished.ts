@@ -2,12 +2,14 @@
 // comes with a new record.
 import { sideBySide } from "../base/disk.js";
 import { sha1 } from "../base/hash.js";
+import { after, type Soon } from "../base/soon.js";
 import { fingerprint } from "../config/fingerprint.js";
 import { type Attempt, isEnding, type Report, type Verdict } from "../store/attempts.js";
 import { WORTH_CACHING } from "../store/cache.js";
 import { totalCost } from "../store/cost.js";
-import { RowCache } from "../store/row-cache.js";
+import { RowCache, type StoredRow } from "../store/row-cache.js";
 import type { Store } from "../store/store.js";
+import type { XpFolder } from "../store/xp-folder.js";
 import type { Experiment } from "../xp/experiment.js";
 import { NO_SIGS } from "../xp/references.js";
 import { jobIdOf, type XpEvidence } from "./evidence.js";
@@ -54,19 +56,23 @@ export class Finished {
     private readonly store: Store,
     grid: string,
   ) {
-    this.cache = new RowCache(store.dir, `finished-4-${sha1(grid)}`);
+    this.cache = new RowCache(store.dir, `finished-5-${sha1(grid)}`);
     for (const { attempt } of this.cache.shared) this.recalled.add(attempt.resources);
     // A copy that adds no key is several times smaller.
     this.attempts = this.cache.shared.map(({ attempt }) => Object.assign({ spent: undefined }, attempt));
   }
 
-  async recall(xp: Experiment): Promise<XpEvidence | undefined> {
+  recall(xp: Experiment): Soon<XpEvidence | undefined> {
     const row = this.cache.find(xp.sig);
     const ending = row && this.cache.shared[row.number(0)];
     if (!ending || row.number(1) !== definitionOf(xp)) return undefined;
     const folder = this.store.xp(xp.sig);
-    const stamp = await folder.stamp();
-    if (!stamp || !row.isOf(stamp)) return undefined;
+    return after(folder.stamp(), (now) =>
+      now && row.isOf(now) ? this.evidenceIn(row, ending, xp, folder) : undefined,
+    );
+  }
+
+  private evidenceIn(row: StoredRow, ending: Ending, xp: Experiment, folder: XpFolder): XpEvidence {
     const { report, verdict, gridTags } = ending;
     const number = row.number(2);
     const attempt = {

@@ -1,5 +1,6 @@
 // Gathers the evidence about some XPs: first from their files, then from their schedulers. It only reads.
 import { sideBySide } from "../base/disk.js";
+import { after } from "../base/soon.js";
 import type { Workspace } from "../project/workspace.js";
 import { WORTH_CACHING } from "../store/cache.js";
 import type { Lease } from "../store/leases.js";
@@ -84,10 +85,9 @@ async function ask(look: Look, asked: readonly WithAttempt[], { isRepeat = false
 async function recallFinished({ project, scope, xps }: Look): Promise<Finished | undefined> {
   if (scope.grid === undefined || scope.isPartial || scope.wanted.length < WORTH_CACHING) return undefined;
   const finished = new Finished(project.store, scope.grid);
-  await sideBySide(scope.wanted, async ({ xp }) => {
-    if (project.task(xp.task).settings.outputs) return;
-    const evidence = await finished.recall(xp);
-    if (evidence) xps.set(xp.sig, evidence);
+  await sideBySide(scope.wanted, ({ xp }) => {
+    const recalled = project.task(xp.task).settings.outputs ? undefined : finished.recall(xp);
+    return after(recalled, (evidence) => void (evidence && xps.set(xp.sig, evidence)));
   });
   return finished;
 }
@@ -100,7 +100,8 @@ export async function observe(project: Workspace, scope: Scope): Promise<Evidenc
   const { xps, leases } = look;
 
   const finished = await recallFinished(look);
-  await read(look, (sig) => !xps.has(sig), scope.say);
+  const isAllRecalled = xps.size === scope.wanted.length && dropped.length === 0 && !scope.others;
+  if (!isAllRecalled) await read(look, (sig) => !xps.has(sig), scope.say);
   await readXps(store, parentsMissingFrom(xps, xps.values()), xps);
 
   // A verdict is only an inference, so it is checked before anything is done on the strength of it.

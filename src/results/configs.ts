@@ -1,4 +1,4 @@
-import { parsePlain } from "../config/json.js";
+import { parseList } from "../config/json.js";
 import type { Entry, Shape } from "../store/query-index.js";
 
 /** Reads config values by dotted key from the index's entries. */
@@ -15,16 +15,17 @@ export class Configs {
     return this.shapes[entry.shape]?.keys ?? [];
   }
 
-  private text({ shape, changes }: Entry, key: string): string | undefined {
+  private text(entry: Entry, key: string): string | undefined {
+    const { shape } = entry;
     const position = this.positions[shape]?.get(key);
-    return position === undefined ? undefined : (changes[position] ?? this.shapes[shape]?.values[position]);
+    return position === undefined ? undefined : (entry.ownValue(position) ?? this.shapes[shape]?.values[position]);
   }
 
   leaf(entry: Entry, key: string): unknown {
     const text = this.text(entry, key);
     if (text === undefined) return undefined;
     // In brackets, since a long integer is only recognised inside a document.
-    const value = this.scalars.get(text) ?? (parsePlain(`[${text}]`) as unknown[])[0];
+    const value = this.scalars.get(text) ?? parseList(`[${text}]`)[0];
     if (typeof value !== "object") this.scalars.set(text, value);
     return value;
   }
@@ -45,7 +46,7 @@ export class Configs {
     const keys = [...new Set(shapes.flatMap((shape) => this.shapes[shape]?.keys ?? []))];
     const samples = shapes.flatMap((shape) => entries.find((entry) => entry.shape === shape) ?? []);
     const changed = new Set<string | undefined>();
-    for (const entry of entries) for (const position in entry.changes) changed.add(this.keys(entry)[position]);
+    for (const entry of entries) for (const position of entry.changed) changed.add(this.keys(entry)[position]);
     return keys.filter((key) => {
       const first = entries[0] && this.text(entries[0], key);
       return (changed.has(key) ? entries : samples).some((entry) => this.text(entry, key) !== first);

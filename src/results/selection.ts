@@ -1,6 +1,7 @@
 import { sideBySide } from "../base/disk.js";
 import { DoraError, UsageError } from "../base/errors.js";
 import type { Say } from "../base/progress.js";
+import { after, type Soon } from "../base/soon.js";
 import { didYouMean, shortList } from "../base/text.js";
 import type { Sheep } from "../reconcile/sheep.js";
 import { loadDigests } from "../store/history-digests.js";
@@ -79,13 +80,18 @@ export class Selection implements Results {
   /** Spares `last`, `min` and `max` of a metric the reading of its history. `withStreams` lists the streams ahead too. */
   async loadDigests({ withStreams, say }: { withStreams: boolean; say?: Say | undefined }): Promise<void> {
     const { store, project } = this.source;
-    if (withStreams) await sideBySide(this.xps, async (xp) => xp.metrics.takeStreams(await listStreams(xp.folder)));
+    const takeStreams = (xp: StoredXp): Soon<void> =>
+      withStreams ? after(listStreams(xp.folder), (names) => xp.metrics.takeStreams(names)) : undefined;
     // What a project's own function reads is not known, and so cannot be cached.
-    if (project?.settings.readHistory) return;
+    if (project?.settings.readHistory) return void (await sideBySide(this.xps, takeStreams));
     await loadDigests(store, this.xps, {
       make: (xp) => xp.metrics.digest(HISTORY),
       digestOf: (entries) => digestOf(extendLog(entries)),
-      take: (xp, digest) => xp.metrics.takeDigest(digest),
+      take(xp, digest) {
+        xp.metrics.takeDigest(digest);
+        // A call costs less right after another in the same folder.
+        return takeStreams(xp);
+      },
       say,
     });
   }
@@ -117,7 +123,7 @@ export class Selection implements Results {
   table(options: TableOptions = {}): Table {
     const usual = (): string[] => [
       "sig",
-      ...(this.xps.some((xp) => xp.entry.task) ? ["info.task"] : []),
+      ...(this.xps.some((xp) => xp.entry.details.task) ? ["info.task"] : []),
       ...namesIn(this.xps, ["tag"]),
       ...this.differingKeys(),
     ];

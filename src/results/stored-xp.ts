@@ -1,6 +1,6 @@
 import { DoraError } from "../base/errors.js";
 import { unlessDamaged } from "../base/files.js";
-import { parsePlain } from "../config/json.js";
+import { parseObject } from "../config/json.js";
 import type { Workspace } from "../project/workspace.js";
 import { jobId, type Sheep } from "../reconcile/sheep.js";
 import { type Artifact, findArtifact, listArtifacts } from "../store/artifacts.js";
@@ -38,8 +38,8 @@ const INFO: Record<string, (xp: StoredXp) => unknown> = {
   name: (xp) => xp.name,
   argv: (xp) => xp.argv,
   folder: (xp) => xp.folder,
-  task: (xp) => xp.entry.task,
-  parents: (xp) => xp.entry.parents ?? [],
+  task: (xp) => xp.entry.details.task,
+  parents: (xp) => xp.entry.details.parents ?? [],
   outOfDate: (xp) => xp.sheep.outOfDate,
   epochs: (xp) => xp.metrics.epochs,
   ...Object.fromEntries(ATTEMPT_FIELDS.map((key) => [key, (xp: StoredXp) => xp.latestAttempt?.[key]])),
@@ -76,11 +76,11 @@ export class StoredXp implements Fields, ResultXp {
     readonly entry: Entry,
     private readonly source: Source,
   ) {
-    this.sig = entry.sig;
+    this.sig = entry.folder.sig;
   }
 
-  private get files(): XpFolder {
-    return this.source.store.xp(this.sig);
+  get files(): XpFolder {
+    return this.entry.folder;
   }
 
   get folder(): string {
@@ -105,7 +105,7 @@ export class StoredXp implements Fields, ResultXp {
   }
 
   get config(): Record<string, unknown> {
-    return parsePlain(this.record.config) as Record<string, unknown>;
+    return parseObject(this.record.config);
   }
 
   get sheep(): Sheep {
@@ -124,13 +124,13 @@ export class StoredXp implements Fields, ResultXp {
     if (this.loaded.attempt?.sheep !== sheep)
       this.loaded.attempt = {
         sheep,
-        info: sheep.latest && describeAttempt(sheep.latest.files, sheep, this.entry.secretKeys),
+        info: sheep.latest && describeAttempt(sheep.latest.files, sheep, this.entry.details.secretKeys),
       };
     return this.loaded.attempt.info;
   }
 
   attempts(): AttemptInfo[] {
-    return this.files.attempts().map((files) => describeAttempt(files, this.sheep, this.entry.secretKeys));
+    return this.files.attempts().map((files) => describeAttempt(files, this.sheep, this.entry.details.secretKeys));
   }
 
   get metrics(): XpMetrics {
@@ -157,6 +157,7 @@ export class StoredXp implements Fields, ResultXp {
 
   async loadArtifact<T = unknown>(name: string, type?: string): Promise<T> {
     const { loadArtifact } = await import("../client/artifact-types.js");
+    // The caller states the type of what it saved.
     return loadArtifact(this.files, this.artifacts(), name, type) as T;
   }
 
@@ -176,7 +177,7 @@ export class StoredXp implements Fields, ResultXp {
     const key = field.slice(section.length + 1);
     if (section === "sig") return this.sig;
     if (section === "config") return this.configValue(key);
-    if (section === "tag") return ownEntry(this.entry.tags ?? {}, key);
+    if (section === "tag") return ownEntry(this.entry.details.tags ?? {}, key);
     if (section === "artifact") return this.artifactPath(key);
     if (section === "metric") return this.metrics.last(field);
     const read = ownEntry(INFO, key);
@@ -196,7 +197,7 @@ export class StoredXp implements Fields, ResultXp {
     if (section === "metric") return this.metrics.names();
     const keys = {
       config: () => this.source.configs.keys(this.entry),
-      tag: () => Object.keys(this.entry.tags ?? {}),
+      tag: () => Object.keys(this.entry.details.tags ?? {}),
       info: () => Object.keys(INFO),
       artifact: () => this.artifacts().map(({ type, name }) => `${type}.${name}`),
     };

@@ -70,7 +70,6 @@ interface Arrangement<Subject> {
   limit: number | undefined;
 }
 
-/** Sorts and limits, and then gives the cells of what is left. */
 /** The same as sorting and cutting, with about one comparison for each item that does not make it. */
 function firstInOrder<T>(items: readonly T[], limit: number, compare: (a: T, b: T) => number): T[] {
   let best: T[] = [];
@@ -82,6 +81,7 @@ function firstInOrder<T>(items: readonly T[], limit: number, compare: (a: T, b: 
   return best;
 }
 
+/** Sorts and limits, and then gives the cells of what is left. */
 function arrange<Subject>(subjects: readonly Subject[], how: Arrangement<Subject>): [Subject, unknown[]][] {
   const { columns, sort, per, limit } = how;
   const cellsOf = (subject: Subject): unknown[] => columns.map((evaluate) => evaluate(subject) ?? null);
@@ -157,7 +157,7 @@ function tabulateGroups(xps: readonly Fields[], given: Term[], options: TableOpt
     const { expression } = term;
     const isColumn = inputs.some((input) => canonical(input.expression) === canonical(expression));
     const isOfXp = isColumn || (expression.kind === "field" && expression.name !== SIZE);
-    return isOfXp && !grouping.isKey(expression) ? applied(each[0] as string, term).expression : expression;
+    return isOfXp && !grouping.isKey(expression) ? applied(names[0] ?? "mean", term).expression : expression;
   };
   const per = listOf(options.per).map((text) => words.term(text));
   const stray = per.find(({ expression }) => !grouping.isKey(expression));

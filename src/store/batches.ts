@@ -70,7 +70,7 @@ export class Batches {
   /** Whether `other` holds a copy of this batch, and not the very same files under another path. */
   async hasCopyIn(other: Batches, name: string): Promise<boolean> {
     const [ours, theirs] = await Promise.all(
-      [this, other].map((batches) => disk.stat(batches.folder(name)).catch(disk.ifRefused)),
+      [this, other].map((batches) => disk.stat(batches.folder(name), disk.ifRefused)),
     );
     if (!ours || !theirs) return theirs !== undefined;
     if (ours.ino !== theirs.ino) return true;

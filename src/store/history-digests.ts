@@ -1,6 +1,8 @@
 // A cache of each metric's last, least and greatest value, so that most queries open no history.
+import type fs from "node:fs";
 import { sideBySide } from "../base/disk.js";
 import { Progress, type Say } from "../base/progress.js";
+import { after, type Soon } from "../base/soon.js";
 import { numericJson, parsePlain } from "../config/json.js";
 import { isOld } from "./appended.js";
 import { WORTH_CACHING } from "./cache.js";
@@ -28,13 +30,13 @@ export interface Digest {
  * and `digestOf` sums up the entries from a program's own files.
  * A row's numbers are its list of keys, its epochs and its values. What is no number goes into its text.
  */
-export async function loadDigests<Xp extends { sig: string }>(
+export async function loadDigests<Xp extends { files: XpFolder }>(
   store: Store,
   xps: readonly Xp[],
   how: {
     make(xp: Xp): Digest;
     digestOf(entries: readonly Metrics[]): Digest;
-    take(xp: Xp, digest: Digest): void;
+    take(xp: Xp, digest: Digest): Soon<void>;
     say?: Say | undefined;
   },
 ): Promise<void> {
@@ -46,21 +48,26 @@ export async function loadDigests<Xp extends { sig: string }>(
   });
   const progress = new Progress("Reading histories", xps.length, how.say);
 
-  const load = async (xp: Xp, folder: XpFolder): Promise<Digest> => {
-    const row = cache?.find(xp.sig);
-    const path = folder.historyPath;
-    const found = (await folder.findHistory())?.found;
-    if (!found) return fromOutline(await ofFiles.of(folder));
-    const keys = row?.isOf(found) && keyMaps[row.number(0)];
-    if (row && keys) return digestIn(row, keys);
-    const digest = await whileOpen(path, () => how.make(xp));
-    if (isOld(found)) cache?.set(xp.sig, found, rowOf(digest, cache.share([...digest.keys.keys()])));
+  const read = async (xp: Xp, found: fs.Stats): Promise<Digest> => {
+    const { sig, historyPath } = xp.files;
+    const digest = await whileOpen(historyPath, () => how.make(xp));
+    if (isOld(found)) cache?.set(sig, found, rowOf(digest, cache.share([...digest.keys.keys()])));
     return digest;
   };
-  await sideBySide(xps, async (xp) => {
-    how.take(xp, await load(xp, store.xp(xp.sig)));
-    progress.advance();
-  });
+  const load = (xp: Xp): Soon<Digest> => {
+    const row = cache?.find(xp.files.sig);
+    return after(xp.files.findHistory(), (file) => {
+      if (!file) return ofFiles.of(xp.files).then(fromOutline);
+      const keys = row?.isOf(file.found) && keyMaps[row.number(0)];
+      return row && keys ? digestIn(row, keys) : read(xp, file.found);
+    });
+  };
+  await sideBySide(xps, (xp) =>
+    after(load(xp), (digest) => {
+      progress.advance();
+      return how.take(xp, digest);
+    }),
+  );
   for (const kept of [cache, ofFiles]) kept?.save(() => store.sigs().sort());
 }
 

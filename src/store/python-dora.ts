@@ -1,7 +1,7 @@
 // What Python Dora left in a `dir`. It is only read here, and no pickle is loaded.
 import fs from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { isRecord, isStringList } from "../base/collections.js";
+import { isStringList, propertyOf } from "../base/collections.js";
 import * as disk from "../base/disk.js";
 import { ifPresent, listFolder, readBytes, readText } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
@@ -81,9 +81,7 @@ export function lastJob(xpPath: string, sig: string): JobRef | undefined {
   const submittedAt = linkTime(`${xpPath}/latest`);
   if (submittedAt === undefined) return undefined;
   const described = readJson(`${xpPath}/job.json`);
-  const { job_id: named, dependent_job_ids: followUps } = isRecord(described)
-    ? described
-    : ({} as Record<string, unknown>);
+  const [named, followUps] = [propertyOf(described, "job_id"), propertyOf(described, "dependent_job_ids")];
   const linked = (): string | undefined => {
     const ids = linkedIds(dirname(dirname(xpPath)), sig);
     const files = listFolder(`${xpPath}/latest`);

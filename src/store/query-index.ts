@@ -1,10 +1,13 @@
+// A cache of what queries need from the record of every XP.
 import { isRecord } from "../base/collections.js";
-import { sideBySide, stat } from "../base/disk.js";
+import { ifRefused, sideBySide, stat } from "../base/disk.js";
 import { codeOf, DoraError, messageOf } from "../base/errors.js";
 import { DamagedFileError } from "../base/files.js";
 import { Progress } from "../base/progress.js";
-import { numericJson, parsePlain } from "../config/json.js";
-import { Cache, stampFrom, WORTH_CACHING } from "./cache.js";
+import { after, type Soon } from "../base/soon.js";
+import { numericJson, parseObject } from "../config/json.js";
+import { WORTH_CACHING } from "./cache.js";
+import { type Row, RowCache, type Stamp, stampIn } from "./row-cache.js";
 import type { Store } from "./store.js";
 import type { XpFolder, XpRecord } from "./xp-folder.js";
 
@@ -14,19 +17,54 @@ export interface Shape {
   values: string[];
 }
 
-/** What a query needs of an XP's record. Its config is kept as what differs from a shape, which is little. */
-export interface Entry extends Pick<XpRecord, "task" | "tags" | "parents" | "secretKeys"> {
-  sig: string;
-  /** Tells whether the record's file is still the one that was read. */
-  stamp: string | undefined;
-  shape: number;
-  /** Values as JSON, by their position in the shape. */
-  changes: Record<number, string>;
-}
+type Details = Pick<XpRecord, "task" | "tags" | "parents" | "secretKeys">;
+const NO_DETAILS: Details = {};
 
-interface Index {
-  shapes: Shape[];
-  entries: Entry[];
+/**
+ * One XP of the index. Its config is kept as what differs from a shape, which is little.
+ * The row's numbers are that shape, whether it has details, and the positions that differ. Its lines are the details
+ * and then the values at those positions. They are decoded only if they are asked for.
+ */
+export class Entry {
+  readonly shape: number;
+  /** The positions in the shape at which it has a value of its own. */
+  readonly changed: readonly number[];
+  private knownDetails: Details | undefined;
+  private lines: string[] | undefined;
+
+  constructor(
+    readonly folder: XpFolder,
+    private readonly row: Row & { stamp: Stamp | undefined },
+  ) {
+    const { numbers } = row;
+    const changed = new Array<number>(numbers.length - 2);
+    for (let at = 0; at < changed.length; at++) changed[at] = numbers[at + 2] ?? 0;
+    this.shape = numbers[0] ?? 0;
+    this.changed = changed;
+    this.knownDetails = numbers[1] ? undefined : NO_DETAILS;
+  }
+
+  private line(number: number): string {
+    this.lines ??= this.row.text.split("\n");
+    return this.lines[number] ?? "";
+  }
+
+  /** As JSON. Nothing, where it has the shape's value. */
+  ownValue(position: number): string | undefined {
+    const at = this.changed.indexOf(position);
+    return at < 0 ? undefined : this.line(at + 1);
+  }
+
+  get details(): Details {
+    const details: Details = this.knownDetails ?? JSON.parse(this.line(0));
+    this.knownDetails = details;
+    return details;
+  }
+
+  /** It changes with the file that the record was read from. */
+  get stamp(): string | undefined {
+    return JSON.stringify(this.row.stamp);
+  }
 }
 
 function flatten(branch: Record<string, unknown>, prefix: string, flat: Shape): Shape {
@@ -41,15 +79,18 @@ function flatten(branch: Record<string, unknown>, prefix: string, flat: Shape): 
 }
 
 /** Adds the config's shape to `shapes` if it is new. `numbers` finds a shape by its keys. */
-function entryOf(record: XpRecord, shapes: Shape[], numbers: Map<string, number>): Omit<Entry, "sig" | "stamp"> {
-  const flat = flatten(parsePlain(record.config) as Record<string, unknown>, "", { keys: [], values: [] });
+function rowOf(record: XpRecord, shapes: Shape[], numbers: Map<string, number>): Row {
+  const flat = flatten(parseObject(record.config), "", { keys: [], values: [] });
   const keys = JSON.stringify(flat.keys);
   const shape = numbers.get(keys) ?? shapes.push(flat) - 1;
   numbers.set(keys, shape);
-  const changes: Entry["changes"] = {};
-  for (const [at, value] of flat.values.entries()) if (value !== shapes[shape]?.values[at]) changes[at] = value;
-  const secretKeys = record.secretKeys?.length ? record.secretKeys : undefined;
-  return { shape, changes, secretKeys, task: record.task, tags: record.tags, parents: record.parents };
+  const changes = [...flat.values.entries()].filter(([at, value]) => value !== shapes[shape]?.values[at]);
+  const { task, tags, parents, secretKeys } = record;
+  const details = JSON.stringify({ task, tags, parents, secretKeys: secretKeys?.length ? secretKeys : undefined });
+  return {
+    numbers: [shape, Number(details !== "{}"), ...changes.map(([at]) => at)],
+    text: [details, ...changes.map(([, value]) => value)].join("\n"),
+  };
 }
 
 function isUnreadable(error: unknown): boolean {
@@ -63,39 +104,40 @@ export async function readEntries(
   sigs: readonly string[],
   recordIn: (folder: XpFolder, loaded: XpRecord | undefined) => XpRecord | undefined,
   { hasProject, say }: { hasProject: boolean; say?: ((message: string) => void) | undefined },
-): Promise<Index & { problems: string[] }> {
+): Promise<{ shapes: Shape[]; entries: Entry[]; problems: string[] }> {
   // A project can tell more of the secrets in older records, so it must not take what was read without one.
-  const cache = new Cache<Index>(store.dir, hasProject ? "query-index-3" : "query-index-3-bare");
-  const { shapes = [], entries: cached = [] } = (sigs.length >= WORTH_CACHING && cache.read()) || {};
-  const progress = new Progress("Indexing", sigs.length, say);
-  const known = new Map(cached.map((entry) => [entry.sig, entry]));
+  const name = hasProject ? "query-index-4" : "query-index-4-bare";
+  const cache = sigs.length >= WORTH_CACHING ? new RowCache<Shape>(store.dir, name) : undefined;
+  const shapes = cache?.shared ?? [];
   const numbers = new Map(shapes.map((shape, number) => [JSON.stringify(shape.keys), number]));
+  const progress = new Progress("Indexing", sigs.length, say);
   const problems: string[] = [];
-  let fresh = 0;
-  const entryFor = async (sig: string): Promise<Entry | undefined> => {
-    const folder = store.xp(sig);
-    const found = await stat(folder.record.path);
-    const stamp = found && stampFrom(found);
-    if (stamp && known.get(sig)?.stamp === stamp) return known.get(sig);
-    const record = recordIn(folder, found && (await folder.record.loadIfWhole()));
-    const entry = record && { sig, stamp, ...entryOf(record, shapes, numbers) };
-    if (entry && stamp) {
-      known.set(sig, entry);
-      fresh++;
-    }
-    return entry;
-  };
-  const read = await sideBySide(sigs, async (sig) => {
+  const read = async (folder: XpFolder): Promise<Entry | undefined> => {
     try {
-      return await entryFor(sig);
+      const found = await stat(folder.recordPath);
+      const record = recordIn(folder, found && (await folder.record.loadIfWhole()));
+      if (!record) return undefined;
+      const row = rowOf(record, shapes, numbers);
+      if (found) cache?.set(folder.sig, found, row);
+      return new Entry(folder, { ...row, stamp: found && stampIn(found) });
     } catch (error) {
       if (!isUnreadable(error)) throw error;
-      return void problems.push(`Left out ${sig}, whose record cannot be read: ${messageOf(error)}`);
-    } finally {
-      progress.advance();
+      return void problems.push(`Left out ${folder.sig}, whose record cannot be read: ${messageOf(error)}`);
     }
-  });
-  const entries = read.filter((entry) => entry !== undefined);
-  if (fresh >= WORTH_CACHING) cache.write({ shapes, entries: store.sigs().flatMap((sig) => known.get(sig) ?? []) });
-  return { shapes, entries, problems: problems.sort() };
+  };
+  const entryOf = (folder: XpFolder): Soon<Entry | undefined> => {
+    const row = cache?.find(folder.sig);
+    if (!row) return read(folder);
+    return after(stat(folder.recordPath, ifRefused), (now) =>
+      now && row.isOf(now) ? new Entry(folder, row) : read(folder),
+    );
+  };
+  const entries = await sideBySide(sigs, (sig) =>
+    after(entryOf(store.xp(sig)), (entry) => {
+      progress.advance();
+      return entry;
+    }),
+  );
+  cache?.save(() => store.sigs().sort());
+  return { shapes, entries: entries.filter((entry) => entry !== undefined), problems: problems.sort() };
 }

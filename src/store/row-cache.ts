@@ -6,6 +6,8 @@ import { Cache, WORTH_CACHING } from "./cache.js";
 /** Any write changes one of these, and no program can set the time of the last change back. */
 export type Stamp = Pick<fs.Stats, "ino" | "size" | "ctimeMs">;
 
+export const stampIn = ({ ino, size, ctimeMs }: Stamp): Stamp => ({ ino, size, ctimeMs });
+
 export interface Row {
   readonly numbers: ArrayLike<number>;
   readonly text: string;
@@ -105,8 +107,8 @@ export class RowCache<Shared> {
     return position;
   }
 
-  set(sig: string, { ino, size, ctimeMs }: Stamp, row: Row): void {
-    this.added.set(sig, { ...row, stamp: { ino, size, ctimeMs } });
+  set(sig: string, found: Stamp, row: Row): void {
+    this.added.set(sig, { ...row, stamp: stampIn(found) });
   }
 
   /** Keeps the rows of these XPs, in this order, if enough of them are new for that to pay. */

@@ -48,8 +48,10 @@ export interface GridList {
 
 const isSig = (text: string): boolean => /^[0-9a-f]{8,}$/.test(text);
 
+// The second pattern takes milliseconds to compile, which most commands are spared.
 const isGridName = (name: string): boolean =>
-  /^[\p{L}\p{M}\p{N}_][\p{L}\p{M}\p{N}_.+=@ -]{0,199}$/u.test(name) && !name.includes("..");
+  (/^\w[\w.-]{0,199}$/.test(name) || /^[\p{L}\p{M}\p{N}_][\p{L}\p{M}\p{N}_.+=@ -]{0,199}$/u.test(name)) &&
+  !name.includes("..");
 
 export function checkGridName(name: string): void {
   if (!isGridName(name)) {

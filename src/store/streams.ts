@@ -1,6 +1,7 @@
 import { list, stat } from "../base/disk.js";
 import { DoraError } from "../base/errors.js";
 import { listFolder } from "../base/files.js";
+import { after, type Soon } from "../base/soon.js";
 
 const SIMPLE_NAME = /^[\p{L}\p{N}_][\p{L}\p{N}_-]{0,59}$/u;
 
@@ -27,7 +28,7 @@ const namesAmong = (files: readonly string[]): string[] =>
 export const streamNames = (folder: string): string[] => namesAmong(listFolder(`${folder}/.dora/streams`));
 
 /** For many XPs side by side. Most have no streams, and a `stat` finds that out for less than a listing. */
-export async function listStreams(folder: string): Promise<string[]> {
+export function listStreams(folder: string): Soon<string[]> {
   const path = `${folder}/.dora/streams`;
-  return (await stat(path)) ? namesAmong(await list(path)) : [];
+  return after(stat(path), (found) => (found ? list(path).then(namesAmong) : []));
 }

@@ -5,6 +5,7 @@ import * as disk from "../base/disk.js";
 import { codeOf } from "../base/errors.js";
 import { createFile, listFolder, replaceFile, stateText } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
+import { after, type Soon } from "../base/soon.js";
 import type { Tags } from "../xp/experiment.js";
 import { AttemptFiles } from "./attempt-files.js";
 import type { Attempt, Secrets, Spec, Verdict } from "./attempts.js";
@@ -40,6 +41,11 @@ export interface NewAttempt {
   clone: string | undefined;
 }
 
+export interface HistoryFile {
+  found: fs.Stats;
+  isForeign: boolean;
+}
+
 const isSigList = (sigs: unknown): boolean => isStringList(sigs) && sigs.every((sig) => /^[0-9a-f]+$/.test(sig));
 const isXpRecord = (data: Record<string, unknown>): boolean =>
   isStringList(data.argv) &&
@@ -71,8 +77,12 @@ export class XpFolder {
     return `${this.path}/.dora/attempts`;
   }
 
+  get recordPath(): string {
+    return `${this.path}/.dora/xp.json`;
+  }
+
   get record(): StateFile<XpRecord> {
-    return new StateFile(`${this.path}/.dora/xp.json`, isXpRecord);
+    return new StateFile(this.recordPath, isXpRecord);
   }
 
   /** Another XP of the same project. */
@@ -81,11 +91,12 @@ export class XpFolder {
   }
 
   /** Changes whenever the record is written, as it is before each attempt, and when Python Dora submits a job. */
-  async stamp(): Promise<Stamp | undefined> {
-    const record = await disk.stat(this.record.path);
-    if (!record || !pythonDora.isPythonDoraSig(this.sig)) return record;
-    const submittedAt = (await pythonDora.submissionTime(this.path)) ?? 0;
-    return { ino: record.ino, size: record.size + submittedAt, ctimeMs: record.ctimeMs };
+  stamp(): Soon<Stamp | undefined> {
+    return after(disk.stat(this.recordPath), (record): Soon<Stamp | undefined> => {
+      if (!record || !pythonDora.isPythonDoraSig(this.sig)) return record;
+      const { ino, size, ctimeMs } = record;
+      return pythonDora.submissionTime(this.path).then((time = 0) => ({ ino, size: size + time, ctimeMs }));
+    });
   }
 
   readRecord(): XpRecord | undefined {
@@ -153,11 +164,12 @@ export class XpFolder {
    * Our history's file, or Python Dora's, which stands in for it until a job of ours has run. An empty one counts as
    * none, since a runner makes one for every job.
    */
-  async findHistory(): Promise<{ found: fs.Stats; isForeign: boolean } | undefined> {
-    const own = await disk.stat(this.historyPath);
-    const older = own ? undefined : pythonDora.olderHistoryPath(this.historyPath);
-    const found = older ? await disk.stat(older) : own;
-    return found?.size ? { found, isForeign: !own } : undefined;
+  findHistory(): Soon<HistoryFile | undefined> {
+    const path = this.historyPath;
+    return after(disk.stat(path), (own) => {
+      const older = own ? undefined : pythonDora.olderHistoryPath(path);
+      return after(older ? disk.stat(older) : own, (found) => (found?.size ? { found, isForeign: !own } : undefined));
+    });
   }
 
   async hasForeignJob(): Promise<boolean> {

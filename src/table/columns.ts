@@ -69,11 +69,11 @@ function cellText(value: unknown, format: (value: number) => string): string {
   return typeof value === "string" ? value : strictJson(value);
 }
 
-function formatterOf(format: unknown): (value: number) => string {
+function formatterOf(format: MetricColumn["format"]): (value: number) => string {
   if (format === undefined) return usualNumber;
-  if (typeof format === "function") return format as (value: number) => string;
+  if (typeof format === "function") return format;
   try {
-    return numbers.format(format as string);
+    return numbers.format(format);
   } catch {
     throw new DoraError(`"${format}" is not a number format. Use one such as ".3f", ".1%" or ".2e".`);
   }
@@ -114,6 +114,7 @@ export function leavesOf(
       ["format", "align", ...("group" in column ? ["group", "columns"] : ["key", "title"])],
       "A column",
     );
+    // Its keys are checked above, and its align and format below.
     const { format, align = "right", key, title = key } = { ...inherited, ...column } as MetricColumn;
     if (align !== "left" && align !== "right")
       throw new DoraError(`A column's align is "left" or "right", not "${align}".`);

@@ -1,6 +1,5 @@
-import { createRequire } from "node:module";
 import type { Align } from "./columns.js";
-import { widthOf } from "./style.js";
+import { isPlain, widthOf } from "./style.js";
 
 export interface Sheet {
   widths: number[];
@@ -14,15 +13,25 @@ const MAX_ROWS_FOR_LIBRARY = 100;
 const GAP = "  ";
 
 export function drawByPadding({ widths, aligns, rows }: Sheet): string[] {
-  const pad = (cell: string, column: number): string => {
-    const space = " ".repeat(Math.max(0, (widths[column] ?? 0) - widthOf(cell)));
-    return aligns[column] === "right" ? space + cell : cell + space;
+  const padded = (cells: readonly string[], measure?: (cell: string) => number): string => {
+    let line = "";
+    for (let column = 0; column < cells.length; column++) {
+      const cell = cells[column] ?? "";
+      const length = (widths[column] ?? 0) + (measure ? cell.length - measure(cell) : 0);
+      line += (aligns[column] === "right" ? cell.padStart(length) : cell.padEnd(length)) + GAP;
+    }
+    return line.trimEnd();
   };
-  return Array.from({ length: rows.length }, (_, line) => (rows.at(line) ?? []).map(pad).join(GAP).trimEnd());
+  return Array.from({ length: rows.length }, (_, at) => {
+    const cells = rows.at(at) ?? [];
+    // Most lines are plain, and then no cell needs measuring.
+    const line = padded(cells);
+    return isPlain(line) ? line : padded(cells, widthOf);
+  });
 }
 
 export function drawWithLibrary({ widths, aligns, rows }: Sheet): string[] {
-  const Table: typeof import("cli-table3") = createRequire(import.meta.url)("cli-table3");
+  const Table: typeof import("cli-table3") = require("cli-table3");
   const borders = ["top", "bottom"].flatMap((side) => [side, `${side}-mid`, `${side}-left`, `${side}-right`]);
   const none = [...borders, "left", "left-mid", "mid", "mid-mid", "right", "right-mid"].map((name) => [name, ""]);
   const table = new Table({

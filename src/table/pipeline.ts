@@ -27,9 +27,9 @@ function clock(minutes: number): string {
 
 function schedule(steps: readonly Step[]): Map<string, Node> {
   const nodes = new Map(steps.map((step, row): [string, Node] => [step.sig, { ...step, row, end: 0 }]));
-  for (const sig of parentsFirst([...nodes.keys()], (key) => nodes.get(key)?.parents).order) {
-    const node = nodes.get(sig) as Node;
-    node.under = latest(node.parents.flatMap((parent) => nodes.get(parent) ?? []));
+  const parentsOf = ({ parents }: Node): Node[] => parents.flatMap((sig) => nodes.get(sig) ?? []);
+  for (const node of parentsFirst([...nodes.values()], parentsOf).order) {
+    node.under = latest(parentsOf(node));
     node.end = (node.under?.end ?? 0) + (node.minutes ?? 0);
   }
   return nodes;

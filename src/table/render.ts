@@ -66,6 +66,8 @@ const TINTS = {
 const MAX_METRICS = 500;
 const MAX_CELL = 200;
 
+const shortened = (text: string): string => (text.length > MAX_CELL ? `${text.slice(0, MAX_CELL)}…` : text);
+
 function field(title: string, align: Align, cells: string[], group = ""): Field {
   const plain = isPlain(cells.join(""));
   const shown = plain ? cells : cells.map(printable);
@@ -123,43 +125,38 @@ function fieldsOf(
   const meta = (look?.meta ?? USUAL_META).map(
     (column): Field => ({ ...styled(of(column.title, column.align, texts[column.key]), column), key: column.key }),
   );
-  for (const key of distinctIn(all, (row) => Object.keys(row.tags)))
-    meta.push(of(key, "left", (row) => String(row.tags[key] ?? "")));
-  if (commitsOf(all).length > 1)
-    meta.push(of("commit", "left", (row) => row.commit?.replace(/(\w{7})\w+/g, "$1") ?? ""));
+  for (const key of tagKeysOf(all)) meta.push(of(key, "left", (row) => String(row.tags[key] ?? "")));
+  if (commitCount(all) > 1) meta.push(of("commit", "left", (row) => row.commit?.replace(/(\w{7})\w+/g, "$1") ?? ""));
   if (all.some((row) => row.restarts > 0)) meta.push(of("restarts", "right", (row) => String(row.restarts || "")));
   meta.push(of("epoch", "right", (row) => String(row.epochs || "")));
   const metrics = leaves.flatMap((leaf, index, list) => {
     const plain = field(
       leaf.title,
       leaf.align,
-      rows
-        .map((row) => leaf.text(row.values))
-        .map((text) => (text.length > MAX_CELL ? `${text.slice(0, MAX_CELL)}…` : text)),
+      rows.map((row) => shortened(leaf.text(row.values))),
       leaf.group,
     );
     const column = styled(plain, leaf);
     if (leaf.group === list[index - 1]?.group) return { ...column, group: "" };
     return [
-      field(
-        "|",
-        "left",
-        rows.map(() => "|"),
-      ),
+      { ...field("|", "left", []), cells: new Array<string>(rows.length).fill("|") },
       { ...column, width: Math.max(column.width, widthOf(column.group)) },
     ];
   });
   return { meta, metrics };
 }
 
-/** The distinct values that `rows` have. */
-function distinctIn(rows: readonly Row[], valuesOf: (row: Row) => readonly string[]): string[] {
-  const found = new Set<string>();
-  for (const row of rows) for (const value of valuesOf(row)) found.add(value);
-  return [...found];
+function tagKeysOf(rows: readonly Row[]): Set<string> {
+  const keys = new Set<string>();
+  for (const { tags } of rows) for (const key in tags) keys.add(key);
+  return keys;
 }
 
-const commitsOf = (rows: readonly Row[]): string[] => distinctIn(rows, ({ commit }) => (commit ? [commit] : []));
+function commitCount(rows: readonly Row[]): number {
+  const commits = new Set<string>();
+  for (const { commit } of rows) if (commit) commits.add(commit);
+  return commits.size;
+}
 
 function progressLine(rows: readonly Row[], { width, colors }: Screen): string {
   const byState = new Map<State, number>();
@@ -206,13 +203,16 @@ function bodyOf(
   };
   const lines = fields.some((item) => item.wrap) ? rows.flatMap((_, at) => linesOf(at)) : undefined;
   if (lines && lines.length <= room) return lines;
-  return { length: rows.length, at: (at) => fields.map((item) => paint(item, item.cells[at] ?? "", at)) };
+  const isBare = !Number.isFinite(width) && !colors.isColorSupported && !fields.some((item) => item.isCentered);
+  const cellsOf = (at: number): string[] =>
+    fields.map((item) => (isBare ? (item.cells[at] ?? "") : paint(item, item.cells[at] ?? "", at)));
+  return { length: rows.length, at: cellsOf };
 }
 
 export function render(snapshot: Snapshot, screen: Screen): string[] {
   const { width, height, colors } = screen;
   const line = (text: string): string => truncate(printable(text), width);
-  const commits = commitsOf(snapshot.rows).length;
+  const commits = commitCount(snapshot.rows);
   const warnings = [...snapshot.warnings, ...(commits > 1 ? [`This grid mixes ${commits} commits.`] : [])];
   const leaves = snapshot.leaves ?? foundLeaves(snapshot.rows.map((row) => row.values));
   if (leaves.length > MAX_METRICS)

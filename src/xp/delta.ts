@@ -23,15 +23,18 @@ const EMPTY: Dict = new Map();
 
 /** New branches are listed leaf by leaf, so that a signature survives their later addition to the defaults. */
 function collect(before: Dict, after: Dict, prefix: readonly string[], isExcluded: Exclusion, changes: Change[]): void {
-  for (const [key, value] of after) {
+  let kept = 0;
+  after.forEach((value, key) => {
     const old = before.get(key);
-    if (old === value) continue;
-    const path = prefix.concat(key);
-    if (isExcluded(path.join("."))) continue;
+    if (old !== undefined) kept++;
+    if (old === value) return;
+    const path = prefix.length > 0 ? prefix.concat(key) : [key];
+    if (isExcluded(path.join("."))) return;
     if (isDict(value) && (value.size > 0 || isDict(old))) {
       collect(isDict(old) ? old : EMPTY, value, path, isExcluded, changes);
     } else if (old === undefined || !sameValue(old, value)) changes.push({ kind: "value", path, value });
-  }
+  });
+  if (kept === before.size) return;
   for (const key of before.keys()) {
     if (after.has(key)) continue;
     const path = prefix.concat(key);

@@ -48,9 +48,13 @@ export function nameAll(deltas: readonly Delta[], part: (change: Change) => stri
     a.path.every((key, at) => key === b.path[at]) &&
     sameValue(a.value, b.value);
   const common = first.filter((change) => deltas.every((delta) => delta.some((other) => matches(change, other))));
-  const join = (changes: Delta): string => changes.map(part).filter(Boolean).join(" ");
-  return {
-    base: join(common),
-    nameOf: (at) => join((deltas[at] ?? []).filter((change) => !common.some((other) => matches(change, other)))),
+  const join = (changes: Delta, leftOut: Delta): string => {
+    let name = "";
+    for (const change of changes) {
+      const text = leftOut.some((other) => matches(change, other)) ? "" : part(change);
+      if (text) name = name ? `${name} ${text}` : text;
+    }
+    return name;
   };
+  return { base: join(common, []), nameOf: (at) => join(deltas[at] ?? [], common) };
 }

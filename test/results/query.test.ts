@@ -94,14 +94,15 @@ describe.concurrent("dora query", () => {
     const store = storeXps(project, many(40));
     const seeds = async () =>
       (await rows(project, "--dir", "outputs", "config.seed > 37", "-c", "config.seed")).flatMap(Object.values);
-    const index = project.path("outputs/.dora/cache/query-index-3-bare");
+    const index = project.path("outputs/.dora/cache/query-index-4-bare");
     expect(await seeds()).toEqual([38, 39]);
-    const indexed = project.read(index);
+    const indexed = fs.readFileSync(index, "latin1");
+    expect(indexed).toContain("\n39");
     storeXps(project, [{ config: { seed: 50 } }], 0);
     storeXps(project, [{ config: { seed: 60, model: { depth: 2 } } }], 40);
     fs.rmSync(store.xp(sigOf(38)).path, { recursive: true });
     expect((await seeds()).sort()).toEqual([39, 50, 60]);
-    fs.writeFileSync(index, indexed.replace('"39"', '"99"'));
+    fs.writeFileSync(index, indexed.replace("\n39", "\n99"), "latin1");
     fs.writeFileSync(`${store.xp(sigOf(5)).path}/.dora/xp.json`, "{");
     expect((await seeds()).sort()).toEqual([39, 50, 60]);
     expect((await project.ok("query --dir outputs --diff")).stderr).toContain(`Left out ${sigOf(5)}`);

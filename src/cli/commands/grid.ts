@@ -4,7 +4,6 @@ import { UsageError } from "../../base/errors.js";
 import { count, shellWord } from "../../base/text.js";
 import { shownPath } from "../../base/user-code.js";
 import { listGrids } from "../../grid/files.js";
-import { makeFolders } from "../../library/exchange.js";
 import { selectedXps, stepsOf, storedXps, xpOfRow } from "../../library/grid-rows.js";
 import { lookAt } from "../../library/look.js";
 import { type OpenGrid, openGrid } from "../../library/open-grid.js";
@@ -144,6 +143,7 @@ async function showRow(project: Workspace, grid: OpenGrid, row: number, flags: F
 }
 
 async function init(project: Workspace, grid: OpenGrid): Promise<void> {
+  const { makeFolders } = await import("../../library/exchange.js");
   const made = await makeFolders(project, selectedXps(grid), say);
   say(`Made ${count(made, "XP folder")}. Nothing was submitted or cancelled.`);
 }

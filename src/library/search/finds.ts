@@ -26,7 +26,8 @@ function sieveFor(project: Workspace, definition: SearchDefinition): (xp: Stored
     return isEverywhere && isPlain && !isExcluded(path.join(".")) && !keys.includes(path.join("."));
   });
   const expected = fixed.map(([path, value]) => [`config.${path.join(".")}`, toPlain(value)] as const);
-  return (xp) => xp.entry.task === name && expected.every(([field, value]) => isDeepStrictEqual(xp.get(field), value));
+  return (xp) =>
+    xp.entry.details.task === name && expected.every(([field, value]) => isDeepStrictEqual(xp.get(field), value));
 }
 
 export async function findsFor(project: Workspace, record: SearchRecord): Promise<SearchRecord["finds"]> {

@@ -30,7 +30,7 @@ function* call<T>(now: () => T, later: () => Promise<T>): Steps<T | undefined> {
 export const stat = (path: string): Steps<fs.Stats | undefined> =>
   call(
     () => fs.statSync(path, { throwIfNoEntry: false }),
-    () => disk.stat(path),
+    async () => disk.stat(path),
   );
 
 export const list = (path: string): Steps<fs.Dirent[] | undefined> =>
