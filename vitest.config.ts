@@ -19,6 +19,9 @@ export default defineConfig({
     setupFiles: ["test/support/setup.ts"],
     testTimeout: 300_000,
     hookTimeout: 180_000,
+    // A new process for each file would load the same libraries a hundred times.
+    isolate: false,
+    restoreMocks: true,
     sequence: { sequencer: LongestFirst },
     // Most tests wait for jobs, so more of them than there are cores can run at once.
     maxWorkers: 4,

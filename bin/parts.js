@@ -7,7 +7,7 @@ const { Script } = require("node:vm");
 const filename = join(__dirname, "../dist/bundle.js");
 // Another version of Node than the one that built the cache ignores it, and compiles the source.
 const cachedData = fs.readFileSync(join(__dirname, "../dist/bundle.cache"));
-const script = new Script(fs.readFileSync(filename, "utf8"), { filename, cachedData });
+const script = new Script(fs.readFileSync(filename, "latin1"), { filename, cachedData });
 script.runInThisContext()(require, (id) => import(id), pathToFileURL(filename).href, exports);
 
 // A job's own modules may import the installed package. They must get the release that runs the job.

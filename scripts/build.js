@@ -59,8 +59,12 @@ const { metafile } = await build({
   banner: { js: '(function (require, importNatively, scriptUrl, parts) { "use strict";' },
   footer: { js: "})" },
 });
+const source = fs.readFileSync("dist/bundle.js", "utf8");
+// One such character doubles the memory that the source takes. esbuild escapes them everywhere but in patterns.
+const wide = source.split("\n").find((line) => Buffer.byteLength(line) > line.length);
+if (wide) throw new Error(`Write what is not ASCII here as \\u escapes: ${wide}`);
 // Stack traces show the name in the cache. With this prefix, its frames count as internal and not as the user's.
-const script = new vm.Script(fs.readFileSync("dist/bundle.js", "utf8"), { filename: "node:dora-xp" });
+const script = new vm.Script(source, { filename: "node:dora-xp" });
 fs.writeFileSync("dist/bundle.cache", script.createCachedData());
 
 const exported = Object.keys(createRequire(import.meta.url)("../bin/parts.js").index());

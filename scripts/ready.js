@@ -1,5 +1,6 @@
-// Installs the dependencies if they are missing, then builds, so that each README command works in a fresh clone.
+// Installs missing dependencies, and builds if the source has changed, so that each README command works in a fresh clone.
 import { execFileSync } from "node:child_process";
+import { createHash } from "node:crypto";
 import fs from "node:fs";
 
 // `npm install --global GIT_URL` prepares its temporary clone with the global mode still on. It then installs no build
@@ -16,6 +17,24 @@ function removeLinkToTemporaryClone() {
   fs.mkdirSync(link);
 }
 
+const SOURCE_FOLDERS = ["bin", "python/dora", "python/dora_xp", "scripts", "src"];
+const SOURCE_FILES = ["package.json", "package-lock.json", "tsconfig.json", "tsconfig.build.json"];
+const BUILT_FROM = "dist/built-from";
+
+function digestOfSource() {
+  const inFolder = (folder) => fs.readdirSync(folder, { recursive: true }).map((name) => `${folder}/${name}`);
+  const hash = createHash("sha1").update(process.version);
+  for (const path of [...SOURCE_FILES, ...SOURCE_FOLDERS.flatMap(inFolder)].sort()) {
+    const isSource = !path.includes("__pycache__") && fs.statSync(path, { throwIfNoEntry: false })?.isFile();
+    if (isSource) hash.update(path).update(fs.readFileSync(path));
+  }
+  return hash.digest("hex");
+}
+
 if (!fs.existsSync("node_modules/esbuild")) npm("ci", "--include=dev", "--no-audit", "--no-fund", "--ignore-scripts");
-npm("run", "--silent", "build");
+const digest = digestOfSource();
+if (!fs.existsSync(BUILT_FROM) || fs.readFileSync(BUILT_FROM, "utf8") !== digest) {
+  npm("run", "--silent", "build");
+  fs.writeFileSync(BUILT_FROM, digest);
+}
 if (/_cacache\/tmp\/git-clone/.test(process.cwd())) removeLinkToTemporaryClone();

@@ -2,6 +2,7 @@ import fs from "node:fs";
 import { createRequire } from "node:module";
 import { hostname, userInfo } from "node:os";
 import { codeOf } from "./errors.js";
+import { quietly, readProc, statFields } from "./proc-files.js";
 
 /** Names one process for good: a pid alone is reused, and means nothing on another host. */
 export interface ProcessId {
@@ -24,16 +25,6 @@ export const TREE_VARIABLE = "DORA_PROCESS_TREE";
 
 const HAS_PROC = process.platform === "linux";
 
-function quietly(read: () => string): string {
-  try {
-    return read();
-  } catch {
-    return "";
-  }
-}
-
-const readProc = (path: string): string => quietly(() => fs.readFileSync(`/proc/${path}`, "utf8"));
-
 function psRows(selection: string[]): ProcessRow[] {
   const { execFileSync }: typeof import("node:child_process") = createRequire(import.meta.url)("node:child_process");
   const options = { encoding: "utf8", env: { PATH: process.env.PATH, LC_ALL: "C", TZ: "UTC" } } as const;
@@ -47,9 +38,8 @@ function psRows(selection: string[]): ProcessRow[] {
 
 function rowOf(pid: number): ProcessRow | undefined {
   if (!HAS_PROC) return psRows(["-p", String(pid)])[0];
-  const stat = readProc(`${pid}/stat`);
-  const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
-  if (!stat || fields[0] === "Z") return undefined;
+  const fields = statFields(pid);
+  if (fields.length === 0 || fields[0] === "Z") return undefined;
   return { pid, parent: Number(fields[1]), session: Number(fields[3]), started: fields[19] ?? "" };
 }
 

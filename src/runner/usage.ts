@@ -1,13 +1,6 @@
 // What a program uses, as Linux tells it. Elsewhere, nothing is known.
 import fs from "node:fs";
-
-function read(path: string): string {
-  try {
-    return fs.readFileSync(path, "utf8");
-  } catch {
-    return "";
-  }
-}
+import { readProc, readQuietly, statFields } from "../base/proc-files.js";
 
 const numberAfter = (label: RegExp, text: string): number => Number(label.exec(text)?.[1] ?? 0);
 
@@ -15,8 +8,7 @@ const numberAfter = (label: RegExp, text: string): number => Number(label.exec(t
 const TICKS_PER_SECOND = 100;
 
 function ticksOfEndedChildren(): number {
-  const stat = read("/proc/self/stat");
-  const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+  const fields = statFields("self");
   return Number(fields[13] ?? 0) + Number(fields[14] ?? 0);
 }
 
@@ -25,9 +17,8 @@ let countedTicks = 0;
 function withDescendants(root: number): number[] {
   const pids = [root];
   for (const pid of pids) {
-    const threads = fs.existsSync(`/proc/${pid}`) ? listThreads(pid) : [];
-    for (const thread of threads)
-      pids.push(...(read(`/proc/${pid}/task/${thread}/children`).match(/\d+/g) ?? []).map(Number));
+    for (const thread of listThreads(pid))
+      pids.push(...(readProc(`${pid}/task/${thread}/children`).match(/\d+/g) ?? []).map(Number));
   }
   return pids;
 }
@@ -45,11 +36,11 @@ let eventsPath: string | undefined;
 /** How many processes of this job's control group the kernel has killed for memory. */
 function memoryKills(): number {
   if (eventsPath === undefined) {
-    const groups = read("/proc/self/cgroup");
+    const groups = readProc("self/cgroup");
     const [older, newer] = [/^\d+:memory:(.*)/m, /^0::(.*)/m].map((line) => line.exec(groups)?.[1]);
     eventsPath = older ? `/sys/fs/cgroup/memory${older}/memory.oom_control` : `/sys/fs/cgroup${newer}/memory.events`;
   }
-  return numberAfter(/^oom_kill (\d+)/m, read(eventsPath));
+  return numberAfter(/^oom_kill (\d+)/m, readQuietly(eventsPath));
 }
 
 /** Measures one program from its start. */
@@ -68,7 +59,7 @@ export class Meter {
   private sampleSoon(): void {
     const pause = Math.min(5000, Math.max(50, (Date.now() - this.began) / 10));
     this.timer = setTimeout(() => {
-      const statuses = withDescendants(this.pid).map((pid) => read(`/proc/${pid}/status`));
+      const statuses = withDescendants(this.pid).map((pid) => readProc(`${pid}/status`));
       const together = statuses.reduce((sum, text) => sum + numberAfter(/^VmRSS:\s*(\d+)/m, text), 0);
       // Each process knows its own peak, even if that fell between two samples.
       const alone = statuses.map((text) => numberAfter(/^VmHWM:\s*(\d+)/m, text));

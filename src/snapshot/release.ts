@@ -15,7 +15,7 @@ interface Release {
 
 const LIST = "dist/release.json";
 const RUNNER = "dist/runner.js";
-/** About three times the size of a copy, which must not take the last room from running jobs. */
+/** About twice the size of a copy, which must not take the last room from running jobs. */
 const ROOM_NEEDED = 12 * 2 ** 20;
 
 const readRelease = (): Release => JSON.parse(fs.readFileSync(packageFile(LIST), "utf8"));
