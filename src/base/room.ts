@@ -1,3 +1,4 @@
+// Tells when the disk is full, or a quota used up.
 import fs from "node:fs";
 import { join } from "node:path";
 import { codeOf } from "./errors.js";

@@ -1,3 +1,4 @@
+// Loads and calls a user's files, and names their lines in errors.
 import { isUtf8 } from "node:buffer";
 import fs from "node:fs";
 import { createRequire } from "node:module";

@@ -1,3 +1,4 @@
+// What most commands need: printing, the project, the flags for rules, and asking for confirmation.
 import { type Command, InvalidArgumentError } from "commander";
 import { DoraError } from "../base/errors.js";
 import { sayOn } from "../base/progress.js";

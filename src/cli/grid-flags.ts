@@ -1,7 +1,7 @@
 import { type Command, Option } from "commander";
 import type { OpenGrid } from "../library/open-grid.js";
 import type { Workspace } from "../project/workspace.js";
-import type { Snapshot } from "../table/render.js";
+import type { Frame } from "../table/render.js";
 import { collect, type FormatFlags, formatOption, printTable } from "./table-flags.js";
 
 export interface GridTableFlags extends FormatFlags {
@@ -22,9 +22,9 @@ export function withGridTableFlags(command: Command): Command {
 
 export interface GridOutput {
   /** Applied to each table that is shown. */
-  arrange?: (snapshot: Snapshot) => Snapshot;
+  arrange?: (frame: Frame) => Frame;
   /** Takes the place of the live table. */
-  printOnce?: (snapshot: Snapshot) => Promise<void>;
+  printOnce?: (frame: Frame) => Promise<void>;
 }
 
 /** Call it before anything is submitted: it refuses flags that make no sense. */
@@ -34,7 +34,7 @@ export async function gridOutput(project: Workspace, grid: OpenGrid, flags: Grid
   if (!isOnce && !sort) return {};
   const { GridTabulator } = await import("../library/grid-table.js");
   const tabulator = new GridTabulator(project, grid, { sort, groupBy, agg });
-  if (!isOnce) return { arrange: (snapshot) => tabulator.sorted(snapshot) };
+  if (!isOnce) return { arrange: (frame) => tabulator.sorted(frame) };
   const formatted = format === "markdown" || format === "latex";
-  return { printOnce: (snapshot) => printTable(tabulator.table(snapshot, { formatted }), flags) };
+  return { printOnce: (frame) => printTable(tabulator.table(frame, { formatted }), flags) };
 }

@@ -1,3 +1,4 @@
+// `xp.link`, through which a program reads and extends its history of metrics.
 import { isRecord } from "../base/collections.js";
 import { DoraError } from "../base/errors.js";
 import { numericJson, parsePlain } from "../config/json.js";

@@ -1,3 +1,4 @@
+// The functions of Hydra's override grammar, such as range(), choice() and int().
 import { globToRegExp, shortList } from "../base/text.js";
 import { LiteralError, scalarOf } from "./literal.js";
 import { byCodePoint, pythonStr } from "./python-text.js";

@@ -1,3 +1,4 @@
+// The interface of every kind of config: it turns arguments into values.
 import type { Dict, Value } from "./value.js";
 
 /** How a `command` receives its config. */

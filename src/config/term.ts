@@ -1,3 +1,4 @@
+// Parses the right side of an override, which may be a value, a function call or a sweep.
 import { type Element, FUNCTIONS, FunctionError, isSweep, type Term } from "./functions.js";
 import { LiteralError, LiteralReader, trimmed } from "./literal.js";
 import { MAX_DEPTH, type Value } from "./value.js";

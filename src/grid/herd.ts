@@ -1,3 +1,5 @@
+// Gathers the XPs that a grid's launchers ask for, and gives the grid a handle on each.
+
 import { ArgumentError, DoraError } from "../base/errors.js";
 import { parentsFirst } from "../base/graph.js";
 import { userCodeError, userLine } from "../base/user-code.js";
@@ -10,42 +12,10 @@ import type { SearchDefinition } from "../store/searches.js";
 import type { Contest } from "../xp/contest.js";
 import type { Experiment, Tags } from "../xp/experiment.js";
 import { MARK } from "../xp/references.js";
+import { type Binding, type Callee, callSite, type Site } from "./call-site.js";
 
 const MAX_XPS = 100_000;
 const MAX_CALLS = 5 * MAX_XPS;
-
-export type Callee = (...args: never[]) => unknown;
-type Site = { stack?: string; place?: string };
-
-/** Arguments bound by one call, and where that call was made. */
-export interface Binding {
-  argv: readonly string[];
-  site: Site;
-  parent: Binding | undefined;
-}
-
-let foreignSite: Site | undefined;
-
-/** Makes launcher calls on behalf of code in another language, at this file and line. */
-export function calledFrom<T>(place: string, call: () => T): T {
-  foreignSite = { place };
-  try {
-    return call();
-  } finally {
-    foreignSite = undefined;
-  }
-}
-
-/** The stack at a launcher's caller. It is turned into text only if an error needs it. */
-export function callSite(callee: Callee): Site {
-  if (foreignSite) return foreignSite;
-  const site = {};
-  const limit = Error.stackTraceLimit;
-  Error.stackTraceLimit = 3;
-  Error.captureStackTrace(site, callee);
-  Error.stackTraceLimit = limit;
-  return site;
-}
 
 /** What a launcher carries to each XP that it asks for. */
 export interface LauncherSettings {
@@ -64,7 +34,7 @@ export interface AskedSearch {
   usedRanking?: readonly (readonly string[])[];
 }
 
-interface Request extends LauncherSettings {
+interface AskedXp extends LauncherSettings {
   argv: string[];
   array: number | undefined;
   site?: Site;
@@ -84,10 +54,10 @@ const PLACEHOLDER = /dora-xp:call(\d+)x/g;
 
 export class Handle implements XpHandle {
   readonly #herd: Herd;
-  readonly #request: Request;
+  readonly #request: AskedXp;
   readonly #number: number;
 
-  constructor(herd: Herd, request: Request, number: number) {
+  constructor(herd: Herd, request: AskedXp, number: number) {
     this.#herd = herd;
     this.#request = request;
     this.#number = number;
@@ -128,11 +98,10 @@ export class Handle implements XpHandle {
   }
 }
 
-/** Gathers the XPs that a grid's launchers ask for. */
 export class Herd {
   private readonly wanted = new Map<string, Wanted>();
   /** For a config that takes an interpreter to ask: the calls so far, of which the first `resolved` are known. */
-  private readonly queued: Request[] = [];
+  private readonly queued: AskedXp[] = [];
   private resolved = 0;
   /** An error that carries its place already. A grid that catches it still fails. */
   failure: DoraError | undefined;
@@ -216,7 +185,7 @@ export class Herd {
         );
       }
     }
-    const request: Request = { bound, resources, after, tags, contest, argv, array: array?.id };
+    const request: AskedXp = { bound, resources, after, tags, contest, argv, array: array?.id };
     if (this.project.main.source.prefetch) {
       request.site = callSite(callee);
       this.queued.push(request);
@@ -227,7 +196,7 @@ export class Herd {
   /** Asks the config about as many XPs at once as it can: all but those that name an XP of the same batch. */
   resolveQueued(): void {
     if (this.failure) throw this.failure;
-    const fill = (request: Request): boolean => {
+    const fill = (request: AskedXp): boolean => {
       request.argv = request.argv.map((word) =>
         word.replace(PLACEHOLDER, (text, number: string) => {
           const xp = this.queued[Number(number)]?.xp;
@@ -247,7 +216,7 @@ export class Herd {
     for (const request of batch) this.guard(request.site ?? {}, () => this.admit(request));
   }
 
-  private admit(request: Request): void {
+  private admit(request: AskedXp): void {
     const { resources, after, tags, array, contest } = request;
     request.xp ??= this.project.experiment(request.argv);
     const { xp } = request;

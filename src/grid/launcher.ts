@@ -5,15 +5,8 @@ import type { Task } from "../project/task.js";
 import { TASK_WORD } from "../project/workspace.js";
 import { withResources } from "../schedulers/resources.js";
 import type { Tags } from "../xp/experiment.js";
-import {
-  type Binding,
-  type Callee,
-  callSite,
-  Handle,
-  type Herd,
-  type LauncherSettings,
-  type XpHandle,
-} from "./herd.js";
+import { type Binding, type Callee, callSite } from "./call-site.js";
+import { Handle, type Herd, type LauncherSettings, type XpHandle } from "./herd.js";
 import type { AnyLauncher } from "./launcher-types.js";
 import { launchPipeline } from "./pipeline.js";
 import { openContest, openSearch } from "./search.js";

@@ -5,14 +5,15 @@ import { camelCase } from "../base/text.js";
 import { toValue } from "../config/value.js";
 import { fromWire, type Wire } from "../project/python/protocol.js";
 import { pythonResources } from "../project/yaml-project.js";
-import { calledFrom, type Herd } from "./herd.js";
+import { calledFrom } from "./call-site.js";
+import type { Herd } from "./herd.js";
 import { rootLauncher } from "./launcher.js";
 
 /**
  * One call. Objects are numbered: 0 is the first launcher, and each step's result takes the next number. The method
  * has its Python name, and with none the object itself is called. `place` is the caller's file and line.
  */
-export type Step = [object: number, method: string, args: Sent[], place: string];
+export type NotedCall = [object: number, method: string, args: Sent[], place: string];
 
 /** Arguments are JSON, with tags for an earlier result, for what JSON lacks, and for objects. */
 type Sent = Wire | Sent[] | { object: number } | { dict: Pairs } | { ordered: Pairs } | { resources: { dict: Pairs } };
@@ -39,7 +40,7 @@ export class PythonLauncher {
     return Object.fromEntries(pairs.map(([key, item]) => [key, this.decode(item)]));
   }
 
-  private perform([number, name, sent]: Step): unknown {
+  private perform([number, name, sent]: NotedCall): unknown {
     const object = this.objects[number];
     const args = sent.map((item) => this.decode(item));
     // A `with` block has no function to hand to jobArray.
@@ -50,7 +51,7 @@ export class PythonLauncher {
   }
 
   /** Gives the object numbered `read`, if Python needs it now. As ever, an error fails the grid even if it is caught. */
-  replay(steps: readonly Step[], read?: number | null): unknown {
+  replay(steps: readonly NotedCall[], read?: number | null): unknown {
     const { herd } = this;
     for (const step of steps) {
       if (herd.failure) break;

@@ -7,7 +7,7 @@ import { type Fields, namesIn, type Section, sectionOf } from "../results/fields
 import { CurveCache, XpMetrics } from "../results/metrics.js";
 import { isGrouped, sortXps, type Table, type TableOptions, tabulate } from "../results/tabulate.js";
 import { foundLeaves, type Leaf } from "../table/columns.js";
-import type { Row, Snapshot } from "../table/render.js";
+import type { Frame, Row } from "../table/render.js";
 import type { OpenGrid } from "./open-grid.js";
 import { historyOf } from "./views.js";
 
@@ -90,12 +90,12 @@ export class GridTabulator {
   }
 
   /** A metric that no XP has logged yet is empty, with a note, since jobs are running by now. */
-  private withRows<T>(snapshot: Snapshot, use: (rows: RowFields[]) => T): { result: T; notes: string[] } {
-    const leaves = snapshot.leaves ?? foundLeaves(snapshot.rows.map((row) => row.values));
+  private withRows<T>(frame: Frame, use: (rows: RowFields[]) => T): { result: T; notes: string[] } {
+    const leaves = frame.leaves ?? foundLeaves(frame.rows.map((row) => row.values));
     const columns = new Map(leaves.map((leaf) => [nameOf(leaf), leaf]));
     const cache = new CurveCache();
     const rowsWith = (absent: null | undefined): RowFields[] =>
-      snapshot.rows.map((row) => {
+      frame.rows.map((row) => {
         const history = () => historyOf(this.project, row.sig).slice(0, row.epochs);
         const metrics = new XpMetrics(this.project.store.xp(row.sig), history, cache);
         return new RowFields(row, this.xpAt(row.index), columns, metrics, absent);
@@ -104,31 +104,31 @@ export class GridTabulator {
       return { result: use(rowsWith(undefined)), notes: [] };
     } catch (error) {
       if (!(error instanceof UsageError)) throw error;
-      const hasStarted = snapshot.rows.some((row) => row.epochs > 0);
+      const hasStarted = frame.rows.some((row) => row.epochs > 0);
       return { result: use(rowsWith(null)), notes: hasStarted ? [error.message] : [] };
     }
   }
 
-  sorted(snapshot: Snapshot): Snapshot {
+  sorted(frame: Frame): Frame {
     try {
-      const { result, notes } = this.withRows(snapshot, (rows) => sortXps(rows, this.options.sort ?? []));
-      return { ...snapshot, rows: result.map(({ row }) => row), warnings: [...snapshot.warnings, ...notes] };
+      const { result, notes } = this.withRows(frame, (rows) => sortXps(rows, this.options.sort ?? []));
+      return { ...frame, rows: result.map(({ row }) => row), warnings: [...frame.warnings, ...notes] };
     } catch (error) {
       if (!(error instanceof UsageError)) throw error;
-      return { ...snapshot, warnings: [...snapshot.warnings, error.message] };
+      return { ...frame, warnings: [...frame.warnings, error.message] };
     }
   }
 
   /** With `formatted`, the grid's columns have the number formats that it gave them. */
-  table(snapshot: Snapshot, { formatted = false } = {}): Table {
+  table(frame: Frame, { formatted = false } = {}): Table {
     const grouped = isGrouped(this.options);
-    const { result, notes } = this.withRows(snapshot, (rows) =>
+    const { result, notes } = this.withRows(frame, (rows) =>
       tabulate(rows, this.options, () => [...USUAL, ...namesIn(rows, ["metric"])]),
     );
-    const byIndex = new Map(snapshot.rows.map((row) => [row.index, row.values]));
-    for (const leaf of formatted && !grouped ? (snapshot.leaves ?? []) : []) {
+    const byIndex = new Map(frame.rows.map((row) => [row.index, row.values]));
+    for (const leaf of formatted && !grouped ? (frame.leaves ?? []) : []) {
       for (const row of result.rows) row[nameOf(leaf)] = leaf.text(byIndex.get(Number(row["info.index"])) ?? new Map());
     }
-    return { ...result, notes: [...snapshot.warnings, ...notes, ...result.notes] };
+    return { ...result, notes: [...frame.warnings, ...notes, ...result.notes] };
   }
 }

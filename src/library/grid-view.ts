@@ -10,7 +10,7 @@ import { type Flock, isStale, isStored, type WantedSheep } from "../reconcile/sh
 import { flattenInto, HistorySummary, type Summary, type Values } from "../store/history-summary.js";
 import type { XpFolder } from "../store/xp-folder.js";
 import type { Failure } from "../table/failures.js";
-import type { Row, Snapshot } from "../table/render.js";
+import type { Frame, Row } from "../table/render.js";
 import type { Naming } from "../xp/names.js";
 import { GridHealth } from "./grid-health.js";
 import { describeSavings, describeSearch, type SearchDocument, searchDocument } from "./grid-notes.js";
@@ -143,7 +143,7 @@ export class GridView {
     return reading;
   }
 
-  snapshot(title: string): Snapshot {
+  frame(title: string): Frame {
     const limit = this.limit();
     const warnings = new Set<string>();
     const nameOf = (row: number): string => this.names.nameOf(row);

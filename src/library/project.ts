@@ -1,3 +1,4 @@
+// The public `Project`, which hides the workspace behind it.
 import { DoraError } from "../base/errors.js";
 import type { Params } from "../grid/params.js";
 import { loadWorkspace } from "../project/load.js";

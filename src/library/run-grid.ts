@@ -12,7 +12,7 @@ import { watch } from "../reconcile/watch.js";
 import { checkKeys } from "../table/columns.js";
 import { Display, type Screenful } from "../table/display.js";
 import { describeFailures } from "../table/failures.js";
-import type { Snapshot } from "../table/render.js";
+import type { Frame } from "../table/render.js";
 import { describeCost } from "./grid-notes.js";
 import { GridView, type Trim } from "./grid-view.js";
 import { type OpenGrid, openGrid } from "./open-grid.js";
@@ -109,7 +109,7 @@ export async function driveGrid(
     /** The default is the standard output. */
     display?: Screenful;
     onWatching?: () => void;
-    arrange?: ((snapshot: Snapshot) => Snapshot) | undefined;
+    arrange?: ((frame: Frame) => Frame) | undefined;
   },
 ): Promise<Round & { view: GridView }> {
   const { rules = {}, dryRun, gitSave, trim } = options;
@@ -139,14 +139,14 @@ export async function driveGrid(
   let view = new GridView(project, grid, result.flock, trim);
   await view.readHistories(say);
   view.saveHistories();
-  const { arrange = (shown: Snapshot) => shown } = options;
-  const snapshot = (): Snapshot => arrange(view.snapshot(name ? `Grid ${name}` : "Sweep"));
+  const { arrange = (shown: Frame) => shown } = options;
+  const frame = (): Frame => arrange(view.frame(name ? `Grid ${name}` : "Sweep"));
 
   const mayGoOn = view.shown.some(isActive) || (!inProcess && grid.searching !== undefined);
   if (options.monitor && !dryRun && !rules.cancel && result.problems.length === 0 && mayGoOn) {
     options.onWatching?.();
     const every = 60_000 * (options.interval ?? (display?.isLive ? 0 : PIPE_INTERVAL_MINUTES));
-    if (view.shown.some(isActive)) display?.show(snapshot());
+    if (view.shown.some(isActive)) display?.show(frame());
     let shownAt = Date.now();
     for await (const round of laterRounds(project, { grid, result }, request, options.signal)) {
       if (round.grid !== grid) view = new GridView(project, round.grid, round.result.flock, trim);
@@ -154,13 +154,13 @@ export async function driveGrid(
       view.flock = result.flock;
       if (!display || Date.now() - shownAt < every || !view.shown.some(isActive)) continue;
       await view.readHistories();
-      display.show(snapshot());
+      display.show(frame());
       shownAt = Date.now();
     }
     await view.readHistories();
   }
   if (display && grid.rows.length > 0) {
-    display.show(snapshot(), { final: true });
+    display.show(frame(), { final: true });
     display.print(describeFailures(view.failures()));
     const cost = dryRun || rules.cancel ? undefined : describeCost(view.shown);
     if (cost) options.say(cost);

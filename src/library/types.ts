@@ -1,3 +1,4 @@
+// The public types that follow a project's config.
 import type { XpOf } from "../client/xp.js";
 import type { LauncherOf } from "../grid/launcher.js";
 import type { ConfigFrom, UntypedConfig } from "../project/definition.js";

@@ -1,3 +1,4 @@
+// One XP and its sheep as `--json` and the library show them.
 import fs from "node:fs";
 import { isRecord } from "../base/collections.js";
 import { codeOf, DoraError } from "../base/errors.js";

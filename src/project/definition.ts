@@ -1,3 +1,4 @@
+// The type of a project file, for `defineProject`.
 import type { Command } from "commander";
 import type { ArgsStyle } from "../config/source.js";
 import type { Float } from "../config/value.js";

@@ -5,7 +5,7 @@ import type { ProjectOrigin } from "../store/searches.js";
 import { findProjectFile, findPythonPackage, isModuleName, type PythonPackage } from "./find.js";
 import { openConfig, openTasks } from "./open-config.js";
 import type { PythonProject } from "./python/project.js";
-import type { Informant } from "./python/protocol.js";
+import type { MainInspector } from "./python/protocol.js";
 import { checkSettings, type Settings } from "./settings.js";
 import { type LoadOptions, type OpenedProject, Workspace } from "./workspace.js";
 
@@ -35,7 +35,7 @@ export const pythonName = (main: string): string => main.replace(/\.py$/, "").re
 async function openPython(
   project: PythonProject,
   options: WorkspaceOptions,
-  given?: Informant,
+  given?: MainInspector,
 ): Promise<OpenedProject> {
   return (await import("./python/project.js")).openPythonProject(project, { onlyLooks: options.onlyLooks, given });
 }
@@ -104,10 +104,10 @@ export async function loadWorkspace(location: string | undefined, given: Workspa
 /** The project of a main that the asking Python process has imported itself. */
 export async function loadImportedProject(
   { module, folder }: { module: string; folder: string },
-  informant: Informant,
+  inspector: MainInspector,
 ): Promise<Workspace> {
   const project = await withProjectFile({ name: packageOf(module), folder }, module);
-  return workspaceFor(await openPython(project, {}, informant), {});
+  return workspaceFor(await openPython(project, {}, inspector), {});
 }
 
 /** Loads a project again in another process, with some of its settings fixed. */

@@ -1,3 +1,4 @@
+// Reads and writes XPs' records, and holds them against today's project.
 import { DoraError, messageOf, UsageError } from "../base/errors.js";
 import { bestEffort, DamagedFileError, orDamaged, unlessDamaged } from "../base/files.js";
 import { didYouMean, shortList } from "../base/text.js";

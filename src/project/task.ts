@@ -26,7 +26,7 @@ export interface OpenedTask extends OpenedConfig {
   programName?: string;
 }
 
-interface Entry {
+interface EntryPoint {
   main: string;
   exported: string | undefined;
 }
@@ -56,7 +56,7 @@ export class Task {
   readonly isExcluded: Exclusion;
   /** Only what it asks for itself. */
   readonly resources: Resources;
-  private foundEntry: Entry | undefined;
+  private foundEntry: EntryPoint | undefined;
 
   constructor(
     readonly name: string | undefined,
@@ -97,12 +97,12 @@ export class Task {
   }
 
   /** The file and export to run, if this is a `main`. */
-  entry(): Entry | undefined {
+  entry(): EntryPoint | undefined {
     this.foundEntry ??= this.findEntry();
     return this.foundEntry;
   }
 
-  private findEntry(): Entry | undefined {
+  private findEntry(): EntryPoint | undefined {
     const { folder, file: projectFile, mainModule } = this.home;
     const given = mainModule ?? this.settings.main;
     if (given === undefined) return undefined;

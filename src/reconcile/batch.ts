@@ -59,7 +59,7 @@ export async function withRoomToRun(scheduler: Scheduler, asked: Resources, heal
   return { ...healing, avoid: undefined };
 }
 
-export interface Shipment {
+export interface BatchToSend {
   readonly job: JobRef;
   /** An XP whose last job started just now has no new attempt. It keeps its place, where nothing will run. */
   readonly members: readonly { sig: string; latest: AttemptEvidence | undefined }[];
@@ -94,7 +94,7 @@ async function withReceipt(latest: AttemptEvidence, receipt: Receipt, ifRejected
 export async function sendBatch(
   store: Store,
   to: { scheduler: Scheduler; runner: readonly string[]; confirmLock(): void },
-  { job, members, asked, healing, cwd, after, ifRejected }: Shipment,
+  { job, members, asked, healing, cwd, after, ifRejected }: BatchToSend,
 ): Promise<{ sig: string; latest: AttemptEvidence; receipt: Receipt }[]> {
   const pack = packFor(asked);
   const indexAt = (position: number): number => jobAt(job, position, asked).index;

@@ -8,22 +8,22 @@ import { totalCost } from "../store/cost.js";
 import { readAttempts } from "../store/read-attempts.js";
 import type { Store } from "../store/store.js";
 import type { XpFolder } from "../store/xp-folder.js";
-import { awaited, jobAt, newJob, type Shipment, sendBatch, withRoomToRun } from "./batch.js";
+import { awaited, type BatchToSend, jobAt, newJob, sendBatch, withRoomToRun } from "./batch.js";
 import type { AttemptEvidence } from "./evidence.js";
 import { HELD_FOR_PARENT, HELD_IN_JOB, judgeAttempt } from "./judge.js";
 
-interface Own {
+interface OwnJob {
   store: Store;
   scheduler: Scheduler;
   xp: XpFolder;
   jobName: string;
 }
 
-type Again = { healing: Healing | undefined; after: Shipment["after"] };
+type Again = { healing: Healing | undefined; after: BatchToSend["after"] };
 
 /** `decide` is asked under the lock, if the job is still the XP's latest. Gives whether a new attempt was recorded. */
 async function resubmit(
-  { store, scheduler, xp, jobName }: Own,
+  { store, scheduler, xp, jobName }: OwnJob,
   decide: (latest: AttemptEvidence) => Promise<Again | undefined>,
 ): Promise<boolean> {
   const lock = await Lock.acquire(store.lockFolder, () => {});
@@ -50,8 +50,8 @@ async function resubmit(
     if (spec.tally) await store.batches.tally(spec.tally.name).add("batch", job.name);
     const to = { scheduler, runner: runnerCommand(store, { preview: false }), confirmLock: () => lock.confirm() };
     const members = [{ sig: xp.sig, latest: { files, attempt, report: undefined, verdict: undefined } }];
-    const shipment = { job, members, asked, healing, cwd: spec.cwd, after: again.after, ifRejected: HELD_IN_JOB };
-    for (const { receipt } of await sendBatch(store, to, shipment))
+    const toSend = { job, members, asked, healing, cwd: spec.cwd, after: again.after, ifRejected: HELD_IN_JOB };
+    for (const { receipt } of await sendBatch(store, to, toSend))
       console.error(
         `dora: ${xp.sig} ${"id" in receipt ? `goes on as job ${receipt.id}` : `waits for the next pass: ${receipt.message}`}`,
       );
@@ -62,14 +62,14 @@ async function resubmit(
 }
 
 /** For a job that has just reported a failure. */
-export const retryIfDue = (own: Own): Promise<boolean> =>
+export const retryIfDue = (own: OwnJob): Promise<boolean> =>
   resubmit(own, async (latest) => {
     const condition = judgeAttempt(latest);
     return condition.state === "new" && condition.healing ? { healing: condition.healing, after: [] } : undefined;
   });
 
 /** For a step whose job began while a parent is being retried. It goes back to the queue, behind the new job. */
-export const waitAgain = (own: Own, parents: readonly string[]): Promise<boolean> =>
+export const waitAgain = (own: OwnJob, parents: readonly string[]): Promise<boolean> =>
   resubmit(own, async (latest) => {
     const attempts = await Promise.all(parents.map(async (sig) => (await readAttempts(own.xp.sibling(sig))).latest));
     const unfinished = attempts.flatMap((parent) => (parent?.report?.state === "completed" ? [] : [parent]));

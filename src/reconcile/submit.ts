@@ -111,8 +111,8 @@ class Submitter {
     this.tallyName ??= tally;
     if (tally) await store.batches.tally(tally).add("batch", job.name);
 
-    const shipment = { job, members, asked: resources, healing, cwd: to.code.folder, after, ifRejected: REJECTED };
-    const sent = await sendBatch(store, { ...to, confirmLock: pass.confirmLock }, shipment);
+    const toSend = { job, members, asked: resources, healing, cwd: to.code.folder, after, ifRejected: REJECTED };
+    const sent = await sendBatch(store, { ...to, confirmLock: pass.confirmLock }, toSend);
     for (const { sig, latest, receipt } of sent) {
       const evidence = this.xps.get(sig);
       if (evidence) this.xps.set(sig, { ...evidence, latest });

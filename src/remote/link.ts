@@ -10,8 +10,8 @@ import { describeLeftOut } from "../snapshot/left-out.js";
 import { releaseName } from "../snapshot/release.js";
 import { readWorkingTree, repositoryRoot, type WorkingTree } from "../snapshot/working-tree.js";
 import { LinkError } from "./link-error.js";
-import type { AgentRequest, Place } from "./request.js";
-import type { Errand } from "./script.js";
+import type { AgentRequest, RemotePlace } from "./request.js";
+import type { RemoteCommand } from "./script.js";
 import { Connection } from "./ssh.js";
 import { sendCode, stampOf } from "./sync.js";
 import { packedTool, toolFolder, unpackAction } from "./tool.js";
@@ -46,7 +46,7 @@ async function treeOf(project: ProjectOutline): Promise<WorkingTree> {
   return tree;
 }
 
-function placeOf({ folder }: ProjectOutline, root: string, { package: named, mainModule }: RemoteOptions): Place {
+function placeOf({ folder }: ProjectOutline, root: string, { package: named, mainModule }: RemoteOptions): RemotePlace {
   const within = (path: string): string[] => (isInside(path, root) ? [relative(root, path)] : []);
   const [path] = named !== undefined && fs.existsSync(named) ? within(fs.realpathSync(named)) : [];
   const env = FORWARDED.flatMap((name) => (process.env[name] ? [[name, process.env[name]]] : []));
@@ -61,7 +61,7 @@ export class Link {
   private constructor(
     readonly project: ProjectOutline,
     readonly remote: Remote,
-    readonly place: Place,
+    readonly place: RemotePlace,
     readonly connection: Connection,
     private readonly tree: WorkingTree,
     readonly say: (message: string) => void,
@@ -81,7 +81,7 @@ export class Link {
     return new Link(project, remote, placeOf(project, tree.root, options), connection, tree, options.say);
   }
 
-  visit(errand: Errand): Visit {
+  visit(errand: RemoteCommand): Visit {
     return new Visit(this.connection, this.remote, () => errand);
   }
 
@@ -89,7 +89,7 @@ export class Link {
     // Fetching only reads, so any code that has arrived whole will do.
     const stamp = { run: { stamp: stampOf(this.tree) }, fetch: { stamp: "?*" }, receive: {} }[request.kind];
     const encoded = Buffer.from(JSON.stringify(request)).toString("base64");
-    const errand = (token: string): Errand => ({
+    const errand = (token: string): RemoteCommand => ({
       action: `exec node ${toolFolder()}/dist/remote-agent.js "$dora_folder" ${token} ${encoded}`,
       needs: { tool: releaseName(), ...stamp },
       forgivesSetup: request.kind === "receive",

@@ -1,7 +1,7 @@
 // What this side asks of the agent, which is this same release started on the remote.
 
 /** Paths are relative to the root of the repository, and so to the remote's folder. */
-export interface Place {
+export interface RemotePlace {
   /** Where to start: the first of these that exists. */
   folders: string[];
   /** For -P. */
@@ -17,7 +17,7 @@ export interface FetchChoice {
 
 export interface RunRequest {
   kind: "run";
-  place: Place;
+  place: RemotePlace;
   args: string[];
   onTerminal: boolean;
   /** Whether the command should go on if the connection drops. */
@@ -26,7 +26,7 @@ export interface RunRequest {
 
 export interface FetchRequest {
   kind: "fetch";
-  place: Place;
+  place: RemotePlace;
   remote: string;
   choice: FetchChoice;
 }

@@ -7,7 +7,7 @@ import { MIRROR_PATHS } from "../snapshot/mirror.js";
 /** Beside these, "setup N" says that line N failed. */
 export type Answer = "ready" | "foreign folder" | "no tool" | "stale code" | "no node" | "old node";
 
-export interface Errand {
+export interface RemoteCommand {
   /** Shell text that runs last, and answers "ready". It may use `$dora_folder` and `dora_answer`. */
   action: string;
   /** The tool that must be there, and a shell pattern for the name of the code. */
@@ -29,7 +29,7 @@ const CONDA_HOOK = `case $(command -v conda) in /*) eval "$(conda shell.posix ho
 
 const stop = (answer: Answer | `setup ${number}`): string => `{ dora_answer '${answer}'; exit 0; }`;
 
-function scriptOf({ folder, setup = [] }: RemoteSettings, errand: Errand, token: string): string {
+function scriptOf({ folder, setup = [] }: RemoteSettings, errand: RemoteCommand, token: string): string {
   const { tool, stamp } = errand.needs ?? {};
   const { own, tools } = MIRROR_PATHS;
   return [
@@ -56,7 +56,7 @@ function scriptOf({ folder, setup = [] }: RemoteSettings, errand: Errand, token:
  * The line for the login shell. bash, zsh, tcsh and fish disagree about quotes, backslashes, `!` and newlines, so
  * all of those travel as octal escapes, which printf undoes.
  */
-export function loginCommand(remote: RemoteSettings, errand: Errand, token: string): string {
+export function loginCommand(remote: RemoteSettings, errand: RemoteCommand, token: string): string {
   const escaped = Buffer.from(scriptOf(remote, errand, token))
     .toString("latin1")
     .replace(/[^\w +/=.,:;-]/g, (char) => `\\${char.charCodeAt(0).toString(8).padStart(3, "0")}`);

@@ -7,11 +7,11 @@ import { join } from "node:path";
 import { PassThrough } from "node:stream";
 import { packageFile } from "../base/package-files.js";
 import { signalNamed } from "../base/signal-names.js";
-import type { Control, Place, RunRequest } from "./request.js";
+import type { Control, RemotePlace, RunRequest } from "./request.js";
 import { Wire } from "./wire.js";
 
 /** Gives this process the folder and the variables of the command. Returns the value for -P. */
-export function enter(root: string, { folders, package: named, env }: Place): string | undefined {
+export function enter(root: string, { folders, package: named, env }: RemotePlace): string | undefined {
   process.chdir(folders.map((folder) => join(root, folder)).find((folder) => fs.existsSync(folder)) ?? root);
   Object.assign(process.env, env, { DORA_RELAYED: "1" });
   delete process.env.DORA_REMOTE;

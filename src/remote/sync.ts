@@ -6,12 +6,12 @@ import { bestEffort, ifPresent } from "../base/files.js";
 import { sha1 } from "../base/hash.js";
 import { contentOf, describeFiles, digestOf, foldersAbove } from "../snapshot/file-states.js";
 import { git } from "../snapshot/git.js";
-import type { Mirror, Shipment } from "../snapshot/mirror.js";
+import type { Mirror, SentTree } from "../snapshot/mirror.js";
 import { hashOf, type TrackedFile } from "../snapshot/originals.js";
 import type { WorkingTree } from "../snapshot/working-tree.js";
 import type { Wire } from "./wire.js";
 
-export const stampOf = ({ commit, files, changed }: Omit<Shipment, "origin">): string =>
+export const stampOf = ({ commit, files, changed }: Omit<SentTree, "origin">): string =>
   sha1(JSON.stringify([commit, digestOf(files), changed]));
 
 /** Gives the number of files whose content was sent. */
@@ -19,7 +19,7 @@ export async function sendCode(wire: Wire, { root, commit, files, changed }: Wor
   const firstCommits = commit
     ? (await git(root, ["rev-list", "--max-parents=0", commit, "--"])).trim().split("\n")
     : [];
-  await wire.send({ commit, files, changed, origin: { root, firstCommits } } satisfies Shipment);
+  await wire.send({ commit, files, changed, origin: { root, firstCommits } } satisfies SentTree);
   const { lacking } = await wire.receive<{ lacking: string[] }>();
   const offered = new Set(files.map(({ path }) => path));
   for (const path of lacking) {
@@ -41,7 +41,7 @@ export async function isIntact(mirror: Mirror): Promise<boolean> {
   return digestOf(await describeFiles(mirror.root, paths)) === digestOf(record.files);
 }
 
-function refuseOtherProject(mirror: Mirror, { origin }: Shipment): void {
+function refuseOtherProject(mirror: Mirror, { origin }: SentTree): void {
   const before = mirror.read()?.origin;
   if (!before || before.root === origin.root || before.firstCommits.length === 0) return;
   if (!origin.firstCommits.some((commit) => before.firstCommits.includes(commit)))
@@ -58,7 +58,7 @@ function filesBelow(root: string, path: string): string[] {
 }
 
 /** What must go and what must come. Throws if that would lose anything that we did not write. */
-async function planChange(mirror: Mirror, { files }: Shipment): Promise<{ old: TrackedFile[]; fresh: TrackedFile[] }> {
+async function planChange(mirror: Mirror, { files }: SentTree): Promise<{ old: TrackedFile[]; fresh: TrackedFile[] }> {
   const { root } = mirror;
   const record = mirror.read();
   const ours = [...(record?.files ?? []), ...(record?.replaced ?? [])];
@@ -85,7 +85,7 @@ async function planChange(mirror: Mirror, { files }: Shipment): Promise<{ old: T
 
 /** No file is replaced before all have arrived, and a sync that is cut short is finished by the next one. */
 export async function receiveCode(wire: Wire, mirror: Mirror): Promise<void> {
-  const shipment = await wire.receive<Shipment>();
+  const shipment = await wire.receive<SentTree>();
   refuseOtherProject(mirror, shipment);
   const lacking = (await planChange(mirror, shipment)).fresh.flatMap((file) => ("hash" in file ? file : []));
   fs.rmSync(mirror.inbox, { recursive: true, force: true });

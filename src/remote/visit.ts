@@ -5,7 +5,7 @@ import { uniqueToken } from "../base/files.js";
 import { sleep } from "../base/processes.js";
 import type { RemoteSettings } from "../project/definition.js";
 import { LinkError } from "./link-error.js";
-import { type Answer, type Errand, loginCommand } from "./script.js";
+import { type Answer, loginCommand, type RemoteCommand } from "./script.js";
 import type { Connection, SshProcess } from "./ssh.js";
 import { ConnectionLostError, Wire } from "./wire.js";
 
@@ -45,7 +45,7 @@ export class Visit {
   constructor(
     private readonly connection: Connection,
     private readonly remote: Remote,
-    errand: (token: string) => Errand,
+    errand: (token: string) => RemoteCommand,
     { onTerminal = false } = {},
   ) {
     this.process = connection.start(loginCommand(remote, errand(this.token), this.token), { onTerminal });

@@ -1,3 +1,4 @@
+// The names that a query may use, and the check of an expression against them.
 import { UsageError } from "../base/errors.js";
 import { didYouMean, globToRegExp, suggestOrList } from "../base/text.js";
 import type { State } from "../reconcile/sheep.js";

@@ -1,3 +1,4 @@
+// Gives queries a record for every XP, also for one that has none on disk.
 import { DoraError } from "../base/errors.js";
 import { numericJson } from "../config/json.js";
 import { LiteralError, parseLiteral } from "../config/literal.js";

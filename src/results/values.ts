@@ -1,3 +1,4 @@
+// How queries compare, sort and test values.
 import { isRecord } from "../base/collections.js";
 import { isMissing, numberOf } from "./statistics.js";
 

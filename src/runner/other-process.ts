@@ -10,7 +10,7 @@ import { type JobContext, SHARE_OF_LEAD } from "./rank.js";
 import { surviveLostOutput, type TaskResults } from "./tasks.js";
 
 /** How the program says that it ended. */
-export interface Farewell {
+export interface ExitMessage {
   exitCode: number;
   /** By Ctrl-C. */
   interrupted: boolean;
@@ -22,7 +22,7 @@ export interface OtherProcess {
   /** Shared by the ranks that one launcher started together. */
   group?: string | null | undefined;
   /** Lets the program begin, with these variables. Gives what it says from then on. */
-  begin(env: Record<string, string>): AsyncIterable<Farewell | { forked: number }>;
+  begin(env: Record<string, string>): AsyncIterable<ExitMessage | { forked: number }>;
 }
 
 /** The variables of a job, without those of ranks, which are for the user's launcher to set. */
@@ -74,7 +74,7 @@ export async function runOtherProcess(job: JobContext, other: OtherProcess): Pro
 
   const { died, stop } = watchForDeath(other.pid);
   const env = { ...besideEnvironment(xp, files, spec.warning.signal), [TREE_VARIABLE]: program.mark };
-  const listen = async (): Promise<Farewell | undefined> => {
+  const listen = async (): Promise<ExitMessage | undefined> => {
     for await (const message of other.begin(env)) {
       if (!("forked" in message)) return message;
       // Variables that were set after a process began do not show from outside, nor do they in its forks.

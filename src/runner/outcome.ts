@@ -1,3 +1,4 @@
+// Turns what the ranks did into the job's state, reason and cost.
 import type { StopCause } from "../schedulers/host.js";
 import type { Cost, RankReport, Report } from "../store/attempts.js";
 import type { TaskResults } from "./tasks.js";

@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 import { availableParallelism } from "node:os";
 import { ifRefused, sideBySide } from "../base/disk.js";
 import { messageOf } from "../base/errors.js";
-import type { JobHost, Launcher } from "../schedulers/host.js";
+import type { JobHost, TaskStarter } from "../schedulers/host.js";
 import { hasEnded, type Report } from "../store/attempts.js";
 import type { Member, Pack } from "../store/batches.js";
 import type { Store } from "../store/store.js";
@@ -19,7 +19,7 @@ export type RunMember = (
 ) => Promise<Report | undefined>;
 
 /** Slurm warns tasks and not the job's script, so the pack's runner must be one. */
-function startAsTask({ launcher, env }: Launcher): Promise<number> {
+function startAsTask({ launcher, env }: TaskStarter): Promise<number> {
   const [file = "", ...args] = [...launcher, ...ownCommand()];
   const child = spawn(file, args, { env: { ...process.env, ...env, DORA_JOB_TASK: "0" }, stdio: "inherit" });
   return new Promise((resolve, reject) => child.on("error", reject).on("close", (status) => resolve(status ?? 1)));

@@ -1,3 +1,4 @@
+// Decides whether a job may start, or is blocked by a step above it or by `maxFailures`.
 import { hostname } from "node:os";
 import { sleep } from "../base/processes.js";
 import { count } from "../base/text.js";
@@ -13,7 +14,7 @@ import type { JobContext } from "./rank.js";
 const LAG_MS = 60_000;
 
 /** How a job begins: it runs, or it is blocked. */
-export type Entry = Pick<Report, "state" | "reason" | "parents" | "isTripped">;
+export type FirstReport = Pick<Report, "state" | "reason" | "parents" | "isTripped">;
 
 interface Progress {
   jobName: string;
@@ -54,7 +55,7 @@ export async function tripOf({ batches }: Store, { tally }: Spec): Promise<Repor
 }
 
 /** Schedulers forget old jobs, or do not tell success from failure, so a job looks at its parents itself. */
-export async function checkParents({ xp, spec, signals, waitForRetry }: JobContext): Promise<Entry> {
+export async function checkParents({ xp, spec, signals, waitForRetry }: JobContext): Promise<FirstReport> {
   if (!spec.parents?.length) return { state: "running" };
   const deadline = Date.now() + LAG_MS;
   const parents: Record<string, string> = {};

@@ -1,3 +1,4 @@
+// The command and the variables that the user's program is started with.
 import { readText } from "../base/files.js";
 import { packageFile } from "../base/package-files.js";
 import { parseValue } from "../config/json.js";

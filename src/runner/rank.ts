@@ -1,3 +1,4 @@
+// Runs one rank of the program, and reports how it ended.
 import type { ChildProcess } from "node:child_process";
 import fs from "node:fs";
 import { constants } from "node:os";

@@ -13,7 +13,7 @@ import type { Lease } from "../store/leases.js";
 import { missingOutputs } from "../store/outputs.js";
 import type { Store } from "../store/store.js";
 import { afterStop, causeIn, costOf, failureOf } from "./outcome.js";
-import { checkParents, type Entry, isUntried, tripOf } from "./parents.js";
+import { checkParents, type FirstReport, isUntried, tripOf } from "./parents.js";
 import { exitStatus, hasFailed, type JobContext } from "./rank.js";
 import { guard, revocationOf } from "./standing.js";
 import { type Halt, type Supervision, supervise } from "./supervise.js";
@@ -31,7 +31,7 @@ export interface JobResult {
 }
 
 /** Reports the job as started. Gives a reason instead if it must not start. */
-async function enter(store: Store, job: JobContext, entry: Entry): Promise<Started | string> {
+async function enter(store: Store, job: JobContext, entry: FirstReport): Promise<Started | string> {
   const { files, host } = job;
   const revocation = revocationOf(store, job);
   if (revocation) return revocation;

@@ -1,7 +1,8 @@
+// Starts all the ranks of a job, through the scheduler's own starter where it has one.
 import { spawn } from "node:child_process";
 import { createInterface } from "node:readline";
 import { packageFile } from "../base/package-files.js";
-import { ABORT_SIGNAL, type Launcher, type Rank } from "../schedulers/host.js";
+import { ABORT_SIGNAL, type Rank, type TaskStarter } from "../schedulers/host.js";
 import type { RankReport } from "../store/attempts.js";
 import { exitStatus, hasFailed, type JobContext, RankProcess } from "./rank.js";
 
@@ -30,7 +31,7 @@ const REPORT_LINE = "dora-rank-report ";
 /** The words that start this runner again, as a task. */
 export const ownCommand = (): string[] => [process.execPath, packageFile("dist/runner.js"), ...process.argv.slice(2)];
 
-async function runThrough(job: JobContext, { launcher, env }: Launcher, restarts: number): Promise<TaskResults> {
+async function runThrough(job: JobContext, { launcher, env }: TaskStarter, restarts: number): Promise<TaskResults> {
   const [file = "", ...args] = [...launcher, ...ownCommand()];
   const child = spawn(file, args, {
     env: { ...process.env, ...env, DORA_JOB_TASK: String(restarts) },

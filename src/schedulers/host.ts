@@ -1,3 +1,5 @@
+// The interface of a scheduler as seen from inside one of its jobs.
+
 export type StopCause = "timeout" | "preempted" | "requeued" | "cancelled" | "unknown";
 
 export interface Rank {
@@ -11,7 +13,7 @@ export interface Rank {
 }
 
 /** A command prefix that starts one task for each rank. */
-export interface Launcher {
+export interface TaskStarter {
   launcher: string[];
   env: Record<string, string>;
 }
@@ -43,7 +45,7 @@ export interface JobHost {
   /** Puts the job back in the queue, and gives true, if it was started before all of `after` had ended. */
   postpone?(): Promise<boolean>;
   /** The ranks to run in this process, or what starts them elsewhere. */
-  tasks(): Promise<{ ranks: Rank[] } | Launcher>;
+  tasks(): Promise<{ ranks: Rank[] } | TaskStarter>;
   /** Inside a task that `launcher` started. */
   ownRank?(): Rank;
   /** Inside such a task, where the launcher cannot kill it: `abort` is called when it must end at once. */

@@ -1,3 +1,4 @@
+// Divides the GPUs and CPUs that were asked for among nodes and ranks.
 import { UsageError } from "../base/errors.js";
 import type { Resources } from "./resources.js";
 

@@ -1,3 +1,4 @@
+// Chooses the code that new jobs run.
 import fs from "node:fs";
 import type { Workspace } from "../project/workspace.js";
 import type { Code } from "./code.js";

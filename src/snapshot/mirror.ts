@@ -16,7 +16,7 @@ export const MIRROR_PATHS = {
 };
 
 /** A working tree as it travels. */
-export interface Shipment {
+export interface SentTree {
   commit: string | undefined;
   files: TrackedFile[];
   changed: string[];
@@ -24,7 +24,7 @@ export interface Shipment {
   origin: { root: string; firstCommits: string[] };
 }
 
-export interface MirrorRecord extends Shipment {
+export interface MirrorRecord extends SentTree {
   /** Set while files are being replaced: other contents that we wrote, and that may still be there. */
   replaced?: TrackedFile[] | undefined;
 }
@@ -66,12 +66,12 @@ export class Mirror {
     );
   }
 
-  beginChange(shipment: Shipment, replaced: TrackedFile[]): void {
+  beginChange(shipment: SentTree, replaced: TrackedFile[]): void {
     removeFile(join(this.root, MIRROR_PATHS.stamp));
     replaceFile(this.own("sent.json"), stateText({ ...shipment, replaced }));
   }
 
-  endChange(shipment: Shipment, stamp: string): void {
+  endChange(shipment: SentTree, stamp: string): void {
     replaceFile(this.own("sent.json"), stateText(shipment));
     replaceFile(join(this.root, MIRROR_PATHS.stamp), stamp);
     fs.rmSync(this.inbox, { recursive: true, force: true });

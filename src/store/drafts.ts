@@ -1,3 +1,4 @@
+// Writes checkpoints and artifacts aside first, so that a kill never leaves half of one.
 import fs from "node:fs";
 import { basename, dirname } from "node:path";
 import { codeOf, DoraError } from "../base/errors.js";

@@ -40,7 +40,7 @@ export interface MetaColumn extends Heading {
 }
 
 /** A grid's wishes for its table, beside its metrics. */
-export interface Look {
+export interface TableStyle {
   meta?: readonly MetaColumn[] | undefined;
   /** Terminal colour codes, which the rows take in turn. */
   rowColors?: readonly string[];

@@ -1,5 +1,5 @@
 import { chunks } from "../base/collections.js";
-import { render, type Snapshot } from "./render.js";
+import { type Frame, render } from "./render.js";
 import { colorsFor, isTerminal } from "./style.js";
 
 const CSI = "\u001b[";
@@ -35,16 +35,16 @@ export class Display {
     this.out.write(lines.map((line) => `${line}\n`).join(""));
   }
 
-  show(snapshot: Snapshot, { final = false } = {}): void {
+  show(frame: Frame, { final = false } = {}): void {
     const colors = colorsFor(this.out);
     if (!this.isLive) {
-      const lines = render(snapshot, { width: Number.POSITIVE_INFINITY, height: Number.POSITIVE_INFINITY, colors });
+      const lines = render(frame, { width: Number.POSITIVE_INFINITY, height: Number.POSITIVE_INFINITY, colors });
       for (const part of chunks(final ? lines : [...lines, ""], LINES_PER_WRITE)) this.print(part);
       return;
     }
     const [width, rows] = [this.out.columns || 80, this.out.rows || 24];
-    const height = final && snapshot.rows.length < FINAL_HEIGHT ? Number.POSITIVE_INFINITY : rows - 1;
-    const lines = render(snapshot, { width, height, colors, isLive: true });
+    const height = final && frame.rows.length < FINAL_HEIGHT ? Number.POSITIVE_INFINITY : rows - 1;
+    const lines = render(frame, { width, height, colors, isLive: true });
     const size = `${width}x${rows}`;
     // A resized terminal rewraps the old lines, so counting them no longer finds their start.
     const start = this.size && this.size !== size ? `${CSI}H${CSI}J` : this.erasure();

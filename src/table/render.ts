@@ -2,7 +2,7 @@ import { groupBy } from "../base/collections.js";
 import { count, printable } from "../base/text.js";
 import type { State } from "../reconcile/sheep.js";
 import type { Values } from "../store/history-summary.js";
-import { type Align, foundLeaves, type Heading, type Leaf, type Look, type MetaColumn } from "./columns.js";
+import { type Align, foundLeaves, type Heading, type Leaf, type MetaColumn, type TableStyle } from "./columns.js";
 import { draw, type Sheet } from "./draw.js";
 import { type Field, fitWithHealth } from "./fit.js";
 import { type Health, roughTime } from "./health.js";
@@ -26,14 +26,14 @@ export interface Row {
 }
 
 /** One moment of a grid. Drawing it asks no scheduler, and only `health` reads files. */
-export interface Snapshot {
+export interface Frame {
   title: string;
   baseName: string;
   notes?: string[];
   warnings: string[];
   rows: Row[];
   leaves: Leaf[] | undefined;
-  look?: Look | undefined;
+  look?: TableStyle | undefined;
   health?: Health;
 }
 
@@ -41,7 +41,7 @@ export interface Screen {
   width: number;
   height: number;
   colors: Colors;
-  /** A terminal also shows the snapshot's `health`. */
+  /** A terminal also shows the frame's `health`. */
   isLive?: boolean;
 }
 
@@ -109,13 +109,13 @@ function healthFields(rows: readonly Row[], { metric = "", vitals }: Glance): Fi
   );
 }
 
-const USUAL_META: NonNullable<Look["meta"]> = [
+const USUAL_META: NonNullable<TableStyle["meta"]> = [
   { key: "index", title: "#", align: "right" },
   ...(["name", "state", "sig", "job"] as const).map((key) => ({ key, title: key, align: "left" as const })),
 ];
 
 function fieldsOf(
-  { rows: all, look, baseName }: Snapshot,
+  { rows: all, look, baseName }: Frame,
   rows: readonly Row[],
   leaves: readonly Leaf[],
   glance: Glance | undefined,
@@ -186,7 +186,7 @@ function bodyOf(
   rows: readonly Row[],
   room: number,
   { width, colors }: Screen,
-  look?: Look,
+  look?: TableStyle,
 ): Sheet["rows"] {
   const paint = (item: Field, cell: string, at: number): string => {
     const short = Number.isFinite(width) ? truncate(cell, item.width) : cell;
@@ -209,42 +209,42 @@ function bodyOf(
   return { length: rows.length, at: cellsOf };
 }
 
-export function render(snapshot: Snapshot, screen: Screen): string[] {
+export function render(frame: Frame, screen: Screen): string[] {
   const { width, height, colors } = screen;
   const line = (text: string): string => truncate(printable(text), width);
-  const commits = commitCount(snapshot.rows);
-  const warnings = [...snapshot.warnings, ...(commits > 1 ? [`This grid mixes ${commits} commits.`] : [])];
-  const leaves = snapshot.leaves ?? foundLeaves(snapshot.rows.map((row) => row.values));
+  const commits = commitCount(frame.rows);
+  const warnings = [...frame.warnings, ...(commits > 1 ? [`This grid mixes ${commits} commits.`] : [])];
+  const leaves = frame.leaves ?? foundLeaves(frame.rows.map((row) => row.values));
   if (leaves.length > MAX_METRICS)
     warnings.push(
       `Only ${MAX_METRICS} of ${leaves.length} metrics are shown. Choose some with the grid's table.columns.`,
     );
   const above = [
-    colors.bold(line(snapshot.title)),
-    ...(snapshot.baseName ? [line(`Base name: ${snapshot.baseName}`)] : []),
-    ...(snapshot.notes ?? []).map(line),
+    colors.bold(line(frame.title)),
+    ...(frame.baseName ? [line(`Base name: ${frame.baseName}`)] : []),
+    ...(frame.notes ?? []).map(line),
     ...warnings.map((warning) => colors.yellow(line(warning))),
   ];
   // Two lines of headings, one about what is hidden, and the progress line.
   const room = height - above.length - 4;
-  const health = screen.isLive ? snapshot.health : undefined;
+  const health = screen.isLive ? frame.health : undefined;
   const best = health?.best() ?? new Set<number>();
-  const rows = rowsThatMatter(snapshot.rows, room, best);
+  const rows = rowsThatMatter(frame.rows, room, best);
   const glance = health && { ...health.read(rows.map(({ index }) => index)), best };
-  const { meta, metrics } = fieldsOf(snapshot, rows, leaves.slice(0, MAX_METRICS), glance);
+  const { meta, metrics } = fieldsOf(frame, rows, leaves.slice(0, MAX_METRICS), glance);
   const { fields, hidden } = fitWithHealth(meta, glance ? healthFields(rows, glance) : [], metrics, width);
   const cut = (text: string, item: Field): string => (Number.isFinite(width) ? truncate(text, item.width) : text);
   const heading = (text: (item: Field) => string): string[] =>
     fields.map((item) => text(item) && colors.bold(cut(text(item), item)));
   const headings = [heading((item) => item.title)];
   if (fields.some((item) => item.group)) headings.unshift(heading((item) => (item.title === "|" ? "|" : item.group)));
-  const body = bodyOf(fields, rows, room, screen, snapshot.look);
+  const body = bodyOf(fields, rows, room, screen, frame.look);
   const table = draw({
     widths: fields.map((item) => item.width),
     aligns: fields.map((item) => item.align),
     rows: { length: headings.length + body.length, at: (line) => headings[line] ?? body.at(line - headings.length) },
   });
-  const missing = [[snapshot.rows.length - rows.length, "more row"] as const, [hidden, "more column"] as const].filter(
+  const missing = [[frame.rows.length - rows.length, "more row"] as const, [hidden, "more column"] as const].filter(
     ([n]) => n > 0,
   );
   const note = `… ${missing.map(([n, what]) => count(n, what)).join(" and ")}; pipe the output to see all`;
@@ -252,7 +252,7 @@ export function render(snapshot: Snapshot, screen: Screen): string[] {
     ...above,
     ...table,
     ...(missing.length ? [colors.dim(line(note))] : []),
-    progressLine(snapshot.rows, screen),
+    progressLine(frame.rows, screen),
   ];
   return lines.length > height ? lines.slice(-height) : lines;
 }

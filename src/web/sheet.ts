@@ -1,3 +1,4 @@
+// The rows and columns that the page asks for. It runs in the server, and in an exported page.
 import { DoraError } from "../base/errors.js";
 import { compileForXp } from "../results/evaluate.js";
 import type { Expression } from "../results/expression.js";

@@ -1,3 +1,4 @@
+// The text of `dora export` and `dora import`.
 import { deflateSync, type Inflate, inflateSync } from "node:zlib";
 import { isStringList } from "../base/collections.js";
 import { codeOf, DoraError } from "../base/errors.js";

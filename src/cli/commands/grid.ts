@@ -178,7 +178,7 @@ async function drive(
     say: flags.init ? () => {} : say,
   });
   if (flags.json) printJson({ ...view.document(), submitted: result.submitted, cancelled: result.cancelled });
-  await printOnce?.(view.snapshot(grid.name ?? ""));
+  await printOnce?.(view.frame(grid.name ?? ""));
   failWith(result.problems);
   const name = shellWord(grid.name ?? "");
   const has = (state: string): boolean =>

@@ -1,3 +1,4 @@
+// Works out under which key a config file's values go, which Hydra calls its package.
 import type { Entry } from "./config-file.js";
 
 /** Where a file sits: the folder that its relative entries start from, and the dotted key that its values go under. */

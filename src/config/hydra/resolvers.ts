@@ -19,15 +19,15 @@ function textArgument(name: string, args: readonly Found[], most: number): strin
 }
 
 /** The variables and the time that interpolations see. */
-export interface Ambience {
+export interface Environment {
   variables: NodeJS.ProcessEnv;
   now: Date;
 }
 
 // One instant for the whole process, so that an XP and its defaults agree.
-export const HERE: Ambience = { variables: process.env, now: new Date() };
+export const HERE: Environment = { variables: process.env, now: new Date() };
 
-function environment(args: readonly Found[], call: Call, { variables }: Ambience): Found {
+function variable(args: readonly Found[], call: Call, { variables }: Environment): Found {
   const name = textArgument("oc.env", args, 2);
   call.markVolatile();
   const fallback = args[1]?.value;
@@ -54,7 +54,7 @@ function dictAt(name: string, args: readonly Found[], call: Call): Found & { val
   throw new ValueProblem(`${name} takes the key of a dict.`);
 }
 
-function now(args: readonly Found[], call: Call, { now: started }: Ambience): Found {
+function now(args: readonly Found[], call: Call, { now: started }: Environment): Found {
   call.markVolatile();
   const local = new Date(+started - started.getTimezoneOffset() * 60_000).toISOString();
   const [Y = "", m, d, H, M, S, millis] = local.split(/\D/);
@@ -68,8 +68,8 @@ function now(args: readonly Found[], call: Call, { now: started }: Ambience): Fo
   return { value };
 }
 
-const BUILT_IN: Record<string, (args: readonly Found[], call: Call, ambience: Ambience) => Found> = {
-  "oc.env": environment,
+const BUILT_IN: Record<string, (args: readonly Found[], call: Call, environment: Environment) => Found> = {
+  "oc.env": variable,
   "oc.select": select,
   "oc.decode": (args, call) =>
     args[0]?.value === null ? { value: null } : call.evaluate(parseElement(textArgument("oc.decode", args, 1))),
@@ -123,11 +123,11 @@ export function resolversFor(
   project: ProjectResolvers,
   folder: string,
   chosen: ReadonlyMap<string, Choice>,
-  ambience = HERE,
+  environment = HERE,
 ): Resolvers {
   const all = new Map([["hydra", hydraResolver(folder, chosen)]]);
   for (const [name, resolve] of Object.entries(BUILT_IN)) {
-    const resolver: Resolver = (args, call) => resolve(args, call, ambience);
+    const resolver: Resolver = (args, call) => resolve(args, call, environment);
     builtIns.add(resolver);
     all.set(name, resolver);
   }

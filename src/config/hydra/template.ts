@@ -1,3 +1,4 @@
+// Parses strings with ${…} interpolations.
 import { scalarOf, trimmed } from "../literal.js";
 import { MAX_DEPTH, type Value } from "../value.js";
 import { ValueProblem } from "./errors.js";

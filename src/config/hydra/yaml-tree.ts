@@ -34,8 +34,8 @@ export class YamlTree {
 
   constructor(file: string, folder: string, { resolvers = {}, variables, hasNoKeywords }: TreeOptions = {}) {
     this.files = new TreeFiles(file, folder, hasNoKeywords);
-    const ambience = variables ? { ...HERE, variables: { ...process.env, ...variables } } : HERE;
-    this.resolversFor = (chosen) => resolversFor(resolvers, folder, chosen, ambience);
+    const environment = variables ? { ...HERE, variables: { ...process.env, ...variables } } : HERE;
+    this.resolversFor = (chosen) => resolversFor(resolvers, folder, chosen, environment);
   }
 
   compose(groups: readonly GroupArgument[]): Composition {

@@ -98,10 +98,10 @@ export const JOB_CALLS: Calls = {
 };
 
 /** A call names its main, unless it is that of the project at hand. */
-type Request = Call & { main?: { folder: string; module: string; description: Description } };
+type CallWithMain = Call & { main?: { folder: string; module: string; description: Description } };
 
 export function serverOf(python: Conversation, calls: Calls, atHand?: Workspace): Serve {
-  return (request: Request) => {
+  return (request: CallWithMain) => {
     const perform = calls[request.call];
     if (!perform) throw new DoraError("A grid only lists XPs. It cannot start or cancel jobs, or run another grid.");
     // The Python client ships in this package, and sends the fields that each call takes.
@@ -112,7 +112,7 @@ export function serverOf(python: Conversation, calls: Calls, atHand?: Workspace)
     // The caller has imported the project already, so it is the one to ask.
     const ask = (argvs: readonly Argv[]): Answer[] =>
       python.call<{ answers: Answer[] }>({ call: "ask", argvs }).answers;
-    const informant = { description: main.description, ask, converse: () => python };
-    return loadImportedProject(main, informant).then(performOn);
+    const inspector = { description: main.description, ask, converse: () => python };
+    return loadImportedProject(main, inspector).then(performOn);
   };
 }

@@ -3,7 +3,7 @@ import { messageOf } from "../../base/errors.js";
 import { numericJson, parseList } from "../../config/json.js";
 import type { Workspace } from "../../project/workspace.js";
 import type { WantedSheep } from "../../reconcile/sheep.js";
-import type { Leaf, Look, MetaColumn } from "../../table/columns.js";
+import type { Leaf, MetaColumn, TableStyle } from "../../table/columns.js";
 import { historyOf, subjectOf } from "../views.js";
 import { jobForPython, xpForPython } from "./views.js";
 
@@ -65,7 +65,7 @@ export class PythonTable {
     }));
   }
 
-  get look(): Look {
+  get look(): TableStyle {
     return { meta: this.layout.meta ?? undefined, rowColors: this.layout.colors };
   }
 

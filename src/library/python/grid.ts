@@ -1,6 +1,6 @@
 // A grid in Python. Python only lists its XPs and computes its cells.
 import type { Driver } from "../../grid/evaluate.js";
-import { PythonLauncher, type Step } from "../../grid/python-launcher.js";
+import { type NotedCall, PythonLauncher } from "../../grid/python-launcher.js";
 import { Bridge } from "../../project/python/bridge.js";
 import type { Conversation, Serve } from "../../project/python/conversation.js";
 import { findInterpreter } from "../../project/python/interpreter.js";
@@ -48,7 +48,7 @@ export class PythonGrid implements Driver {
     const layout = await python.callAndWait<Layout>({ call: "explore", file, ...context }, (request) => {
       if (request.call !== "launch") return serve(request);
       // The Python client ships in this package, and sends these fields with this call.
-      const { steps, read } = request as typeof request & { steps: Step[]; read: number | null };
+      const { steps, read } = request as typeof request & { steps: NotedCall[]; read: number | null };
       return launcher.replay(steps, read);
     });
     const compute = (rows: object[]): CellsReply => python.call({ call: "cells", file, rows }, serve);

@@ -11,7 +11,7 @@ import {
   type Argv,
   dictOf,
   fromWire,
-  type Informant,
+  type MainInspector,
   type ParserOption,
 } from "./protocol.js";
 
@@ -31,9 +31,9 @@ export class ArgparseSource implements ConfigSource {
 
   constructor(
     protected readonly description: ArgparseDescription,
-    informant: Informant,
+    inspector: MainInspector,
   ) {
-    this.answers = new Answers(informant);
+    this.answers = new Answers(inspector);
     this.defaults = dictOf(description.defaults);
     this.volatile = new Set(description.volatile);
     this.byFlag = new Map(description.options.flatMap((option) => option.flags.map((flag) => [flag, option] as const)));

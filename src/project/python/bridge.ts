@@ -1,3 +1,4 @@
+// Starts the project's Python interpreter, and asks it about the main.
 import { type ChildProcess, execFileSync, spawn } from "node:child_process";
 import fs from "node:fs";
 import { tmpdir } from "node:os";

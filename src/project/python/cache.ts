@@ -30,7 +30,7 @@ function stampOf(source: string, readAt = Number.POSITIVE_INFINITY): string {
 }
 
 /** What an interpreter last said about a project. Only commands that change nothing may answer from it. */
-export class Cache {
+export class AnswerCache {
   description: Description | undefined;
   private id = "";
   private stamps: Stamps = {};

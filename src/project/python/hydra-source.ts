@@ -4,7 +4,7 @@ import { formatOverride } from "../../config/override.js";
 import { pythonDifferences } from "../../config/python-compare.js";
 import type { ConfigSource, Resolved } from "../../config/source.js";
 import { isDict, isList, type Value, valueAt } from "../../config/value.js";
-import { Answers, type Argv, dictOf, type HydraAnswer, type Informant } from "./protocol.js";
+import { Answers, type Argv, dictOf, type HydraAnswer, type MainInspector } from "./protocol.js";
 
 const announced = new Set<string>();
 
@@ -18,12 +18,12 @@ function effective(argv: Argv): string[] {
 export class RealHydraSource implements ConfigSource {
   private readonly answers: Answers<HydraAnswer>;
 
-  constructor(private readonly informant: Informant) {
-    this.answers = new Answers(informant);
+  constructor(private readonly inspector: MainInspector) {
+    this.answers = new Answers(inspector);
   }
 
   announce(why: string): this {
-    const { file } = this.informant.description;
+    const { file } = this.inspector.description;
     if (!announced.has(file)) console.error(`dora: Asking the real Hydra, which is slower, because ${why}`);
     announced.add(file);
     return this;

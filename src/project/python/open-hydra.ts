@@ -13,7 +13,7 @@ import type { OpenedConfig } from "../open-config.js";
 import type { Settings } from "../settings.js";
 import { type Blocks, withTreeSettings } from "../yaml-project.js";
 import { RealHydraSource, reasonIn, withRealHydra } from "./hydra-source.js";
-import type { HydraDescription, Informant } from "./protocol.js";
+import type { HydraDescription, MainInspector } from "./protocol.js";
 
 export function blocksIn(config: Dict, file: string): Blocks {
   return {
@@ -68,11 +68,11 @@ function composerOf(description: HydraDescription, own: Settings, folder: string
 
 export function openHydraMain(
   description: HydraDescription,
-  informant: Informant,
+  inspector: MainInspector,
   settings: Settings,
   folder: string,
 ): OpenedConfig {
-  const real = new RealHydraSource(informant);
+  const real = new RealHydraSource(inspector);
   const byRealHydra = (why: string): OpenedConfig => ({
     settings: withTreeSettings(blocksIn(real.resolve([]).config, primaryFile(description)), settings),
     source: real.announce(why),
@@ -96,11 +96,11 @@ export function openHydraMain(
 /** A plain script's `dora` and `slurm` keys, if it has any, are its own and no settings. */
 export function openHydraScript(
   description: HydraDescription,
-  informant: Informant,
+  inspector: MainInspector,
   settings: Settings,
   folder: string,
 ): ConfigSource {
-  const real = new RealHydraSource(informant);
+  const real = new RealHydraSource(inspector);
   const obstacle = obstacleIn(description);
   if (obstacle) return real.announce(obstacle);
   const { hasNoKeywords, variables, jobName, configName } = description;

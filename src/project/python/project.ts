@@ -5,10 +5,10 @@ import type { Settings } from "../settings.js";
 import type { OpenedProject } from "../workspace.js";
 import { withBlocks } from "../yaml-project.js";
 import { ArgparseSource } from "./argparse-source.js";
-import { informantFor } from "./informant.js";
+import { inspectorFor } from "./inspector.js";
 import { findInterpreter } from "./interpreter.js";
 import { blocksIn, openHydraMain } from "./open-hydra.js";
-import { dictOf, type Informant, type PythonMain } from "./protocol.js";
+import { dictOf, type MainInspector, type PythonMain } from "./protocol.js";
 import { unusedCustomisations } from "./unused.js";
 
 const PYTHON_DORA_RESOURCES = { gpus: 1, memPerGpu: 40, cpusPerGpu: 10, time: 1200 };
@@ -32,13 +32,13 @@ export function mainOf({ module, package: name, folder }: PythonProject): Python
 /** `onlyLooks` lets a cache stand in for the interpreter. `given` is a main that is imported already. */
 export async function openPythonProject(
   project: PythonProject,
-  { onlyLooks = false, given }: { onlyLooks?: boolean | undefined; given?: Informant | undefined },
+  { onlyLooks = false, given }: { onlyLooks?: boolean | undefined; given?: MainInspector | undefined },
 ): Promise<OpenedProject> {
   const { folder, settings: own = {} } = project;
   const main = mainOf(project);
   const interpreter = (): string => findInterpreter(own.interpreter, folder);
-  const informant = given ?? informantFor(main, interpreter, onlyLooks);
-  const { description } = informant;
+  const inspector = given ?? inspectorFor(main, interpreter, onlyLooks);
+  const { description } = inspector;
   if (!given && !onlyLooks) for (const text of unusedCustomisations(description, own)) console.error(`dora: ${text}`);
   const blocks = new Map([
     ["dora", dictOf(description.settings)],
@@ -50,8 +50,8 @@ export async function openPythonProject(
   });
   const { source, settings } =
     description.kind === "argparse"
-      ? { source: new ArgparseSource(description, informant), settings: declared }
-      : openHydraMain(description, informant, declared, folder);
+      ? { source: new ArgparseSource(description, inspector), settings: declared }
+      : openHydraMain(description, inspector, declared, folder);
   const grids = [description.packageFolder ?? [], folder].flat().map((place) => join(place, "grids"));
   return {
     file: project.file ?? description.file,
@@ -65,7 +65,7 @@ export async function openPythonProject(
         join(description.packageFolder ?? folder, "grids"),
       slurm: withResources(withResources(PYTHON_DORA_RESOURCES, settings.slurm ?? {}), own.slurm ?? {}),
     },
-    python: { main, converse: () => informant.converse() },
+    python: { main, converse: () => inspector.converse() },
     variables: description.variables,
     programName: main.module,
     program: (xp) => ({

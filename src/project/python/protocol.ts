@@ -117,8 +117,8 @@ export interface Sources {
   variables: string[];
 }
 
-/** Someone who knows a decorated main: its interpreter, or a cache of what that said. */
-export interface Informant {
+/** Answers questions about a decorated main: its interpreter, or a cache of what that said. */
+export interface MainInspector {
   readonly description: Description;
   ask(argvs: readonly Argv[]): Answer[];
   /** The interpreter itself, which is started if need be. */
@@ -129,13 +129,13 @@ export interface Informant {
 export class Answers<T extends Answer> {
   private readonly known = new Map<string, Answer>();
 
-  constructor(private readonly informant: Informant) {}
+  constructor(private readonly inspector: MainInspector) {}
 
   fetch(argvs: readonly Argv[]): void {
     const byKey = new Map(argvs.map((argv) => [JSON.stringify(argv), argv]));
     const missing = [...byKey].filter(([key]) => !this.known.has(key));
     if (missing.length === 0) return;
-    const answers = this.informant.ask(missing.map(([, argv]) => argv));
+    const answers = this.inspector.ask(missing.map(([, argv]) => argv));
     for (const [at, [key]] of missing.entries()) {
       const answer = answers[at];
       if (!answer) throw new Error(`Python gave no answer for ${key}.`);

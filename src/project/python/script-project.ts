@@ -6,7 +6,7 @@ import type { ConfigSource } from "../../config/source.js";
 import { isFile, isModuleName } from "../find.js";
 import type { Settings } from "../settings.js";
 import type { OpenedProject } from "../workspace.js";
-import { informantFor } from "./informant.js";
+import { inspectorFor } from "./inspector.js";
 import { findInterpreter } from "./interpreter.js";
 import { openHydraScript } from "./open-hydra.js";
 import { mainOf } from "./project.js";
@@ -44,8 +44,8 @@ export async function openScriptProject(
   const { folder, file, settings: own } = project;
   const main = scriptMain(project);
   const interpreter = (): string => findInterpreter(own.interpreter, folder);
-  const informant = informantFor(main, interpreter, onlyLooks);
-  const { description } = informant;
+  const inspector = inspectorFor(main, interpreter, onlyLooks);
+  const { description } = inspector;
   const defaults = description.kind === "argparse" ? dictOf(description.defaults) : undefined;
   const parameters =
     description.kind === "argparse" ? [...description.options, ...(description.positionals ?? [])] : [];
@@ -59,8 +59,8 @@ export async function openScriptProject(
   const settings = { ...own, exclude: [...(own.exclude ?? []), ...(key ? [key] : [])] };
   const plain: ConfigSource =
     description.kind === "argparse"
-      ? new ScriptParserSource(description, informant)
-      : openHydraScript(description, informant, settings, folder);
+      ? new ScriptParserSource(description, inspector)
+      : openHydraScript(description, inspector, settings, folder);
   const source = key ? withFolder(plain, key) : plain;
   const warnIfShared = defaults && !key && !onlyLooks ? sharedFolderWarner(defaults) : undefined;
   return {

@@ -1,3 +1,4 @@
+// Finds what a Python Dora project customises and this tool does not use.
 import { isList } from "../../config/value.js";
 import type { Settings } from "../settings.js";
 import { type Description, fromWire } from "./protocol.js";

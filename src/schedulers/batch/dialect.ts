@@ -1,4 +1,4 @@
-import type { Origin, Sighting } from "../cluster/queue.js";
+import type { ListedJob, Origin } from "../cluster/queue.js";
 import type { Layout } from "../layout.js";
 import type { BatchName, Resources } from "../resources.js";
 
@@ -15,7 +15,7 @@ export interface Scope {
 }
 
 /** One call of the submit command. */
-export interface Request {
+export interface JobRequest {
   name: string;
   count: number;
   /** Set if fewer than `count` may run at once. */
@@ -54,10 +54,10 @@ export interface Dialect {
   dependency: RegExp;
   /** The time limits in a native option, given as "FLAG VALUE". */
   secondsIn(option: string): number[];
-  notes?(request: Request): string[];
-  options(request: Request): Option[];
+  notes?(request: JobRequest): string[];
+  options(request: JobRequest): Option[];
   /** Options to start after these live jobs have ended, however they end. */
-  waitFor(parents: readonly Sighting[], request: Request): Option[];
+  waitFor(parents: readonly ListedJob[], request: JobRequest): Option[];
 
   /** The command that submits the shell line `start`. */
   submission(options: readonly Option[], start: string): { file: string; args: string[]; input?: string };
@@ -70,11 +70,11 @@ export interface Dialect {
   /** Tells this installation from others that share its file system. */
   cluster?(): string | undefined;
   /** Every live job in the scope, and the ended ones that come at no cost. Throws if in doubt. */
-  list(scope: Scope): Promise<Sighting[]>;
+  list(scope: Scope): Promise<ListedJob[]>;
   /** Jobs that `list` no longer shows, oldest first. */
-  history?(scope: Scope): Promise<Sighting[]>;
+  history?(scope: Scope): Promise<ListedJob[]>;
   /** The origins of these listed jobs, if `list` leaves them out. */
-  origins?(suspects: readonly Sighting[]): Promise<Origin[]>;
+  origins?(suspects: readonly ListedJob[]): Promise<Origin[]>;
   cancel(ids: readonly string[]): Promise<unknown>;
 
   inside: Inside;

@@ -3,7 +3,7 @@ import { DoraError } from "../../base/errors.js";
 import type { JobRef } from "../../base/job-ref.js";
 import { userName } from "../../base/processes.js";
 import { find, groupsOf, isSurelyLive } from "../cluster/find.js";
-import { isLive, type Queue, type Sighting } from "../cluster/queue.js";
+import { isLive, type ListedJob, type Queue } from "../cluster/queue.js";
 import type { Dialect, Scope } from "./dialect.js";
 import { distinct, ifPlain } from "./words.js";
 
@@ -34,17 +34,17 @@ export function queueOf(dialect: Dialect, folder?: string): Queue {
     origins: async (suspects, source) => (source === "list" && dialect.origins?.(suspects)) || suspects,
     discardsOutput: folder !== undefined && !ifPlain(folder),
     // A job that was resubmitted is sighted once for each id.
-    foremost: (sightings) => sightings.findLast(isLive) ?? sightings.at(-1),
-    cancel: (sightings) => dialect.cancel(sightings.map(({ id }) => id)),
+    foremost: (listedJobs) => listedJobs.findLast(isLive) ?? listedJobs.at(-1),
+    cancel: (listedJobs) => dialect.cancel(listedJobs.map(({ id }) => id)),
     atLimit: dialect.atLimit,
     noAnswer: NO_ANSWER,
   };
 }
 
 /** What is still queued or running of these jobs. */
-export async function findLive(dialect: Dialect, jobs: readonly JobRef[], folder?: string): Promise<Sighting[]> {
+export async function findLive(dialect: Dialect, jobs: readonly JobRef[], folder?: string): Promise<ListedJob[]> {
   const queue = queueOf(dialect, folder);
-  const found: Sighting[][] = [];
+  const found: ListedJob[][] = [];
   for (const group of groupsOf(queue, jobs)) found.push([...(await find(queue, group)).values()].flat());
   return found.flat().filter(isSurelyLive);
 }

@@ -5,7 +5,7 @@ import { bestEffort, removeFile } from "../../base/files.js";
 import { packageFile } from "../../base/package-files.js";
 import { freePort } from "../../base/ports.js";
 import { sleep } from "../../base/processes.js";
-import type { JobHost, Launcher, Rank, StopCause } from "../host.js";
+import type { JobHost, Rank, StopCause, TaskStarter } from "../host.js";
 import { layoutOf } from "../layout.js";
 import { warningOf } from "../resources.js";
 import type { Submission } from "../scheduler.js";
@@ -14,7 +14,7 @@ import { findLive } from "./find.js";
 import { limitOf } from "./request.js";
 import { warningPath } from "./scheduler.js";
 import { readSubmission } from "./script.js";
-import type { Order, Spread } from "./spread-main.js";
+import type { Spread, TaskCommand } from "./spread-main.js";
 import { submitPart } from "./submit.js";
 import { distinct } from "./words.js";
 
@@ -88,7 +88,7 @@ export class BatchHost implements JobHost {
   /** A remote shell carries no signal, so orders come as lines on its input. The end of that input is the end. */
   private obeyFirstNode(): void {
     const end = (): void => void process.kill(process.pid, "SIGTERM");
-    const actions: Record<Order, () => void> = { warn: this.warn, end, abort: () => this.abort() };
+    const actions: Record<TaskCommand, () => void> = { warn: this.warn, end, abort: () => this.abort() };
     createInterface(process.stdin)
       .on("line", (line) => new Map(Object.entries(actions)).get(line)?.())
       .on("close", end);
@@ -113,7 +113,7 @@ export class BatchHost implements JobHost {
     return submitPart(this.dialect, submission, { first: this.index, count: 1 }, this.id ?? "this job");
   }
 
-  async tasks(): Promise<{ ranks: Rank[] } | Launcher> {
+  async tasks(): Promise<{ ranks: Rank[] } | TaskStarter> {
     const { resources } = this.submission;
     const { nodes, tasksPerNode } = layoutOf(resources);
     const localWorldSize = Number(process.env.DORA_JOB_TASKS ?? tasksPerNode);

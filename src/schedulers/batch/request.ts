@@ -1,3 +1,4 @@
+// Translates resources into a dialect's options, and warns of those that it lacks.
 import { UsageError } from "../../base/errors.js";
 import type { Part } from "../cluster/submit.js";
 import { layoutOf } from "../layout.js";
@@ -10,7 +11,7 @@ import {
   warningOf,
 } from "../resources.js";
 import type { Submission } from "../scheduler.js";
-import type { Dialect, Option, Request } from "./dialect.js";
+import type { Dialect, JobRequest, Option } from "./dialect.js";
 import { ifPlain, option, textOf } from "./words.js";
 
 export const flagOf = (dialect: Dialect, name: string): string => dialect.flagOf?.(name) ?? `-${name}`;
@@ -39,7 +40,7 @@ export function requestOf(
   dialect: Dialect,
   { name, resources, cwd, logFolder }: Pick<Submission, "name" | "resources" | "cwd" | "logFolder">,
   { first, count }: Part,
-): Request {
+): JobRequest {
   const layout = layoutOf(resources);
   // As on Slurm, each rank that is asked for by number has at least a core.
   const cpusPerTask = layout.cpusPerTask ?? ((resources.tasksPerNode ?? 1) > 1 ? 1 : undefined);

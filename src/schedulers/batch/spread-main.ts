@@ -6,7 +6,7 @@ import { ABORT_SIGNAL, type Rank } from "../host.js";
 import { exportLines, portableEnvironment } from "./environment.js";
 
 /** A line on a task's input. */
-export type Order = "warn" | "end" | "abort";
+export type TaskCommand = "warn" | "end" | "abort";
 
 export interface Spread {
   ranks: Rank[];
@@ -47,7 +47,7 @@ const tasks = ranks.map((rank) => {
   return task;
 });
 
-function tellAll(order: Order): void {
+function tellAll(order: TaskCommand): void {
   for (const task of tasks) task.stdin.write(`${order}\n`);
 }
 

@@ -1,9 +1,9 @@
 import fs from "node:fs";
 import { messageOf } from "../../base/errors.js";
-import type { Sighting } from "../cluster/queue.js";
+import type { ListedJob } from "../cluster/queue.js";
 import { type Part, type Refusal, submitCall, submitInParts } from "../cluster/submit.js";
 import type { Receipt, Submission } from "../scheduler.js";
-import type { Dialect, Request } from "./dialect.js";
+import type { Dialect, JobRequest } from "./dialect.js";
 import { portableEnvironment } from "./environment.js";
 import { findLive, queueOf } from "./find.js";
 import { requestOf } from "./request.js";
@@ -15,10 +15,10 @@ async function call(
   dialect: Dialect,
   submission: Submission,
   part: Part,
-  parents: readonly Sighting[],
+  parents: readonly ListedJob[],
   replaces?: string,
 ): Promise<string[] | Refusal> {
-  const send = (request: Request): Promise<string[] | Refusal> => {
+  const send = (request: JobRequest): Promise<string[] | Refusal> => {
     // What a job once waited for may be forgotten by the time its successor is submitted.
     const options = dialect.options(request).filter((item) => !replaces || !dialect.dependency.test(textOf(item)));
     if (parents.length > 0) options.push(...dialect.waitFor(parents, request));
@@ -51,7 +51,7 @@ export async function submitPart(
 ): Promise<string[] | Refusal> {
   let refusal: Refusal | undefined;
   for (let before = ""; ; ) {
-    let parents: Sighting[];
+    let parents: ListedJob[];
     try {
       parents = await findLive(dialect, submission.after, submission.logFolder);
     } catch (error) {

@@ -4,15 +4,15 @@ import type { JobRef } from "../../base/job-ref.js";
 import { ask } from "../command.js";
 import type { JobStatus } from "../scheduler.js";
 import { find, groupsOf, recognise } from "./find.js";
-import { isLive, type Queue, type Sighting } from "./queue.js";
+import { isLive, type ListedJob, type Queue } from "./queue.js";
 
-const serial = ({ id }: Sighting): number => Number(/\d+/.exec(id)?.[0]);
+const serial = ({ id }: ListedJob): number => Number(/\d+/.exec(id)?.[0]);
 
-function statusOf(queue: Queue, sightings: readonly Sighting[] = []): JobStatus | undefined {
-  const foremost = queue.foremost(sightings.toSorted((a, b) => serial(a) - serial(b)));
+function statusOf(queue: Queue, listedJobs: readonly ListedJob[] = []): JobStatus | undefined {
+  const foremost = queue.foremost(listedJobs.toSorted((a, b) => serial(a) - serial(b)));
   if (!foremost) return undefined;
   const { state, reason, id, mayReturn } = foremost;
-  return { state, reason, id, mayReturn, needsTending: sightings.some(({ needsTending }) => needsTending) };
+  return { state, reason, id, mayReturn, needsTending: listedJobs.some(({ needsTending }) => needsTending) };
 }
 
 /** Who submitted the job, if that is not this user. Sites may hide each user's jobs from the others. */

@@ -12,7 +12,7 @@ export interface Origin {
 }
 
 /** One job, or one member of an array, as a listing shows it. */
-export interface Sighting extends JobStatus, Origin {
+export interface ListedJob extends JobStatus, Origin {
   id: string;
   name: string;
   /** Its place in an array, from 1. */
@@ -29,16 +29,16 @@ export interface Queue {
   /** Jobs of one group are covered by one listing. */
   groupOf(job: JobRef): string | undefined;
   /** The live ones of these jobs, whatever they are now named, and ended ones that come at no cost. Throws if in doubt. */
-  list(jobs: readonly JobRef[]): Promise<Sighting[]>;
+  list(jobs: readonly JobRef[]): Promise<ListedJob[]>;
   /** What the accounts have on these jobs, oldest first. Like `list`, it may hold other jobs too. */
-  history(jobs: readonly JobRef[]): Promise<Sighting[]>;
+  history(jobs: readonly JobRef[]): Promise<ListedJob[]>;
   /** The origins that a listing leaves out. They are asked for only when a job has our id and another name. */
-  origins(suspects: readonly Sighting[], source: Source, job: JobRef): Promise<readonly Origin[]>;
+  origins(suspects: readonly ListedJob[], source: Source, job: JobRef): Promise<readonly Origin[]>;
   /** The scheduler would misread the path of our logs, so our jobs send its output to /dev/null. */
   discardsOutput: boolean;
   /** The one that speaks for a job that was sighted under several ids, given in the order of their ids. */
-  foremost(sightings: readonly Sighting[]): Sighting | undefined;
-  cancel(sightings: readonly Sighting[], job: JobRef): Promise<unknown>;
+  foremost(listedJobs: readonly ListedJob[]): ListedJob | undefined;
+  cancel(listedJobs: readonly ListedJob[], job: JobRef): Promise<unknown>;
   /** Cancels jobs that no listing shows, where that cannot hit another job. */
   cancelUnlisted?(jobs: readonly JobRef[]): Promise<void>;
   /** Matches the submit command's refusal at a limit on jobs. */

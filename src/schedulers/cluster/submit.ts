@@ -3,7 +3,7 @@ import { sleep } from "../../base/processes.js";
 import { ask } from "../command.js";
 import type { Receipt } from "../scheduler.js";
 import { find } from "./find.js";
-import type { Queue, Sighting } from "./queue.js";
+import type { ListedJob, Queue } from "./queue.js";
 
 export type Refusal = Extract<Receipt, { problem: string }>;
 
@@ -24,7 +24,7 @@ export interface Call {
   job: Pick<JobRef, "scheduler" | "site" | "name">;
   part: Part;
   /** False for a job of the same name that an earlier call queued. */
-  isNew(sighting: Sighting): boolean;
+  isNew(listedJob: ListedJob): boolean;
 }
 
 const LOOKS = 3;

@@ -1,4 +1,4 @@
-import { type Dialect, type Option, REQUEUE_STATUS, type Request } from "../batch/dialect.js";
+import { type Dialect, type JobRequest, type Option, REQUEUE_STATUS } from "../batch/dialect.js";
 import {
   distinct,
   excludedNodes,
@@ -26,7 +26,7 @@ const CAUSES: Record<string, string> = {
   TERM_PREEMPT: "preempted",
 };
 
-function requirement({ resources, layout, cpus }: Request): string {
+function requirement({ resources, layout, cpus }: JobRequest): string {
   const { constraint, memResource = "mem", gpuResource } = resources;
   const tests = [
     ...(constraint ? [`(${constraint})`] : []),
@@ -44,7 +44,7 @@ function requirement({ resources, layout, cpus }: Request): string {
   return sections.filter(Boolean).join(" ");
 }
 
-function options(request: Request): Option[] {
+function options(request: JobRequest): Option[] {
   const { name, count, atOnce, resources, layout, cpus, seconds, native, logFolder } = request;
   const events = mailEvents(resources);
   const ours: Option[] = [
@@ -65,11 +65,11 @@ function options(request: Request): Option[] {
   return [...overlaid(ours, native, []), ...option("-R", requirement(request))];
 }
 
-type Job = Partial<
+type ListedFields = Partial<
   Record<"JOBID" | "JOBINDEX" | "JOB_NAME" | "STAT" | "EXIT_CODE" | "EXIT_REASON" | "OUTPUT_FILE", string>
 >;
 
-function statusOf({ STAT: state = "", EXIT_CODE: code, EXIT_REASON: why = "" }: Job): JobStatus {
+function statusOf({ STAT: state = "", EXIT_CODE: code, EXIT_REASON: why = "" }: ListedFields): JobStatus {
   if (/^(PEND|WAIT|PROV)$/.test(state)) return { state: "pending" };
   if (state === "PSUSP") return { state: "pending", reason: "held" };
   if (state === "RUN") return { state: "running" };
@@ -104,14 +104,14 @@ export const lsf: Dialect = {
 
   submission: (all, start) => ({ file: "bsub", args: all.flat(), input: startScript(start) }),
   idsIn(stdout, count) {
-    const job = /^Job <(\d+)> is submitted/m.exec(stdout)?.[1];
+    const job = /^ListedFields <(\d+)> is submitted/m.exec(stdout)?.[1];
     return job ? members(count, (task) => idOf(job, count > 1 ? task : undefined)) : undefined;
   },
   atLimit: /threshold reached/i,
   async list({ user }) {
     const { stdout, stderr } = await run("bjobs", ["-a", "-u", user, "-json", "-o", FIELDS], NONE_FOUND);
     if (!stdout.includes("{") && NONE_FOUND.test(stdout + stderr)) return [];
-    const { RECORDS: records, JOBS: total } = parseJson<{ RECORDS?: Job[]; JOBS?: number }>("bjobs", stdout);
+    const { RECORDS: records, JOBS: total } = parseJson<{ RECORDS?: ListedFields[]; JOBS?: number }>("bjobs", stdout);
     if (!records && total !== 0) throw unreadable("bjobs", stdout);
     return (records ?? []).map((job) => {
       const [whole, task] = [job.JOBID ?? "", Number(job.JOBINDEX) || undefined];

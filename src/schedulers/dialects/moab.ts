@@ -2,7 +2,7 @@ import { DoraError } from "../../base/errors.js";
 import type { Dialect } from "../batch/dialect.js";
 import { excludedNodes, members, option, run, startScript, unheardOf } from "../batch/words.js";
 import { elementsOf, type Fields } from "../batch/xml.js";
-import type { Sighting } from "../cluster/queue.js";
+import type { ListedJob } from "../cluster/queue.js";
 import { underArgumentLimit } from "../command.js";
 import type { JobStatus } from "../scheduler.js";
 import { endedWith, FAMILY, FAMILY_RESERVED, familyOptions, INSIDE, nodeOptions, parentIds } from "./pbs-family.js";
@@ -21,7 +21,7 @@ function statusOf({ State: state = "", CompletionCode: code = "" }: Fields): Job
 }
 
 /** Without --blocking, the answer comes from a cache that may not have the newest jobs. */
-async function showq(user: string, ...more: string[]): Promise<Sighting[]> {
+async function showq(user: string, ...more: string[]): Promise<ListedJob[]> {
   const { stdout, stderr } = await run("showq", ["--blocking", "--xml", ...more, "-w", `user=${user}`]);
   const error = /^ERROR.*/m.exec(stderr)?.[0];
   if (error && !stdout.includes("<job ")) throw new DoraError(error);

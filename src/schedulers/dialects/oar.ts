@@ -1,5 +1,5 @@
 import { constants } from "node:os";
-import { type Dialect, type Option, REQUEUE_STATUS, type Request } from "../batch/dialect.js";
+import { type Dialect, type JobRequest, type Option, REQUEUE_STATUS } from "../batch/dialect.js";
 import { limitOf } from "../batch/request.js";
 import {
   clock,
@@ -15,7 +15,7 @@ import {
   runOnIds,
   unheardOf,
 } from "../batch/words.js";
-import type { Sighting } from "../cluster/queue.js";
+import type { ListedJob } from "../cluster/queue.js";
 import { underArgumentLimit } from "../command.js";
 import { warningOf } from "../resources.js";
 import type { JobStatus } from "../scheduler.js";
@@ -44,7 +44,7 @@ const valuesOf = (native: readonly Option[], flag: string): string[] =>
   native.flatMap(([name, value]) => (name === flag && value ? value : []));
 const quoted = (text: string): string => `'${text.replace(/[^\w.%@-]/g, "_")}'`;
 
-function hierarchy({ resources, layout: { nodes, gpusPerNode }, cpus }: Request): string {
+function hierarchy({ resources, layout: { nodes, gpusPerNode }, cpus }: JobRequest): string {
   const levels = [
     (gpusPerNode > 0 || cpus || resources.nodes) && `/nodes=${nodes}`,
     gpusPerNode > 0 && `/${resources.gpuResource ?? "gpu"}=${gpusPerNode}`,
@@ -55,7 +55,7 @@ function hierarchy({ resources, layout: { nodes, gpusPerNode }, cpus }: Request)
 }
 
 /** A second -l would be an alternative to the first, so each one is completed with what it leaves out. */
-function resourceLists(request: Request): Option[] {
+function resourceLists(request: JobRequest): Option[] {
   const native = valuesOf(request.native, "-l");
   return (native.length > 0 ? native : [""]).flatMap((list) => {
     const time = WALLTIME.exec(list)?.[1] ?? (request.seconds && clock(request.seconds));
@@ -64,7 +64,7 @@ function resourceLists(request: Request): Option[] {
   });
 }
 
-function properties({ resources, layout, native }: Request): string {
+function properties({ resources, layout, native }: JobRequest): string {
   const excluded = excludedNodes(resources);
   const all = [
     resources.constraint,
@@ -75,7 +75,7 @@ function properties({ resources, layout, native }: Request): string {
   return all.map((item) => (all.length > 1 ? `(${item})` : item)).join(" AND ");
 }
 
-function options(request: Request): Option[] {
+function options(request: JobRequest): Option[] {
   const { name, count, resources, native, cwd, logFolder } = request;
   const limit = limitOf(oar, resources);
   const warning = warningOf({ ...resources, time: (limit ?? 0) / 60 });
@@ -102,7 +102,7 @@ function options(request: Request): Option[] {
   return overlaid(ours, others, ["-t"]);
 }
 
-interface Job {
+interface ListedFields {
   name: string | null;
   state: string;
   array_index: number;
@@ -117,7 +117,7 @@ const CAUSES: Record<string, string> = {
   OUTPUT_FILES: "its node cannot write the log",
 };
 
-function statusOf({ state, exit_code: wait, events = [] }: Job): JobStatus {
+function statusOf({ state, exit_code: wait, events = [] }: ListedFields): JobStatus {
   if (/^(Waiting|toAckReservation|toLaunch|Launching)$/.test(state)) return { state: "pending" };
   if (state === "Hold") return { state: "pending", reason: "held" };
   if (/^(Running|Finishing|Resuming|toError)$/.test(state)) return { state: "running" };
@@ -198,7 +198,7 @@ export const oar: Dialect = {
   async list({ names, ids }) {
     // The table holds every job since the cluster began, and only its ids are indexed.
     const lowest = ids.reduce((least, id) => Math.min(least, Number(id) || 0), 2 ** 31 - 1);
-    const sightings: Sighting[] = [];
+    const listedJobs: ListedJob[] = [];
     for (const tests of underArgumentLimit([
       "1 = 0",
       ...names.map((name) => ` OR job_name LIKE ${quoted(`${name}%`)}`),
@@ -208,10 +208,12 @@ export const oar: Dialect = {
         "--sql",
         `job_id >= ${lowest} AND (${tests.join("").replace(/^ OR /, "")})`,
       ]);
-      for (const [id, job] of Object.entries(stdout.trim() ? parseJson<Record<string, Job>>("oarstat", stdout) : {}))
-        sightings.push({ id, whole: id, name: job.name ?? "", task: Number(job.array_index), ...statusOf(job) });
+      for (const [id, job] of Object.entries(
+        stdout.trim() ? parseJson<Record<string, ListedFields>>("oarstat", stdout) : {},
+      ))
+        listedJobs.push({ id, whole: id, name: job.name ?? "", task: Number(job.array_index), ...statusOf(job) });
     }
-    return sightings;
+    return listedJobs;
   },
   cancel: (ids) => runOnIds("oardel", distinct(ids), /REGISTERED|already killed|will be deleted/),
 

@@ -1,5 +1,5 @@
 // What TORQUE, PBS and Moab have kept in common.
-import type { Dialect, Inside, Option, Request, Scope } from "../batch/dialect.js";
+import type { Dialect, Inside, JobRequest, Option, Scope } from "../batch/dialect.js";
 import {
   clock,
   distinct,
@@ -15,7 +15,7 @@ import {
   startScript,
   unheardOf,
 } from "../batch/words.js";
-import type { Sighting } from "../cluster/queue.js";
+import type { ListedJob } from "../cluster/queue.js";
 import type { JobStatus } from "../scheduler.js";
 
 /** A server limits the length of an attribute. A job that starts too early for want of the rest waits again. */
@@ -26,7 +26,7 @@ const DELETED = 271;
 
 export const FORGOTTEN = /Unknown (Job|Array) Id|Job has finished/i;
 
-export function familyOptions(request: Request, own: readonly Option[]): Option[] {
+export function familyOptions(request: JobRequest, own: readonly Option[]): Option[] {
   const { name, resources, seconds, native, logFolder } = request;
   const ours: Option[] = [
     ["-N", name],
@@ -44,7 +44,7 @@ export function familyOptions(request: Request, own: readonly Option[]): Option[
 }
 
 /** TORQUE's way to ask for nodes, which Moab shares. */
-export function nodeOptions({ resources, layout, cpus }: Request, feature?: string): Option[] {
+export function nodeOptions({ resources, layout, cpus }: JobRequest, feature?: string): Option[] {
   const { nodes, gpusPerNode, megabytes } = layout;
   const parts = [
     cpus && `ppn=${cpus}`,
@@ -58,14 +58,17 @@ export function nodeOptions({ resources, layout, cpus }: Request, feature?: stri
   ];
 }
 
-export const arrayRange = ({ count, atOnce }: Request): string | false =>
+export const arrayRange = ({ count, atOnce }: JobRequest): string | false =>
   count > 1 && `1-${count}${atOnce ? `%${atOnce}` : ""}`;
 
-export const parentIds = (parents: readonly Sighting[]): string[] =>
+export const parentIds = (parents: readonly ListedJob[]): string[] =>
   distinct(parents.map(({ whole }) => whole)).slice(-MAX_PARENTS);
 
 /** Nothing for the entry of an array as a whole. */
-export function sighted(job: Pick<Sighting, "id" | "name" | "output" | "submittedAt">, status: JobStatus): Sighting[] {
+export function sighted(
+  job: Pick<ListedJob, "id" | "name" | "output" | "submittedAt">,
+  status: JobStatus,
+): ListedJob[] {
   const { id, output = "" } = job;
   const task = Number(/\[(\d+)\]/.exec(id)?.[1]) || undefined;
   // The output file keeps the job's first name. That finds a renamed successor, whose id nobody has recorded.
@@ -96,11 +99,11 @@ export function liveStatus(state: string): JobStatus {
 /** Describes the user's jobs and the recorded ones. qstat cannot filter a full listing, so qselect does that first. */
 export async function listSelected(
   { user, ids: recorded }: Scope,
-  describe: (ids: string[]) => Promise<Sighting[]>,
-): Promise<Sighting[]> {
+  describe: (ids: string[]) => Promise<ListedJob[]>,
+): Promise<ListedJob[]> {
   const known = recorded.filter((id) => id !== undefined);
   const asked = new Set<string>();
-  let sightings: Sighting[] = [];
+  let listedJobs: ListedJob[] = [];
   // Between the two commands, a job may have ended and left a successor that was not selected.
   for (let round = 0; round < SELECTIONS; round++) {
     const selected = (await run("qselect", ["-u", user])).stdout.split(/\s+/).filter(Boolean);
@@ -109,9 +112,9 @@ export async function listSelected(
     );
     if (ids.length === 0) break;
     for (const id of ids) asked.add(id);
-    sightings = sightings.concat(await describe(ids));
+    listedJobs = listedJobs.concat(await describe(ids));
   }
-  return sightings;
+  return listedJobs;
 }
 
 export const FAMILY = {

@@ -1,9 +1,9 @@
 import { spawnSync } from "node:child_process";
 import { messageOf } from "../../base/errors.js";
 import { pbsServer } from "../batch/detect.js";
-import type { Dialect, Option, Request } from "../batch/dialect.js";
+import type { Dialect, JobRequest, Option } from "../batch/dialect.js";
 import { option, run, secondsOfClock, unreadable } from "../batch/words.js";
-import type { Sighting } from "../cluster/queue.js";
+import type { ListedJob } from "../cluster/queue.js";
 import { underArgumentLimit } from "../command.js";
 import {
   arrayRange,
@@ -30,7 +30,7 @@ function lacksAtOnce(): boolean {
   return /pbs_version = (1\d|20|2020)\./.test(stdout ?? "");
 }
 
-function chunks({ resources, layout: { nodes, gpusPerNode, megabytes }, cpus }: Request): Option[] {
+function chunks({ resources, layout: { nodes, gpusPerNode, megabytes }, cpus }: JobRequest): Option[] {
   const parts = [
     cpus && `${resources.cpuResource ?? "ncpus"}=${cpus}`,
     gpusPerNode && `${resources.gpuResource ?? "ngpus"}=${gpusPerNode}`,
@@ -47,7 +47,7 @@ const fieldOf = (text: string, key: string): string | undefined =>
   new RegExp(`"${key}"\\s*:\\s*"?([^",}\\s]*)`).exec(text)?.[1];
 
 /** PBS does not escape all values, so one odd job of the user's would break a JSON parser. The fields are picked out. */
-function sightingsIn(json: string): Sighting[] {
+function listedJobsIn(json: string): ListedJob[] {
   if (json.trim() && !/"pbs_version"[\s\S]*\}\s*$/.test(json)) throw unreadable("qstat", json);
   const [, ...pieces] = json.split(/"(\d+(?:\[\d*\])?(?:\.[\w.-]+)?)"\s*:\s*\{/);
   return pieces.flatMap((id, at) => {
@@ -70,13 +70,13 @@ async function qstat(ids: readonly string[]): Promise<{ stdout: string; stderr: 
   );
 }
 
-async function describe(ids: string[]): Promise<Sighting[]> {
-  const found: Sighting[][] = [];
+async function describe(ids: string[]): Promise<ListedJob[]> {
+  const found: ListedJob[][] = [];
   for (let left of underArgumentLimit(ids)) {
     // Some releases answer for the first id alone. A job that was passed over must not read as gone.
     while (left.length > 0) {
       const { stdout, stderr } = await qstat(left);
-      found.push(sightingsIn(stdout));
+      found.push(listedJobsIn(stdout));
       const named = [...stdout.matchAll(/"(\d+)[^"\s]*"\s*:\s*\{/g), ...stderr.matchAll(/(?:^|\s)(\d+)/g)];
       const answered = new Set(named.map(([, serial]) => Number(serial)));
       const rest = left.filter((id) => !answered.has(Number.parseInt(id, 10)));

@@ -1,5 +1,5 @@
 import { gridEngineSetting } from "../batch/detect.js";
-import type { Dialect, Option, Request } from "../batch/dialect.js";
+import type { Dialect, JobRequest, Option } from "../batch/dialect.js";
 import {
   clock,
   distinct,
@@ -16,14 +16,25 @@ import {
   unheardOf,
 } from "../batch/words.js";
 import { elementsOf } from "../batch/xml.js";
-import type { Origin, Sighting } from "../cluster/queue.js";
+import type { ListedJob, Origin } from "../cluster/queue.js";
 import type { JobStatus } from "../scheduler.js";
 
 const DAY_MS = 86_400_000;
 /** Their value is several arguments. */
 const OF_SEVERAL_WORDS = ["-pe", "-binding", "-soft"];
 
-function options({ name, count, atOnce, resources, layout, cpus, seconds, native, cwd, logFolder }: Request): Option[] {
+function options({
+  name,
+  count,
+  atOnce,
+  resources,
+  layout,
+  cpus,
+  seconds,
+  native,
+  cwd,
+  logFolder,
+}: JobRequest): Option[] {
   const excluded = excludedNodes(resources);
   // A limit on memory counts for each slot.
   const megabytes = layout.megabytes && Math.ceil(layout.megabytes / (cpus ?? 1));
@@ -96,7 +107,7 @@ const blocksOf = (text: string): ((key: string) => string)[] =>
 const idOf = (job: string, task: number | undefined): string => (task ? `${job}.${task}` : job);
 
 /** The XML form of this answer is not well formed once a job has left the queue. */
-async function origins(suspects: readonly Sighting[]): Promise<Origin[]> {
+async function origins(suspects: readonly ListedJob[]): Promise<Origin[]> {
   const { stdout } = await run("qstat", ["-j", distinct(suspects.map(({ whole }) => whole)).join(",")]);
   return blocksOf(stdout).map((field) => ({
     whole: field("job_number:"),
@@ -134,7 +145,7 @@ export const sge: Dialect = {
     const recorded = new Set(ids.map((id) => id?.split(".")[0]));
     // A user's .sge_qstat may hide some states.
     const { stdout } = await run("qstat", ["-xml", "-s", "prs", "-u", user]);
-    return elementsOf("qstat", stdout, "job_info", "job_list").flatMap((job): Sighting[] => {
+    return elementsOf("qstat", stdout, "job_info", "job_list").flatMap((job): ListedJob[] => {
       const { JB_job_number: whole = "", JB_name: name = "", state = "", tasks } = job;
       if (!recorded.has(whole) && !names.some((start) => name.startsWith(start))) return [];
       return (tasks ? tasksOf(tasks) : [undefined]).map((task) => ({

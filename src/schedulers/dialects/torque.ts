@@ -2,7 +2,7 @@ import { torqueServer } from "../batch/detect.js";
 import type { Dialect } from "../batch/dialect.js";
 import { option, run, unreadable } from "../batch/words.js";
 import { elementsOf } from "../batch/xml.js";
-import type { Sighting } from "../cluster/queue.js";
+import type { ListedJob } from "../cluster/queue.js";
 import { underArgumentLimit } from "../command.js";
 import {
   arrayRange,
@@ -24,8 +24,8 @@ export const TORQUE_ENDINGS = {
   reruns: [-3, -4, -5, -6, -13, -14],
 };
 
-async function describe(ids: string[]): Promise<Sighting[]> {
-  const found: Sighting[][] = [];
+async function describe(ids: string[]): Promise<ListedJob[]> {
+  const found: ListedJob[][] = [];
   for (const some of underArgumentLimit(ids)) {
     const { stdout, stderr } = await run("qstat", ["-f", "-x", "-t", ...some], FORGOTTEN);
     if (!stdout.trim() && !FORGOTTEN.test(stderr)) throw unreadable("qstat", stdout);

@@ -8,7 +8,7 @@ import { binds, claimOn, keyOf } from "./gpu-choice.js";
 import { type Claim, GpuRecord } from "./gpu-record.js";
 import { LocalHost } from "./host.js";
 import { holdLifeline } from "./lifeline.js";
-import { devicesInVariable, type Machine, termsFor } from "./machine.js";
+import { devicesInVariable, type Machine, sharingFor } from "./machine.js";
 import { BEAT_MS, type Spool, ticketOf, treeToken } from "./spool.js";
 
 export interface ForegroundRequest {
@@ -71,7 +71,7 @@ function reserveGpus(
   const chosen = devicesInVariable() ?? (keepsDevices ? machine.devices : undefined);
   const offered = chosen ?? machine.devices;
   if (offered.length === 0) return NO_GPUS;
-  const terms = termsFor(offered, machine);
+  const terms = sharingFor(offered, machine);
   const record = GpuRecord.open(process.env);
   const trouble = record.trouble();
   if (trouble) say(trouble);

@@ -1,8 +1,8 @@
 // Which GPUs a job may take, given the claims of all projects. Nothing here reads or writes.
 import type { Claim } from "./gpu-record.js";
 
-/** How a submission stands to the GPUs of the machine. */
-export interface GpuTerms {
+/** How a submission shares the GPUs of the machine with other projects. */
+export interface GpuSharing {
   /** Where a device has a UUID for a name: the key that all projects know it by. An index is its own key. */
   keys?: Record<string, string> | undefined;
   shareGpus?: boolean | undefined;
@@ -10,7 +10,7 @@ export interface GpuTerms {
   within?: string[] | undefined;
 }
 
-export interface GpuWish extends GpuTerms {
+export interface GpuWish extends GpuSharing {
   token: string;
   dir: string;
   count: number;
@@ -20,7 +20,7 @@ export interface GpuWish extends GpuTerms {
   since: number;
 }
 
-export const keyOf = (device: string, { keys }: GpuTerms): string => keys?.[device] ?? device;
+export const keyOf = (device: string, { keys }: GpuSharing): string => keys?.[device] ?? device;
 
 /** A MIG slice has the key INDEX/UUID. It overlaps its whole GPU, and no other slice. */
 const overlap = (a: string, b: string): boolean => a === b || a.startsWith(`${b}/`) || b.startsWith(`${a}/`);
@@ -29,7 +29,7 @@ export const claimOn = (key: string, claims: readonly Claim[]): Claim | undefine
   claims.find(({ gpus }) => gpus.some((other) => overlap(key, other)));
 
 /** Whether a claim keeps a job of the project in `dir` off its GPUs. */
-export function binds(claim: Claim, dir: string, { shareGpus, within }: GpuTerms): boolean {
+export function binds(claim: Claim, dir: string, { shareGpus, within }: GpuSharing): boolean {
   return !within?.includes(claim.token) && (claim.dir === dir || !(shareGpus || claim.isShared));
 }
 

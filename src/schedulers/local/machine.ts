@@ -3,7 +3,7 @@ import { availableParallelism } from "node:os";
 import { codeOf } from "../../base/errors.js";
 import { TREE_VARIABLE } from "../../base/processes.js";
 import { count } from "../../base/text.js";
-import type { GpuTerms } from "./gpu-choice.js";
+import type { GpuSharing } from "./gpu-choice.js";
 
 export interface LocalSettings {
   /** How many XPs run at once. The default is one for each GPU, or with no GPU one for every two CPUs. */
@@ -29,8 +29,8 @@ export function describeMachine(settings: LocalSettings): Machine {
   return { devices, slots, trouble, shareGpus: settings.shareGpus };
 }
 
-/** The terms on which this process asks for these devices. */
-export function termsFor(devices: readonly string[], { shareGpus }: Machine): GpuTerms {
+/** How this process shares these devices with other projects. */
+export function sharingFor(devices: readonly string[], { shareGpus }: Machine): GpuSharing {
   return { keys: keysOf(devices), shareGpus, within: process.env[TREE_VARIABLE]?.split(",") };
 }
 

@@ -17,7 +17,7 @@ const SLOW_LOOK_MS = 1000;
 /** The pause between looks at other projects' GPUs, while a job waits for them. */
 const GPU_LOOK_MS = 300;
 
-interface Job {
+interface QueuedJob {
   ticket: Ticket;
   running: Running | undefined;
   tree: ProcessTree;
@@ -33,7 +33,7 @@ interface Job {
  * All its state is in the spool, so a new daemon carries on where a killed one stopped.
  */
 export class Queue {
-  private readonly jobs = new Map<string, Job>();
+  private readonly jobs = new Map<string, QueuedJob>();
   private readonly launches = new Map<string, Launch | undefined>();
   private readonly owners = new Map<string, number | undefined>();
   private readonly fullyQueued = new Set<string>();
@@ -53,7 +53,7 @@ export class Queue {
 
   /** Whether a step is due though no file has changed. It makes no call to the project's disk. */
   hasNews(): boolean {
-    const isEnding = ({ ticket, running, life, cancelledAt }: Job): boolean => {
+    const isEnding = ({ ticket, running, life, cancelledAt }: QueuedJob): boolean => {
       const hasEnded = running !== undefined && liveness(running.leader) === "dead";
       return this.isOwn(ticket) ? hasEnded || !running || cancelledAt !== undefined : hasEnded && life !== "dead";
     };
@@ -83,7 +83,7 @@ export class Queue {
     }
     this.spool.removeLaunches(new Set(waitingOrRunning.map(({ name }) => name)), this.fullyQueued);
     // A foreground run looks after itself.
-    const needsDaemon = ({ ticket, life, cancelledAt }: Job): boolean =>
+    const needsDaemon = ({ ticket, life, cancelledAt }: QueuedJob): boolean =>
       this.isOwn(ticket) && life !== "silent" && (this.launchOf(ticket) !== undefined || cancelledAt !== undefined);
     return pending.some((ticket) => this.isOwn(ticket)) || [...this.jobs.values()].some(needsDaemon);
   }
@@ -128,13 +128,18 @@ export class Queue {
     }
   }
 
-  private adopt(ticket: Ticket, running: Running | undefined): Job {
-    const job: Job = { ticket, running, life: "alive", tree: new ProcessTree(treeToken(ticket), running?.leader) };
+  private adopt(ticket: Ticket, running: Running | undefined): QueuedJob {
+    const job: QueuedJob = {
+      ticket,
+      running,
+      life: "alive",
+      tree: new ProcessTree(treeToken(ticket), running?.leader),
+    };
     this.jobs.set(ticket.file, job);
     return job;
   }
 
-  private tend(job: Job, allRequests: ReturnType<Spool["requests"]>): void {
+  private tend(job: QueuedJob, allRequests: ReturnType<Spool["requests"]>): void {
     const { ticket, running, tree } = job;
     const requests = allRequests.filter(({ file }) => file === ticket.file).map(({ request }) => request);
     if (job.isUnsaved) this.save(job);
@@ -165,7 +170,7 @@ export class Queue {
     } else if (Date.now() - job.cancelledAt > KILL_AFTER_MS) tree.signal("SIGKILL");
   }
 
-  private save(job: Job): void {
+  private save(job: QueuedJob): void {
     job.isUnsaved = true;
     bestEffort(() => {
       if (job.running) this.spool.writeRunning(job.ticket, job.running);
@@ -173,7 +178,7 @@ export class Queue {
     });
   }
 
-  private finish({ ticket, running }: Job): void {
+  private finish({ ticket, running }: QueuedJob): void {
     // Read now, since a job asks for its requeue just before it ends.
     const requests = this.spool.requests().filter(({ file }) => file === ticket.file);
     const has = (wanted: string): boolean => requests.some(({ request }) => request === wanted);

@@ -12,9 +12,9 @@ import { DEFAULT_ARRAY_PARALLELISM, type Resources } from "../resources.js";
 import type { Finding, JobStatus, Receipt, Scheduler, Submission } from "../scheduler.js";
 import { startDaemon } from "./daemon.js";
 import { enterForeground, type Foreground, type ForegroundRequest } from "./foreground.js";
-import { describeClaim, type GpuTerms } from "./gpu-choice.js";
+import { describeClaim, type GpuSharing } from "./gpu-choice.js";
 import { GpuRecord } from "./gpu-record.js";
-import { describeMachine, type LocalSettings, type Machine, termsFor } from "./machine.js";
+import { describeMachine, type LocalSettings, type Machine, sharingFor } from "./machine.js";
 import { Spool, ticketOf, treeToken } from "./spool.js";
 import { locate, statusesOf } from "./status.js";
 
@@ -41,7 +41,7 @@ export class LocalScheduler implements Scheduler {
   readonly name = "local";
   readonly maxPauseMs = 0;
   private described: Machine | undefined;
-  private terms: GpuTerms | undefined;
+  private sharing: GpuSharing | undefined;
   private recordNotes: string[] | undefined;
 
   constructor(
@@ -102,9 +102,9 @@ export class LocalScheduler implements Scheduler {
     );
     const gpus = this.gpusFor(resources);
     const tasks = ranksOn(gpus, resources);
-    this.terms ??= termsFor(this.machine.devices, this.machine);
+    this.sharing ??= sharingFor(this.machine.devices, this.machine);
     const launch = {
-      ...this.terms,
+      ...this.sharing,
       devices: this.machine.devices,
       slots: this.machine.slots,
       command: resources.setup?.length ? ["bash", "-c", this.script(submission), "dora"] : submission.command,

@@ -1,3 +1,4 @@
+// The files of the local queue.
 import fs from "node:fs";
 import { hostname } from "node:os";
 import { basename, join } from "node:path";
@@ -17,11 +18,11 @@ import {
   unlessDamaged,
 } from "../../base/files.js";
 import { liveness, type ProcessId, processTree } from "../../base/processes.js";
-import type { GpuTerms } from "./gpu-choice.js";
+import type { GpuSharing } from "./gpu-choice.js";
 import { isLifelineHeld } from "./lifeline.js";
 
 /** What the members of one submission share. */
-export interface Launch extends GpuTerms {
+export interface Launch extends GpuSharing {
   command: readonly string[];
   env: Record<string, string>;
   cwd: string;
@@ -57,7 +58,7 @@ export interface Ticket {
   index: number;
 }
 
-export type Request = "cancel" | "requeue" | `warn-${string}`;
+export type QueueRequest = "cancel" | "requeue" | `warn-${string}`;
 
 const SILENCE_MS = 30_000;
 /** The pause between signs of life. */
@@ -230,23 +231,23 @@ export class Spool {
   }
 
   /** Requests are files, so that a command on another host can make them too. */
-  request(ticket: Ticket, request: Request): void {
+  request(ticket: Ticket, request: QueueRequest): void {
     replaceFile(this.path("requests", `${ticket.file}+${request}`), "");
   }
 
-  isRequested(ticket: Ticket, request: Request): boolean {
+  isRequested(ticket: Ticket, request: QueueRequest): boolean {
     return fs.existsSync(this.path("requests", `${ticket.file}+${request}`));
   }
 
-  requests(): { file: string; request: Request }[] {
+  requests(): { file: string; request: QueueRequest }[] {
     return listFolder(join(this.folder, "requests")).flatMap((name) => {
       const [file, request] = name.split("+");
       // Only `request` writes these files.
-      return file && request && !request.endsWith(".tmp") ? { file, request: request as Request } : [];
+      return file && request && !request.endsWith(".tmp") ? { file, request: request as QueueRequest } : [];
     });
   }
 
-  dropRequest(file: string, request: Request): void {
+  dropRequest(file: string, request: QueueRequest): void {
     removeFile(this.path("requests", `${file}+${request}`));
   }
 

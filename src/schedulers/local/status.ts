@@ -8,17 +8,17 @@ import { liveness } from "../../base/processes.js";
 import type { JobStatus } from "../scheduler.js";
 import { Spool, type Ticket, treeToken } from "./spool.js";
 
-interface Place {
+interface SpoolEntry {
   spool: Spool;
   ticket: Ticket;
   isPending: boolean;
 }
 
-export function locate(root: string, jobs: readonly JobRef[]): Map<JobRef, Place> {
-  const found = new Map<JobRef, Place>();
+export function locate(root: string, jobs: readonly JobRef[]): Map<JobRef, SpoolEntry> {
+  const found = new Map<JobRef, SpoolEntry>();
   for (const [site, group] of groupBy(jobs, (job) => job.site)) {
     const spool = new Spool(root, site);
-    const places = new Map<string, Place>();
+    const places = new Map<string, SpoolEntry>();
     // A job moves both ways, so pending/ is listed on both sides of running/.
     for (const place of ["pending", "running", "pending"] as const) {
       for (const ticket of spool.list(place))
@@ -50,7 +50,7 @@ function pendingStatus(spool: Spool, job: JobRef): JobStatus {
 
 const GONE: JobStatus = { state: "gone", isCertain: true };
 
-function runningStatus({ spool, ticket }: Place): JobStatus {
+function runningStatus({ spool, ticket }: SpoolEntry): JobStatus {
   const isHere = spool.host === hostname();
   // Read first, since the queue may start the job while its processes are being looked for.
   const running = spool.readRunning(ticket);
@@ -68,8 +68,8 @@ function runningStatus({ spool, ticket }: Place): JobStatus {
 }
 
 /** Whether this user's daemon has work, and is not there to do it. */
-function isNeglected(spool: Spool, places: readonly Place[]): boolean {
-  const needsDaemon = ({ ticket, isPending }: Place): boolean => {
+function isNeglected(spool: Spool, places: readonly SpoolEntry[]): boolean {
+  const needsDaemon = ({ ticket, isPending }: SpoolEntry): boolean => {
     if (isPending || spool.hasLaunch(ticket)) return true;
     const leader = spool.readRunning(ticket)?.leader;
     return !leader || liveness(leader) === "dead";
@@ -80,7 +80,7 @@ function isNeglected(spool: Spool, places: readonly Place[]): boolean {
 export function statusesOf(root: string, jobs: readonly JobRef[]): JobStatus[] {
   const found = locate(root, jobs);
   const waiting = new Map<string, JobStatus>();
-  const running = new Map<Place, JobStatus>();
+  const running = new Map<SpoolEntry, JobStatus>();
   const statuses = jobs.map((job): JobStatus => {
     const place = found.get(job);
     if (!place) return GONE;

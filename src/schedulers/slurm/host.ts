@@ -2,7 +2,7 @@ import { DoraError } from "../../base/errors.js";
 import { freePort } from "../../base/ports.js";
 import { sleep } from "../../base/processes.js";
 import { ask, type Reply } from "../command.js";
-import type { JobHost, Launcher, Rank, StopCause } from "../host.js";
+import type { JobHost, Rank, StopCause, TaskStarter } from "../host.js";
 import { fieldOf } from "./replies.js";
 import { slurmEnvironment } from "./site.js";
 
@@ -60,7 +60,7 @@ export class SlurmHost implements JobHost {
     return fieldOf((await scontrol("show", "node", name)).stdout, "NodeAddr") ?? name;
   }
 
-  async tasks(): Promise<Launcher> {
+  async tasks(): Promise<TaskStarter> {
     const address = process.env.DORA_MASTER_ADDR || (await this.firstNodeAddress());
     // With --cpus-per-task and no count, srun may fill all the CPUs that the job was given.
     const isCounted = process.env.SLURM_NTASKS !== undefined || this.srun.some((word) => word.startsWith("--ntasks"));

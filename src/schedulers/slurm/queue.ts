@@ -3,7 +3,7 @@ import { groupBy } from "../../base/collections.js";
 import { DoraError } from "../../base/errors.js";
 import type { JobRef } from "../../base/job-ref.js";
 import { idsOf } from "../cluster/find.js";
-import type { Origin, Queue, Sighting, Source } from "../cluster/queue.js";
+import type { ListedJob, Origin, Queue, Source } from "../cluster/queue.js";
 import { ask, underArgumentLimit } from "../command.js";
 import { complaintIn, parseListing, SACCT_FORMAT, SQUEUE_FORMAT, withNamesUnfolded } from "./replies.js";
 import { slurmCanWrite } from "./script.js";
@@ -30,25 +30,25 @@ async function read(command: "squeue" | "sacct", site: string | undefined, args:
   return stdout;
 }
 
-function sightingsIn(text: string, command: "squeue" | "sacct"): Sighting[] {
+function listedJobsIn(text: string, command: "squeue" | "sacct"): ListedJob[] {
   const rows = parseListing(withNamesUnfolded(text), command);
   if (!rows) throw new DoraError(`${command} gave an answer that could not be read`);
   // A member's own row is newer than a range that still holds it.
   const inOrder = rows.toSorted((a, b) => Number(a.indices?.length === 1) - Number(b.indices?.length === 1));
-  return inOrder.flatMap(({ base: whole, indices, name, status }): Sighting[] => {
+  return inOrder.flatMap(({ base: whole, indices, name, status }): ListedJob[] => {
     const members = indices?.map((index) => ({ ...status, whole, name, id: `${whole}_${index}`, task: index + 1 }));
     return members ?? [{ ...status, whole, name, id: whole }];
   });
 }
 
-async function list([job]: readonly JobRef[]): Promise<Sighting[]> {
+async function list([job]: readonly JobRef[]): Promise<ListedJob[]> {
   // Without a user, the controller sends every job of the cluster.
   const user = job?.uid === undefined ? [] : [`--user=${job.uid}`];
   const args = [...SQUEUE, "--array", ...user, `--format=${SQUEUE_FORMAT}`];
-  return sightingsIn(await read("squeue", job?.site, args), "squeue");
+  return listedJobsIn(await read("squeue", job?.site, args), "squeue");
 }
 
-async function history(jobs: readonly JobRef[]): Promise<Sighting[]> {
+async function history(jobs: readonly JobRef[]): Promise<ListedJob[]> {
   const withoutId = jobs.filter(({ id }) => id === undefined);
   const since = withoutId.reduce((first, job) => Math.min(first, job.submittedAt), Date.now());
   const start = `--starttime=now-${Math.ceil((Date.now() - since) / 3_600_000) + 1}hours`;
@@ -60,10 +60,10 @@ async function history(jobs: readonly JobRef[]): Promise<Sighting[]> {
   const texts: string[] = [];
   for (const filter of filters)
     texts.push(await read("sacct", jobs[0]?.site, [...SACCT, `--format=${SACCT_FORMAT}`, ...filter]));
-  return sightingsIn(texts.join("\n"), "sacct");
+  return listedJobsIn(texts.join("\n"), "sacct");
 }
 
-async function origins(suspects: readonly Sighting[], source: Source, { site }: JobRef): Promise<Origin[]> {
+async function origins(suspects: readonly ListedJob[], source: Source, { site }: JobRef): Promise<Origin[]> {
   const [command, ...args] =
     source === "list"
       ? (["squeue", ...SQUEUE, "--Format=ArrayJobID:|,SubmitTime:|,RestartCnt:|,STDOUT:"] as const)
@@ -80,11 +80,11 @@ async function origins(suspects: readonly Sighting[], source: Source, { site }: 
 }
 
 /** Of a job and its follow-ups, the first that is live or has succeeded, or else the last that ran. */
-function foremost(sightings: readonly Sighting[]): Sighting | undefined {
+function foremost(listedJobs: readonly ListedJob[]): ListedJob | undefined {
   const telling = (["unknown", "running", "pending", "completed"] as const)
-    .map((state) => sightings.find((job) => job.state === state))
+    .map((state) => listedJobs.find((job) => job.state === state))
     .find(Boolean);
-  return telling ?? sightings.findLast((job) => job.state !== "blocked") ?? sightings[0];
+  return telling ?? listedJobs.findLast((job) => job.state !== "blocked") ?? listedJobs[0];
 }
 
 export async function scancel(site: string | undefined, args: readonly string[]): Promise<void> {
@@ -95,8 +95,8 @@ export async function scancel(site: string | undefined, args: readonly string[])
 }
 
 /** Folds the members of an array into one word, within each state. */
-async function cancel(sightings: readonly Sighting[], { site }: JobRef): Promise<void> {
-  const words = [...groupBy(sightings, ({ whole, state }) => `${whole} ${state}`).values()].flatMap((members) => {
+async function cancel(listedJobs: readonly ListedJob[], { site }: JobRef): Promise<void> {
+  const words = [...groupBy(listedJobs, ({ whole, state }) => `${whole} ${state}`).values()].flatMap((members) => {
     const whole = members[0]?.whole;
     const indices = members.flatMap(({ task }) => (task ? String(task - 1) : []));
     return indices.length > 0 ? underArgumentLimit(indices).map((some) => `${whole}_[${some}]`) : (whole ?? []);

@@ -1,3 +1,4 @@
+// Tells whether this machine has Slurm, and which cluster it belongs to.
 import { spawnSync } from "node:child_process";
 import fs from "node:fs";
 import { readText } from "../../base/files.js";

@@ -6,7 +6,7 @@ import { sobolPlace } from "./sobol.js";
 
 export type { Observation };
 
-export interface Request {
+export interface SuggestOptions {
   space: Space;
   sampler: "auto" | "random" | "sobol";
   seed: number;
@@ -22,7 +22,7 @@ const RANDOM_DRAWS = 200;
 const LONGEST_WALK = 200_000;
 
 /** The next point to try, or undefined when the space is used up. The same request always gives the same point. */
-export function suggest(request: Request): Point | undefined {
+export function suggest(request: SuggestOptions): Point | undefined {
   const axes = axesOf(request.space);
   for (const place of proposals(axes, request)) {
     const point = pointAt(axes, place);
@@ -38,7 +38,7 @@ export function suggest(request: Request): Point | undefined {
 }
 
 /** Places in order of preference. */
-function* proposals(axes: readonly Axis[], request: Request): Generator<Place> {
+function* proposals(axes: readonly Axis[], request: SuggestOptions): Generator<Place> {
   const { sampler, seed, index } = request;
   const random = randomFor("trial", seed, index);
   const samples = sampler === "auto" ? samplesOf(axes, request.observations) : [];

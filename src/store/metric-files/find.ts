@@ -2,7 +2,7 @@
 import { posix } from "node:path";
 import { groupBy } from "../../base/collections.js";
 import { type Choice, choicesOf, type FileKind, inNaturalOrder, TRAINER_STATE } from "./kinds.js";
-import { list, type Steps, stat } from "./steps.js";
+import { type FileWork, list, stat } from "./steps.js";
 import { isSame, sureStamp, type Watch } from "./watch.js";
 
 /** What a folder held. Its paths start at the XP's folder. */
@@ -48,7 +48,7 @@ class Search {
     private readonly unwatched: ReadonlySet<string>,
   ) {}
 
-  private *listing(path: string): Steps<Listing> {
+  private *listing(path: string): FileWork<Listing> {
     const known = this.before.get(path);
     if (known && this.unwatched.has(path)) return known;
     const found = yield* stat(`${this.root}/${path}`);
@@ -73,7 +73,7 @@ class Search {
   }
 
   /** Hugging Face copies its whole log into each checkpoint. The newest may not have got it yet. */
-  private *takeNewest(states: readonly string[]): Steps<void> {
+  private *takeNewest(states: readonly string[]): FileWork<void> {
     for (const path of states.slice(-2).reverse()) {
       const found = yield* stat(`${this.root}/${path}`);
       if (found?.size) return this.take(path);
@@ -82,13 +82,13 @@ class Search {
   }
 
   /** Folders whose names differ only in their numbers are alike. If the first and the last two have none, none has. */
-  private *visitAlike(folders: readonly string[], depth: number): Steps<void> {
+  private *visitAlike(folders: readonly string[], depth: number): FileWork<void> {
     const before = this.files.size;
     for (const folder of new Set([...folders.slice(-2), ...folders.slice(0, 1)])) yield* this.visit(folder, depth);
     if (this.files.size > before) for (const folder of folders.slice(1, -2)) yield* this.visit(folder, depth);
   }
 
-  *visit(path: string, depth: number): Steps<void> {
+  *visit(path: string, depth: number): FileWork<void> {
     if (this.listings.size >= MOST_FOLDERS) return;
     const listing = yield* this.listing(path);
     this.listings.set(path, listing);
@@ -119,7 +119,7 @@ export class Finder {
   }
 
   /** Unless it is `thorough`, it takes the folders that are not watched to be as they were. */
-  *find({ thorough }: { thorough: boolean }): Steps<Found> {
+  *find({ thorough }: { thorough: boolean }): FileWork<Found> {
     const searches: Search[] = [];
     for (const choice of this.choices) {
       const before = this.listings.get(choice) ?? new Map();

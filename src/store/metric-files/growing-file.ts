@@ -4,7 +4,7 @@ import { codeOf, messageOf } from "../../base/errors.js";
 import { sha1 } from "../../base/hash.js";
 import { stampFrom } from "../cache.js";
 import { readWindow } from "../history-scan.js";
-import { open, type Steps, stat } from "./steps.js";
+import { type FileWork, open, stat } from "./steps.js";
 import { isSame, sureStamp, TOO_NEW } from "./watch.js";
 
 /** How far a format has read, and what it found. It is plain data, which a cache can keep. */
@@ -60,7 +60,7 @@ export function* readOn<P extends Parsed>(
   format: Format<P>,
   before: Reading<P> | undefined,
   { mayRead, saved }: { mayRead: ((path: string) => boolean) | undefined; saved(size: number): Reading<P> | undefined },
-): Steps<Reading<P>> {
+): FileWork<Reading<P>> {
   const found = yield* stat(path);
   if (before && isSame(before.stamp, found)) return before;
   if (!found?.isFile() || mayRead?.(path) === false) return { parsed: format.start(), stamp: sureStamp(found) };

@@ -13,7 +13,7 @@ import { Merger } from "./merge.js";
 import { SavedReadings } from "./saved-readings.js";
 import type { Series } from "./series.js";
 import type { MetricSources } from "./setting.js";
-import { list, type Steps, stat } from "./steps.js";
+import { type FileWork, list, stat } from "./steps.js";
 import { EVENTS } from "./tensorboard.js";
 import { TRAINER } from "./trainer-state.js";
 import { isSame, stillHolds, sureStamp, TOO_NEW, type Watch } from "./watch.js";
@@ -66,7 +66,7 @@ export class MetricFiles {
     this.saved = new SavedReadings(folder, sources);
   }
 
-  private *lookAtJobs(): Steps<Jobs> {
+  private *lookAtJobs(): FileWork<Jobs> {
     const { folder } = this;
     const found = yield* stat(folder.attemptsPath);
     if (this.jobs && isSame(this.jobs.stamp, found)) return this.jobs;
@@ -79,7 +79,7 @@ export class MetricFiles {
     return this.jobs;
   }
 
-  private *findFiles(finder: Finder): Steps<Found> {
+  private *findFiles(finder: Finder): FileWork<Found> {
     const { search } = this;
     // Folders that are not watched are searched when a job has started or ended, and now and then while one runs.
     const jobs = search?.found.hasBlindSpots ? yield* this.lookAtJobs() : undefined;
@@ -97,7 +97,7 @@ export class MetricFiles {
   private *readAll<P extends Parsed>(
     formats: Iterable<readonly [string, Format<P>]>,
     before: ReadonlyMap<string, Reading<P>>,
-  ): Steps<Map<string, Reading<P>>> {
+  ): FileWork<Map<string, Reading<P>>> {
     const readings = new Map<string, Reading<P>>();
     for (const [path, format] of formats) {
       const how = { mayRead: this.mayRead, saved: (size: number) => this.saved.load<P>(path, size) };
@@ -106,7 +106,7 @@ export class MetricFiles {
     return readings;
   }
 
-  *read(): Steps<FileHistory> {
+  *read(): FileWork<FileHistory> {
     const { folder, finder, logFormat } = this;
     const found = finder ? yield* this.findFiles(finder) : NO_FILES;
     const jobs = logFormat && (yield* this.lookAtJobs());

@@ -7,10 +7,10 @@ interface Call {
   later(): Promise<void>;
 }
 
-export type Steps<T> = Generator<Call, T, void>;
+export type FileWork<T> = Generator<Call, T, void>;
 
 /** A call that the system refuses gives nothing. */
-function* call<T>(now: () => T, later: () => Promise<T>): Steps<T | undefined> {
+function* call<T>(now: () => T, later: () => Promise<T>): FileWork<T | undefined> {
   let result: T | undefined;
   yield {
     now() {
@@ -27,32 +27,32 @@ function* call<T>(now: () => T, later: () => Promise<T>): Steps<T | undefined> {
   return result;
 }
 
-export const stat = (path: string): Steps<fs.Stats | undefined> =>
+export const stat = (path: string): FileWork<fs.Stats | undefined> =>
   call(
     () => fs.statSync(path, { throwIfNoEntry: false }),
     async () => disk.stat(path),
   );
 
-export const list = (path: string): Steps<fs.Dirent[] | undefined> =>
+export const list = (path: string): FileWork<fs.Dirent[] | undefined> =>
   call(
     () => fs.readdirSync(path, { withFileTypes: true }),
     () => disk.listWithTypes(path),
   );
 
-export const open = (path: string): Steps<number | undefined> =>
+export const open = (path: string): FileWork<number | undefined> =>
   call(
     () => fs.openSync(path, "r"),
     () => disk.openToRead(path),
   );
 
-export function runNow<T>(steps: Steps<T>): T {
+export function runNow<T>(steps: FileWork<T>): T {
   for (let step = steps.next(); ; step = steps.next()) {
     if (step.done) return step.value;
     step.value.now();
   }
 }
 
-export async function runLater<T>(steps: Steps<T>): Promise<T> {
+export async function runLater<T>(steps: FileWork<T>): Promise<T> {
   for (let step = steps.next(); ; step = steps.next()) {
     if (step.done) return step.value;
     await step.value.later();

@@ -1,3 +1,4 @@
+// Keeps the server from sending files outside the project's `dir`.
 import fs from "node:fs";
 import { join, sep } from "node:path";
 import { ifPresent } from "../../base/files.js";

@@ -1,9 +1,9 @@
 import { DoraError } from "../../base/errors.js";
 import { Bridge } from "./bridge.js";
-import { Cache } from "./cache.js";
-import type { Informant, PythonMain } from "./protocol.js";
+import { AnswerCache } from "./cache.js";
+import type { MainInspector, PythonMain } from "./protocol.js";
 
-function interpreterInformant(interpreter: string, main: PythonMain, cache: Cache): Informant {
+function interpreterInspector(interpreter: string, main: PythonMain, cache: AnswerCache): MainInspector {
   const startedAt = Date.now();
   const bridge = new Bridge(interpreter, main);
   const { description } = bridge.greeting;
@@ -21,9 +21,9 @@ function interpreterInformant(interpreter: string, main: PythonMain, cache: Cach
 }
 
 /** A command that may start or cancel a job always asks the interpreter. One that only looks tries the cache first. */
-export function informantFor(main: PythonMain, interpreter: () => string, onlyLooks: boolean): Informant {
-  const cache = new Cache(main);
-  const start = (): Informant => interpreterInformant(interpreter(), main, cache);
+export function inspectorFor(main: PythonMain, interpreter: () => string, onlyLooks: boolean): MainInspector {
+  const cache = new AnswerCache(main);
+  const start = (): MainInspector => interpreterInspector(interpreter(), main, cache);
   const { description } = cache;
   if (!onlyLooks || !description) return start();
   let failure: DoraError | undefined;
@@ -37,8 +37,8 @@ export function informantFor(main: PythonMain, interpreter: () => string, onlyLo
       failure = new DoraError(`${main.module} cannot be imported`);
     }
   }
-  let started: Informant | undefined;
-  const live = (): Informant => {
+  let started: MainInspector | undefined;
+  const live = (): MainInspector => {
     if (failure) throw failure;
     started ??= start();
     return started;
