@@ -1,6 +1,7 @@
 import fs from "node:fs";
 import { execa } from "execa";
 import { describe, expect } from "vitest";
+import { takesLong } from "../support/needs.js";
 import { test } from "../support/project.js";
 
 /** Fails with one line that matches, and so with no stack trace. */
@@ -31,7 +32,8 @@ describe.concurrent("a faulty grid", () => {
     expect(fs.readdirSync(project.path("outputs/xps"))).toEqual([sig]);
   });
 
-  test("is stopped in an endless loop", async ({ project }) => {
+  test("is stopped in an endless loop", async ({ project, skip }) => {
+    takesLong({ skip });
     project.define();
     for (const [body, message] of [
       ["launcher({ seed })", /g.ts:2: .*Is this loop endless/],

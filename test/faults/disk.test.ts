@@ -1,6 +1,7 @@
 import fs from "node:fs";
 import { execa } from "execa";
 import { describe, expect } from "vitest";
+import { takesLong } from "../support/needs.js";
 import { DORA, until } from "../support/project.js";
 import { expectFinishes, expectTracked, runnersOf, SCHEDULERS, seedGrid, smallDisk, watched } from "./support.js";
 
@@ -32,6 +33,7 @@ for (const [scheduler, test] of SCHEDULERS) {
     });
 
     test("a disk that fills at any point of a pass", async ({ project, skip }) => {
+      takesLong({ skip });
       smallDisk({ skip }, watched(project));
       const filler = project.path("outputs/filler");
       const seeds = [1];

@@ -1,5 +1,6 @@
 import fs from "node:fs";
 import { describe, expect } from "vitest";
+import { takesLong } from "../support/needs.js";
 import { until } from "../support/project.js";
 import {
   expectFinishes,
@@ -22,7 +23,8 @@ for (const [scheduler, test] of SCHEDULERS) {
     test.for(SEEDS)(
       "of the command while it submits, cancels and clears (seed %i)",
       { timeout: 24_000 * KILLS_FOR_EACH_SEED },
-      async (seed, { project }) => {
+      async (seed, { project, skip }) => {
+        takesLong({ skip });
         const random = randomFrom(seed);
         let seeds = [1, 2];
         await seedGrid(watched(project), "g", seeds).json("grid g");

@@ -6,7 +6,7 @@ import { needs } from "../support/needs.js";
 import { missingSlurm, slurm } from "../support/slurm.js";
 import { edit, historyOf, python, test, writePackage } from "./support.js";
 
-const SLOW = { timeout: 400_000 };
+const SLOW = { timeout: 800_000 };
 
 function onSlurm(project, skip) {
   needs({ skip }, missingSlurm);

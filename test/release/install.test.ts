@@ -2,16 +2,19 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { execa, execaSync } from "execa";
 import { describe, expect } from "vitest";
-import { needs } from "../support/needs.js";
+import { needs, takesLong } from "../support/needs.js";
 import { ROOT, test } from "../support/project.js";
 import { missingPython as missingVenv, PYTHON } from "../support/python.js";
 import { INSTALL_ENV as env, Venv } from "../support/venv.js";
 
-const npm = (cwd, ...args) => execa("npm", [...args, "--no-audit", "--no-fund", "--prefer-offline"], { cwd, env });
+// Linux shares the cores among sessions, and in that of the tests npm would crawl while their jobs run.
+const npm = (cwd, ...args) =>
+  execa("npm", [...args, "--no-audit", "--no-fund", "--prefer-offline"], { cwd, env, detached: true });
 const missingPython = execaSync("python3", ["--version"], { reject: false }).failed && "python3";
 
 /** A repository of the files as they are now, so that nothing is built in the checkout while other tests use it. */
 async function copyOfCheckout(context, { root }) {
+  takesLong(context);
   const listing = await execa("git", ["ls-files", "-z", "--cached", "--others", "--exclude-standard"], {
     cwd: ROOT,
     reject: false,
@@ -86,7 +89,7 @@ export const both: [number, string] = [await sum.result(), await text.result()];
 add.submit("1", 2);
 `;
 
-describe.concurrent("an install outside the checkout", { timeout: 600_000 }, () => {
+describe.concurrent("an install outside the checkout", { timeout: 1_500_000 }, () => {
   test("from npm pack runs both templates, and has types for a strict project", async ({ project, skip }) => {
     const copy = await copyOfCheckout({ skip }, project);
     const tarball = (await npm(copy, "pack", "--silent")).stdout.trim().split("\n").at(-1);

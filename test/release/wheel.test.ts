@@ -76,7 +76,7 @@ function fakeNode(path, version, body = "") {
   return path;
 }
 
-describe("the wheel", { timeout: 600_000 }, () => {
+describe("the wheel", { timeout: 1_500_000 }, () => {
   test("runs a Python grid on Slurm, in its own Python and from a copy of the release", async ({
     project,
     installed,

@@ -1,4 +1,5 @@
 import { describe, expect } from "vitest";
+import { readText } from "../../src/base/files.js";
 import { test, until } from "../support/project.js";
 import { test as onSlurm, slurm } from "../support/slurm.js";
 import { reach, rowsOf, scripted, started, starts } from "./scripted.js";
@@ -54,7 +55,7 @@ describe.concurrent.for([
     const { xps } = await scripted(project, grid).json("grid g");
     await started(project, 6);
     const seen = await until(() => {
-      const texts = [0, 1, 2, 3].map((n) => project.read(`env${n}.0`).trim());
+      const texts = [0, 1, 2, 3].map((n) => readText(project.path(`env${n}.0`))?.trim());
       return texts.every(Boolean) && texts.map((text) => text.split(" "));
     });
     expect(seen.map(([devices, ...rest]) => [devices.split(",").length, ...rest].join())).toEqual([

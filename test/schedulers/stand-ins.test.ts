@@ -1,7 +1,7 @@
 import fs from "node:fs";
 import { describe, expect, vi } from "vitest";
 import { executorSuite } from "../library/executor-suite.js";
-import { putCommand, STAND_INS, standInTest } from "../support/batch.js";
+import { putCommand, repeatedTest, STAND_INS, standInTest } from "../support/batch.js";
 import { isAlive, until } from "../support/project.js";
 import { batchTests, resumesAsPack, resumesOnTwoNodes } from "./batch-suite.js";
 import { schedulerSuite } from "./suite.js";
@@ -11,7 +11,7 @@ vi.setConfig({ testTimeout: 240_000 });
 const THREE = "for (const seed of [1, 2, 3]) launcher({ seed, wait: true });";
 
 for (const system of STAND_INS) {
-  const test = standInTest(system);
+  const test = repeatedTest(system);
   schedulerSuite(`a stand-in for ${system}`, test);
 
   describe.concurrent(`a stand-in for ${system}`, () => {

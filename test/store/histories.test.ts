@@ -1,5 +1,6 @@
 import fs from "node:fs";
 import { describe, expect } from "vitest";
+import { takesLong } from "../support/needs.js";
 import { test } from "../support/project.js";
 
 /** Makes the folders of a grid, and gives each XP with the path of its history. */
@@ -10,7 +11,8 @@ async function storedXps(project, count = 1) {
 }
 
 describe.concurrent("a history", () => {
-  test("with one line of 600 MiB is read past it", async ({ project }) => {
+  test("with one line of 600 MiB is read past it", async ({ project, skip }) => {
+    takesLong({ skip });
     const [{ sig, path }] = await storedXps(project);
     fs.writeFileSync(path, '{"loss": 1}\n{"text": "');
     fs.truncateSync(path, 600 * 2 ** 20);
@@ -22,7 +24,9 @@ describe.concurrent("a history", () => {
 
   test("that is larger than the memory fits a table, rewind and all, and a query says what it needs", async ({
     project,
+    skip,
   }) => {
+    takesLong({ skip });
     const [{ path }] = await storedXps(project);
     for (let loss = 0; loss < 100; loss++) fs.appendFileSync(path, `{"loss":${loss},"text":"${"x".repeat(1e6)}"}\n`);
     fs.appendFileSync(path, '{"$rewind": 98}\n{"text": "end"}\n');

@@ -2,7 +2,7 @@ import fs from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { execa, execaSync } from "execa";
-import { needs } from "./needs.js";
+import { needs, takesLong } from "./needs.js";
 import { test as base, ROOT } from "./project.js";
 
 const ACCOUNT_ID = 61000;
@@ -72,3 +72,12 @@ export function serveStandIn(project, system) {
 
 export const standInTest = (system) =>
   base.extend({ project: async ({ project }, use) => use(serveStandIn(project, system)) });
+
+/** As `standInTest`, for what goes through every stand-in. A quick run leaves that to one of them. */
+export const repeatedTest = (system) =>
+  base.extend({
+    project: async ({ project, skip }, use) => {
+      if (system !== "pbs") takesLong({ skip });
+      await use(serveStandIn(project, system));
+    },
+  });

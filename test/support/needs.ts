@@ -4,3 +4,8 @@ export function needs(context, missing: string | undefined | false) {
   if (process.env.CI) throw new Error(`CI must provide this: ${missing}`);
   context.skip(missing);
 }
+
+/** For a test that takes minutes, or repeats another with a variation. CI runs them all. */
+export function takesLong(context) {
+  if (!process.env.CI && !process.env.DORA_TEST_ALL) context.skip("it takes long: set DORA_TEST_ALL=1");
+}

@@ -139,11 +139,27 @@ export class TestProject {
   reaches(sig, state, options = {}) {
     return until(
       async () => {
+        if (state === "completed" || state === "failed") await this.whileRunning(sig);
         const xp = await this.json(`info -f ${sig}`);
         return xp.state === state && xp;
       },
       { every: 250, ...options },
     );
+  }
+
+  /** Spares the commands that could only say "running". It gives up soon, since a killed job's report says so for ever. */
+  private async whileRunning(sig) {
+    const folder = this.path(`outputs/xps/${sig}/.dora/attempts`);
+    const isRunning = () => {
+      try {
+        const last = Math.max(...fs.readdirSync(folder).map((name) => Number.parseInt(name, 10)));
+        const report = `${folder}/${last}.report.json`;
+        return !fs.existsSync(report) || /"state": ?"(running|requeued)"/.test(this.read(report));
+      } catch {
+        return false;
+      }
+    };
+    for (const end = Date.now() + 5000; Date.now() < end && isRunning(); ) await sleep(100);
   }
 
   starts() {
