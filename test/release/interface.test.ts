@@ -13,13 +13,7 @@ const listed = (name) =>
 
 test("the package exports what is listed", async () => {
   const entry = join(ROOT, "src/index.ts");
-  const program = ts.createProgram([entry], {
-    module: ts.ModuleKind.NodeNext,
-    noEmit: true,
-    noResolve: true,
-    noLib: true,
-    types: [],
-  });
+  const program = ts.createProgram([entry], { module: ts.ModuleKind.NodeNext, noEmit: true, noLib: true, types: [] });
   const checker = program.getTypeChecker();
   const values = await import(join(ROOT, "dist/index.js"));
   const names = checker
