@@ -18,7 +18,7 @@ function removeLinkToTemporaryClone() {
 }
 
 const SOURCE_FOLDERS = ["bin", "python/dora", "python/dora_xp", "scripts", "src"];
-const SOURCE_FILES = ["package.json", "package-lock.json", "tsconfig.json", "tsconfig.build.json"];
+const SOURCE_FILES = ["package.json", "node_modules/.package-lock.json", "tsconfig.json", "tsconfig.build.json"];
 const BUILT_FROM = "dist/built-from";
 
 function digestOfSource() {

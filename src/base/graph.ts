@@ -7,18 +7,19 @@ export function parentsFirst<T>(
   const order: T[] = [];
   let cycle: T[] | undefined;
   // A stack of its own, since a chain can be deeper than the call stack.
-  const path: { node: T; next: number }[] = [];
+  const path: { node: T; parents: readonly T[]; next: number }[] = [];
   const onPath = new Set<T>();
   const enter = (node: T): void => {
     if (!unvisited.delete(node)) return;
-    if (!parentsOf(node)?.length) return void order.push(node);
-    path.push({ node, next: 0 });
+    const parents = parentsOf(node);
+    if (!parents?.length) return void order.push(node);
+    path.push({ node, parents, next: 0 });
     onPath.add(node);
   };
   for (const root of nodes) {
     enter(root);
     for (let top = path.at(-1); top; top = path.at(-1)) {
-      const parent = parentsOf(top.node)?.[top.next++];
+      const parent = top.parents[top.next++];
       if (parent === undefined) {
         path.pop();
         onPath.delete(top.node);

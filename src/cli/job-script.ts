@@ -8,12 +8,12 @@ import { experimentsOf } from "../library/experiments.js";
 import { collision } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Wanted } from "../reconcile/pass.js";
+import { BATCH_NAMES } from "../schedulers/batch/names.js";
 import { DIALECTS, READERS } from "../schedulers/dialects/load.js";
 import { type Setting, settingsOf } from "../schedulers/job-script/directives.js";
 import { type Prefix, parseJobScript, type Run } from "../schedulers/job-script/parse.js";
 import { ScriptError } from "../schedulers/job-script/shell.js";
 import { gpusIn, resourcesOf, withRanks, withSetup } from "../schedulers/job-script/translate.js";
-import { BATCH_NAMES } from "../schedulers/resources.js";
 import { FROM_SIG, say, wholeNumber, XP_ARGUMENTS } from "./common.js";
 
 const MAX_BYTES = 2 ** 20;

@@ -63,7 +63,7 @@ export class StartedWork {
   /** What the work threw or rejected with, and nothing caught. */
   readonly errors: unknown[] = [];
   /** What had not ended when `rest` gave up, in words. */
-  unfinished: string[] = [];
+  pendingWork: string[] = [];
 
   /** Calls the grid's code. Call `stop` afterwards. */
   run<T>(code: () => T): T {
@@ -81,7 +81,7 @@ export class StartedWork {
   async rest(seconds: number): Promise<void> {
     const busy = () => [...resources.values()].filter((it) => it.work === this && isBusy(it.type, it.resource));
     for (const end = performance.now() + 1000 * seconds; busy().length > 0 && performance.now() < end; ) await sleep(5);
-    this.unfinished = [...new Set(busy().map(({ type }) => nameOf(type)))];
+    this.pendingWork = [...new Set(busy().map(({ type }) => nameOf(type)))];
   }
 
   stop(): void {

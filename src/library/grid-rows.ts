@@ -1,7 +1,7 @@
 // Questions about the XPs of an open grid that involve no job.
 import { sideBySide, stat } from "../base/disk.js";
 import { noSuchRow } from "../grid/patterns.js";
-import { remember } from "../project/stored.js";
+import { rememberSignatures } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
 import { minutesOf } from "../schedulers/resources.js";
 import type { Step } from "../table/pipeline.js";
@@ -20,7 +20,7 @@ export async function storedXps({ store }: Workspace, grid: OpenGrid): Promise<E
 export function xpOfRow(project: Workspace, { wanted }: OpenGrid, row: number): Experiment {
   const xp = wanted[row]?.xp;
   if (!xp) throw noSuchRow(row, wanted.length);
-  remember(project, [xp]);
+  rememberSignatures(project, [xp]);
   return xp;
 }
 

@@ -2,7 +2,7 @@
 import { dirname } from "node:path";
 import { shellLine, shellWord } from "../base/text.js";
 import { numericJson } from "../config/json.js";
-import { remember } from "../project/stored.js";
+import { rememberSignatures } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
 import { describeDrift } from "../reconcile/compare.js";
 import { isStored, type Sheep } from "../reconcile/sheep.js";
@@ -17,7 +17,7 @@ export async function inspectXp(
   subject: Subject,
 ): Promise<{ sheep: Sheep; summary: Summary; warnings: string[] }> {
   const sheep = await lookAt(project, subject);
-  if (subject.today && !isStored(sheep)) remember(project, [subject.today]);
+  if (subject.today && !isStored(sheep)) rememberSignatures(project, [subject.today]);
   const summary = await new Summaries(project).of(sheep);
   const warnings = [
     ...(sheep.evidence.drift.length > 0 ? [describeDrift([sheep.evidence])] : []),

@@ -32,7 +32,7 @@ export interface OpenGrid {
   rows: number[];
   selects: ((sig: string) => boolean) | undefined;
   /** Work that the file started had not ended, so `wanted` may lack XPs. `selects` then leaves out the dropped ones. */
-  isUnfinished?: boolean;
+  hasPendingWork?: boolean;
   /** For -C on a grid whose file does not run: all that it last listed. */
   alsoCancels?: string[];
   /** Set if it has searches. `wanted` then has the trials that they have recorded. */
@@ -119,7 +119,7 @@ async function evaluate(project: Workspace, source: GridSource, name: string, sa
     const searching = rows && callUser(file, () => rows.openSearches(project, name, own, searches));
     const wanted = rows && searching ? rows.withTrials(project, searching) : own;
     const pythonTable = typeof explorer === "function" ? undefined : explorer.table;
-    return { file, wanted, searching, ...layout, pythonTable, unfinished: work.unfinished };
+    return { file, wanted, searching, ...layout, pythonTable, pendingWork: work.pendingWork };
   } finally {
     work.stop();
   }
@@ -133,7 +133,7 @@ async function evaluateAndSelect(project: Workspace, source: GridSource, options
   if (isDeleted && !(options.toCancel && project.store.gridNames().includes(name))) throw unknownGrid(project, name);
   const { patterns = [], say } = options;
   const inline = typeof source === "string" ? { name, explorer: () => {} } : source;
-  const { unfinished, ...evaluated } = await evaluate(project, found ?? inline, name, say);
+  const { pendingWork, ...evaluated } = await evaluate(project, found ?? inline, name, say);
   const grid = { ...evaluated, reopen: () => openGrid(project, source, options) };
   const selection = select(project, { name, wanted: grid.wanted }, patterns, say);
   if (patterns.length > 0 && selection.rows.length === 0 && !isDeleted) {
@@ -142,13 +142,13 @@ async function evaluateAndSelect(project: Workspace, source: GridSource, options
     );
   }
   // -C cancels all that the grid has listed, however far it got.
-  if (unfinished.length === 0 || options.toCancel) return { name, ...grid, ...selection };
+  if (pendingWork.length === 0 || options.toCancel) return { name, ...grid, ...selection };
   say(
-    `${found ? shownPath(found) : `Grid ${name}`} still has ${unfinished.join(" and ")} going ${REST_SECONDS} s after its explorer returned. ` +
+    `${found ? shownPath(found) : `Grid ${name}`} still has ${pendingWork.join(" and ")} going ${REST_SECONDS} s after its explorer returned. ` +
       "It may not have listed all its XPs, so none counts as dropped. Await, close or unref() what it starts.",
   );
   const chosen = new Set(selection.rows.map((row) => grid.wanted[row]?.xp.sig));
-  return { name, ...grid, rows: selection.rows, selects: (sig) => chosen.has(sig), isUnfinished: true };
+  return { name, ...grid, rows: selection.rows, selects: (sig) => chosen.has(sig), hasPendingWork: true };
 }
 
 /** Runs a grid's file and checks all its XPs. It touches no job. */

@@ -70,6 +70,7 @@ function announce({ submitted, cancelled, cleared }: Reconciled, dryRun: boolean
 }
 
 async function firstRound(project: Workspace, grid: OpenGrid, request: Request, inProcess: boolean): Promise<Round> {
+  // A grid whose file does not run may have had searches, which -C must halt too.
   if (grid.searching || grid.alsoCancels) {
     const { debugSearches, passWithSearches } = await import("./search/pass.js");
     return (inProcess ? debugSearches : passWithSearches)(project, grid, request);

@@ -63,14 +63,14 @@ export function recordOf(xp: Experiment, { parents, gridTags }: Inherited): XpRe
 export async function saveXp(project: Workspace, xp: Experiment, inherited: Inherited): Promise<void> {
   project.store.prepare(project.schemeName);
   await project.store.xp(xp.sig).saveRecord(recordOf(xp, inherited));
-  share(project, xp);
+  addToSharedRepository(project, xp);
 }
 
 /** Gives an XP its first record, for a caller that cannot wait. */
 export function storeXp(project: Workspace, xp: Experiment): void {
   project.store.prepare(project.schemeName);
   project.store.xp(xp.sig).writeRecord(recordOf(xp, { parents: parentsOf(xp, undefined), gridTags: undefined }));
-  share(project, xp);
+  addToSharedRepository(project, xp);
 }
 
 export function storedDelta(project: Workspace, sig: string): Delta | undefined {
@@ -81,7 +81,7 @@ export function storedDelta(project: Workspace, sig: string): Delta | undefined 
 const unwritable = new WeakSet<SharedRepository>();
 
 /** Trouble with the team's folder must not keep anyone's job from starting. */
-export function share({ shared }: Workspace, xp: Experiment): void {
+export function addToSharedRepository({ shared }: Workspace, xp: Experiment): void {
   try {
     shared?.add(xp.sig, xp.argv);
   } catch (error) {
@@ -92,7 +92,7 @@ export function share({ shared }: Workspace, xp: Experiment): void {
 }
 
 /** Lets `-f` find signatures that were shown, without making a folder for each. */
-export function remember({ store }: Workspace, xps: readonly Experiment[]): void {
+export function rememberSignatures({ store }: Workspace, xps: readonly Experiment[]): void {
   if (xps.length === 0) return;
   bestEffort(() => {
     store.ignoreInGit();

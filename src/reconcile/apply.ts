@@ -1,4 +1,4 @@
-// Carries a plan out. It is the only step of a pass that writes, and it runs under the project's lock.
+// Carries a plan out. No other step of a pass changes a job or an attempt.
 
 import { messageOf } from "../base/errors.js";
 import { count, shortList } from "../base/text.js";
@@ -12,7 +12,7 @@ import { cancelledBy, describeLosses } from "./explain.js";
 import type { Intent } from "./intent.js";
 import { listKeeper } from "./keep-list.js";
 import { observeAgain } from "./observe.js";
-import type { Pass, Request } from "./pass.js";
+import type { LockedPass, Request } from "./pass.js";
 import type { Flock, Sheep } from "./sheep.js";
 import { type Destination, submitAll } from "./submit.js";
 import { applyRepairs, applyUpkeep } from "./upkeep.js";
@@ -32,7 +32,7 @@ type Submit = ActionOf<"submit"> & Pick<Intent, "program">;
 
 /** Checks all that the user may have to fix. Gives nothing, with a problem, if the scheduler cannot take jobs now. */
 async function prepare(
-  pass: Pass,
+  pass: LockedPass,
   request: Request,
   submits: readonly ActionOf<"submit">[],
 ): Promise<Destination | undefined> {
@@ -58,7 +58,7 @@ interface Freed {
 }
 
 /** Cancels, waits where a folder is to be used again, and clears. */
-async function freeFolders(pass: Pass, request: Request, flock: Flock, { actions }: Plan): Promise<Freed> {
+async function freeFolders(pass: LockedPass, request: Request, flock: Flock, { actions }: Plan): Promise<Freed> {
   await cancelJobs(pass, ofKind(actions, "cancel"));
   const [toClear, submits] = [sigsOf(actions, "clear"), ofKind(actions, "submit")];
   const reused = new Set([...toClear, ...submits.map(({ sheep }) => sheep.sig)]);
@@ -88,7 +88,7 @@ async function freeFolders(pass: Pass, request: Request, flock: Flock, { actions
 
 /** On the local queue, a command returns only once the cancelled processes are gone. */
 async function awaitLocalEnd(
-  pass: Pass,
+  pass: LockedPass,
   scope: Request,
   evidence: Evidence,
   cancelled: readonly Sheep[],
@@ -99,7 +99,7 @@ async function awaitLocalEnd(
 
 /** Submits the XPs whose folders are ready. Gives them, and the evidence with their new attempts. */
 async function submitReady(
-  pass: Pass,
+  pass: LockedPass,
   destination: Destination,
   submits: readonly Submit[],
   { evidence, stuck, cleared }: Freed,
@@ -120,11 +120,12 @@ async function submitReady(
   return { submitted: await submitAll(pass, destination, intents, { xps, completed }), evidence: { ...evidence, xps } };
 }
 
-export async function apply(pass: Pass, request: Request, flock: Flock, decided: Plan): Promise<Outcome> {
+export async function apply(pass: LockedPass, request: Request, flock: Flock, decided: Plan): Promise<Outcome> {
   const { project } = pass;
   const { actions } = decided;
   const submits = ofKind(actions, "submit").map((action) => ({ ...action, program: project.program(action.sheep.xp) }));
   const destination = submits.length > 0 ? await prepare(pass, request, submits) : undefined;
+  // Changed defaults stop the pass, as does a scheduler that is down. The user has been told.
   if (decided.drifted.length > 0 || (submits.length > 0 && !destination))
     return { submitted: [], cancelled: [], cleared: [], evidence: flock.evidence };
 
@@ -139,6 +140,7 @@ export async function apply(pass: Pass, request: Request, flock: Flock, decided:
   const freed = await freeFolders(pass, request, flock, decided);
   const { cleared } = freed;
   const renewed = new Set([...cleared, ...sigsOf(actions, "submit")]);
+  // Early stopping also compares new jobs with the XPs that ran before.
   if (submits.some(({ sheep }) => sheep.xp.place?.contest))
     await (await import("./earlier-rivals.js")).enterEarlierRivals(
       project.store,

@@ -53,7 +53,7 @@ export async function voided(latest: AttemptEvidence, reason: string): Promise<A
 }
 
 /** Stops avoiding nodes, the oldest first, until the scheduler says that the job could run. */
-export async function withRoomToRun(scheduler: Scheduler, asked: Resources, healing: Healing): Promise<Healing> {
+export async function withEnoughNodes(scheduler: Scheduler, asked: Resources, healing: Healing): Promise<Healing> {
   for (let avoid = healing.avoid ?? []; avoid.length > 0; avoid = avoid.slice(1))
     if (await scheduler.couldRun?.(jobResources(asked, { ...healing, avoid }))) return { ...healing, avoid };
   return { ...healing, avoid: undefined };

@@ -10,10 +10,10 @@ import type { ActionOf } from "./actions.js";
 import { type Evidence, isClosed, isQueued, isUnanswered, jobIdOf } from "./evidence.js";
 import { leavePacks } from "./leave-packs.js";
 import { observeAgain } from "./observe.js";
-import type { Pass, Scope } from "./pass.js";
+import type { LockedPass, Scope } from "./pass.js";
 
 /** The mark comes first and stays: the job obeys it by itself, and the next pass finishes an interrupted cancel. */
-export async function cancelJobs(pass: Pass, actions: readonly ActionOf<"cancel">[]): Promise<void> {
+export async function cancelJobs(pass: LockedPass, actions: readonly ActionOf<"cancel">[]): Promise<void> {
   await sideBySide(actions, async ({ sheep: { latest }, cause }) => {
     pass.confirmLock();
     await latest?.files.update({ ...latest.attempt, cancelled: cause }).catch((error: unknown) => {
@@ -38,7 +38,7 @@ export async function cancelJobs(pass: Pass, actions: readonly ActionOf<"cancel"
 }
 
 /** Says that the command is waiting, once that becomes noticeable. The result tells when the time is up. */
-function patience({ say }: Pass, timeoutMs: number): (jobs: number) => boolean {
+function patience({ say }: LockedPass, timeoutMs: number): (jobs: number) => boolean {
   const began = Date.now();
   let hasTold = false;
   return (jobs) => {
@@ -52,7 +52,7 @@ function patience({ say }: Pass, timeoutMs: number): (jobs: number) => boolean {
 
 /** Waits until the queued jobs of these XPs have left their schedulers. `stuck` are those that have not. */
 export async function awaitEnd(
-  pass: Pass,
+  pass: LockedPass,
   { scope, evidence: first }: { scope: Scope; evidence: Evidence },
   sigs: readonly string[],
   timeoutMs: number,
@@ -72,7 +72,7 @@ export async function awaitEnd(
 }
 
 /** Waits until no runner holds these XPs, whatever their schedulers say. Gives those that one still does. */
-export async function awaitRunners(pass: Pass, sigs: readonly string[], timeoutMs: number): Promise<string[]> {
+export async function awaitRunners(pass: LockedPass, sigs: readonly string[], timeoutMs: number): Promise<string[]> {
   if (sigs.length === 0) return [];
   const { leases } = pass.project.store;
   const asked = new Set(sigs);
@@ -82,7 +82,10 @@ export async function awaitRunners(pass: Pass, sigs: readonly string[], timeoutM
 }
 
 /** Deletes these XPs' folders. Their jobs must have ended. */
-export async function clearFolders({ project: { store }, confirmLock }: Pass, sigs: readonly string[]): Promise<void> {
+export async function clearFolders(
+  { project: { store }, confirmLock }: LockedPass,
+  sigs: readonly string[],
+): Promise<void> {
   if (sigs.length > 0) store.gatherScraps();
   await sideBySide(sigs, (sig) => {
     confirmLock();

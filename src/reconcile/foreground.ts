@@ -16,10 +16,10 @@ import { describeDrift, differenceOf } from "./compare.js";
 import { describeLayout, describeStart } from "./describe-run.js";
 import { describeWait, listXps } from "./explain.js";
 import { lastingPart } from "./healing.js";
-import { type Intent, recordIntent } from "./intent.js";
+import { type Intent, recordAttempt } from "./intent.js";
 import { judge } from "./judge.js";
 import { observe, observeAgain } from "./observe.js";
-import { type Pass, type Say, withLock } from "./pass.js";
+import { type LockedPass, type Say, withLock } from "./pass.js";
 import { planRepairs } from "./plan-upkeep.js";
 import { isLive, isStored, jobId, type Sheep, sheepOf } from "./sheep.js";
 import { applyRepairs } from "./upkeep.js";
@@ -71,7 +71,7 @@ async function completionBeside(project: Workspace, xp: Experiment, sheep: Sheep
 }
 
 async function beginAttempt(
-  pass: Pass,
+  pass: LockedPass,
   xp: Experiment,
   options: RunOptions,
 ): Promise<{ files: AttemptFiles; place: Foreground }> {
@@ -114,7 +114,7 @@ async function beginAttempt(
       besides: clears ? undefined : await completionBeside(project, xp, sheep),
     };
     const job = { scheduler: "local", site: place.site, name, index: 0, id: place.id, submittedAt: Date.now() };
-    const recorded = await recordIntent(pass, intent, job, code);
+    const recorded = await recordAttempt(pass, intent, job, code);
     if (!recorded) throw new DoraError(`A job of ${sig} has just started. Follow it with \`dora logs ${sig} -t\`.`);
     const members = [{ sig, attempt: recorded.attemptCount, id: job.id }];
     await project.store.batches.write(name, { members, submittedAt: job.submittedAt }, { durable: false });

@@ -1,9 +1,9 @@
 import { DamagedFileError } from "../base/files.js";
-import type { Pass, Request } from "./pass.js";
+import type { LockedPass, Request } from "./pass.js";
 import { type Flock, isStored } from "./sheep.js";
 
 /** Brings a grid's links in line with the list that the pass has stored. */
-export async function linkGrid({ project }: Pass, { grid }: Request, { wanted }: Flock): Promise<void> {
+export async function linkGrid({ project }: LockedPass, { grid }: Request, { wanted }: Flock): Promise<void> {
   if (grid === undefined || !project.hasGridLinks) return;
   const list = project.store.readGrid(grid);
   if (list instanceof DamagedFileError) return;

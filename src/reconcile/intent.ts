@@ -4,7 +4,7 @@ import type { JobRef } from "../base/job-ref.js";
 import { numericJson } from "../config/json.js";
 import { type Dict, leaves } from "../config/value.js";
 import { lateOf } from "../project/late.js";
-import { recordOf, share } from "../project/stored.js";
+import { addToSharedRepository, recordOf } from "../project/stored.js";
 import { DEFAULT_MAX_NUM_TIMEOUT, warningOf } from "../schedulers/resources.js";
 import { retryOf } from "../schedulers/unattended.js";
 import type { Code } from "../snapshot/code.js";
@@ -14,7 +14,7 @@ import { totalCost } from "../store/cost.js";
 import type { XpRecord } from "../store/xp-folder.js";
 import { MARK } from "../xp/references.js";
 import type { AttemptEvidence, XpEvidence } from "./evidence.js";
-import type { Pass, Wanted } from "./pass.js";
+import type { LockedPass, Wanted } from "./pass.js";
 
 /** An XP that is ready for a new attempt. Everything that can be refused about it has been checked. */
 export interface Intent extends Wanted {
@@ -25,10 +25,11 @@ export interface Intent extends Wanted {
   /** The job before it is in doubt, and is replaced regardless. */
   readonly isForced: boolean;
   readonly healing?: Healing | undefined;
+  /** It is never stopped early. */
   readonly inFull?: boolean | undefined;
   /** The batch that counts the failures of its submission. */
   readonly tally?: string | undefined;
-  /** For a side run: the completed attempt that stays valid, and the record that it left. */
+  /** For a side run, which is a `dora run` of a completed XP: the attempt that stays valid, and the record that it left. */
   readonly besides?: { number: number; record: XpRecord | undefined } | undefined;
 }
 
@@ -39,7 +40,7 @@ function lastEpochIn(config: Dict): number | undefined {
 }
 
 function specOf(
-  { project }: Pass,
+  { project }: LockedPass,
   intent: Intent,
   job: JobRef,
   code: Code,
@@ -94,8 +95,8 @@ function countsToResume(previous: AttemptEvidence | undefined): Attempt["resumes
 }
 
 /** Writes a new attempt, and shuts out the one before. Gives nothing if that one started at the last moment. */
-export async function recordIntent(
-  pass: Pass,
+export async function recordAttempt(
+  pass: LockedPass,
   intent: Intent,
   job: JobRef,
   code: Code,
@@ -127,7 +128,7 @@ export async function recordIntent(
   const number = evidence.attemptCount + 1;
   project.store.prepare(project.schemeName);
   if (!(await folder.addAttempt(number, contents, { isNew: evidence.record === "no folder" }))) return undefined;
-  share(project, xp);
+  addToSharedRepository(project, xp);
   if (previous?.report?.state === "void") await previous.files.discard();
   return {
     folder,

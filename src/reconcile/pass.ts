@@ -70,7 +70,7 @@ export interface Request extends Scope {
 }
 
 /** A pass while it holds the lock. Whatever changes a job takes one, and a dry run has none. */
-export interface Pass {
+export interface LockedPass {
   readonly project: Workspace;
   readonly say: Say;
   /** What could not be done. The command shows these and exits with 1. */
@@ -85,7 +85,7 @@ export interface Pass {
 export async function withLock<T>(
   project: Workspace,
   { say, makesRoom = false }: { say: Say; makesRoom?: boolean | undefined },
-  body: (pass: Pass) => Promise<T>,
+  body: (pass: LockedPass) => Promise<T>,
 ): Promise<T> {
   const { store } = project;
   let lock: Lock | undefined;

@@ -1,5 +1,5 @@
 // One pass: it makes the jobs match what is wanted. Start reading here.
-import { remember } from "../project/stored.js";
+import { rememberSignatures } from "../project/stored.js";
 import { warnOfTwins } from "../project/twins.js";
 import type { Workspace } from "../project/workspace.js";
 import { ofKind, type Plan, sigsOf } from "./actions.js";
@@ -9,7 +9,7 @@ import { linkGrid } from "./grid-links.js";
 import { jobResources } from "./healing.js";
 import { judge } from "./judge.js";
 import { observe } from "./observe.js";
-import { type Pass, type Request, withLock } from "./pass.js";
+import { type LockedPass, type Request, withLock } from "./pass.js";
 import { plan } from "./plan.js";
 import { afterOwnPass } from "./refresh.js";
 import { type Flock, isStored } from "./sheep.js";
@@ -23,7 +23,7 @@ export interface Reconciled extends Omit<Outcome, "evidence"> {
 }
 
 /** `request.wanted` comes from evaluating a grid or a command line. Without `pass`, it is a dry run. */
-export async function runPass(project: Workspace, request: Request, pass: Pass | undefined): Promise<Reconciled> {
+export async function runPass(project: Workspace, request: Request, pass: LockedPass | undefined): Promise<Reconciled> {
   const evidence = await observe(project, request);
   const flock = judge(request.wanted, evidence);
   const decided = plan(flock, request);
@@ -31,7 +31,7 @@ export async function runPass(project: Workspace, request: Request, pass: Pass |
   const outcome = pass ? await apply(pass, request, flock, decided) : foresee(project, request, flock, decided);
 
   const after = outcome.evidence === evidence ? flock : judge(request.wanted, outcome.evidence);
-  remember(project, newXpsIn(after));
+  rememberSignatures(project, newXpsIn(after));
   if (pass) await linkGrid(pass, request, after);
   const { submitted, cancelled, cleared } = outcome;
   return { submitted, cancelled, cleared, flock: after, problems: [...problems, ...(pass?.problems ?? [])] };
@@ -40,7 +40,7 @@ export async function runPass(project: Workspace, request: Request, pass: Pass |
 export async function reconcile(project: Workspace, request: Request): Promise<Reconciled> {
   const { say, rules, dryRun } = request;
   if (dryRun) return runPass(project, request, undefined);
-  const run = async (pass: Pass) => ({ pass, result: await runPass(project, request, pass) });
+  const run = async (pass: LockedPass) => ({ pass, result: await runPass(project, request, pass) });
   const { pass, result } = await withLock(project, { say, makesRoom: rules.cancel }, run);
   return { ...result, flock: { ...result.flock, evidence: afterOwnPass(pass, result.flock.evidence) } };
 }

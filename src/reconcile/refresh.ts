@@ -3,7 +3,7 @@ import type { Workspace } from "../project/workspace.js";
 import type { Lease } from "../store/leases.js";
 import type { Store } from "../store/store.js";
 import { type AttemptEvidence, type Evidence, type Freshness, isSettled, isUnanswered } from "./evidence.js";
-import type { Pass } from "./pass.js";
+import type { LockedPass } from "./pass.js";
 
 const SHORTEST_PAUSE_MS = 1500;
 /** A cluster that gave no answer is left alone for up to this long. */
@@ -23,7 +23,7 @@ export const stampsOf = (store: Store): Stamps => ({
 });
 
 /** A command's own release of the lock is no news to it. */
-export function afterOwnPass(pass: Pass, evidence: Evidence): Evidence {
+export function afterOwnPass(pass: LockedPass, evidence: Evidence): Evidence {
   const commandStamp = pass.project.store.commandStamp();
   return pass.isLatest() ? { ...evidence, freshness: { ...evidence.freshness, commandStamp } } : evidence;
 }

@@ -8,7 +8,7 @@ import { totalCost } from "../store/cost.js";
 import { readAttempts } from "../store/read-attempts.js";
 import type { Store } from "../store/store.js";
 import type { XpFolder } from "../store/xp-folder.js";
-import { awaited, type BatchToSend, jobAt, newJob, sendBatch, withRoomToRun } from "./batch.js";
+import { awaited, type BatchToSend, jobAt, newJob, sendBatch, withEnoughNodes } from "./batch.js";
 import type { AttemptEvidence } from "./evidence.js";
 import { HELD_FOR_PARENT, HELD_IN_JOB, judgeAttempt } from "./judge.js";
 
@@ -35,7 +35,7 @@ async function resubmit(
     if (!again) return false;
 
     const asked = storedResources(latest.attempt.resources);
-    const healing = again.healing && (await withRoomToRun(scheduler, asked, again.healing));
+    const healing = again.healing && (await withEnoughNodes(scheduler, asked, again.healing));
     const job = jobAt(newJob(scheduler, asked, again.after), 0, asked);
     const attempt = { ...latest.attempt, job, healing, spent: totalCost(latest), resumes: undefined };
     const files = xp.attempt(latest.files.number + 1);

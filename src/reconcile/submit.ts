@@ -8,11 +8,11 @@ import type { Resources } from "../schedulers/resources.js";
 import type { Scheduler } from "../schedulers/scheduler.js";
 import { packOf } from "../schedulers/unattended.js";
 import type { Code } from "../snapshot/code.js";
-import { awaited, jobAt, newJob, type Refusal, sendBatch, voided, withRoomToRun } from "./batch.js";
+import { awaited, jobAt, newJob, type Refusal, sendBatch, voided, withEnoughNodes } from "./batch.js";
 import { type AttemptEvidence, isQueued, jobIdOf, type XpEvidence } from "./evidence.js";
-import { type Intent, recordIntent } from "./intent.js";
+import { type Intent, recordAttempt } from "./intent.js";
 import { HELD_AT_LIMIT, HELD_FOR_PARENT, judgeAttempt } from "./judge.js";
-import type { Pass } from "./pass.js";
+import type { LockedPass } from "./pass.js";
 
 /** Where the jobs of one pass go, and what they run. */
 export interface Destination {
@@ -52,7 +52,7 @@ class Submitter {
   private tallyName: string | undefined;
 
   constructor(
-    private readonly pass: Pass,
+    private readonly pass: LockedPass,
     private readonly to: Destination,
     /** The evidence on all XPs, which is kept up to date with each new attempt. */
     private readonly xps: Map<string, XpEvidence>,
@@ -81,7 +81,7 @@ class Submitter {
     await sideBySide(intents, async (intent) => {
       const recorded = isHeld(intent.evidence.latest)
         ? undefined
-        : await recordIntent(this.pass, intent, newJob(this.to.scheduler, intent.resources), this.to.code);
+        : await recordAttempt(this.pass, intent, newJob(this.to.scheduler, intent.resources), this.to.code);
       if (recorded) this.xps.set(intent.xp.sig, { ...recorded, latest: await voided(recorded.latest, reason) });
       this.progress.advance();
     });
@@ -97,7 +97,7 @@ class Submitter {
     const job = newJob(to.scheduler, resources, after);
     const tally = resources.maxFailures ? (this.tallyName ?? job.name) : undefined;
     const members = await sideBySide([...intents.entries()], async ([position, intent]) => {
-      const evidence = await recordIntent(
+      const evidence = await recordAttempt(
         pass,
         { ...intent, healing, tally },
         jobAt(job, position, resources),
@@ -126,7 +126,7 @@ class Submitter {
   /** After a refusal, the rest of the group is not tried. */
   private async submitGroup(group: readonly Intent[], common: Common): Promise<void> {
     const { resources } = common;
-    const healing = common.healing && (await withRoomToRun(this.to.scheduler, resources, common.healing));
+    const healing = common.healing && (await withEnoughNodes(this.to.scheduler, resources, common.healing));
     let refusal: Refusal | undefined;
     for (const batch of chunks(group, (this.to.capacities.get(resources) ?? 1) * (packOf(resources)?.size ?? 1))) {
       if (!refusal) refusal = await this.submitBatch(batch, { ...common, healing });
@@ -157,7 +157,7 @@ class Submitter {
   }
 }
 
-function tellRefusals({ say, problems }: Pass, { refusals, heldForParents }: Submitter): void {
+function tellRefusals({ say, problems }: LockedPass, { refusals, heldForParents }: Submitter): void {
   if (heldForParents > 0)
     say(
       `${count(heldForParents, "XP")} held back for a later pass: their parents are held back, or are in another queue.`,
@@ -175,7 +175,7 @@ function tellRefusals({ say, problems }: Pass, { refusals, heldForParents }: Sub
 
 /** Returns the signatures that got a job, and puts the new attempts into `known.xps`. */
 export async function submitAll(
-  pass: Pass,
+  pass: LockedPass,
   to: Destination,
   intents: readonly Intent[],
   known: { xps: Map<string, XpEvidence>; completed: ReadonlySet<string> },

@@ -5,7 +5,7 @@ import { retag, saveXp } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
 import { type Action, ofKind } from "./actions.js";
 import { type Evidence, jobIdOf } from "./evidence.js";
-import type { Pass } from "./pass.js";
+import type { LockedPass } from "./pass.js";
 import { isLive } from "./sheep.js";
 
 /** Verdicts only save questions, so a disk that refuses them is no failure. */
@@ -25,7 +25,7 @@ export async function applyUpkeep(
     await (await schedulers.get(name)).tend?.(jobs);
 }
 
-async function repair({ project, say }: Pass, action: Action): Promise<void> {
+async function repair({ project, say }: LockedPass, action: Action): Promise<void> {
   const rebuilt = ({ path }: { path: string }): void =>
     say(`${path} was damaged, and is rebuilt from the other files of its XP.`);
   const { sheep } = action;
@@ -57,7 +57,7 @@ async function repair({ project, say }: Pass, action: Action): Promise<void> {
 /** In this order, since a later kind may write the same file as an earlier one. */
 const REPAIRS = ["storeRecord", "storeAttempt", "storeReport", "retag", "acceptDrift", "pin"] as const;
 
-export async function applyRepairs(pass: Pass, actions: readonly Action[]): Promise<void> {
+export async function applyRepairs(pass: LockedPass, actions: readonly Action[]): Promise<void> {
   for (const kind of REPAIRS) {
     await sideBySide(ofKind(actions, kind), (action) => {
       pass.confirmLock();

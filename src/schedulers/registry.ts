@@ -1,11 +1,11 @@
 import { UsageError } from "../base/errors.js";
 import { suggestOrList } from "../base/text.js";
 import type { Store } from "../store/store.js";
+import { BATCH_NAMES, type BatchName } from "./batch/names.js";
 import { DETECT, DIALECTS } from "./dialects/load.js";
 import type { JobHost } from "./host.js";
 import type { LocalSettings } from "./local/machine.js";
 import type { LocalScheduler } from "./local/scheduler.js";
-import { BATCH_NAMES, type BatchName } from "./resources.js";
 import type { Scheduler } from "./scheduler.js";
 import { detectSlurm } from "./slurm/site.js";
 

@@ -2,6 +2,7 @@ import { isRecord, isStringList, propertyOf } from "../base/collections.js";
 import { UsageError } from "../base/errors.js";
 import { signalNamed } from "../base/signal-names.js";
 import { camelCase, suggestOrList } from "../base/text.js";
+import { BATCH_NAMES, type BatchName } from "./batch/names.js";
 
 import { isAutoRetry, isPack, type PackOptions, type RetryOptions } from "./unattended.js";
 
@@ -10,10 +11,6 @@ export type NativeOptions = Record<string, string | number | boolean>;
 
 /** Options of the submit command, by name without dashes. `true` gives a bare flag, and a list repeats the option. */
 export type BatchOptions = Record<string, string | number | boolean | readonly string[]>;
-
-/** In order of detection: Moab runs on top of TORQUE. */
-export const BATCH_NAMES = ["lsf", "moab", "sge", "pbs", "torque", "oar"] as const;
-export type BatchName = (typeof BATCH_NAMES)[number];
 
 /** What a job asks of the scheduler. Nothing is requested unless it is set. Native options go under a scheduler's name. */
 export interface Resources extends Partial<Record<BatchName, BatchOptions>> {

@@ -8,7 +8,7 @@ import { listGrids } from "../../grid/files.js";
 import { storedDelta } from "../../project/stored.js";
 import type { Workspace } from "../../project/workspace.js";
 import { listXps } from "../../reconcile/explain.js";
-import { type Pass, type Say, withLock } from "../../reconcile/pass.js";
+import { type LockedPass, type Say, withLock } from "../../reconcile/pass.js";
 import type { Sheep, State } from "../../reconcile/sheep.js";
 import { completeSigs } from "../../results/selection.js";
 import { readAttempts } from "../../store/read-attempts.js";
@@ -49,7 +49,7 @@ async function wantedToday(project: Workspace): Promise<Experiment[]> {
         ? mayWantAny(`it does not run. Mend or remove it first.\n${error.message}`)
         : error;
     });
-    if (grid.isUnfinished) throw mayWantAny("work that it starts does not end. Await, close or unref() that.");
+    if (grid.hasPendingWork) throw mayWantAny("work that it starts does not end. Await, close or unref() that.");
     xps.push(grid.wanted.map(({ xp }) => xp));
   }
   return xps.flat();
@@ -72,7 +72,10 @@ function explainKept(project: Workspace, { xps, busy, keptByHand }: Garbage, nam
   }
 }
 
-async function deleteGarbage({ project, confirmLock, say }: Pass, { xps, clones, releases }: Garbage): Promise<void> {
+async function deleteGarbage(
+  { project, confirmLock, say }: LockedPass,
+  { xps, clones, releases }: Garbage,
+): Promise<void> {
   const { store } = project;
   const sheeps = xps.map(({ sheep }) => sheep);
   if (sheeps.length > 0) say(listXps(project, "Deleting", sheeps));
@@ -109,7 +112,7 @@ export async function surveyGarbage(project: Workspace, options: GcOptions): Pro
   });
   const clones = await sideBySide(garbage.clones, async (folder) => ({ folder, bytes: await bytesIn(folder) }));
 
-  const deleteShown = async (pass: Pass): ReturnType<Survey["delete"]> => {
+  const deleteShown = async (pass: LockedPass): ReturnType<Survey["delete"]> => {
     // Only what was shown goes, and only if it has had no job since.
     const untouched = await sideBySide(garbage.xps, async ({ sheep: { sig, folder, evidence } }) => {
       const now = (await readAttempts(folder)).latest?.attempt.job.name;

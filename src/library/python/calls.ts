@@ -4,7 +4,7 @@ import { numericJson } from "../../config/json.js";
 import { loadImportedProject } from "../../project/load.js";
 import type { Call, Conversation, Serve } from "../../project/python/conversation.js";
 import type { Answer, Argv, Description } from "../../project/python/protocol.js";
-import { findXp, remember, revisit, storeXp } from "../../project/stored.js";
+import { findXp, rememberSignatures, revisit, storeXp } from "../../project/stored.js";
 import type { Workspace } from "../../project/workspace.js";
 import { pythonResources } from "../../project/yaml-project.js";
 import type { Rules } from "../../reconcile/pass.js";
@@ -38,7 +38,7 @@ export const PROJECT_CALLS: Calls = {
 
   identify(project, { argv }: { argv: Argv }) {
     const xp = project.experiment(argv);
-    if (!project.store.known.find(xp.sig).has(xp.sig)) remember(project, [xp]);
+    if (!project.store.known.find(xp.sig).has(xp.sig)) rememberSignatures(project, [xp]);
     return xpForPython(project, subjectOf(xp));
   },
 

@@ -2,7 +2,7 @@
 import { isOutOfRoom } from "../../base/room.js";
 import { driftFrom } from "../../project/stored.js";
 import type { Workspace } from "../../project/workspace.js";
-import { type Pass, type Request, withLock } from "../../reconcile/pass.js";
+import { type LockedPass, type Request, withLock } from "../../reconcile/pass.js";
 import { type Reconciled, runPass } from "../../reconcile/reconcile.js";
 import { isDue } from "../../reconcile/sheep.js";
 import { todaysRecord, trialsIn } from "../../search/trials.js";
@@ -75,11 +75,11 @@ async function settle<T>(
   project: Workspace,
   first: OpenGrid,
   request: Request,
-  { parallel, body }: { parallel?: number; body(grid: OpenGrid, pass: Pass | undefined): Promise<T> },
+  { parallel, body }: { parallel?: number; body(grid: OpenGrid, pass: LockedPass | undefined): Promise<T> },
 ): Promise<T> {
   const { dryRun, rules, say } = request;
   for (let grid = first; ; grid = await grid.reopen()) {
-    const attempt = async (pass: Pass | undefined): Promise<[T] | undefined> => {
+    const attempt = async (pass: LockedPass | undefined): Promise<[T] | undefined> => {
       if (!grid.searching) return [await body(grid, pass)];
       const records: SearchRecord[] = [];
       for (const { definition } of grid.searching.asked)
@@ -105,7 +105,7 @@ async function haltAll(project: Workspace, request: Request, grid: string): Prom
 }
 
 export function passWithSearches(project: Workspace, first: OpenGrid, request: Request): Promise<Round> {
-  const body = async (grid: OpenGrid, pass: Pass | undefined): Promise<Round> => {
+  const body = async (grid: OpenGrid, pass: LockedPass | undefined): Promise<Round> => {
     const { name, alsoCancels } = grid;
     const trials = pass && name !== undefined && alsoCancels ? await haltAll(project, request, name) : [];
     const dropped = alsoCancels && [...alsoCancels, ...trials];

@@ -3,7 +3,7 @@ import { spawnSync } from "node:child_process";
 import fs from "node:fs";
 import { dirname, join } from "node:path";
 import { findOnPath } from "../environment.js";
-import type { BatchName } from "../resources.js";
+import type { BatchName } from "./names.js";
 
 export function ifReadable(path: string): string | undefined {
   try {

@@ -1,6 +1,7 @@
 import type { ListedJob, Origin } from "../cluster/queue.js";
 import type { Layout } from "../layout.js";
-import type { BatchName, Resources } from "../resources.js";
+import type { Resources } from "../resources.js";
+import type { BatchName } from "./names.js";
 
 export type Option = readonly [flag: string] | readonly [flag: string, value: string];
 

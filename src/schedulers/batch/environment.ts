@@ -1,10 +1,11 @@
 import { shellWord } from "../../base/text.js";
 import { submitterEnvironment } from "../environment.js";
+import { JOB_VARIABLES } from "./names.js";
 
 /** These describe a job or a machine, and would be wrong in the next one. */
 const LEFT_BEHIND = [
-  /^(OAR|PBS_|MOAB_|LSB_|LS_(JOBPID|SUBCWD|EXEC)|SGE_|SSH_|BASH(_ENV|OPTS)$)/,
-  /^(JOB_(ID|NAME|SCRIPT)|N(SLOTS|HOSTS|QUEUES|CPUS)|QUEUE|PE|PE_HOSTFILE|RESTARTED|ENVIRONMENT)$/,
+  ...Object.values(JOB_VARIABLES),
+  /^(SSH_|BASH(_ENV|OPTS)$)/,
   /^(HOST|HOSTNAME|TMP|TMPDIR|PWD|OLDPWD|SHLVL|_|SHELLOPTS|E?UID|PPID|DISPLAY|XDG_RUNTIME_DIR|CUDA_VISIBLE_DEVICES)$/,
 ];
 /** These say where the scheduler is, or are the user's defaults for it. */

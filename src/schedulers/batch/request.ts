@@ -1,17 +1,12 @@
 // Translates resources into a dialect's options, and warns of those that it lacks.
+
 import { UsageError } from "../../base/errors.js";
 import type { Part } from "../cluster/submit.js";
 import { layoutOf } from "../layout.js";
-import {
-  BATCH_NAMES,
-  DEFAULT_ARRAY_PARALLELISM,
-  minutesOf,
-  type Resources,
-  unusedNote,
-  warningOf,
-} from "../resources.js";
+import { DEFAULT_ARRAY_PARALLELISM, minutesOf, type Resources, unusedNote, warningOf } from "../resources.js";
 import type { Submission } from "../scheduler.js";
 import type { Dialect, JobRequest, Option } from "./dialect.js";
+import { BATCH_NAMES } from "./names.js";
 import { ifPlain, option, textOf } from "./words.js";
 
 export const flagOf = (dialect: Dialect, name: string): string => dialect.flagOf?.(name) ?? `-${name}`;

@@ -1,7 +1,7 @@
 // The list of dialects. Each is loaded only when it is used.
 import { byQsub, ifReadable, onPath } from "../batch/detect.js";
 import type { Dialect } from "../batch/dialect.js";
-import type { BatchName } from "../resources.js";
+import type { BatchName } from "../batch/names.js";
 
 export const DIALECTS: Record<BatchName, () => Promise<Dialect>> = {
   oar: async () => (await import("./oar.js")).oar,

@@ -1,9 +1,10 @@
 import { DoraError, messageOf } from "../../base/errors.js";
 import type { JobRef } from "../../base/job-ref.js";
+import { BATCH_NAMES } from "../batch/names.js";
 import { find } from "../cluster/find.js";
 import { ClusterScheduler } from "../cluster/scheduler.js";
 import { ask } from "../command.js";
-import { BATCH_NAMES, minutesOf, type Resources, unusedNote, warningOf } from "../resources.js";
+import { minutesOf, type Resources, unusedNote, warningOf } from "../resources.js";
 import type { Finding, Receipt, Scheduler, Submission } from "../scheduler.js";
 import { asWords, checkOptions, nativeOptions, requested } from "./options.js";
 import { scancel, slurmQueue } from "./queue.js";

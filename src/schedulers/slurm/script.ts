@@ -6,13 +6,13 @@ import type { Submission } from "../scheduler.js";
 import { asWords, nativeOptions, requested, srunOptions } from "./options.js";
 
 /** What one script submits. A submission takes several at a submit limit, or with follow-up jobs. */
-export interface Share {
+export interface ScriptJobs {
   array?: Part | undefined;
   /** The earlier jobs of a chain of follow-ups. */
   earlier?: readonly string[];
 }
 
-function dependencies({ after }: Submission, { earlier = [] }: Share): string[] {
+function dependencies({ after }: Submission, { earlier = [] }: ScriptJobs): string[] {
   // Any job of a chain may be the one to succeed, so there only the end can be waited for.
   const mayFail = (job: JobRef): boolean => Boolean(job.anyEnding || job.followUps?.length);
   const idsOf = (jobs: JobRef[]) => [...new Set(jobs.flatMap((job) => [job.id, ...(job.followUps ?? [])]))];
@@ -27,13 +27,13 @@ function dependencies({ after }: Submission, { earlier = [] }: Share): string[] 
 /** A backslash turns off all expansion in a log's path and is itself dropped, and a newline ends a directive. */
 export const slurmCanWrite = (folder: string): boolean => !/[\\\p{Cc}]/u.test(folder);
 
-function optionsOf(submission: Submission, share: Share): string[] {
+function optionsOf(submission: Submission, scriptJobs: ScriptJobs): string[] {
   const { name, resources, logFolder } = submission;
-  const { array } = share;
+  const { array } = scriptJobs;
   const native = nativeOptions(resources, "sbatch");
   const warning = warningOf(resources);
   const parallelism = resources.arrayParallelism ?? DEFAULT_ARRAY_PARALLELISM;
-  const waits = dependencies(submission, share);
+  const waits = dependencies(submission, scriptJobs);
   return asWords({
     "job-name": name,
     ...requested(resources),
@@ -57,13 +57,13 @@ function directive(option: string): string {
 }
 
 /** The script, and the options that no directive can hold. */
-export function batchScript(submission: Submission, share: Share): { text: string; args: string[] } {
+export function batchScript(submission: Submission, scriptJobs: ScriptJobs): { text: string; args: string[] } {
   const { resources, command, cwd, logFolder } = submission;
-  const options = optionsOf(submission, share);
+  const options = optionsOf(submission, scriptJobs);
   const args = options.filter((option) => /[\p{Cc}\u2028\u2029]/u.test(option));
-  const index = share.array ? '"$SLURM_ARRAY_TASK_ID"' : "0";
+  const index = scriptJobs.array ? '"$SLURM_ARRAY_TASK_ID"' : "0";
   const srun = asWords(srunOptions(resources));
-  const hasFollowUp = (share.earlier?.length ?? 0) < (resources.dependents ?? 0);
+  const hasFollowUp = (scriptJobs.earlier?.length ?? 0) < (resources.dependents ?? 0);
   const lines = [
     "#!/bin/bash",
     ...options.map((option) =>

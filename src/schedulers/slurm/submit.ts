@@ -2,12 +2,12 @@ import type { Queue } from "../cluster/queue.js";
 import { type Refusal, submitCall, submitInParts } from "../cluster/submit.js";
 import type { Receipt, Submission } from "../scheduler.js";
 import { scancel } from "./queue.js";
-import { batchScript, type Share } from "./script.js";
+import { batchScript, type ScriptJobs } from "./script.js";
 import { slurmEnvironment } from "./site.js";
 
-function sbatch(queue: Queue, submission: Submission, share: Share): Promise<string[] | Refusal> {
-  const { text, args } = batchScript(submission, share);
-  const { array, earlier = [] } = share;
+function sbatch(queue: Queue, submission: Submission, scriptJobs: ScriptJobs): Promise<string[] | Refusal> {
+  const { text, args } = batchScript(submission, scriptJobs);
+  const { array, earlier = [] } = scriptJobs;
   // Some sites have everyone export this one.
   const account = !text.includes("\n#SBATCH --account") && process.env.SBATCH_ACCOUNT;
   const env = { ...slurmEnvironment(), ...(account && { SBATCH_ACCOUNT: account }) };
