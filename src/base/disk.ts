@@ -15,11 +15,14 @@ const SLOW_CALLS = 4;
 const SLOW_MS = 0.25;
 /** A busy moment can pass for a far disk, so one call in this many is timed again. */
 const MEASURE_EVERY = 500;
+/** While calls are quick, only one in this many is timed. */
+const SAMPLE_EVERY = 8;
 
 // These take fewer trips to a thread than their twins in fs.promises.
 const [readFile, writeFile, open] = [promisify(fs.readFile), promisify(fs.writeFile), promisify(fs.open)] as const;
 
 let slowInARow = 0;
+let callsHere = 0;
 let callsInThreads = 0;
 let hasThreads = false;
 
@@ -38,6 +41,7 @@ function callSoon<T>(here: () => T, inThread: () => Promise<T>): Soon<T> {
     startThreads();
     return inThread();
   }
+  if (slowInARow === 0 && callsHere++ % SAMPLE_EVERY !== 0) return here();
   const began = performance.now();
   try {
     return here();

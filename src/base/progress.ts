@@ -35,7 +35,8 @@ export class Progress {
   advance(): void {
     const { say, label, total } = this;
     if (++this.done >= total) this.end();
-    if (!say || this.done >= total || Date.now() < this.nextAt) return;
+    // Of a long task, a thousand looks at the clock are enough.
+    if (!say || this.done >= total || this.done % Math.ceil(total / 1000) !== 0 || Date.now() < this.nextAt) return;
     this.nextAt = Date.now() + (say.status ? BAR_EVERY_MS : LINE_EVERY_MS);
     const filled = Math.floor((BAR_WIDTH * this.done) / total);
     if (say.status) say.status(`${label} ${"█".repeat(filled).padEnd(BAR_WIDTH, "░")} ${this.done}/${total}`);

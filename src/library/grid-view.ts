@@ -184,9 +184,9 @@ export class GridView {
   }
 
   private notes(): string[] {
-    const rivals = this.grid.rows.flatMap((row) =>
-      this.at(row).xp.place?.contest ? { sheep: this.at(row), epochs: this.summary(row).epochs } : [],
-    );
+    const rivals = this.grid.rows
+      .filter((row) => this.at(row).xp.place?.contest)
+      .map((row) => ({ sheep: this.at(row), epochs: this.summary(row).epochs }));
     return [...(this.grid.searching?.records.map(describeSearch) ?? []), ...describeSavings(rivals)];
   }
 
@@ -205,9 +205,9 @@ export class GridView {
   }
 
   failures(): Failure[] {
-    return this.grid.rows.flatMap((index) => {
+    const failed = this.grid.rows.filter((index) => this.at(index).state === "failed");
+    return failed.map((index) => {
       const sheep = this.at(index);
-      if (sheep.state !== "failed") return [];
       return {
         index,
         sig: sheep.sig,

@@ -52,7 +52,7 @@ export class SheepRow implements Row {
   }
 
   get commit(): string | undefined {
-    const { commit, snapshot } = this.sheep.latest?.attempt ?? {};
-    return snapshot ? `${commit ?? ""}+${snapshot}` : commit;
+    const attempt = this.sheep.latest?.attempt;
+    return attempt?.snapshot ? `${attempt.commit ?? ""}+${attempt.snapshot}` : attempt?.commit;
   }
 }

@@ -17,9 +17,8 @@ export function planUpkeep({ bySig, evidence: { at } }: Flock): Upkeep[] {
   return actions;
 }
 
-function repairsOf(sheep: Sheep): Action[] {
+function addRepairs(sheep: Sheep, actions: Action[]): void {
   const { latest, record, gridTags } = sheep.evidence;
-  const actions: Action[] = [];
   if (isWanted(sheep) && isStored(sheep)) {
     const { place } = sheep.xp;
     const tags = place && gridTags?.[place.grid];
@@ -30,7 +29,10 @@ function repairsOf(sheep: Sheep): Action[] {
   if (latest?.unwritten) actions.push({ kind: "storeAttempt", sheep, latest });
   const report = latest?.rebuiltReport && reportOf(latest);
   if (latest && report) actions.push({ kind: "storeReport", sheep, latest, report });
-  return actions;
 }
 
-export const planRepairs = ({ bySig }: Flock): Action[] => [...bySig.values()].flatMap(repairsOf);
+export function planRepairs({ bySig }: Flock): Action[] {
+  const actions: Action[] = [];
+  for (const sheep of bySig.values()) addRepairs(sheep, actions);
+  return actions;
+}

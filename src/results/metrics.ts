@@ -80,7 +80,7 @@ export function digestOf({ curves, length, problem }: Log): Digest {
 export class XpMetrics {
   private historyDigest: Digest | undefined;
   private streamDigests: Map<string, Digest> | undefined;
-  private streamList: string[] | undefined;
+  private streamList: readonly string[] | undefined;
 
   constructor(
     private readonly folder: XpFolder,
@@ -88,7 +88,7 @@ export class XpMetrics {
     private readonly cache: CurveCache,
   ) {}
 
-  get streams(): string[] {
+  get streams(): readonly string[] {
     this.streamList ??= streamNames(this.folder.path);
     return this.streamList;
   }
@@ -104,6 +104,7 @@ export class XpMetrics {
 
   /** What could not be read, in the files that have been looked at so far. */
   get problems(): string[] {
+    if (!this.historyDigest?.problem && !this.streamDigests) return [];
     const digests = [this.historyDigest, ...(this.streamDigests?.values() ?? [])];
     return digests.flatMap((digest) => (digest?.problem ? `${this.folder.sig}: ${digest.problem}` : []));
   }
@@ -112,7 +113,7 @@ export class XpMetrics {
     this.historyDigest = digest;
   }
 
-  takeStreams(names: string[]): void {
+  takeStreams(names: readonly string[]): void {
     this.streamList = names;
   }
 

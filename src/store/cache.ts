@@ -6,6 +6,8 @@ import { sha1 } from "../base/hash.js";
 /** Reading fewer XPs than this again costs less than keeping a cache. */
 export const WORTH_CACHING = 32;
 
+export const DIGEST_LINE_BYTES = 41;
+
 /** Changes when a file is replaced or written to, and when a folder's entries change. No program can set ctime back. */
 export const stampFrom = ({ ino, size, mtimeMs, ctimeMs }: fs.Stats): string => `${ino} ${size} ${mtimeMs} ${ctimeMs}`;
 

@@ -1,7 +1,7 @@
 // A cache with one row for each XP, valid for as long as one file of that XP is unchanged.
 // It is binary and read in place, since parsing 100,000 rows of JSON takes longer than checking them.
 import type fs from "node:fs";
-import { Cache, WORTH_CACHING } from "./cache.js";
+import { Cache, DIGEST_LINE_BYTES, WORTH_CACHING } from "./cache.js";
 
 /** Any write changes one of these, and no program can set the time of the last change back. */
 export type Stamp = Pick<fs.Stats, "ino" | "size" | "ctimeMs">;
@@ -21,6 +21,12 @@ interface Heading<Shared> {
   shared: Shared[];
   sigs: string;
   numberCount: number;
+}
+
+/** Numbers can be read in place only at a multiple of their size, which is where `save` puts them. */
+function numbersIn(bytes: Uint8Array): Float64Array {
+  const { buffer, byteOffset, length } = bytes.byteOffset % WORD === 0 ? bytes : new Uint8Array(bytes);
+  return new Float64Array(buffer, byteOffset, length / WORD);
 }
 
 /** A row in the file. Its text is decoded only if it is asked for. */
@@ -78,10 +84,8 @@ export class RowCache<Shared> {
     const textsStart = end + 1 + heading.numberCount * WORD;
     this.shared = heading.shared;
     this.sigs = heading.sigs ? heading.sigs.split(" ") : [];
-    // Copied, since numbers must lie at a multiple of their size.
-    this.numbers = new Float64Array(heading.numberCount);
-    body.copy(Buffer.from(this.numbers.buffer), 0, end + 1, textsStart);
-    this.texts = Buffer.from(body.subarray(textsStart));
+    this.numbers = numbersIn(body.subarray(end + 1, textsStart));
+    this.texts = body.subarray(textsStart);
     this.starts = new Uint32Array(this.sigs.length);
     for (let row = 0, at = 0; row < this.sigs.length; at += HEAD + (this.numbers[at + 3] ?? 0)) this.starts[row++] = at;
   }
@@ -129,8 +133,8 @@ export class RowCache<Shared> {
     }
     const heading: Heading<Shared> = { shared: this.shared, sigs: sigs.join(" "), numberCount: numbers.length };
     const middle = Buffer.from(Float64Array.from(numbers).buffer);
-    this.cache.writeBytes(
-      Buffer.concat([Buffer.from(`${JSON.stringify(heading)}\n`), middle, Buffer.from(texts.join(""))]),
-    );
+    const line = JSON.stringify(heading);
+    const padding = " ".repeat(WORD - 1 - ((DIGEST_LINE_BYTES + Buffer.byteLength(line)) % WORD));
+    this.cache.writeBytes(Buffer.concat([Buffer.from(`${line}${padding}\n`), middle, Buffer.from(texts.join(""))]));
   }
 }

@@ -27,8 +27,10 @@ const namesAmong = (files: readonly string[]): string[] =>
 
 export const streamNames = (folder: string): string[] => namesAmong(listFolder(`${folder}/.dora/streams`));
 
+const NO_STREAMS: readonly string[] = [];
+
 /** For many XPs side by side. Most have no streams, and a `stat` finds that out for less than a listing. */
-export function listStreams(folder: string): Soon<string[]> {
+export function listStreams(folder: string): Soon<readonly string[]> {
   const path = `${folder}/.dora/streams`;
-  return after(stat(path), (found) => (found ? list(path).then(namesAmong) : []));
+  return after(stat(path), (found) => (found ? list(path).then(namesAmong) : NO_STREAMS));
 }
