@@ -1,4 +1,4 @@
-/** A value that is often there at once. Over 100,000 XPs, a promise for each costs as much as the work. */
+/** A value that is often there at once. Over 100,000 XPs, promises for each one add up. */
 export type Soon<T> = T | Promise<T>;
 
 /** `promise.then(use)`, which makes no promise for a value that is there. */

@@ -61,7 +61,7 @@ export function withValue(root: Value | undefined, path: readonly string[], valu
   const child = path.length > 1 ? withValue(childOf(root, key), path.slice(1), value) : value;
   if (isList(root)) return child === undefined ? root.toSpliced(Number(key), 1) : root.with(Number(key), child);
   const copy = new Map<string, Value>();
-  // This is several times faster than `new Map(root)`.
+  // `new Map(root)` would make a pair for each key, in each XP of a grid.
   if (isDict(root)) root.forEach((item, name) => void copy.set(name, item));
   if (child === undefined) copy.delete(key);
   else copy.set(key, child);
