@@ -203,7 +203,7 @@ class Walk {
       const choices = shortList(this.tree.options(group), 20);
       throw problemAt(
         origin,
-        `the group "${group}" is ???, and needs an option. LockedPass ${key ?? group}=OPTION, from: ${choices}.`,
+        `the group "${group}" is ???, and needs an option. Pass ${key ?? group}=OPTION, from: ${choices}.`,
       );
     }
     const file = this.tree.file(filePath(group, choice));

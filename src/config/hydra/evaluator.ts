@@ -234,7 +234,7 @@ export class Evaluator {
   private follow(value: Value, path: Path): Found {
     if (value === MISSING) {
       const key = path.join(".");
-      throw new ValueProblem(`"${key}" is ???, and needs a value. LockedPass ${key}=VALUE.`, "absent", path);
+      throw new ValueProblem(`"${key}" is ???, and needs a value. Pass ${key}=VALUE.`, "absent", path);
     }
     return isTemplate(value) ? this.once(path, () => this.evaluate(parseTemplate(value), path)) : { value, path };
   }

@@ -110,7 +110,7 @@ export class ScriptParserSource extends ArgparseSource {
       const fallback = this.defaults.get(key);
       const words =
         named.get(key) ?? bare.shift() ?? (fallback === null ? undefined : [fallback ?? []].flat().map(pythonStr));
-      if (words === undefined) throw new UsageError(`The script needs its argument "${key}". LockedPass ${key}=VALUE.`);
+      if (words === undefined) throw new UsageError(`The script needs its argument "${key}". Pass ${key}=VALUE.`);
       return words;
     });
     return [...filled, ...bare];
