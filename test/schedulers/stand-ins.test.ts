@@ -19,6 +19,14 @@ for (const system of STAND_INS) {
 
     if (system === STAND_INS[0]) test("requeues a pack", ({ project }) => resumesAsPack(project));
 
+    test("takes a job's id from the reply to its submission", async ({ project }) => {
+      const { xps } = await project.define('slurm: { setup: ["sleep 300"] }').grid("g", "launcher();").json("grid g");
+      expect([xps[0].jobId, project.queue.calls().at(-1)]).toEqual([
+        expect.stringContaining("1"),
+        project.queue.submitter,
+      ]);
+    });
+
     test("resumes a job on two nodes", async ({ project }) => {
       const { before, after } = await resumesOnTwoNodes(project, { gpus: 4, nodes: 2 });
       expect(after === before).toBe(system === "lsf");

@@ -104,7 +104,7 @@ export const lsf: Dialect = {
 
   submission: (all, start) => ({ file: "bsub", args: all.flat(), input: startScript(start) }),
   idsIn(stdout, count) {
-    const job = /^ListedFields <(\d+)> is submitted/m.exec(stdout)?.[1];
+    const job = /^Job <(\d+)> is submitted/m.exec(stdout)?.[1];
     return job ? members(count, (task) => idOf(job, count > 1 ? task : undefined)) : undefined;
   },
   atLimit: /threshold reached/i,
