@@ -2,6 +2,7 @@
 import fs from "node:fs";
 import { constants } from "node:os";
 import { basename } from "node:path";
+import { quietly } from "./proc-files.js";
 
 interface Member {
   pid: number;
@@ -17,14 +18,7 @@ const SHELL = /^((ba|da|a|z|k|mk|c|tc|fi)?sh|busybox)$/;
 function memberOf(pid: number, signal: NodeJS.Signals): Member | [] {
   const read = (name: string): string => fs.readFileSync(`/proc/${pid}/${name}`, "latin1");
   // A set-user-id launcher, as containers have, shows only its status.
-  const unlessHidden = (look: () => string): string => {
-    try {
-      return look();
-    } catch {
-      return "";
-    }
-  };
-  const status = unlessHidden(() => read("status"));
+  const status = quietly(() => read("status"));
   if (!status) return [];
   const field = (name: string): string => new RegExp(`^${name}:\\s*(\\w+)`, "m").exec(status)?.[1] ?? "0";
   const isIn = (mask: string): boolean => ((BigInt(`0x${mask}`) >> BigInt(constants.signals[signal] - 1)) & 1n) === 1n;
@@ -33,8 +27,8 @@ function memberOf(pid: number, signal: NodeJS.Signals): Member | [] {
     parent: Number(field("PPid")),
     catches: isIn(field("SigCgt")),
     ignores: isIn(field("SigIgn")),
-    isShell: SHELL.test(basename(unlessHidden(() => fs.readlinkSync(`/proc/${pid}/exe`)))),
-    localRank: /(?:^|\0)LOCAL_RANK=(\d+)/.exec(unlessHidden(() => read("environ")))?.[1] ?? "0",
+    isShell: SHELL.test(basename(quietly(() => fs.readlinkSync(`/proc/${pid}/exe`)))),
+    localRank: /(?:^|\0)LOCAL_RANK=(\d+)/.exec(quietly(() => read("environ")))?.[1] ?? "0",
   };
 }
 

@@ -146,8 +146,7 @@ export class Workspace {
   }
 
   private identify(argv: readonly string[]): Experiment {
-    const { name: task, source, isExcluded } = this.taskOf(argv);
-    const rest = task === undefined ? argv : argv.slice(1);
+    const [{ name: task, source, isExcluded }, rest] = this.split(argv);
     const resolved = source.resolve(rest);
     const { signed = resolved } = resolved;
     const { sig, delta, deltaText } =

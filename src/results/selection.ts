@@ -44,7 +44,7 @@ export class Selection implements Results {
 
   /** The records that cannot be read, and the lines that cannot in the histories and streams opened so far. */
   get problems(): readonly string[] {
-    return [...this.unreadable, ...this.all.filter((xp) => xp.problems.length > 0).flatMap((xp) => xp.problems)];
+    return [...this.unreadable, ...this.all.flatMap((xp) => xp.problems)];
   }
 
   /** The XPs among `sigs` that are stored, in that order. */

@@ -10,7 +10,6 @@ export const maskedDelta = (delta: Delta, keys: readonly string[]): Delta =>
 
 /** The XP as it may be shown and stored. Its signature stays that of the true values. */
 export function withoutSecrets(xp: Experiment, keys: readonly string[], scheme: Scheme): Experiment {
-  if (keys.length === 0) return xp;
   const { config, volatile = [] } = xp.resolved;
   const delta = maskedDelta(xp.delta, keys);
   return {
