@@ -1,4 +1,4 @@
-import { distance } from "fastest-levenshtein";
+import { closest, distance } from "fastest-levenshtein";
 
 /** " Did you mean …?" for the closest candidate, or nothing when none is close. */
 export function didYouMean(word: string, candidates: Iterable<string>): string {
@@ -10,6 +10,10 @@ export function didYouMean(word: string, candidates: Iterable<string>): string {
   }
   return best === undefined ? "" : ` Did you mean "${best}"?`;
 }
+
+/** The closest candidate, however far it is. */
+export const nearestTo = (word: string, candidates: readonly string[]): string | undefined =>
+  candidates.length > 0 ? closest(word, candidates) : undefined;
 
 /** A suggestion if there is one, else the choices. */
 export function suggestOrList(word: string, candidates: Iterable<string>): string {

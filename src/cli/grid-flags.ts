@@ -1,7 +1,7 @@
 import { type Command, Option } from "commander";
 import type { OpenGrid } from "../library/open-grid.js";
 import type { Workspace } from "../project/workspace.js";
-import type { Frame } from "../table/render.js";
+import type { Frame } from "../view/render.js";
 import { collect, type FormatFlags, formatOption, printTable } from "./table-flags.js";
 
 export interface GridTableFlags extends FormatFlags {
@@ -32,7 +32,7 @@ export async function gridOutput(project: Workspace, grid: OpenGrid, flags: Grid
   const { sort, group_by: groupBy, agg, format = "table" } = flags;
   const isOnce = groupBy || agg || format !== "table";
   if (!isOnce && !sort) return {};
-  const { GridTabulator } = await import("../library/grid-table.js");
+  const { GridTabulator } = await import("../view/grid-table.js");
   const tabulator = new GridTabulator(project, grid, { sort, groupBy, agg });
   if (!isOnce) return { arrange: (frame) => tabulator.sorted(frame) };
   const formatted = format === "markdown" || format === "latex";

@@ -2,9 +2,9 @@ import fs from "node:fs";
 import { DoraError } from "../base/errors.js";
 import { readBytes } from "../base/files.js";
 import { watchXp } from "../library/look.js";
-import { logOf } from "../library/views.js";
 import type { Workspace } from "../project/workspace.js";
 import { isActive, type Sheep } from "../reconcile/sheep.js";
+import { logOf } from "../view/xp.js";
 import { INTERRUPTED_STATUS, say, untilInterrupted } from "./common.js";
 
 const CHUNK_BYTES = 2 ** 20;

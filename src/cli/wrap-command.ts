@@ -1,5 +1,5 @@
 import { printableShell } from "../base/text.js";
-import { widthOf } from "../table/style.js";
+import { widthOf } from "../view/style.js";
 
 /** A word of `shellLine`, whose spaces are all inside single quotes. */
 const WORD = /(?:'[^']*'|\\.|[^ '\\])+/gs;

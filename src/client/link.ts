@@ -2,7 +2,8 @@
 import { isRecord } from "../base/collections.js";
 import { DoraError } from "../base/errors.js";
 import { numericJson, parsePlain } from "../config/json.js";
-import { appendHistory, checkLineSize, type Metrics, openHistory, readHistory } from "../store/history.js";
+import type { Metrics } from "../history/entry.js";
+import { appendHistory, checkLineSize, openHistory, readEntries } from "../history/pushed-file.js";
 
 /** An XP's history of metrics, with one entry for each epoch. */
 export interface Link {
@@ -31,7 +32,7 @@ export class FileLink implements Link {
     private readonly path: string,
     /** Absent on ranks whose metrics are not kept. */
     private readonly beforeWriting: (() => void) | undefined,
-    private readonly read = (): Metrics[] => readHistory(path),
+    private readonly read = (): Metrics[] => readEntries(path),
   ) {}
 
   get history(): Metrics[] {
@@ -48,7 +49,7 @@ export class FileLink implements Link {
   updateHistory(history: readonly object[]): void {
     if (!Array.isArray(history)) throw new DoraError("updateHistory takes a list with one object for each epoch.");
     const entries = history.map(entryOf);
-    const stored = readHistory(this.path);
+    const stored = readEntries(this.path);
     let keep = 0;
     while (keep < stored.length && keep < entries.length && numericJson(stored[keep]) === numericJson(entries[keep]))
       keep++;

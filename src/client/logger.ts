@@ -1,5 +1,7 @@
 import { DoraError, messageOf } from "../base/errors.js";
 import { numericJson } from "../config/json.js";
+import type { Metrics } from "../history/entry.js";
+import { readEntries } from "../history/pushed-file.js";
 import { type Artifact, artifactPath, listArtifacts, writeArtifact } from "../store/artifacts.js";
 import {
   checkCheckpointName,
@@ -9,7 +11,6 @@ import {
   readCheckpoint,
   writeCheckpoint,
 } from "../store/checkpoints.js";
-import { type Metrics, readHistory } from "../store/history.js";
 import { streamNames, streamPath } from "../store/streams.js";
 import type { XpFolder } from "../store/xp-folder.js";
 import { artifactType, loadArtifact, saverOf } from "./artifact-types.js";
@@ -34,7 +35,7 @@ export interface Logger {
   artifacts(): Artifact[];
 }
 
-const entriesAt = (path: string, length: number): Metrics[] => (length > 0 ? readHistory(path, length) : []);
+const entriesAt = (path: string, length: number): Metrics[] => (length > 0 ? readEntries(path, length) : []);
 
 export class FileLogger implements Logger {
   private readonly streams = new Map<string, Link>();
@@ -64,7 +65,7 @@ export class FileLogger implements Logger {
   }
 
   readMetrics(stream: string): Metrics[] {
-    return readHistory(streamPath(this.folder.path, stream));
+    return readEntries(streamPath(this.folder.path, stream));
   }
 
   saveCheckpoint(name: string, value: unknown, type = "v8"): void {
@@ -102,7 +103,7 @@ export class FileLogger implements Logger {
   private startOver(): void {
     if (!this.inherited) return;
     this.replaceLogs(this.inherited, (path, length) => {
-      const [earlier, present] = [entriesAt(path, length), readHistory(path)];
+      const [earlier, present] = [entriesAt(path, length), readEntries(path)];
       const isUntouched = earlier.length > 0 && numericJson(present.slice(0, earlier.length)) === numericJson(earlier);
       return isUntouched ? present.slice(earlier.length) : undefined;
     });

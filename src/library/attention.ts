@@ -1,14 +1,21 @@
 // What a person must look into, with the command that deals with it.
-import { groupBy } from "../base/collections.js";
+
+import { chunks, groupBy } from "../base/collections.js";
+import { sideBySide } from "../base/disk.js";
+import { DoraError } from "../base/errors.js";
 import { count, shellLine, shortList } from "../base/text.js";
+import { Summaries } from "../history/summaries.js";
+import { latestOf, type Summary } from "../history/summary.js";
 import type { Workspace } from "../project/workspace.js";
 import { isActive, isHeld, type Sheep } from "../reconcile/sheep.js";
-import { causeOf, errorLine, lastLines } from "../table/failures.js";
-import type { SearchDocument } from "./grid-notes.js";
-import { logOf } from "./views.js";
+import { causeOf, errorLine, lastLines } from "../view/failures.js";
+import type { SearchDocument } from "../view/grid-notes.js";
+import { describeUnjudged } from "../view/metric-hints.js";
+import { summaryOfSheep } from "../view/sheep-summary.js";
+import { logOf } from "../view/xp.js";
 
 export interface Attention {
-  kind: "failed" | "blocked" | "held" | "unknown" | "outOfDate" | "drift" | "search" | "damaged";
+  kind: "failed" | "blocked" | "held" | "unknown" | "outOfDate" | "drift" | "search" | "stopEarly" | "damaged";
   /** Null for an XP that was started by hand. */
   grid: string | null;
   sigs: string[];
@@ -128,3 +135,33 @@ export function attentionToSearch(search: SearchDocument, trials: Group): Attent
   const advice = `To go on, repeat the command that started it${isHalted ? ", with --retry" : ""}`;
   return [item("search", trials, `${message}. ${advice}`, shellLine(["dora", "query", "--grid", trials.grid ?? ""]))];
 }
+
+/** Why no XP of a contest can be stopped, if so. It reads histories only until one has the metric. */
+export async function unjudgedIn(project: Workspace, sheeps: readonly Sheep[]): Promise<string | undefined> {
+  const started = sheeps.filter(({ latest }) => latest?.report);
+  // The grid's list has only the contest's id, which stands for its metric. Any of its jobs has the rest.
+  const newest = started.toSorted(
+    (a, b) => (b.latest?.attempt.job.submittedAt ?? 0) - (a.latest?.attempt.job.submittedAt ?? 0),
+  )[0];
+  const contest = newest?.latest?.files.spec.readIfWhole()?.contest;
+  if (!contest) return undefined;
+  const summaries = new Summaries(project);
+  const members: { sheep: Sheep; summary: Summary }[] = [];
+  try {
+    for (const some of [started.slice(0, 1), ...chunks(started.slice(1), 48)]) {
+      members.push(
+        ...(await sideBySide(some, async (sheep) => ({ sheep, summary: await summaryOfSheep(summaries, sheep) }))),
+      );
+      if (members.some(({ summary }) => latestOf(summary, contest.metric) !== undefined)) break;
+    }
+    return describeUnjudged(project, contest, members);
+  } catch (error) {
+    if (error instanceof DoraError) return error.message;
+    throw error;
+  }
+}
+
+export const attentionToContest = (message: string | undefined, rivals: Group): Attention[] =>
+  message
+    ? [item("stopEarly", rivals, message, shellLine(["dora", "query", "--grid", rivals.grid ?? "", "--fields"]))]
+    : [];

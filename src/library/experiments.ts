@@ -3,8 +3,8 @@ import { DoraError, UsageError } from "../base/errors.js";
 import { collision, findXp, revisit } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Say } from "../reconcile/pass.js";
+import { type Subject, subjectFromSig, subjectOf } from "../view/xp.js";
 import type { Experiment } from "../xp/experiment.js";
-import { type Subject, subjectFromSig, subjectOf } from "./views.js";
 
 export interface Arguments {
   args: readonly string[];

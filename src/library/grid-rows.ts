@@ -4,7 +4,7 @@ import { noSuchRow } from "../grid/patterns.js";
 import { rememberSignatures } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
 import { minutesOf } from "../schedulers/resources.js";
-import type { Step } from "../table/pipeline.js";
+import type { Step } from "../view/pipeline.js";
 import type { Experiment } from "../xp/experiment.js";
 import type { OpenGrid } from "./open-grid.js";
 

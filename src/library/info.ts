@@ -1,16 +1,19 @@
 // All that `dora info` tells about an XP.
+
 import { dirname } from "node:path";
 import { shellLine, shellWord } from "../base/text.js";
 import { numericJson } from "../config/json.js";
+import { Summaries } from "../history/summaries.js";
+import type { Summary } from "../history/summary.js";
 import { rememberSignatures } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
 import { describeDrift } from "../reconcile/compare.js";
 import { isStored, type Sheep } from "../reconcile/sheep.js";
 import { codeEnvironment, programCommand, programEnvironment, SINGLE_RANK } from "../runner/program.js";
-import type { Summary } from "../store/history-summary.js";
+import { describeNoMetrics, lacksMetrics } from "../view/metric-hints.js";
+import { summaryOfSheep } from "../view/sheep-summary.js";
+import type { Subject } from "../view/xp.js";
 import { lookAt } from "./look.js";
-import { Summaries } from "./summaries.js";
-import type { Subject } from "./views.js";
 
 export async function inspectXp(
   project: Workspace,
@@ -18,10 +21,11 @@ export async function inspectXp(
 ): Promise<{ sheep: Sheep; summary: Summary; warnings: string[] }> {
   const sheep = await lookAt(project, subject);
   if (subject.today && !isStored(sheep)) rememberSignatures(project, [subject.today]);
-  const summary = await new Summaries(project).of(sheep);
+  const summary = await summaryOfSheep(new Summaries(project), sheep);
   const warnings = [
     ...(sheep.evidence.drift.length > 0 ? [describeDrift([sheep.evidence])] : []),
     ...(summary.problem ? [`${sheep.sig}: ${summary.problem}`] : []),
+    ...(lacksMetrics(sheep, summary) ? [describeNoMetrics(project, sheep.sig)] : []),
   ];
   return { sheep, summary, warnings };
 }

@@ -10,26 +10,15 @@ import { maskedRecord, storedConfig } from "../project/older-records.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Say, Wanted } from "../reconcile/pass.js";
 import { checkGridName } from "../store/store.js";
-import { checkKeys, type Leaf, leavesOf } from "../table/columns.js";
-import type { PythonTable } from "./python/cells.js";
+import { checkKeys, leavesOf } from "../view/columns.js";
+import type { ShownGrid } from "../view/grid-view.js";
 import type { PythonGrid } from "./python/grid.js";
 import type { Searching } from "./search/rows.js";
-import type { GridTable } from "./types.js";
 
 export type GridSource = string | { name: string; explorer: Explorer | PythonGrid; table?: unknown };
 
 /** A grid whose file has run and been checked. Nothing has been done about it yet. */
-export interface OpenGrid {
-  /** Absent for XPs that were asked for by hand, and belong to no grid. */
-  name: string | undefined;
-  file: string;
-  wanted: Wanted[];
-  table: GridTable<Record<string, unknown>>;
-  leaves: Leaf[] | undefined;
-  /** For a Python grid, it takes the place of `table` and `leaves`. */
-  pythonTable?: PythonTable | undefined;
-  /** The indices that the patterns leave. */
-  rows: number[];
+export interface OpenGrid extends ShownGrid {
   selects: ((sig: string) => boolean) | undefined;
   /** Work that the file started had not ended, so `wanted` may lack XPs. `selects` then leaves out the dropped ones. */
   hasPendingWork?: boolean;

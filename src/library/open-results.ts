@@ -8,13 +8,11 @@ import { openSource } from "../config/object-source.js";
 import { Workspace } from "../project/workspace.js";
 import { fieldsIn, parse } from "../results/expression.js";
 import { sectionOf } from "../results/fields.js";
+import { needsEveryPoint } from "../results/of-one-xp.js";
 import { completeSigs, Selection } from "../results/selection.js";
-import { listOf, type TableOptions } from "../results/tabulate.js";
-import { readXpHistory } from "../store/follow-history.js";
+import { isGrouped, listOf, type TableOptions } from "../results/tabulate.js";
 import { Store } from "../store/store.js";
-import type { XpFolder } from "../store/xp-folder.js";
 import { observeJobs } from "./observe-jobs.js";
-import { historyOf } from "./views.js";
 
 export interface Choice {
   grid?: string | undefined;
@@ -60,10 +58,8 @@ export async function openResults(
   if (grid !== undefined && sigs !== undefined) throw new UsageError("Give either a grid or signatures, not both.");
   const project = typeof from === "string" ? undefined : from;
   const store = typeof from === "string" ? storeAt(from) : from.store;
-  const history = (folder: XpFolder) =>
-    project ? historyOf(project, folder.sig) : readXpHistory(folder, store.metricSources);
   const chosen = grid === undefined ? sigs && completeSigs(store, sigs) : await sigsOfGrid(store, project, grid);
-  return Selection.read({ store, project, history }, chosen ? [...new Set(chosen)] : store.sigs().sort(), say);
+  return Selection.read({ store, project }, chosen ? [...new Set(chosen)] : store.sigs().sort(), say);
 }
 
 /** These two may say yes in vain, which costs a reading of the jobs' files, or one question to a scheduler. */
@@ -81,19 +77,39 @@ function metricsIn(text: string): string[] {
   }
 }
 
-/** Reads side by side what these expressions would otherwise read one XP at a time. */
-async function readAhead(selection: Selection, texts: readonly string[], say: Say | undefined): Promise<void> {
+function readsWholeCurves(text: string): boolean {
+  try {
+    return needsEveryPoint(parse(text));
+  } catch {
+    return false;
+  }
+}
+
+/** Reads side by side what these expressions would otherwise read one XP at a time. `forAll` are worked out for every XP. */
+async function readAhead(
+  selection: Selection,
+  texts: readonly string[],
+  forAll: readonly string[],
+  say: Say | undefined,
+): Promise<void> {
   if (texts.some(mayNeedJob)) await observeJobs(selection, { asks: texts.some(mayNeedState) });
   const metrics = texts.flatMap(metricsIn);
-  if (metrics.length > 0) await selection.loadDigests({ withStreams: metrics.some((name) => name.includes(".")), say });
+  // Each history would be parsed twice: once for its summary, and again for its points.
+  if (metrics.length > 0 && !forAll.some(readsWholeCurves))
+    await selection.loadSummaries({ withStreams: metrics.some((name) => name.includes(".")), say });
 }
 
 /** Filters, and reads jobs and histories only as far as the filter or the table that follows depends on them. */
 export async function narrow(all: Selection, filter: string, options: TableOptions, say?: Say): Promise<Selection> {
-  await readAhead(all, [filter], say);
+  await readAhead(all, [filter], /[&|]|\b(and|or)\b/.test(filter) ? [] : [filter], say);
   const selection = all.filter(filter, options);
-  const { columns, groupBy, agg, sort, per } = options;
+  const { columns, groupBy, agg, sort, per, limit } = options;
   const texts = [columns, groupBy, agg, sort, per].flatMap(listOf);
-  await readAhead(selection, mayNeedState(filter) ? texts.filter((text) => !mayNeedJob(text)) : texts, say);
+  // In `agg`, and in the sorting of groups, the outermost function is over XPs.
+  const inAggregates = listOf(agg).map((text) => text.replace(/^\w+(?=\()/, ""));
+  const forAll = isGrouped(options)
+    ? [...listOf(columns), ...listOf(groupBy), ...inAggregates]
+    : [sort, per, limit === undefined ? columns : []].flatMap(listOf);
+  await readAhead(selection, mayNeedState(filter) ? texts.filter((text) => !mayNeedJob(text)) : texts, forAll, say);
   return selection;
 }

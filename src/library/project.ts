@@ -3,10 +3,10 @@ import { DoraError } from "../base/errors.js";
 import type { Params } from "../grid/params.js";
 import { loadWorkspace } from "../project/load.js";
 import type { LoadOptions, Workspace } from "../project/workspace.js";
+import type { ConfigOf, Registered, Sheep, Xp } from "../view/public-types.js";
+import { publicSheep, publicXp, subjectBehind, subjectFromSig, subjectOf } from "../view/xp.js";
 import type { Names } from "../xp/names.js";
 import { lookAt } from "./look.js";
-import type { ConfigOf, Registered, Sheep, Xp } from "./types.js";
-import { publicSheep, publicXp, subjectBehind, subjectFromSig, subjectOf } from "./views.js";
 
 export interface Project<P = Registered> {
   /** The folder of the project file. */

@@ -2,7 +2,7 @@ import { UsageError } from "../base/errors.js";
 import { loadWorkspace } from "../project/load.js";
 import type { Selection } from "../results/selection.js";
 import type { Table, TableOptions } from "../results/tabulate.js";
-import { checkKeys } from "../table/columns.js";
+import { checkKeys } from "../view/columns.js";
 import { observeJobs } from "./observe-jobs.js";
 import { narrow, openResults } from "./open-results.js";
 import { workspaceOf } from "./project.js";

@@ -9,16 +9,16 @@ import type { Request, Rules, Say } from "../reconcile/pass.js";
 import { type Reconciled, reconcile } from "../reconcile/reconcile.js";
 import { type Flock, isActive } from "../reconcile/sheep.js";
 import { watch } from "../reconcile/watch.js";
-import { checkKeys } from "../table/columns.js";
-import { Display, type Screenful } from "../table/display.js";
-import { describeFailures } from "../table/failures.js";
-import type { Frame } from "../table/render.js";
-import { describeCost } from "./grid-notes.js";
-import { GridView, type Trim } from "./grid-view.js";
+import { checkKeys } from "../view/columns.js";
+import { Display, type Screenful } from "../view/display.js";
+import { describeFailures } from "../view/failures.js";
+import { describeCost } from "../view/grid-notes.js";
+import { GridView, type Trim } from "../view/grid-view.js";
+import type { GridTable, Launcher, Registered, Sheep } from "../view/public-types.js";
+import type { Frame } from "../view/render.js";
+import { publicSheep, subjectOf } from "../view/xp.js";
 import { type OpenGrid, openGrid } from "./open-grid.js";
 import type { Round } from "./search/pass.js";
-import type { GridTable, Launcher, Registered, Sheep } from "./types.js";
-import { publicSheep, subjectOf } from "./views.js";
 
 export interface GridOptions {
   rules?: Rules | undefined;
@@ -29,7 +29,7 @@ export interface GridOptions {
   monitor?: boolean | undefined;
   /** Minutes between tables while waiting. */
   interval?: number | undefined;
-  /** Cut all metrics to the epochs of this row, or with "last" of the least advanced one. */
+  /** Cut all metrics where this row's training stands, or with "last" the least advanced one's. */
   trim?: Trim;
   gitSave?: boolean | "snapshot" | undefined;
   /** Run the jobs in this process, one after the other, where a debugger sees them. */
@@ -163,6 +163,7 @@ export async function driveGrid(
   if (display && grid.rows.length > 0) {
     display.show(frame(), { final: true });
     display.print(describeFailures(view.failures()));
+    for (const hint of rules.cancel ? [] : view.hints()) options.say(hint);
     const cost = dryRun || rules.cancel ? undefined : describeCost(view.shown);
     if (cost) options.say(cost);
   }

@@ -10,9 +10,16 @@ import { judge } from "../reconcile/judge.js";
 import { observe } from "../reconcile/observe.js";
 import { isLive, isStoppedEarly, jobId, type Sheep, type State } from "../reconcile/sheep.js";
 import type { SearchRecord } from "../store/searches.js";
-import { type Attention, attentionIn, attentionToSearch, type Drift } from "./attention.js";
-import { type SearchDocument, searchDocument } from "./grid-notes.js";
-import { logOf } from "./views.js";
+import { type SearchDocument, searchDocument } from "../view/grid-notes.js";
+import { logOf } from "../view/xp.js";
+import {
+  type Attention,
+  attentionIn,
+  attentionToContest,
+  attentionToSearch,
+  type Drift,
+  unjudgedIn,
+} from "./attention.js";
 
 export interface GridStatus {
   name: string;
@@ -51,6 +58,8 @@ interface StoredGrid {
   name: string;
   sigs: string[];
   searches: SearchRecord[];
+  /** The XPs of each contest. */
+  contests: string[][];
   /** What could not be read. */
   damage: string | undefined;
 }
@@ -59,14 +68,21 @@ const trialSigs = ({ trials }: SearchRecord): string[] => trials.flatMap(({ sig,
 
 function readGrid({ store }: Workspace, name: string): StoredGrid {
   const list = store.readGrid(name);
-  if (list instanceof DamagedFileError) return { name, sigs: [], searches: [], damage: list.message };
+  if (list instanceof DamagedFileError) return { name, sigs: [], searches: [], contests: [], damage: list.message };
   const { sigs = [], searches: names = [] } = list ?? {};
+  const contests = Object.values(list?.contests ?? {});
   try {
     const searches = names.flatMap((search) => store.searches(name).read(search) ?? []);
-    return { name, sigs: [...new Set([...sigs, ...searches.flatMap(trialSigs)])], searches, damage: undefined };
+    return {
+      name,
+      sigs: [...new Set([...sigs, ...searches.flatMap(trialSigs)])],
+      searches,
+      contests,
+      damage: undefined,
+    };
   } catch (error) {
     if (!(error instanceof DoraError)) throw error;
-    return { name, sigs, searches: [], damage: error.message };
+    return { name, sigs, searches: [], contests, damage: error.message };
   }
 }
 
@@ -145,7 +161,10 @@ export async function statusOf(project: Workspace): Promise<Status> {
     stored.map(async (grid) => ({ grid, status: await gridStatus(project, grid, sheepsOf(grid.sigs)) })),
   );
   described.sort((a, b) => (b.status.lastActivity ?? "").localeCompare(a.status.lastActivity ?? ""));
-  const inGrids = described.flatMap(({ grid }) => {
+  const unjudged = await disk.sideBySide(described, ({ grid }) =>
+    disk.sideBySide(grid.contests, (sigs) => unjudgedIn(project, sheepsOf(sigs))),
+  );
+  const inGrids = described.flatMap(({ grid }, at) => {
     const group = (sigs: readonly string[]) => ({
       grid: grid.name,
       hasFile: files.has(grid.name),
@@ -154,6 +173,7 @@ export async function statusOf(project: Workspace): Promise<Status> {
     return [
       ...attentionToDamage(grid),
       ...attentionIn(project, group(grid.sigs), drifts),
+      ...grid.contests.flatMap((sigs, contest) => attentionToContest(unjudged[at]?.[contest], group(sigs))),
       ...grid.searches.flatMap((search) => attentionToSearch(searchDocument(search), group(trialSigs(search)))),
     ];
   });

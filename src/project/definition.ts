@@ -2,10 +2,10 @@
 import type { Command } from "commander";
 import type { ArgsStyle } from "../config/source.js";
 import type { Float } from "../config/value.js";
+import type { Metrics } from "../history/entry.js";
 import type { LocalSettings } from "../schedulers/local/machine.js";
 import type { Resources } from "../schedulers/resources.js";
-import type { Metrics } from "../store/history.js";
-import type { MetricsSetting } from "../store/metric-files/setting.js";
+import type { MetricsSetting } from "../store/metrics-setting.js";
 import type { SchemeName } from "../xp/signature.js";
 
 /** The config of a project whose keys TypeScript cannot see. */

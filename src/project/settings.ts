@@ -2,7 +2,7 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { isRecord, isStringList } from "../base/collections.js";
 import { DoraError } from "../base/errors.js";
 import { suggestOrList } from "../base/text.js";
-import { metricSourcesOf } from "../store/metric-files/setting.js";
+import { metricSourcesOf } from "../store/metrics-setting.js";
 import type { ProjectDefinition } from "./definition.js";
 
 export type Settings = ProjectDefinition<object | string>;

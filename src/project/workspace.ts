@@ -4,10 +4,11 @@ import { suggestOrList } from "../base/text.js";
 import { callUser, shownPath } from "../base/user-code.js";
 import { KnownSecrets, MASK, withSecrets } from "../config/secrets.js";
 import { type Dict, toPlain } from "../config/value.js";
+import type { Histories } from "../history/source.js";
 import { Schedulers } from "../schedulers/registry.js";
 import { type ResourceChanges, type Resources, withResources } from "../schedulers/resources.js";
 import type { Program } from "../store/attempts.js";
-import { metricSourcesOf } from "../store/metric-files/setting.js";
+import { metricSourcesOf } from "../store/metrics-setting.js";
 import type { ProjectOrigin } from "../store/searches.js";
 import { SharedRepository } from "../store/shared.js";
 import { Store } from "../store/store.js";
@@ -18,6 +19,7 @@ import { type Names, type Naming, nameAll, namePart } from "../xp/names.js";
 import { pythonDoraScheme } from "../xp/python-dora.js";
 import { referencesIn, withPaths } from "../xp/references.js";
 import { defaultScheme, identifyStep, type Scheme, type SchemeName, withTasks } from "../xp/signature.js";
+import { historyHookOf } from "./history-hook.js";
 import type { Conversation } from "./python/conversation.js";
 import type { PythonMain } from "./python/protocol.js";
 import type { Settings } from "./settings.js";
@@ -61,6 +63,7 @@ export class Workspace {
   readonly scheme: Scheme;
   /** The main that -M names, in the place of the project's own. */
   readonly otherMain: string | undefined;
+  readonly historyHook: Histories["historyHook"];
   readonly python: OpenedProject["python"];
   private readonly variables: Record<string, string> | undefined;
 
@@ -80,6 +83,7 @@ export class Workspace {
     });
     for (const [name, task] of opened.tasks ?? []) this.tasks.set(name, new Task(name, task, { file, folder }));
     this.store = new Store(resolve(folder, settings.dir ?? "outputs"), metricSourcesOf(settings.metrics));
+    this.historyHook = historyHookOf(settings, file);
     this.shared = settings.shared ? new SharedRepository(resolve(folder, settings.shared)) : undefined;
     this.schedulers = new Schedulers(this.store, settings.local ?? {}, {
       option: options.scheduler,

@@ -142,10 +142,7 @@ export async function apply(pass: LockedPass, request: Request, flock: Flock, de
   const renewed = new Set([...cleared, ...sigsOf(actions, "submit")]);
   // Early stopping also compares new jobs with the XPs that ran before.
   if (submits.some(({ sheep }) => sheep.xp.place?.contest))
-    await (await import("./earlier-rivals.js")).enterEarlierRivals(
-      project.store,
-      flock.wanted.filter(({ sig }) => !renewed.has(sig)),
-    );
+    await (await import("./earlier-rivals.js")).enterEarlierRivals(project, flock.wanted, renewed);
   const { submitted, evidence } = destination
     ? await submitReady(pass, destination, submits, freed)
     : { ...freed, submitted: [] };

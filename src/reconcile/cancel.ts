@@ -86,7 +86,9 @@ export async function clearFolders(
   { project: { store }, confirmLock }: LockedPass,
   sigs: readonly string[],
 ): Promise<void> {
-  if (sigs.length > 0) store.gatherScraps();
+  if (sigs.length === 0) return;
+  store.gatherScraps();
+  await store.forgetScores(sigs);
   await sideBySide(sigs, (sig) => {
     confirmLock();
     return store.trash.discard(store.xp(sig).path, { keepLink: true });

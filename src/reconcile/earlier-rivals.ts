@@ -1,22 +1,54 @@
+// Brings the scoreboards in line with the XPs' folders, before new jobs are compared with them.
 import { groupBy } from "../base/collections.js";
 import { sideBySide } from "../base/disk.js";
-import { scoresIn } from "../store/contests.js";
-import { followHistory } from "../store/follow-history.js";
-import type { Store } from "../store/store.js";
-import type { WantedSheep } from "./sheep.js";
+import { DoraError } from "../base/errors.js";
+import { runSoon } from "../history/files/file-work.js";
+import { scoresIn } from "../history/scores.js";
+import { type Histories, HistoryFollower } from "../history/source.js";
+import type { Contest } from "../xp/contest.js";
+import { isStoppedEarly, isStored, type WantedSheep } from "./sheep.js";
 
-/** XPs that completed before their grid had a rule for stopping early are rivals too. */
-export async function enterEarlierRivals(store: Store, wanted: readonly WantedSheep[]): Promise<void> {
-  const completed = wanted.filter(({ xp, state }) => xp.place?.contest && state === "completed");
-  for (const same of groupBy(completed, ({ xp }) => xp.place?.contest?.id).values()) {
-    const contest = same[0].xp.place?.contest;
-    if (!contest) continue;
-    const board = store.scoreboard(contest);
-    const entered = await board.completed();
-    await sideBySide(
-      same.filter(({ sig }) => !entered.has(sig)),
-      async ({ sig, folder }) =>
-        board.enterCompleted(sig, scoresIn(await followHistory(folder, store.metricSources).read(), contest)),
-    );
+async function update(
+  project: Histories,
+  contest: Contest,
+  sheeps: readonly WantedSheep[],
+  renewed: ReadonlySet<string>,
+): Promise<void> {
+  const board = project.store.scoreboard(contest);
+  const [entered, ...completed] = await Promise.all([
+    board.entrants(),
+    board.completed("epoch"),
+    board.completed("step"),
+  ]);
+  // An XP may have ended before its grid had the rule, or under a release that counted every entry as an epoch.
+  const isMissing = (sheep: WantedSheep): boolean =>
+    sheep.state === "completed"
+      ? !entered.has(sheep.sig) || !completed.some((all) => all.has(sheep.sig))
+      : sheep.state === "cancelled" && isStoppedEarly(sheep) && !entered.has(sheep.sig);
+  const missing = sheeps.filter((sheep) => !renewed.has(sheep.sig) && isMissing(sheep));
+  // A folder that was deleted by hand has left its scores behind.
+  await board.forget([...missing, ...sheeps.filter((sheep) => !isStored(sheep))].map(({ sig }) => sig));
+  await sideBySide(missing, async ({ sig, folder, state }) => {
+    const isCompleted = state === "completed";
+    try {
+      const { history } = await runSoon(new HistoryFollower(project, folder).read());
+      const scores = scoresIn(history, contest, { isOver: isCompleted });
+      if (scores) await board.enterAll(sig, scores, { isCompleted });
+    } catch (error) {
+      // The pass can no longer be refused, and the table reports a history that cannot be read.
+      if (!(error instanceof DoraError)) throw error;
+    }
+  });
+}
+
+/** `renewed` are the XPs that are cleared or get a new job. */
+export async function enterEarlierRivals(
+  project: Histories,
+  wanted: readonly WantedSheep[],
+  renewed: ReadonlySet<string>,
+): Promise<void> {
+  for (const sheeps of groupBy(wanted, ({ xp }) => xp.place?.contest?.id).values()) {
+    const contest = sheeps[0].xp.place?.contest;
+    if (contest) await update(project, contest, sheeps, renewed);
   }
 }

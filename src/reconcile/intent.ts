@@ -1,10 +1,13 @@
 // An attempt is recorded before its job is submitted, so that a crash in between can neither lose a job nor double it.
 
+import fs from "node:fs";
+import { join, relative } from "node:path";
 import type { JobRef } from "../base/job-ref.js";
 import { numericJson } from "../config/json.js";
-import { type Dict, leaves } from "../config/value.js";
+import type { Dict } from "../config/value.js";
 import { lateOf } from "../project/late.js";
 import { addToSharedRepository, recordOf } from "../project/stored.js";
+import type { Workspace } from "../project/workspace.js";
 import { DEFAULT_MAX_NUM_TIMEOUT, warningOf } from "../schedulers/resources.js";
 import { retryOf } from "../schedulers/unattended.js";
 import type { Code } from "../snapshot/code.js";
@@ -12,6 +15,7 @@ import { releaseName } from "../snapshot/release.js";
 import type { Attempt, Healing, Program, Secrets, Spec } from "../store/attempts.js";
 import { totalCost } from "../store/cost.js";
 import type { XpRecord } from "../store/xp-folder.js";
+import { plannedLength } from "../xp/planned-length.js";
 import { MARK } from "../xp/references.js";
 import type { AttemptEvidence, XpEvidence } from "./evidence.js";
 import type { LockedPass, Wanted } from "./pass.js";
@@ -33,10 +37,10 @@ export interface Intent extends Wanted {
   readonly besides?: { number: number; record: XpRecord | undefined } | undefined;
 }
 
-/** A rule must not stop an XP that has done all its epochs, and is only saving its results. */
-function lastEpochIn(config: Dict): number | undefined {
-  const named = [...leaves(config)].find(([path]) => /^((max|num|n|num_train)_?)?epochs$/i.test(path.at(-1) ?? ""));
-  return Number(named?.[1]) || undefined;
+/** The project file as the job finds it: in the saved code, unless git ignores it. */
+function inCode({ file, folder }: Workspace, code: Code): string {
+  const saved = join(code.folder, relative(folder, file));
+  return fs.existsSync(saved) ? saved : file;
 }
 
 function specOf(
@@ -80,7 +84,8 @@ function specOf(
     stallMinutes: resources.stallMinutes,
     tally: tally && maxFailures ? { name: tally, maxFailures } : undefined,
     contest,
-    lastEpoch: contest && lastEpochIn(xp.resolved.config),
+    ...(contest && plannedLength(xp.resolved.config)),
+    historyHookIn: project.historyHook && (contest || resources.stallMinutes) ? inCode(project, code) : undefined,
     search: place?.search === undefined ? undefined : { grid: place.grid, name: place.search },
   };
   return { spec, secrets };

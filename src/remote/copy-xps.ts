@@ -6,7 +6,7 @@ import { DoraError } from "../base/errors.js";
 import { ifPresent, removeFile, uniqueToken } from "../base/files.js";
 import { Progress, type Say } from "../base/progress.js";
 import type { Workspace } from "../project/workspace.js";
-import { filesToFetch, HISTORY_FILE, recordFiles, withRemoteJob } from "../store/fetched.js";
+import { filesToFetch, recordFiles, withRemoteJob } from "../store/fetched.js";
 import type { SearchRecord } from "../store/searches.js";
 import type { Store } from "../store/store.js";
 import type { SchemeName } from "../xp/signature.js";
@@ -33,8 +33,8 @@ interface Offer {
 export interface Outgoing extends Pick<Offer, "sigs" | "grid"> {
   all: boolean;
   remote: string;
-  /** An XP's history as the text of one of ours, if its metrics are in files of the program's own. */
-  historyText(sig: string): Promise<string | undefined>;
+  /** The texts of the files that stand in for the program's own metric files, by path. */
+  madeFiles(sig: string): Promise<ReadonlyMap<string, string>>;
 }
 
 /** Without its parents, a step would read as out of date. */
@@ -45,19 +45,19 @@ function withAncestors(store: Store, sigs: readonly string[]): string[] {
 }
 
 export async function sendXps(wire: Wire, { store, schemeName }: Workspace, outgoing: Outgoing): Promise<void> {
-  const { sigs, grid, remote, historyText } = outgoing;
+  const { sigs, grid, remote, madeFiles } = outgoing;
   const chosen = new Set(sigs);
   const texts = new Map<Offered, Buffer>();
   const offerXp = async (sig: string): Promise<Offered[]> => {
     const folder = store.xp(sig);
     const paths = new Set(filesToFetch(folder, { all: outgoing.all && chosen.has(sig) }));
-    const history = paths.size > 0 ? await historyText(sig) : undefined;
-    if (history) paths.add(HISTORY_FILE);
+    const made = paths.size > 0 ? await madeFiles(sig) : new Map<string, string>();
+    for (const path of made.keys()) paths.add(path);
     const files: Offered[] = [];
     for (const path of paths) {
       const stats = await stat(join(folder.path, path));
-      const isMade = !!history && path === HISTORY_FILE;
-      const text = isMade ? history : withRemoteJob(folder, path, remote);
+      const isMade = made.has(path);
+      const text = made.get(path) ?? withRemoteJob(folder, path, remote);
       const content = text === undefined ? undefined : Buffer.from(text);
       const size = content?.length ?? stats?.size;
       if (size === undefined) continue;

@@ -55,7 +55,12 @@ export function describeAttempt(files: AttemptFiles, sheep: Sheep, secretKeys: r
   const evidence = isLatest ? sheep.latest : earlierAttempt(files);
   const damaged: Condition = { state: "unknown", reason: `damaged file ${files.attempt.path}` };
   const condition = isLatest ? sheep : evidence ? judgeAttempt(evidence) : damaged;
-  const { attempt, report } = evidence ?? {};
+  const attempt = evidence?.attempt;
+  // A grid's cache of finished XPs keeps only a part of each report.
+  const report =
+    evidence?.report && evidence.report.startedAt === undefined
+      ? (files.report.readIfWhole() ?? evidence.report)
+      : evidence?.report;
   const job = attempt?.job;
   const spec = files.spec.readIfWhole();
   const { startedAt, endedAt } = report ?? {};

@@ -1,8 +1,9 @@
 import { UsageError } from "../base/errors.js";
 import { count, globToRegExp, suggestOrList } from "../base/text.js";
+import { numberOf } from "../history/curve.js";
 import type { Expression } from "./expression.js";
-import type { Fields } from "./fields.js";
-import { bestStep, isMissing, numberOf, REDUCERS, type Reducer, reduce } from "./statistics.js";
+import { asCurve, combined, isCurve } from "./points.js";
+import { isMissing, type Reducer } from "./statistics.js";
 import { areEqual, holds, isNumeric } from "./values.js";
 
 export type Evaluator<Subject> = (subject: Subject) => unknown;
@@ -12,7 +13,7 @@ export type Functions = Readonly<Record<string, Reducer>>;
 export interface Scope<Subject> {
   /** Gives undefined for the nodes that mean the same everywhere. */
   special(node: Expression): Evaluator<Subject> | undefined;
-  functionNames: readonly string[];
+  functionNames(): readonly string[];
 }
 
 type Operation = (a: unknown, b: unknown) => unknown;
@@ -21,9 +22,12 @@ function ordering(test: (a: number | bigint | string, b: number | bigint | strin
   return (a, b) => ((isNumeric(a) && isNumeric(b)) || (typeof a === "string" && typeof b === "string")) && test(a, b);
 }
 
-/** It works step by step on curves, and gives null where a number is missing. */
+/** It works point by point on curves and lists, and gives null where a number is missing. */
 function arithmetic(operate: (a: number, b: number) => number): Operation {
   const apply: Operation = (a, b) => {
+    if (isCurve(a) && isCurve(b)) return combined(a, b, apply);
+    if (isCurve(a)) return asCurve({ ...a, values: a.values.map((item) => apply(item, b)) });
+    if (isCurve(b)) return asCurve({ ...b, values: b.values.map((item) => apply(a, item)) });
     if (Array.isArray(a)) return a.map((item, step) => apply(item, Array.isArray(b) ? b[step] : b));
     if (Array.isArray(b)) return b.map((item) => apply(a, item));
     const [x, y] = [numberOf(a), numberOf(b)];
@@ -88,7 +92,7 @@ export function compile<Subject>(node: Expression, scope: Scope<Subject>): Evalu
   const named = ownEntry(VALUE_FUNCTIONS, name);
   const operation = named ?? ownEntry(OPERATORS, name);
   if (!operation && name !== "&" && name !== "|") {
-    const names = [...scope.functionNames, ...Object.keys(VALUE_FUNCTIONS)];
+    const names = [...scope.functionNames(), ...Object.keys(VALUE_FUNCTIONS)];
     throw new UsageError(`There is no function "${name}".${suggestOrList(name, names)}`);
   }
   if (named) checkArity(name, node.args, named.length);
@@ -97,49 +101,4 @@ export function compile<Subject>(node: Expression, scope: Scope<Subject>): Evalu
   // The right side is often a metric, whose file then stays closed.
   if (name === "&") return (subject) => holds(a(subject)) && holds(b(subject));
   return (subject) => holds(a(subject)) || holds(b(subject));
-}
-
-type CurveFunction = (curve: readonly unknown[], step: unknown) => unknown;
-
-const at: CurveFunction = (curve, step) => (typeof step === "number" ? (curve.at(step) ?? null) : null);
-
-const CURVE_FUNCTIONS: Record<string, CurveFunction> = {
-  curve: (curve) => (curve.length > 0 ? curve : null),
-  first: (curve) => curve.find((value) => !isMissing(value)),
-  last: (curve) => curve.findLast((value) => !isMissing(value)),
-  count: (curve) => curve.filter((value) => !isMissing(value)).length,
-  min: (curve) => at(curve, bestStep(curve, 1)),
-  max: (curve) => at(curve, bestStep(curve, -1)),
-  argmin: (curve) => bestStep(curve, 1),
-  argmax: (curve) => bestStep(curve, -1),
-  at,
-};
-
-/** For one XP, a bare metric is its last value, and a function of it sees its whole curve. */
-export function compileForXp(expression: Expression, functions: Functions = {}): Evaluator<Fields> {
-  const scopeWith = (read: (xp: Fields, name: string) => unknown): Scope<Fields> => ({
-    functionNames: Object.keys({ ...CURVE_FUNCTIONS, ...REDUCERS, ...functions }),
-    special(node) {
-      if (node.kind === "field") return (xp) => read(xp, node.name);
-      if (node.kind !== "call") return undefined;
-      const { name, args } = node;
-      const builtIn = ownEntry(functions, name) ? undefined : ownEntry(CURVE_FUNCTIONS, name);
-      const reducer = ownEntry(functions, name) ?? ownEntry(REDUCERS, name);
-      const apply: CurveFunction | undefined = builtIn ?? (reducer && ((curve) => reduce(reducer, curve)));
-      if (!apply) return undefined;
-      checkArity(name, args, apply.length);
-      const [curve, step] = args.map((arg, position) => compile(arg, position === 0 ? curves : lastValues));
-      const [first] = args;
-      const which = builtIn && (name === "min" || name === "max") ? name : undefined;
-      return (xp) => {
-        const known = which && first?.kind === "field" ? xp.extreme?.(first.name, which) : undefined;
-        if (known !== undefined) return known;
-        const value = curve?.(xp);
-        return apply(Array.isArray(value) ? value : isMissing(value) ? [] : [value], step?.(xp));
-      };
-    },
-  });
-  const lastValues = scopeWith((xp, name) => xp.get(name));
-  const curves = scopeWith((xp, name) => xp.curve(name) ?? xp.get(name));
-  return compile(expression, lastValues);
 }

@@ -1,6 +1,8 @@
 // The names that a query may use, and the check of an expression against them.
+
 import { UsageError } from "../base/errors.js";
 import { didYouMean, globToRegExp, suggestOrList } from "../base/text.js";
+import type { Curve } from "../history/curve.js";
 import type { State } from "../reconcile/sheep.js";
 import { type Expression, fieldsIn, parse, quoteField, walk } from "./expression.js";
 
@@ -13,6 +15,8 @@ export interface Fields {
   get(field: string): unknown;
   /** A metric's value in each entry of its history or stream, with null where an entry has none. */
   curve(field: string): readonly unknown[] | undefined;
+  /** Every point of a metric. With `beside`, those of another metric in the same history or stream. */
+  wholeCurve(field: string, beside?: string): Curve | undefined;
   /** A metric's least or greatest value, where that is known without its curve. */
   extreme?(field: string, which: "min" | "max"): unknown;
   names(section: Section): Iterable<string>;

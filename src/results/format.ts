@@ -1,9 +1,9 @@
 import { UsageError } from "../base/errors.js";
 import { printable, suggestOrList } from "../base/text.js";
 import { strictJson } from "../config/json.js";
-import type { Align } from "../table/columns.js";
-import { drawByPadding } from "../table/draw.js";
-import { widthOf } from "../table/style.js";
+import type { Align } from "../view/columns.js";
+import { drawByPadding } from "../view/draw.js";
+import { widthOf } from "../view/style.js";
 import { cellText } from "./cell-text.js";
 import { sectionOf } from "./fields.js";
 import type { Table } from "./tabulate.js";

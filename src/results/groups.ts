@@ -1,10 +1,14 @@
 import { groupBy } from "../base/collections.js";
 import { UsageError } from "../base/errors.js";
 import { count } from "../base/text.js";
-import { checkArity, compile, compileForXp, type Evaluator, type Functions, ownEntry } from "./evaluate.js";
+import { numberOf } from "../history/curve.js";
+import { CURVE_FUNCTIONS, ENTRY_FUNCTIONS } from "./curve-functions.js";
+import { checkArity, compile, type Evaluator, type Functions, ownEntry } from "./evaluate.js";
 import { canonical, type Expression } from "./expression.js";
 import type { Fields, Term } from "./fields.js";
-import { byStep, isMissing, numberOf, REDUCERS, reduce } from "./statistics.js";
+import { Line, linedUp } from "./lining-up.js";
+import { compileForGroup, compileForXp } from "./of-one-xp.js";
+import { isMissing, REDUCERS, reduce } from "./statistics.js";
 import { compareValues, identityOf } from "./values.js";
 
 /** For each XP of a group, its values: first those of the keys, then those that get aggregated. */
@@ -15,10 +19,14 @@ export const SIZE = "count";
 
 const valuesAt = (group: Group, position: number): unknown[] => group.map((values) => values[position]);
 
-/** Aggregates single values as they are, and curves step by step. */
+const linesAmong = (values: readonly unknown[]): Line[] =>
+  values.flatMap((value) => (value instanceof Line ? value : Array.isArray(value) ? new Line(value, {}, false) : []));
+
+/** Aggregates single values as they are, and curves at each step or epoch. */
 function across(values: unknown[], combine: (values: unknown[]) => unknown): unknown {
-  const curves = values.filter(Array.isArray);
-  return curves.length > 0 ? byStep(curves, combine) : combine(values);
+  const lines = linesAmong(values);
+  if (lines.length === 0) return combine(values);
+  return linedUp(lines).map(({ x, values: there }) => (lines[0]?.isPairs ? [x, combine(there)] : combine(there)));
 }
 
 /** Compiles expressions over groups, and then reads from each XP, in one visit, all that they need. */
@@ -65,7 +73,7 @@ export class Grouping {
 
   compile(expression: Expression): Evaluator<Group> {
     return compile<Group>(expression, {
-      functionNames: this.aggregateNames,
+      functionNames: () => this.aggregateNames,
       special: (node) => {
         if (this.isKey(node)) {
           const position = this.positionOf(node);
@@ -75,7 +83,7 @@ export class Grouping {
           return this.aggregate(node.name, node.args);
         if (node.kind === "field" && node.name === SIZE) return (group) => group.length;
         const ofOneXp =
-          node.kind === "call" && ["curve", "first", "last", "argmin", "argmax", "at"].includes(node.name);
+          node.kind === "call" && (ENTRY_FUNCTIONS.includes(node.name) || Object.hasOwn(CURVE_FUNCTIONS, node.name));
         if (node.kind !== "field" && !ofOneXp) return undefined;
         const text = canonical(node);
         throw new UsageError(`${text} has one value for each XP of a group. Aggregate it, as in mean(${text}).`);
@@ -85,7 +93,9 @@ export class Grouping {
 
   /** The groups, in the order of their keys. Call it after every `compile`. */
   split(xps: readonly Fields[]): Group[] {
-    const evaluators = this.inputs.map((input) => compileForXp(input, this.functions));
+    const evaluators = this.inputs.map((input, at) =>
+      (at < this.keys.length ? compileForXp : compileForGroup)(input, this.functions),
+    );
     const rows = xps.map((xp) => evaluators.map((evaluate) => evaluate(xp)));
     const groups = [...groupBy(rows, (row) => identityOf(row.slice(0, this.keys.length))).values()];
     return groups.sort((a, b) => this.keys.reduce((order, _, at) => order || compareValues(a[0]?.[at], b[0]?.[at]), 0));
@@ -99,7 +109,7 @@ export class Grouping {
       const columns = groups.map((group) => valuesAt(group, position));
       const all = columns.flat();
       const howMany = (test: (value: unknown) => boolean): number =>
-        all.filter((value) => (Array.isArray(value) ? value : [value]).some(test)).length;
+        all.filter((value) => (linesAmong([value])[0]?.values ?? [value]).some(test)).length;
       const missing = all.length - howMany((value) => numberOf(value) !== undefined);
       const nan = howMany(Number.isNaN);
       const ragged = columns.filter(isRagged).length;
@@ -116,5 +126,5 @@ export class Grouping {
 
 function isRagged(values: unknown[]): boolean {
   const isUneven = (step: unknown[]): boolean => step.some(isMissing) && !step.every(isMissing);
-  return byStep(values.filter(Array.isArray), isUneven).includes(true);
+  return linedUp(linesAmong(values)).some((place) => isUneven(place.values));
 }

@@ -1,55 +1,46 @@
-import { isRecord } from "../base/collections.js";
+// The metrics of one XP, by the names that fields give them: those of its history and of its streams.
 import { UsageError } from "../base/errors.js";
+import { shortList } from "../base/text.js";
 import { remembered } from "../config/remembered.js";
-import { type Metrics, problemOf, readHistory } from "../store/history.js";
-import { type Digest, STATISTICS, type Statistic } from "../store/history-digests.js";
+import type { Curve } from "../history/curve.js";
+import { runNow } from "../history/files/file-work.js";
+import type { History } from "../history/history.js";
+import { PushedLog } from "../history/pushed-log.js";
+import { type Histories, readHistory } from "../history/source.js";
+import { meaningsIn, type Summary, summaryOf } from "../history/summary.js";
 import { streamNames, streamPath } from "../store/streams.js";
 import type { XpFolder } from "../store/xp-folder.js";
 import { sectionOf } from "./fields.js";
-import { bestStep, isMissing } from "./statistics.js";
-
-type Curves = Map<string, unknown[]>;
-
-/** A history or a stream, by metric. Every curve has `length` values. */
-export interface Log {
-  curves: Curves;
-  length: number;
-  /** What could not be read. */
-  problem?: string | undefined;
-}
 
 /** A stream's name, or this for the history. */
 export const HISTORY = "";
 
-function addEntry(curves: Curves, entry: Metrics, prefix: string, step: number): void {
-  for (const key in entry) {
-    const value = entry[key];
-    if (isRecord(value)) {
-      addEntry(curves, value, `${prefix}${key}.`, step);
-      continue;
-    }
-    const curve = curves.get(prefix + key) ?? [];
-    if (curve.length === 0) curves.set(prefix + key, curve);
-    while (curve.length < step) curve.push(null);
-    curve[step] = value;
+/** Where an XP's history and streams come from. */
+export interface Logs {
+  streams(folder: XpFolder): readonly string[];
+  read(folder: XpFolder, log: string): History;
+}
+
+/** Reads them from their files. It holds those of one XP at a time, so that memory does not grow with the number of XPs. */
+export class StoredLogs implements Logs {
+  private sig: string | undefined;
+  private held = new Map<string, History>();
+
+  /** `readOwn` gives the history in another shape than it has on disk. */
+  constructor(
+    histories: Histories,
+    private readonly readOwn = (folder: XpFolder): History => readHistory(histories, folder),
+  ) {}
+
+  streams(folder: XpFolder): readonly string[] {
+    return streamNames(folder.path);
   }
-}
 
-/** Adds entries to the end of a log, in place. */
-export function extendLog(entries: readonly Metrics[], log: Log = { curves: new Map(), length: 0 }): Log {
-  for (const entry of entries) addEntry(log.curves, entry, "", log.length++);
-  for (const curve of log.curves.values()) while (curve.length < log.length) curve.push(null);
-  return log;
-}
-
-/** Holds the curves of one XP at a time, so that memory does not grow with the number of XPs. */
-export class CurveCache {
-  private owner: object | undefined;
-  private logs = new Map<string, Log>();
-
-  of(owner: object): Map<string, Log> {
-    if (owner !== this.owner) [this.owner, this.logs] = [owner, new Map()];
-    return this.logs;
+  read(folder: XpFolder, log: string): History {
+    if (folder.sig !== this.sig) [this.sig, this.held] = [folder.sig, new Map()];
+    return remembered(this.held, log, () =>
+      log === HISTORY ? this.readOwn(folder) : runNow(new PushedLog(streamPath(folder.path, log)).read()).history,
+    );
   }
 }
 
@@ -68,112 +59,98 @@ const possiblePlaces = (field: string): Place[] =>
     return qualifier !== "history" && stream ? [...places, [stream, name.slice(stream.length + 1)]] : places;
   });
 
-export function digestOf({ curves, length, problem }: Log): Digest {
-  const values = [...curves.values()].flatMap((curve) => {
-    const extreme = (sign: 1 | -1): unknown => curve[bestStep(curve, sign) ?? -1] ?? null;
-    return [curve.findLast((value) => !isMissing(value)) ?? null, extreme(1), extreme(-1)];
-  });
-  return { epochs: length, keys: new Map(Array.from(curves.keys(), (key, at) => [key, at])), values, problem };
-}
-
-/** The history and the streams of one XP. A file is opened when one of its metrics is asked for. */
+/** A file is opened when one of its metrics is asked for, and not even then if its summary has the answer. */
 export class XpMetrics {
-  private historyDigest: Digest | undefined;
-  private streamDigests: Map<string, Digest> | undefined;
+  private historySummary: Summary | undefined;
+  private streamSummaries: Map<string, Summary> | undefined;
   private streamList: readonly string[] | undefined;
 
   constructor(
     private readonly folder: XpFolder,
-    readonly history: () => Metrics[],
-    private readonly cache: CurveCache,
+    private readonly logs: Logs,
   ) {}
 
   get streams(): readonly string[] {
-    this.streamList ??= streamNames(this.folder.path);
+    this.streamList ??= this.logs.streams(this.folder);
     return this.streamList;
-  }
-
-  stream(name: string): Metrics[] {
-    return readHistory(streamPath(this.folder.path, name));
-  }
-
-  protected read(log: string): Log {
-    const entries = log === HISTORY ? this.history() : this.stream(log);
-    return { ...extendLog(entries), problem: problemOf(entries) };
   }
 
   /** What could not be read, in the files that have been looked at so far. */
   get problems(): string[] {
-    if (!this.historyDigest?.problem && !this.streamDigests) return [];
-    const digests = [this.historyDigest, ...(this.streamDigests?.values() ?? [])];
-    return digests.flatMap((digest) => (digest?.problem ? `${this.folder.sig}: ${digest.problem}` : []));
+    if (!this.historySummary?.problem && !this.streamSummaries) return [];
+    const summaries = [this.historySummary, ...(this.streamSummaries?.values() ?? [])];
+    return summaries.flatMap((summary) => (summary?.problem ? `${this.folder.sig}: ${summary.problem}` : []));
   }
 
-  takeDigest(digest: Digest): void {
-    this.historyDigest = digest;
+  takeSummary(summary: Summary | undefined): void {
+    this.historySummary = summary;
   }
 
   takeStreams(names: readonly string[]): void {
     this.streamList = names;
   }
 
-  private log(name: string): Log {
-    const loaded = this.cache.of(this);
-    const log = loaded.get(name) ?? this.read(name);
-    loaded.set(name, log);
-    return log;
-  }
-
-  digest(log: string): Digest {
-    if (log === HISTORY) {
-      this.historyDigest ??= digestOf(this.log(log));
-      return this.historyDigest;
+  summary(log: string): Summary {
+    if (log === HISTORY && this.historySummary) return this.historySummary;
+    const read = (): Summary => summaryOf(this.logs.read(this.folder, log), { revision: "", isPushed: false });
+    if (log !== HISTORY) {
+      this.streamSummaries ??= new Map();
+      return remembered(this.streamSummaries, log, read);
     }
-    this.streamDigests ??= new Map();
-    return remembered(this.streamDigests, log, () => digestOf(this.log(log)));
+    this.historySummary = read();
+    return this.historySummary;
   }
 
-  get epochs(): number {
-    return this.digest(HISTORY).epochs;
-  }
-
-  private places(field: string): readonly Place[] {
-    const possible = possiblePlaces(field);
-    return possible.filter(
-      ([log, key]) => (log === HISTORY || this.streams.includes(log)) && this.digest(log).keys.has(key),
-    );
+  private places(field: string): Place[] {
+    const places: Place[] = [];
+    for (const [log, name] of possiblePlaces(field))
+      if (log === HISTORY || this.streams.includes(log))
+        for (const key of meaningsIn(this.summary(log), name)) places.push([log, key]);
+    return places;
   }
 
   private place(field: string): Place | undefined {
     const places = this.places(field);
-    if (places.length > 1) {
-      const choices = places.map(qualified).join(" or ");
-      throw new UsageError(`${field} is in both the history and a stream of ${this.folder.sig}. Write ${choices}.`);
+    if (places.length < 2) return places[0];
+    const { sig } = this.folder;
+    if (places.every(([log]) => log === HISTORY)) {
+      const names = shortList(
+        places.map(([, key]) => key),
+        12,
+      );
+      throw new UsageError(`${sig} has several curves named ${field}: ${names}. Name one of them.`);
     }
-    return places[0];
+    throw new UsageError(
+      `${field} is in both the history and a stream of ${sig}. Write ${places.map(qualified).join(" or ")}.`,
+    );
   }
 
-  /** Undefined if the XP has no such metric. */
-  statistic(field: string, statistic: Statistic): unknown {
-    const place = this.place(field);
-    if (!place) return undefined;
-    const { keys, values } = this.digest(place[0]);
-    return values[STATISTICS.length * (keys.get(place[1]) ?? 0) + STATISTICS.indexOf(statistic)];
-  }
-
+  /** These give undefined if the XP has no such metric. */
   last(field: string): unknown {
-    return this.statistic(field, "last");
+    const place = this.place(field);
+    return place && this.summary(place[0]).latest.get(place[1]);
   }
 
-  curve(field: string): unknown[] | undefined {
+  extreme(field: string, which: "min" | "max"): unknown {
     const place = this.place(field);
-    return place && this.log(place[0]).curves.get(place[1]);
+    return place && this.summary(place[0]).extremes?.[which].get(place[1]);
+  }
+
+  byEntry(field: string): unknown[] | undefined {
+    const place = this.place(field);
+    return place && this.logs.read(this.folder, place[0]).byEntry(place[1]);
+  }
+
+  /** With `beside`, it is the curve of that name in the history or stream which has `field`. */
+  curve(field: string, beside?: string): Curve | undefined {
+    const place = this.place(field);
+    return place && this.logs.read(this.folder, place[0]).curves.get(beside ?? place[1]);
   }
 
   /** Each metric by its short name, unless that would mean something else. */
   names(): string[] {
     return [HISTORY, ...this.streams].flatMap((log) =>
-      Array.from(this.digest(log).keys.keys(), (key) => {
+      Array.from(this.summary(log).latest.keys(), (key) => {
         const short = log === HISTORY ? key : `${log}.${key}`;
         const isClear =
           sectionOf(short) === "metric" && !/^(history|stream)\./.test(short) && this.places(short).length === 1;

@@ -1,16 +1,17 @@
 import { sideBySide } from "../base/disk.js";
 import { DoraError, UsageError } from "../base/errors.js";
-import type { Say } from "../base/progress.js";
+import { Progress, type Say } from "../base/progress.js";
 import { after, type Soon } from "../base/soon.js";
 import { didYouMean, shortList } from "../base/text.js";
+import { Summaries } from "../history/summaries.js";
 import type { Sheep } from "../reconcile/sheep.js";
-import { loadDigests } from "../store/history-digests.js";
+import { WORTH_CACHING } from "../store/cache.js";
 import { readEntries } from "../store/query-index.js";
 import type { Store } from "../store/store.js";
 import { listStreams } from "../store/streams.js";
 import { Configs } from "./configs.js";
 import { namesIn, SECTIONS } from "./fields.js";
-import { CurveCache, digestOf, extendLog, HISTORY } from "./metrics.js";
+import { StoredLogs } from "./metrics.js";
 import { recordFor } from "./records.js";
 import { type Source, StoredXp } from "./stored-xp.js";
 import { filterXps, type Table, type TableOptions, tabulate } from "./tabulate.js";
@@ -49,7 +50,7 @@ export class Selection implements Results {
 
   /** The XPs among `sigs` that are stored, in that order. */
   static async read(
-    from: Pick<Source, "store" | "project" | "history"> & Partial<Pick<Source, "sheeps">>,
+    from: Pick<Source, "store" | "project"> & Partial<Pick<Source, "sheeps">>,
     sigs: readonly string[],
     say?: (message: string) => void,
   ): Promise<Selection> {
@@ -66,7 +67,7 @@ export class Selection implements Results {
       sheeps: new Map<string, Sheep>(),
       ...from,
       configs: new Configs(shapes),
-      curves: new CurveCache(),
+      logs: new StoredLogs(from.project ?? from),
     };
     const xps = entries.map((entry) => new StoredXp(entry, source));
     return new Selection(xps, problems, source, xps);
@@ -78,22 +79,24 @@ export class Selection implements Results {
   }
 
   /** Spares `last`, `min` and `max` of a metric the reading of its history. `withStreams` lists the streams ahead too. */
-  async loadDigests({ withStreams, say }: { withStreams: boolean; say?: Say | undefined }): Promise<void> {
+  async loadSummaries({ withStreams, say }: { withStreams: boolean; say?: Say | undefined }): Promise<void> {
     const { store, project } = this.source;
     const takeStreams = (xp: StoredXp): Soon<void> =>
       withStreams ? after(listStreams(xp.folder), (names) => xp.metrics.takeStreams(names)) : undefined;
-    // What a project's own function reads is not known, and so cannot be cached.
-    if (project?.settings.readHistory) return void (await sideBySide(this.xps, takeStreams));
-    await loadDigests(store, this.xps, {
-      make: (xp) => xp.metrics.digest(HISTORY),
-      digestOf: (entries) => digestOf(extendLog(entries)),
-      take(xp, digest) {
-        xp.metrics.takeDigest(digest);
+    // A project's own function is asked only about the XPs that need it.
+    if (project?.historyHook) return void (await sideBySide(this.xps, takeStreams));
+    const areFew = this.xps.length < WORTH_CACHING;
+    const summaries = new Summaries(project ?? this.source, { scope: "", areFew, needsExtremes: true });
+    const progress = new Progress("Reading histories", this.xps.length, say);
+    await sideBySide(this.xps, (xp) =>
+      after(summaries.of(xp.files), (summary) => {
+        xp.metrics.takeSummary(summary);
+        progress.advance();
         // A call costs less right after another in the same folder.
         return takeStreams(xp);
-      },
-      say,
-    });
+      }),
+    );
+    summaries.save(() => store.sigs().sort());
   }
 
   filter(test: string | ((xp: StoredXp) => unknown), options: Pick<TableOptions, "functions"> = {}): Selection {

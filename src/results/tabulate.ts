@@ -1,10 +1,11 @@
 import { chunks, groupBy } from "../base/collections.js";
 import { UsageError } from "../base/errors.js";
 import { suggestOrList } from "../base/text.js";
-import { compileForXp, type Evaluator } from "./evaluate.js";
+import type { Evaluator } from "./evaluate.js";
 import { canonical, type Expression, splitList } from "./expression.js";
 import { type Fields, fieldTerm, type Term, Vocabulary } from "./fields.js";
 import { Grouping, SIZE } from "./groups.js";
+import { compileForXp } from "./of-one-xp.js";
 import { compareValues, holds, identityOf } from "./values.js";
 
 /** Expressions, as a list or with commas between them. */

@@ -1,5 +1,5 @@
+import type { Metrics } from "../history/entry.js";
 import type { Artifact } from "../store/artifacts.js";
-import type { Metrics } from "../store/history.js";
 import type { AttemptInfo } from "./attempts.js";
 import type { Table, TableOptions } from "./tabulate.js";
 

@@ -1,6 +1,7 @@
 // How queries compare, sort and test values.
 import { isRecord } from "../base/collections.js";
-import { isMissing, numberOf } from "./statistics.js";
+import { numberOf } from "../history/curve.js";
+import { isMissing } from "./statistics.js";
 
 export const isNumeric = (value: unknown): value is number | bigint =>
   typeof value === "number" || typeof value === "bigint";

@@ -109,6 +109,9 @@ export function rankEnvironment(
   return {
     PYTHONUNBUFFERED: "1",
     ...process.env,
+    // wandb writes where the program stands, and only the XP's folder is searched for metrics.
+    WANDB_DIR:
+      process.env.WANDB_DIR && process.env.WANDB_DIR !== process.env.DORA_XP_FOLDER ? process.env.WANDB_DIR : xp.path,
     // These would come from a job that this one was started in.
     DORA_JOB_NODES: undefined,
     DORA_JOB_MODULE: undefined,

@@ -2,13 +2,13 @@
 import { hostname } from "node:os";
 import * as disk from "../base/disk.js";
 import { messageOf } from "../base/errors.js";
-import { bestEffort, PRIVATE, readText, removeFile, replaceFile } from "../base/files.js";
+import { bestEffort, listFolder, PRIVATE, readText, removeFile, replaceFile } from "../base/files.js";
 import { sleep, userName } from "../base/processes.js";
 import { shortList } from "../base/text.js";
+import { openHistory } from "../history/pushed-file.js";
 import type { StopCause } from "../schedulers/host.js";
 import { hasEnded, type Report } from "../store/attempts.js";
 import { addCosts } from "../store/cost.js";
-import { openHistory } from "../store/history.js";
 import type { Lease } from "../store/leases.js";
 import { missingOutputs } from "../store/outputs.js";
 import type { Store } from "../store/store.js";
@@ -38,7 +38,7 @@ async function enter(store: Store, job: JobContext, entry: FirstReport): Promise
   const { restarts = 0, timeouts = 0 } = files.attempt.readIfWhole()?.resumes ?? {};
   const here = { jobId: host.id, host: hostname(), pid: process.pid, user: userName(), startedAt: Date.now() };
   const given = { node: host.hasOtherNodes ? undefined : host.node, megabytes: host.megabytes };
-  const first: Started = { ...entry, ...here, ...given, restarts, timeouts };
+  const first: Started = { ...entry, ...here, ...given, restarts, timeouts, recordsStarts: true };
   const before = (await files.claim(first)) ? undefined : (files.report.readIfWhole() ?? first);
   if (before?.state === "void") return "was superseded";
   if (before !== first && hasEnded(before)) return "has ended";
@@ -166,12 +166,21 @@ async function dropSpareFiles({ batches }: Store, { files, spec, host }: JobCont
   if (!host.isShared && (await disk.stat(log))?.size === 0) await disk.remove(log);
 }
 
+/** Readers must be able to tell what this start logs from what earlier ones left. Most first starts find an empty folder. */
+async function noteStart({ metricSources }: Store, { xp, files }: JobContext, { restarts }: Started): Promise<void> {
+  const isFirst = files.number === 1 && restarts === 0;
+  if (isFirst && listFolder(xp.path).every((name) => name.startsWith(".") || name === "code")) return;
+  const { recordStart } = await import("../history/starts.js");
+  bestEffort(() => recordStart(xp, metricSources, { isFirst }));
+}
+
 async function runWithLease(store: Store, job: JobContext, started: Started, lease: Lease): Promise<JobResult> {
   const stopGuarding = guard(store, job, lease, started.startedAt);
   let results: TaskResults = { reports: [], complete: false };
   let supervision: Supervision | undefined;
   try {
     await awaitPredecessors(store, job, lease);
+    await noteStart(store, job, started);
     supervision = await supervise(store, job);
     if (!job.signals.received) results = await runProgram(job, started.restarts);
   } finally {

@@ -14,7 +14,9 @@ export interface Supervision {
 }
 
 const CONTEST_PAUSE_MS = 500;
-const LONGEST_STALL_PAUSE_MS = 30_000;
+const LONGEST_PAUSE_MS = 30_000;
+/** Looks are this many times as far apart as one takes, so that a long history does not slow the training. */
+const REST = 10;
 
 /** Call it before the program starts. */
 export async function supervise(store: Store, job: JobContext): Promise<Supervision> {
@@ -23,7 +25,11 @@ export async function supervise(store: Store, job: JobContext): Promise<Supervis
   let isOver = false;
   let looking: Promise<unknown> = Promise.resolve();
   // A file system in trouble is no reason to stop a training.
-  const complain = (error: unknown): void => console.error(`dora: ${messageOf(error)}`);
+  const complaints = new Set<string>();
+  const complain = (error: unknown): void => {
+    if (!complaints.has(messageOf(error))) console.error(`dora: ${messageOf(error)}`);
+    complaints.add(messageOf(error));
+  };
   const after = (ms: number, step: () => void): void => void timers.add(setTimeout(step, ms));
   const repeat = (ms: number, look: () => Promise<Halt | undefined>, stop: () => unknown): void => {
     const step = async (): Promise<void> => {
@@ -32,20 +38,29 @@ export async function supervise(store: Store, job: JobContext): Promise<Supervis
       supervision.halt = halt;
       await stop();
     };
-    let isBusy = false;
+    let restsUntil = 0;
     const tick = (): void => {
-      if (isBusy) return;
-      isBusy = true;
+      const began = Date.now();
+      if (began < restsUntil) return;
+      restsUntil = Number.POSITIVE_INFINITY;
       looking = looking
         .then(step)
         .catch(complain)
-        .finally(() => (isBusy = false));
+        .finally(() => (restsUntil = began + Math.min(LONGEST_PAUSE_MS, REST * (Date.now() - began))));
     };
     timers.add(setInterval(tick, ms));
   };
 
+  // If the history cannot be followed, the program is left alone.
+  const isJudged = contest && !job.foreground;
+  const readHistory =
+    isJudged || stallMinutes
+      ? await (await import("./own-history.js")).followOwnHistory(store, job).catch(complain)
+      : undefined;
   const referee =
-    contest && !job.foreground ? new (await import("./early-stop.js")).Referee(store, job, contest) : undefined;
+    isJudged && readHistory
+      ? new (await import("./early-stop.js")).Referee(store, job, contest, readHistory)
+      : undefined;
   const supervision: Supervision = {
     async end(hasCompleted) {
       isOver = true;
@@ -57,10 +72,8 @@ export async function supervise(store: Store, job: JobContext): Promise<Supervis
   if (referee) {
     await referee.look().catch(complain);
     const look = async (): Promise<Halt | undefined> => {
-      const epoch = await referee.look();
-      return epoch === undefined
-        ? undefined
-        : { state: "cancelled", reason: `stopped early at epoch ${epoch}`, stoppedAt: epoch };
+      const loss = await referee.look();
+      return loss && { state: "cancelled", reason: `stopped early at ${loss.unit} ${loss.at}`, stoppedAt: loss.at };
     };
     repeat(CONTEST_PAUSE_MS, look, () => {
       job.signals.raise("warning", warning.signal);
@@ -68,11 +81,11 @@ export async function supervise(store: Store, job: JobContext): Promise<Supervis
       return job.host.warnTasks?.(warning.signal);
     });
   }
-  if (stallMinutes) {
-    const [silence, limit] = [(await import("./stall.js")).silenceTimer(job), 60_000 * stallMinutes];
+  if (stallMinutes && readHistory) {
+    const [silence, limit] = [(await import("./stall.js")).silenceTimer(job, readHistory), 60_000 * stallMinutes];
     const look = async (): Promise<Halt | undefined> =>
       (await silence()) >= limit ? { state: "failed", reason: "stalled", cause: "node" } : undefined;
-    repeat(Math.min(limit / 10, LONGEST_STALL_PAUSE_MS), look, () => {
+    repeat(Math.min(limit / 10, LONGEST_PAUSE_MS), look, () => {
       job.signals.raise("terminate", "SIGTERM");
       job.endTasks?.();
     });

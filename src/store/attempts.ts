@@ -99,8 +99,11 @@ export interface Spec {
   /** The batch that keeps count of how the XPs of its submission ended. */
   tally?: { name: string; maxFailures: number } | undefined;
   contest?: Contest | undefined;
-  /** With `contest`: the epoch that the config names as the last. */
+  /** With `contest`: the epoch and the step that the config names as the last. */
   lastEpoch?: number | undefined;
+  lastStep?: number | undefined;
+  /** The project file, if it has a `readHistory` that `contest` or `stallMinutes` needs. */
+  historyHookIn?: string | undefined;
   /** The search that it is a trial of. */
   search?: { grid: string; name: string } | undefined;
 }
@@ -140,8 +143,10 @@ export interface Report {
   node?: string | undefined;
   /** The memory that the scheduler gave each node. */
   megabytes?: number | undefined;
-  /** With "cancelled": the epoch at which it lost its contest. */
+  /** With "cancelled": the epoch or the step at which it lost its contest. */
   stoppedAt?: number | undefined;
+  /** Its runner leaves a record of each later start. Those of earlier releases did not. */
+  recordsStarts?: boolean | undefined;
   /** With "blocked": too many XPs of its submission have failed. */
   isTripped?: boolean | undefined;
 }

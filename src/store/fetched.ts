@@ -8,8 +8,10 @@ import type { Store } from "./store.js";
 import type { XpFolder } from "./xp-folder.js";
 
 export const HISTORY_FILE = ".dora/history.jsonl";
+/** Every point of the metrics that were read from the program's own files. The history has only one for each epoch. */
+export const CURVES_FILE = ".dora/curves.json";
 
-const RECORD = /^\.dora\/(xp\.json|history\.jsonl|(attempts|streams)\/[^/]+)$/;
+const RECORD = /^\.dora\/((xp|starts|curves)\.json|history\.jsonl|(attempts|streams)\/[^/]+)$/;
 /** Python Dora's records and logs, and the program's own logs. */
 const LOG = /^(\.argv\.json|history\.json|[^/]+\.log(\.\d+)?|submitit\/[^/]+_log\.out)$/;
 /** What may hold secrets, what is half written, and the link by which a job of Python Dora would be adopted. */

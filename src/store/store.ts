@@ -23,11 +23,11 @@ import type { Contest } from "../xp/contest.js";
 import type { SchemeName } from "../xp/signature.js";
 import { Batches } from "./batches.js";
 import { stampOf } from "./cache.js";
-import { Scoreboard } from "./contests.js";
+import { forgetScores, Scoreboard } from "./contests.js";
 import { GridLinks } from "./grid-links.js";
 import { KnownSignatures } from "./known-signatures.js";
 import { Leases } from "./leases.js";
-import { type MetricSources, storedMetricSources, storeMetricSources } from "./metric-files/setting.js";
+import { type MetricSources, storedMetricSources, storeMetricSources } from "./metrics-setting.js";
 import * as pythonDora from "./python-dora.js";
 import { Searches } from "./searches.js";
 import { Trash } from "./trash.js";
@@ -63,6 +63,7 @@ export function checkGridName(name: string): void {
 export class Store {
   private prepared = false;
   private hasKeptSources = false;
+  private isCopy: boolean | undefined;
 
   readonly trash = new Trash();
   readonly leases: Leases;
@@ -94,6 +95,12 @@ export class Store {
     this.hasKeptSources = true;
   }
 
+  /** Whether `dora fetch` made this folder. */
+  get holdsCopies(): boolean {
+    this.isCopy ??= fs.existsSync(this.own("fetched.json"));
+    return this.isCopy;
+  }
+
   get lockFolder(): string {
     return this.own("lock");
   }
@@ -113,6 +120,11 @@ export class Store {
 
   scoreboard(contest: Contest): Scoreboard {
     return new Scoreboard(this.own("contests", contest.id), contest);
+  }
+
+  /** Takes these XPs out of every contest. Call it before their folders go. */
+  forgetScores(sigs: readonly string[]): Promise<void> {
+    return forgetScores(this.own("contests"), new Set(sigs));
   }
 
   searches(grid: string): Searches {

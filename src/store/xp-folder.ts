@@ -41,11 +41,6 @@ export interface NewAttempt {
   clone: string | undefined;
 }
 
-export interface HistoryFile {
-  found: fs.Stats;
-  isForeign: boolean;
-}
-
 const isSigList = (sigs: unknown): boolean => isStringList(sigs) && sigs.every((sig) => /^[0-9a-f]+$/.test(sig));
 const isXpRecord = (data: Record<string, unknown>): boolean =>
   isStringList(data.argv) &&
@@ -158,18 +153,6 @@ export class XpFolder {
     if (target === clone || (existing && !/\/(clones|codes)\//.test(target))) return;
     if (existing) await disk.remove(this.codePath);
     if (clone) await disk.symlink(clone, this.codePath);
-  }
-
-  /**
-   * Our history's file, or Python Dora's, which stands in for it until a job of ours has run. An empty one counts as
-   * none, since a runner makes one for every job.
-   */
-  findHistory(): Soon<HistoryFile | undefined> {
-    const path = this.historyPath;
-    return after(disk.stat(path), (own) => {
-      const older = own ? undefined : pythonDora.olderHistoryPath(path);
-      return after(older ? disk.stat(older) : own, (found) => (found?.size ? { found, isForeign: !own } : undefined));
-    });
   }
 
   async hasForeignJob(): Promise<boolean> {

@@ -1,4 +1,5 @@
 // What the page is given, by the server or inside an exported file. The files beside this one run in both places.
+import type { Curve } from "../history/curve.js";
 import type { Status } from "../library/status.js";
 import type { AttemptInfo } from "../results/attempts.js";
 
@@ -64,9 +65,12 @@ export interface Sheet extends Heading {
 }
 
 export interface Curves {
-  /** How many steps a point stands for. */
+  unit: "step" | "epoch";
+  /** Where the values are drawn: at the steps or epochs that the XPs logged, or at the positions of their entries. */
+  steps: number[];
+  /** One in this many of those is kept. */
   stride: number;
-  /** Of the longest curve, in steps. */
+  /** How many there were. */
   length: number;
   bySig: Record<string, (number | null)[]>;
 }
@@ -98,8 +102,8 @@ export interface Detail {
 /** One XP of an exported file. */
 export interface FrozenXp {
   fields: [string, unknown][];
-  /** Each curve as its length and some of its [step, value] pairs, or all of its values. */
-  curves: [string, unknown[] | { length: number; points: [number, unknown][] }][];
+  /** Each curve with all its points or only some, and the number of entries in its history. */
+  curves: [metric: string, curve: Curve, entryCount: number][];
 }
 
 /** Its parts are JSON text, so that the page parses only those that it shows. */

@@ -1,8 +1,8 @@
 // The rows and columns that the page asks for. It runs in the server, and in an exported page.
 import { DoraError } from "../base/errors.js";
-import { compileForXp } from "../results/evaluate.js";
 import type { Expression } from "../results/expression.js";
 import { type Fields, sectionOf, Vocabulary } from "../results/fields.js";
+import { compileForXp } from "../results/of-one-xp.js";
 import { holds } from "../results/values.js";
 import type { Column, Heading, Sheet, SheetRequest, State } from "./protocol.js";
 

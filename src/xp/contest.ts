@@ -9,8 +9,12 @@ export type GoalOptions = { minimize: string; maximize?: undefined } | { maximiz
 export type StopEarlyOptions = GoalOptions & {
   /** Successive halving, the default, or the gentler "median". */
   rule?: "halving" | "median";
-  /** The entry of the history at which XPs are first compared. The default is 1. */
+  /** What XPs are compared at. The default is finished epochs, or steps for a program that logs no epochs. */
+  by?: "epoch" | "step";
+  /** The epoch after which XPs are first compared. The default is 1. */
   minEpochs?: number;
+  /** The same, for comparing at steps. Given alone, it chooses them. */
+  minSteps?: number;
   /** One XP in this many passes a rung, and each rung is this many times as far as the last. The default is 3. */
   factor?: number;
 };
@@ -24,8 +28,19 @@ export interface Goal {
 export interface Contest extends Goal {
   id: string;
   rule: "halving" | "median";
+  by?: Unit | undefined;
   minEpochs: number;
+  minSteps?: number | undefined;
   factor: number;
+}
+
+export type Unit = "epoch" | "step";
+
+/** An XP's scores, in the order of training. `xs` are steps, or epochs counted from 1, which may be fractions. */
+export interface Scores {
+  unit: Unit;
+  xs: readonly number[];
+  scores: readonly number[];
 }
 
 /** The options of a launcher's method, which may be in snake_case. */
@@ -52,44 +67,33 @@ export function goalIn(options: Map<string, unknown>, method: string): Goal {
   return { metric: metric.trim(), sign: options.has("minimize") ? 1 : -1 };
 }
 
+function unitIn(options: Map<string, unknown>): Unit | undefined {
+  const by = options.get("by") ?? (options.has("minSteps") && !options.has("minEpochs") ? "step" : undefined);
+  if (by !== undefined && by !== "epoch" && by !== "step")
+    throw new DoraError(`The option "by" of stopEarly is "epoch" or "step", not ${String(by)}.`);
+  const [own, other] = by === "step" ? ["minSteps", "minEpochs"] : ["minEpochs", "minSteps"];
+  if (by && options.has(other)) throw new DoraError(`With by: "${by}", ${other} would have no effect. Give ${own}.`);
+  return by;
+}
+
 export function checkedContest(given: unknown): Omit<Contest, "id"> {
-  const options = checkedOptions(given, ["minimize", "maximize", "rule", "minEpochs", "factor"], "stopEarly");
+  const options = checkedOptions(
+    given,
+    ["minimize", "maximize", "rule", "by", "minEpochs", "minSteps", "factor"],
+    "stopEarly",
+  );
   const goal = goalIn(options, "stopEarly");
   if (/^\w+\(.*\)$/.test(goal.metric))
-    throw new DoraError(`stopEarly compares a metric epoch by epoch. Give its name, not ${goal.metric}.`);
+    throw new DoraError(`stopEarly compares a metric as training goes on. Give its name, not ${goal.metric}.`);
   const rule = options.get("rule") ?? "halving";
   if (rule !== "halving" && rule !== "median")
     throw new DoraError(`The rule of stopEarly is "halving" or "median", not ${String(rule)}.`);
   return {
     ...goal,
     rule,
+    by: unitIn(options),
     minEpochs: wholeOption(options, "minEpochs", 1, 1),
+    minSteps: options.has("minSteps") ? wholeOption(options, "minSteps", 1) : undefined,
     factor: wholeOption(options, "factor", 2, 3),
   };
-}
-
-/** Whether XPs are compared once their history has this many entries. */
-export function isRung({ rule, minEpochs, factor }: Contest, epoch: number): boolean {
-  if (rule === "median") return epoch >= minEpochs;
-  let rung = minEpochs;
-  while (rung < epoch) rung *= factor;
-  return rung === epoch;
-}
-
-/** Asynchronous successive halving: an XP goes on if it is in the best part of all that have reached its rung. */
-export function losesHalving(own: number, rivals: readonly number[], factor: number): boolean {
-  const places = Math.max(1, Math.floor((rivals.length + 1) / factor));
-  return Number.isNaN(own) || rivals.filter((score) => score < own).length >= places;
-}
-
-/** The median rule trusts no fewer completed XPs than this. */
-const ENOUGH_FOR_MEDIAN = 5;
-
-/** An XP goes on unless its best score so far is worse than the median that completed XPs had at that epoch. */
-export function losesMedian(scores: readonly (number | undefined)[], completed: readonly number[]): boolean {
-  if (Number.isNaN(scores.at(-1))) return true;
-  const sorted = completed.filter((score) => !Number.isNaN(score)).sort((a, b) => a - b);
-  if (sorted.length < ENOUGH_FOR_MEDIAN) return false;
-  const median = ((sorted[(sorted.length - 1) >> 1] ?? 0) + (sorted[sorted.length >> 1] ?? 0)) / 2;
-  return !scores.some((score) => score !== undefined && score <= median);
 }

@@ -4,7 +4,7 @@ import { describe, expect } from "vitest";
 import { registerArtifactType } from "../../src/client/artifact-registry.js";
 import { FileLink } from "../../src/client/link.js";
 import { FileLogger } from "../../src/client/logger.js";
-import { readHistory } from "../../src/store/history.js";
+import { readEntries } from "../../src/history/pushed-file.js";
 import { streamPath } from "../../src/store/streams.js";
 import { XpFolder } from "../../src/store/xp-folder.js";
 import { test } from "../support/project.js";
@@ -20,7 +20,7 @@ function start(path: string, { rank = 0, isJob = true } = {}) {
     logger.logMetrics("train", { step });
   };
   const steps = () => {
-    expect(readHistory(folder.historyPath)).toEqual(logger.readMetrics("train"));
+    expect(readEntries(folder.historyPath)).toEqual(logger.readMetrics("train"));
     return logger.readMetrics("train").map((entry) => entry.step);
   };
   return { link, logger, log, steps };

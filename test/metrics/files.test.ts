@@ -2,7 +2,7 @@ import fs from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { afterEach, expect, vi } from "vitest";
-import { flattenInto } from "../../src/store/history-summary.js";
+import { flatten } from "../../src/history/entry.js";
 import { test } from "../support/project.js";
 import { bareXp, event, eventsAt, realFiles, record } from "./support.js";
 
@@ -11,7 +11,7 @@ afterEach(() => {
   vi.useRealTimers();
 });
 
-const flat = (entries) => entries.map((entry) => Object.fromEntries(flattenInto(new Map(), entry)));
+const flat = (entries) => entries.map((entry) => Object.fromEntries(flatten(entry)));
 
 function copyOf(project, source, number) {
   const xp = bareXp(project, undefined, number);
@@ -130,19 +130,16 @@ test("reading goes on after a damaged record, and takes tensors that are one num
   expect(problem).toBe(`${eventsAt(1)} is damaged at byte ${event(0, { a: 1 }).length}, and was not all read.`);
 });
 
-test("images are skipped unread, and a long file is read on from where this or the last command stopped", async ({
+test("images are skipped unread, and a long file is read on from where the last reading stopped", async ({
   project,
 }) => {
   const bytesRead = async (read) => {
     const spy = vi.spyOn(fs, "readSync");
     const entries = await read();
     const bytes = spy.mock.calls.reduce((sum, call, at) => sum + (call.length > 2 ? spy.mock.results[at].value : 0), 0);
-    const cached = fs.existsSync(project.path("outputs/.dora/cache")) ? cacheBytes() : 0;
     spy.mockRestore();
-    return { length: entries.length, bytes, cached };
+    return { length: entries.length, bytes };
   };
-  const caches = () => fs.readdirSync(project.path("outputs/.dora/cache"));
-  const cacheBytes = () => fs.statSync(project.path(`outputs/.dora/cache/${caches()[0]}`)).size;
   const images = bareXp(project);
   const image = record(Buffer.alloc(2 ** 20));
   images.write(eventsAt(1), ...[0, 1, 2, 3].flatMap((step) => [event(step, { loss: step }), image]));
@@ -150,7 +147,6 @@ test("images are skipped unread, and a long file is read on from where this or t
     length: 4,
     bytes: expect.toSatisfy((n) => n < 40_000),
   });
-  fs.rmSync(project.path("outputs/.dora/cache"), { recursive: true });
 
   const xp = bareXp(project, undefined, 1);
   xp.write(eventsAt(1), ...Array.from({ length: 35_000 }, (_, step) => event(step, { "train/loss": step })));
@@ -160,10 +156,8 @@ test("images are skipped unread, and a long file is read on from where this or t
     length: 35_001,
     bytes: expect.toSatisfy((n) => n < 10_000),
   });
-  const next = await bytesRead(() => xp.readAnew().entries);
-  expect([next.length, next.bytes - next.cached < 10_000]).toEqual([35_001, true]);
   xp.write(eventsAt(1), event(0, { other: 1 }), image, image);
-  expect(xp.readAnew().entries).toEqual([{ step: 0, other: 1 }]);
+  expect(await xp.follower.read()).toEqual([{ step: 0, other: 1 }]);
 });
 
 test("a CSV that is written anew for a new key is read anew, and a resume replaces what it repeats", async ({
@@ -176,11 +170,12 @@ test("a CSV that is written anew for a new key is read anew, and a resume replac
     "logs/version_9/metrics.csv",
     "epoch,loss,lr,step,val/acc\r\n0,4,,1,\r\n,,8,2,\r\n1,3,,3,\r\n1,,,3,nan\r\n2,2,,5,\r\n",
   );
-  xp.write("logs/version_10/metrics.csv", "epoch,loss,step\r\n1,30,3\r\n");
+  expect((await xp.follower.read())[1]).toEqual({ epoch: 1, step: 3, loss: 3, lr: 8, val: { acc: Number.NaN } });
+  xp.write("logs/version_10/metrics.csv", "epoch,loss,step\r\n1,30,3\r\n2,20,5\r\n");
   expect(await xp.follower.read()).toEqual([
     { epoch: 0, step: 1, loss: 4 },
-    { epoch: 1, step: 3, loss: 30, lr: 8, val: { acc: Number.NaN } },
-    { epoch: 2, step: 5, loss: 2 },
+    { epoch: 1, step: 3, loss: 30, lr: 8 },
+    { epoch: 2, step: 5, loss: 20 },
   ]);
 });
 
@@ -209,13 +204,13 @@ test("folders and tables that stand side by side keep their metrics apart, and `
   xp.write("tb/predictions.csv", "id,label\n1,7\n");
   xp.write(".out/train.csv", "epoch,loss\n1,3\n");
   xp.write(".out/valid.csv", "epoch,loss\n1,4\n");
-  xp.write("notes.txt", "loss");
+  xp.write("notes.txt", "loss\n");
   for (const files of [undefined, "tb", "./tb/", "tb/**"])
     expect(read(files)).toEqual([{ step: 0, train: { loss: 1 }, validation: { loss: 2 } }]);
   expect(read("tb/val*")).toEqual([{ step: 0, loss: 2 }]);
   expect(read(".out/*.csv")).toEqual([{ epoch: 1, train: { loss: 3 }, valid: { loss: 4 } }]);
   expect(read([".out/valid.csv", "absent"])).toEqual([{ epoch: 1, loss: 4 }]);
-  expect(read("notes.txt")).toContain("notes.txt is not an event file");
+  expect(read("notes.txt")).toContain("notes.txt has no rows of numbers");
 });
 
 test("a trainer's state comes from the newest checkpoint that has one", async ({ project }) => {
@@ -258,7 +253,7 @@ test("a history of ours wins once it has anything in it", async ({ project }) =>
   expect(await xp.follower.read()).toEqual([{ ours: 1 }]);
 });
 
-test("a log gives an entry for each matching line, and a restart replaces the epochs that it repeats", async ({
+test("a log gives an entry for each matching line, and a restart drops the epochs that it goes back on", async ({
   project,
 }) => {
   const xp = bareXp(project, { log: [/loss=(?<loss>\S+)/g, String.raw`(?i)\Aepoch (?P<epoch>\d+)`] });
@@ -272,7 +267,7 @@ test("a log gives an entry for each matching line, and a restart replaces the ep
   const last = { epoch: 2, loss: "n/a" };
   expect(await xp.follower.read()).toEqual([...first, { epoch: 1, loss: Number.NEGATIVE_INFINITY }, last]);
   xp.append(log, "dora: restart 1\nepoch 1 loss='2.5',\n");
-  expect(await xp.follower.read()).toEqual([...first, { epoch: 1, loss: 2.5 }, last]);
+  expect(await xp.follower.read()).toEqual([...first, { epoch: 1, loss: 2.5 }]);
   xp.write(".dora/attempts/2.json");
   xp.write(".dora/attempts/2.rank0.log", "epoch 2 loss=2\n\repoch 3 loss=1");
   expect((await xp.follower.read()).slice(2)).toEqual([

@@ -3,17 +3,19 @@ import { dirname, join } from "node:path";
 import crc32c from "crc-32/crc32c.js";
 import { execaSync } from "execa";
 import { PbfWriter } from "pbf";
-import { followHistory } from "../../src/store/follow-history.js";
-import { MetricFiles } from "../../src/store/metric-files/reader.js";
-import { metricSourcesOf } from "../../src/store/metric-files/setting.js";
-import { runNow } from "../../src/store/metric-files/steps.js";
+import { runNow, runSoon } from "../../src/history/files/file-work.js";
+import { HistoryFollower } from "../../src/history/source.js";
+import { recordStart } from "../../src/history/starts.js";
+import { Selection } from "../../src/results/selection.js";
+import { metricSourcesOf } from "../../src/store/metrics-setting.js";
+import { Store } from "../../src/store/store.js";
 import { sigOf, storeXps } from "../results/support.js";
 import { needs } from "../support/needs.js";
 import { SHARED } from "../support/python.js";
 
 /** Unpacks files that the real libraries wrote, and gives their folder. */
-export function realFiles({ project, skip }) {
-  const archive = join(SHARED, "metric-files.tgz");
+export function realFiles({ project, skip }, name = "metric-files.tgz") {
+  const archive = join(SHARED, name);
   needs({ skip }, !fs.existsSync(archive) && archive);
   const folder = join(project.root, "real");
   fs.mkdirSync(folder);
@@ -34,7 +36,7 @@ export function record(bytes) {
 }
 
 /** One record of an event file. A value is a number, or a function that writes the fields of a tensor. */
-export function event(step, values) {
+export function event(step, values, time = undefined) {
   const writeValue = ([tag, value], pbf) => {
     pbf.writeStringField(1, tag);
     if (typeof value === "number") pbf.writeFloatField(2, value);
@@ -42,6 +44,7 @@ export function event(step, values) {
   };
   const writeSummary = (entries, pbf) => entries.forEach((entry) => void pbf.writeMessage(1, writeValue, entry));
   const pbf = new PbfWriter();
+  if (time !== undefined) pbf.writeDoubleField(1, time);
   pbf.writeVarintField(2, step);
   pbf.writeMessage(5, writeSummary, Object.entries(values));
   return record(pbf.finish());
@@ -59,6 +62,31 @@ export function bareXp(project, setting = undefined, number = 0) {
       fs.mkdirSync(dirname(join(folder.path, name)), { recursive: true });
       fs.writeFileSync(join(folder.path, name), Buffer.concat(parts.map((part) => Buffer.from(part))), { flag });
     };
-  const readAnew = () => runNow(new MetricFiles(folder, sources).read());
-  return { folder, write: put("w"), append: put("a"), readAnew, follower: followHistory(folder, sources) };
+  const store = new Store(folder.dir, sources);
+  const readAnew = () => {
+    const { history, watch } = runNow(new HistoryFollower({ store }, folder).read());
+    return { entries: history.entries(), problem: history.problem, history, watch };
+  };
+  const following = new HistoryFollower({ store }, folder);
+  const follow = async () => (await runSoon(following.read())).history;
+  let starts = 0;
+  return {
+    folder,
+    write: put("w"),
+    append: put("a"),
+    readAnew,
+    follow,
+    follower: { read: async () => (await follow()).entries() },
+    /** Leaves what a runner does when its job starts. */
+    start() {
+      if (starts === 0)
+        put("w")(".dora/attempts/1.report.json", '{"version":1,"state":"completed","recordsStarts":true}');
+      recordStart(folder, sources, { isFirst: starts++ === 0 });
+    },
+    /** The values of these expressions, as `dora query` gives them. */
+    async ask(...columns) {
+      const table = (await Selection.read({ store, project: undefined }, [folder.sig])).table({ columns });
+      return table.columns.map((title) => table.rows[0][title]);
+    },
+  };
 }

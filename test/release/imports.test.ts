@@ -9,10 +9,11 @@ import { ROOT } from "../support/project.js";
 const FLOORS = [
   ["cli", "web", "index.ts"],
   ["library"],
-  ["table", "results"],
+  ["view", "results"],
   ["grid", "search", "reconcile", "remote"],
   ["runner"],
   ["project", "snapshot", "client"],
+  ["history"],
   ["schedulers"],
   ["store"],
   ["xp", "config"],
@@ -51,7 +52,9 @@ test("nor does a module of the Python client", () => {
   expect(parentsFirst(modules, importsOf).cycle).toBeUndefined();
 });
 
-test("Python Dora's formats are known in store/ and xp/ alone", () => {
-  const users = imports.filter(([file, target]) => target === "store/python-dora.js" && !file.startsWith("store/"));
+test("Python Dora's formats are known in store/, history/ and xp/ alone", () => {
+  const users = imports.filter(
+    ([file, target]) => target === "store/python-dora.js" && !/^(store|history)\//.test(file),
+  );
   expect(users).toEqual([]);
 });

@@ -3,6 +3,7 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { UsageError } from "../../src/base/errors.js";
 import { sectionOf } from "../../src/results/fields.js";
+import { curveFrom } from "../../src/results/points.js";
 import { filterXps, tabulate } from "../../src/results/tabulate.js";
 import { ROOT } from "../support/project.js";
 
@@ -12,6 +13,7 @@ function xp(values, curves = {}) {
     get: (field) =>
       Object.hasOwn(values, field) ? values[field] : Object.hasOwn(curves, field) ? last(field) : undefined,
     curve: (field) => (Object.hasOwn(curves, field) ? curves[field] : undefined),
+    wholeCurve: (field) => (Object.hasOwn(curves, field) ? { ...curveFrom(curves[field]) } : undefined),
     names: (section) => Object.keys({ ...values, ...curves }).filter((name) => sectionOf(name) === section),
   };
 }

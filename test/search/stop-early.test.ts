@@ -1,5 +1,6 @@
 import fs from "node:fs";
 import { describe, expect } from "vitest";
+import { historyFromEntries } from "../../src/history/assemble/from-rows.js";
 import { Referee } from "../../src/runner/early-stop.js";
 import { Store } from "../../src/store/store.js";
 import { needs } from "../support/needs.js";
@@ -46,6 +47,7 @@ describe.concurrent("stopEarly", () => {
   });
 });
 
+const readerOf = (entries) => async () => ({ history: historyFromEntries(entries) });
 const CONTEST = { id: "c", metric: "loss", sign: 1, rule: "halving", minEpochs: 1, factor: 3 };
 const FROM_A_GRID = { attempt: { readIfWhole: () => ({ origin: "grid" }) } };
 
@@ -59,9 +61,7 @@ async function race(project, rules, curves) {
   const spent = [];
   for (const [at, curve] of curves.entries()) {
     const history = [];
-    const referee = new Referee(store, { xp: store.xp(sigs[at]), files, spec: {} }, contest, {
-      read: async () => history,
-    });
+    const referee = new Referee(store, { xp: store.xp(sigs[at]), files, spec: {} }, contest, readerOf(history));
     while ((await referee.look()) === undefined && history.length < curve.length)
       history.push({ loss: curve[history.length] });
     if (history.length === curve.length) await referee.complete();
@@ -85,12 +85,12 @@ test("an epoch is judged only once it has its own value", async ({ project }) =>
   const store = new Store(project.path("outputs"));
   const history = [];
   const job = { xp: store.xp("00000001"), files: FROM_A_GRID, spec: {} };
-  const referee = new Referee(store, job, { ...CONTEST, minEpochs: 2 }, { read: async () => history });
+  const referee = new Referee(store, job, { ...CONTEST, minEpochs: 2 }, readerOf(history));
   await referee.look();
   history.push({ loss: 9 }, { trainLoss: 1 });
   expect(await referee.look()).toBeUndefined();
   history[1].loss = 3;
-  expect(await referee.look()).toBe(2);
+  expect(await referee.look()).toEqual({ unit: "epoch", at: 2 });
 });
 
 function noise(seed, config, k) {

@@ -1,12 +1,12 @@
 import fs from "node:fs";
 import fc from "fast-check";
 import { expect } from "vitest";
-import { Follower } from "../../src/store/appended.js";
-import { readHistory } from "../../src/store/history.js";
-import { HistorySummary } from "../../src/store/history-summary.js";
-import { test } from "../support/project.js";
+import { runNow } from "../../src/history/files/file-work.js";
+import { PushedLog } from "../../src/history/pushed-log.js";
+import { summaryOf } from "../../src/history/summary.js";
+import { sleep, test } from "../support/project.js";
 
-const shown = ({ epochs, last, latest }) => ({ epochs, last, latest: [...latest] });
+const shown = ({ epochs, last, latest, reach, problem }) => ({ epochs, last, latest: [...latest], reach, problem });
 
 test("a followed history sums up as the whole one does, however it grows", ({ project }) => {
   const number = fc.double({ noNaN: true, noDefaultInfinity: true });
@@ -29,16 +29,16 @@ test("a followed history sums up as the whole one does, however it grows", ({ pr
     fc.array(line, { minLength: 40, maxLength: 200 }),
     fc.array(fc.nat(3000)),
     (lines, steps) => {
-      const follower = new Follower(path, new HistorySummary());
+      const [skimming, following] = [new PushedLog(path), new PushedLog(path)];
       let rest = Buffer.from(`${lines.join("\n")}\n`);
       fs.writeFileSync(path, "");
       for (const step of [...steps, rest.length]) {
         fs.appendFileSync(path, rest.subarray(0, step));
         rest = rest.subarray(step);
-        follower.read();
-        const whole = new HistorySummary(readHistory(path));
-        expect(shown(follower.collector)).toEqual(shown(whole));
-        expect(follower.bookmark.problem).toBe(whole.problem);
+        const summaryIn = (log) => shown(summaryOf(runNow(log.read()).history, {}));
+        const whole = summaryIn(new PushedLog(path));
+        expect(shown(runNow(skimming.skim(fs.statSync(path))))).toEqual(whole);
+        expect(summaryIn(following)).toEqual(whole);
       }
     },
   );
@@ -54,6 +54,8 @@ test("what a grid's caches remember never hides a change", async ({ project }) =
   define(1).write("job.sh", `[ -e fail ] && exit 3; printf '{"rare": NaN}\\n{"loss": 1}\\n' >>"$DORA_HISTORY"`);
   await project.grid("g", "for (let seed = 0; seed < 40; seed++) launcher({ seed });").ok("grid g");
   const table = async () => (await project.ok("grid g --no_monitoring")).stdout;
+  // A history counts as unchanged only once its time is beyond the coarsest clock of a file system.
+  await sleep(2100);
   const cold = await table();
   expect(fs.readdirSync(project.path("outputs/.dora/cache"))).toHaveLength(2);
   expect(await table()).toBe(cold);

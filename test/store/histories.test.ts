@@ -1,7 +1,7 @@
 import fs from "node:fs";
 import { describe, expect } from "vitest";
 import { takesLong } from "../support/needs.js";
-import { test } from "../support/project.js";
+import { sleep, test } from "../support/project.js";
 
 /** Makes the folders of a grid, and gives each XP with the path of its history. */
 async function storedXps(project, count = 1) {
@@ -56,6 +56,8 @@ describe.concurrent("a history", () => {
     for (const { path } of xps) fs.writeFileSync(path, text(111));
     fs.appendFileSync(xps[2].path, "oops\n");
     fs.utimesSync(xps[1].path, 1000, 1000);
+    // A history counts as unchanged only once its time is beyond the coarsest clock of a file system.
+    await sleep(2100);
     await project.ok("grid g --dry_run");
     expect(fs.readdirSync(project.path("outputs/.dora/cache")).join()).toContain("histories");
     fs.writeFileSync(xps[0].path, `${text(222)}{"loss": 1}\n`);

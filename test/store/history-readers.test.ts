@@ -3,9 +3,8 @@ import { execa } from "execa";
 import fc from "fast-check";
 import { expect, vi } from "vitest";
 import { numericJson, parsePlain } from "../../src/config/json.js";
-import { Follower } from "../../src/store/appended.js";
-import { problemOf, readHistory } from "../../src/store/history.js";
-import { HistorySummary } from "../../src/store/history-summary.js";
+import { runNow } from "../../src/history/files/file-work.js";
+import { PushedLog } from "../../src/history/pushed-log.js";
 import { needs } from "../support/needs.js";
 import { ROOT, test } from "../support/project.js";
 import { missingPython, PYTHON } from "../support/python.js";
@@ -16,6 +15,11 @@ const PIECES = [
   ...["\n", "\n", "\n", "\n", "\r", "\r\n", " ", ",", "\ufeff", "\0", "\u2028", "\f", "{", "}", "[", "]", '"', "\\"],
   ...['{"a":', "{}", "{'a': 1}", `${'{"a":'.repeat(70)}1${"}".repeat(70)}`],
 ].map((text) => Buffer.from(text));
+
+function skimmerOf(path) {
+  const log = new PushedLog(path);
+  return () => runNow(log.skim(fs.statSync(path)));
+}
 
 const READ_ALL = `
 import json, logging, pathlib, sys
@@ -49,8 +53,9 @@ test("TypeScript and Python read the same entries from the same bytes", async ({
   const answers = stdout.split("\n");
   for (const [at, folder] of folders.entries()) {
     const [entries, said] = parsePlain(answers[at]);
-    const history = readHistory(project.path(`${folder}/.dora/history.jsonl`));
-    const problem = problemOf(history);
+    const path = project.path(`${folder}/${folder.startsWith("a") ? ".dora/history.jsonl" : "history.json"}`);
+    const { entries: allEntries, problem } = runNow(new PushedLog(path).read()).history;
+    const history = allEntries();
     const theirs = [numericJson(entries), said !== "", firstLine(said)];
     expect([numericJson(history), problem !== undefined, firstLine(problem)], folder).toEqual(theirs);
   }
@@ -62,13 +67,11 @@ test("Python Dora's history.json is read across windows, and as far as it is who
     null,
     2,
   );
-  const path = project.write("0123abcd/history.json", text).path("0123abcd/.dora/history.jsonl");
-  const follower = new Follower(path, new HistorySummary());
-  follower.read();
-  expect([follower.collector.epochs, follower.bookmark.problem]).toEqual([3, undefined]);
+  const path = project.write("0123abcd/history.json", text).path("0123abcd/history.json");
+  const skim = skimmerOf(path);
+  expect(skim()).toMatchObject({ epochs: 3, problem: undefined });
   project.write("0123abcd/history.json", text.slice(0, -10));
-  follower.read();
-  expect([follower.collector.epochs, follower.bookmark.problem]).toEqual([2, expect.stringContaining("after epoch 2")]);
+  expect(skim()).toMatchObject({ epochs: 2, problem: expect.stringContaining("after epoch 2") });
 });
 
 test("following a long history reads little, and still finds a change in its middle", ({ project, onTestFinished }) => {
@@ -76,16 +79,14 @@ test("following a long history reads little, and still finds a change in its mid
   const path = project.write("history", `${padding}{"best": 1}\n${padding}`).path("history");
   vi.useFakeTimers({ toFake: ["Date"] });
   onTestFinished(() => void vi.useRealTimers().restoreAllMocks());
-  const follower = new Follower(path, new HistorySummary());
-  follower.read();
+  const skim = skimmerOf(path);
+  skim();
   const reads = vi.spyOn(fs, "readSync");
   fs.appendFileSync(path, '{"loss": 2}\n');
-  follower.read();
-  expect(follower.collector.last).toEqual({ loss: 2 });
+  expect(skim().last).toEqual({ loss: 2 });
   expect(reads.mock.results.reduce((sum, { value }) => sum + value, 0)).toBeLessThan(5000);
   fs.writeFileSync(path, `${padding}{"best": 2}\n${padding}{"loss": 2}\n{"loss": 3}\n`);
-  follower.read();
+  skim();
   vi.setSystemTime(Date.now() + 20_000);
-  follower.read();
-  expect(Object.fromEntries(follower.collector.latest)).toEqual({ loss: 3, best: 2 });
+  expect(Object.fromEntries(skim().latest)).toEqual({ loss: 3, best: 2 });
 });

@@ -3,8 +3,8 @@ import { type Command, Option } from "commander";
 import { count, printable } from "../../base/text.js";
 import { type Survey, surveyGarbage } from "../../library/gc/gc.js";
 import type { Workspace } from "../../project/workspace.js";
-import { draw } from "../../table/draw.js";
-import { widthOf } from "../../table/style.js";
+import { draw } from "../../view/draw.js";
+import { widthOf } from "../../view/style.js";
 import { confirm, print, printJson, projectOf, say } from "../common.js";
 
 interface Flags {

@@ -10,7 +10,7 @@ import { type OpenGrid, openGrid } from "../../library/open-grid.js";
 import { driveGrid } from "../../library/run-grid.js";
 import type { Workspace } from "../../project/workspace.js";
 import { isDue, isStoppedEarly } from "../../reconcile/sheep.js";
-import { colorsFor } from "../../table/style.js";
+import { colorsFor } from "../../view/style.js";
 import {
   confirm,
   failWith,
@@ -86,11 +86,11 @@ export function define(program: Command): void {
     .option("--json", "print one JSON document and return")
     .option("-i, --interval <minutes>", "time between tables (default: live on a terminal, 5 in a pipe)", minutes)
     .addOption(
-      new Option("-T, --trim <row>", "cut all metrics to the epochs of this row")
+      new Option("-T, --trim <row>", "cut all metrics at the epoch or step of this row")
         .argParser(wholeNumber(0))
         .conflicts("trim_last"),
     )
-    .option("-L, --trim_last", "cut all metrics to the epochs of the least advanced XP")
+    .option("-L, --trim_last", "cut all metrics at the epoch or step of the least advanced XP")
     .addOption(new Option("--debug", "run what is missing in this process, one XP after the other").conflicts("json"))
     .addOption(
       exclusiveOption("--describe", "only draw the steps, with their times and the critical path").conflicts("json"),
@@ -131,7 +131,7 @@ function list(project: Workspace, flags: Flags): void {
 
 async function describe(project: Workspace, grid: OpenGrid): Promise<void> {
   if (grid.wanted.length === 0) return;
-  const { drawPipeline } = await import("../../table/pipeline.js");
+  const { drawPipeline } = await import("../../view/pipeline.js");
   print([`Grid ${grid.name}`, ...drawPipeline(stepsOf(project, grid), colorsFor(process.stdout))].join("\n"));
 }
 

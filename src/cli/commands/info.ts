@@ -1,15 +1,16 @@
 import { type Command, Option } from "commander";
 import { printable, printableShell, shellLine, shortList } from "../../base/text.js";
 import { strictJson } from "../../config/json.js";
+import { entriesOf } from "../../history/source.js";
+import type { Summary } from "../../history/summary.js";
 import { findSubject } from "../../library/experiments.js";
 import { debugCommand, inspectXp } from "../../library/info.js";
 import { cancelXp, interruptJob } from "../../library/look.js";
 import { looksLikeSig, sigToCancel, startsWithSig } from "../../library/signatures.js";
-import { historyOf, logOf, type Subject, tagsOf, xpDocument } from "../../library/views.js";
 import type { Workspace } from "../../project/workspace.js";
 import { jobId, type Sheep } from "../../reconcile/sheep.js";
-import type { Summary } from "../../store/history-summary.js";
-import { isTerminal } from "../../table/style.js";
+import { isTerminal } from "../../view/style.js";
+import { logOf, type Subject, tagsOf, xpDocument } from "../../view/xp.js";
 import { FROM_SIG, print, printJson, projectOf, say, wholeNumber, XP_ARGUMENTS } from "../common.js";
 import { wrapCommand } from "../wrap-command.js";
 
@@ -41,7 +42,7 @@ export function define(program: Command): void {
     .addOption(new Option("-l, --log", "print the whole log").conflicts(["json", "tail"]))
     .addOption(new Option("-t, --tail", "follow the log until the job ends").conflicts("json"))
     .option("--rank <n>", "the rank whose log -l and -t show (default: 0)", wholeNumber(0))
-    .option("-m, --metrics", "print the metrics of every epoch")
+    .option("-m, --metrics", "print every entry of the history")
     .option("-C, --cancel", "cancel the job")
     .addOption(
       new Option("--interrupt <cause>", "warn the job as its scheduler would, to test its checkpoints")
@@ -89,7 +90,8 @@ function describe(project: Workspace, subject: Subject, sheep: Sheep, summary: S
       : attempt?.commit,
     Folder: sheep.folder.path,
     Log: logOf(project, sheep),
-    Epochs: summary.epochs,
+    Epochs: summary.reach.epoch && Number(summary.reach.epoch.toFixed(2)),
+    Step: summary.reach.step?.toString(),
     Metrics: summary.epochs > 0 && strictJson(summary.last),
   };
   const line = (label: string, text: string): string => label.padEnd(LABEL_WIDTH) + printable(text);
@@ -114,10 +116,10 @@ async function info(project: Workspace, args: string[], flags: Flags): Promise<v
       ...xpDocument(project, subject, sheep, summary),
       config: subject.config,
     };
-    printJson({ ...document, history: flags.metrics ? historyOf(project, sig) : undefined });
+    printJson({ ...document, history: flags.metrics ? entriesOf(project, sig) : undefined });
     return;
   }
-  if (flags.metrics) for (const entry of historyOf(project, sig)) printJson(entry);
+  if (flags.metrics) for (const entry of entriesOf(project, sig)) printJson(entry);
   if (flags.log || flags.tail) {
     const { printLog, tailLog } = await import("../logs.js");
     await (flags.log ? printLog : tailLog)(project, sheep, flags.rank);

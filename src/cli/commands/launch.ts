@@ -1,16 +1,17 @@
 import { type Command, Option } from "commander";
 import { UsageError } from "../../base/errors.js";
+import { Summaries } from "../../history/summaries.js";
 import { experimentsOf } from "../../library/experiments.js";
 import { jobScripts, type Launched, launchXp, wantedWith } from "../../library/launch.js";
 import { cancelXp } from "../../library/look.js";
 import { looseGrid, type OpenGrid, openGrid } from "../../library/open-grid.js";
 import { driveGrid } from "../../library/run-grid.js";
-import { Summaries } from "../../library/summaries.js";
-import { subjectOf, xpDocument } from "../../library/views.js";
 import type { Workspace } from "../../project/workspace.js";
 import type { Wanted } from "../../reconcile/pass.js";
 import { isActive, isLive, jobId, type State } from "../../reconcile/sheep.js";
 import { HAS_TERMINAL } from "../../runner/signals.js";
+import { summaryOfSheep } from "../../view/sheep-summary.js";
+import { subjectOf, xpDocument } from "../../view/xp.js";
 import {
   FROM_SIG,
   failWith,
@@ -140,7 +141,7 @@ async function launchOne(project: Workspace, wanted: Wanted, flags: Flags): Prom
   if (flags.json) {
     const subject = subjectOf(wanted.xp);
     printJson({
-      ...xpDocument(project, subject, sheep, await new Summaries(project).of(sheep)),
+      ...xpDocument(project, subject, sheep, await summaryOfSheep(new Summaries(project), sheep)),
       config: subject.config,
     });
   }

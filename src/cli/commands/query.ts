@@ -8,7 +8,7 @@ import { formatTable } from "../../results/format.js";
 import { headlineMetrics } from "../../results/headline.js";
 import type { Selection } from "../../results/selection.js";
 import { isGrouped, listOf, type Table, type TableOptions } from "../../results/tabulate.js";
-import { isTerminal, widthOf } from "../../table/style.js";
+import { isTerminal, widthOf } from "../../view/style.js";
 import { projectOf, say, wholeNumber } from "../common.js";
 import { collect, type FormatFlags, formatOf, printTable, withFormatFlags } from "../table-flags.js";
 
@@ -31,8 +31,8 @@ const CHOOSES_COLUMNS = ["columns", "format", "json", "fields", "diff", "attempt
 const STATE = "info.state";
 
 const EXAMPLES = `
-A metric alone is its last value. Functions see its whole curve: min, max, mean, median, std, sum, count,
-first, last, argmin, argmax, at(metric, step) and curve.
+A metric alone is its last value. Functions see all its points: min, max, mean, median, std, sum, count, first,
+last, at(other, argmin(metric)), at_step(metric, 500), recent(metric, 10) and points. curve gives one value for each entry.
 
 Examples:
   dora query --fields
@@ -100,7 +100,7 @@ async function listing(selection: Selection, flags: Flags): Promise<Table | unde
 
 /** For a person who named no columns: the usual ones, the state, and as many last metrics as the terminal has room for. */
 async function glance(selection: Selection, given: TableOptions, flags: Flags): Promise<Table> {
-  await selection.loadDigests({ withStreams: true, say });
+  await selection.loadSummaries({ withStreams: true, say });
   const options = eased(selection, given, flags);
   const asked = ["...", STATE, ...listOf(options.columns).slice(1)];
   const metrics = headlineMetrics(selection.xps).filter((metric) => !asked.includes(metric));

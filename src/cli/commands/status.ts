@@ -3,8 +3,8 @@ import { startThreads } from "../../base/disk.js";
 import { printable, shortList } from "../../base/text.js";
 import type { Attention } from "../../library/attention.js";
 import { type GridStatus, type Status, statusOf } from "../../library/status.js";
-import { drawByPadding } from "../../table/draw.js";
-import { colorsFor, widthOf } from "../../table/style.js";
+import { drawByPadding } from "../../view/draw.js";
+import { colorsFor, widthOf } from "../../view/style.js";
 import { print, printJson, projectOf } from "../common.js";
 
 /** Each part is cut to this many items, so that it all fits a screen. */

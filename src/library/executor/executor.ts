@@ -14,7 +14,7 @@ import { reconcile } from "../../reconcile/reconcile.js";
 import { type Flock, sheepOf } from "../../reconcile/sheep.js";
 import { type Resources, withResources } from "../../schedulers/resources.js";
 import { findJob } from "../../store/find-job.js";
-import { checkKeys } from "../../table/columns.js";
+import { checkKeys } from "../../view/columns.js";
 import { CallFiles, importing, type Target } from "./call-files.js";
 import { SubmittedJob } from "./job.js";
 import { moduleFile } from "./module-file.js";

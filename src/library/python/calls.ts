@@ -1,6 +1,8 @@
 // What Python may ask about a project, from a notebook or from inside a grid.
+
 import { DoraError } from "../../base/errors.js";
 import { numericJson } from "../../config/json.js";
+import { entriesOf } from "../../history/source.js";
 import { loadImportedProject } from "../../project/load.js";
 import type { Call, Conversation, Serve } from "../../project/python/conversation.js";
 import type { Answer, Argv, Description } from "../../project/python/protocol.js";
@@ -10,8 +12,8 @@ import { pythonResources } from "../../project/yaml-project.js";
 import type { Rules } from "../../reconcile/pass.js";
 import { sheepOf } from "../../reconcile/sheep.js";
 import { withResources } from "../../schedulers/resources.js";
-import { historyOf, type Subject, storedSubject, subjectFromSig, subjectOf } from "../views.js";
-import { jobForPython, xpForPython } from "./views.js";
+import { jobForPython, xpForPython } from "../../view/python-xp.js";
+import { type Subject, storedSubject, subjectFromSig, subjectOf } from "../../view/xp.js";
 
 export interface Known {
   sig: string;
@@ -50,7 +52,7 @@ export const PROJECT_CALLS: Calls = {
     return { ...xpForPython(project, subject), drift, storedConfig: config };
   },
 
-  history: (project, { sig }: { sig: string }) => numericJson(historyOf(project, sig)),
+  history: (project, { sig }: { sig: string }) => numericJson(entriesOf(project, sig)),
 
   names(project, { xps }: { xps: Known[] }) {
     project.prefetch(xps.map(({ argv }) => argv));

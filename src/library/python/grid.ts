@@ -5,8 +5,8 @@ import { Bridge } from "../../project/python/bridge.js";
 import type { Conversation, Serve } from "../../project/python/conversation.js";
 import { findInterpreter } from "../../project/python/interpreter.js";
 import type { Workspace } from "../../project/workspace.js";
+import { type CellsReply, type Layout, PythonTable } from "../../view/python-table.js";
 import { PROJECT_CALLS, serverOf } from "./calls.js";
-import { type CellsReply, type Layout, PythonTable } from "./cells.js";
 
 const bridges = new WeakMap<Workspace, Bridge>();
 

@@ -6,19 +6,19 @@ import type { Conversation } from "../../project/python/conversation.js";
 import type { Workspace } from "../../project/workspace.js";
 import { pythonResources } from "../../project/yaml-project.js";
 import type { OtherProcess } from "../../runner/other-process.js";
-import type { Screenful } from "../../table/display.js";
-import { render } from "../../table/render.js";
-import { colorsIf } from "../../table/style.js";
+import type { Screenful } from "../../view/display.js";
+import { jobForPython, xpForPython } from "../../view/python-xp.js";
+import { render } from "../../view/render.js";
+import { colorsIf } from "../../view/style.js";
+import { subjectOf } from "../../view/xp.js";
 import { makeFolders } from "../exchange.js";
 import { type Arguments, experimentsOf } from "../experiments.js";
 import { selectedXps } from "../grid-rows.js";
 import { openGrid } from "../open-grid.js";
 import { joinRun, runBeside } from "../run-beside.js";
 import { driveGrid, type GridOptions } from "../run-grid.js";
-import { subjectOf } from "../views.js";
 import { type Calls, JOB_CALLS, type Known, PROJECT_CALLS } from "./calls.js";
 import { PythonGrid } from "./grid.js";
-import { jobForPython, xpForPython } from "./views.js";
 
 const say = (text: string): void => console.error(text);
 

@@ -1,17 +1,20 @@
 // `dora fetch`, on both sides.
+
 import { join, resolve } from "node:path";
-import { numericJson } from "../../config/json.js";
 import { gridNameOf } from "../../grid/files.js";
+import { copyOf } from "../../history/copied.js";
+import { runSoon } from "../../history/files/file-work.js";
+import { linesOf } from "../../history/pushed-file.js";
+import { historySourceOf, readHistory } from "../../history/source.js";
 import { loadWorkspace } from "../../project/load.js";
 import { type Fetched, receiveXps, sendXps } from "../../remote/copy-xps.js";
 import { Link, type RemoteOptions } from "../../remote/link.js";
 import type { FetchChoice, FetchRequest } from "../../remote/request.js";
 import type { Wire } from "../../remote/wire.js";
 import { completeSigs } from "../../results/selection.js";
-import { claimForFetching } from "../../store/fetched.js";
+import { CURVES_FILE, claimForFetching, HISTORY_FILE } from "../../store/fetched.js";
 import { Store } from "../../store/store.js";
 import { sigsOfGrid } from "../open-results.js";
-import { historyOf } from "../views.js";
 
 /** `dir` defaults to fetched/REMOTE in the project. */
 export async function fetchXps(options: RemoteOptions, choice: FetchChoice, dir?: string): Promise<Fetched> {
@@ -39,11 +42,15 @@ export async function serveFetch(
   const name = grid === undefined ? undefined : gridNameOf(project, grid);
   const chosen =
     name === undefined ? completeSigs(project.store, sigs) : await sigsOfGrid(project.store, project, name);
-  const historyText = async (sig: string): Promise<string | undefined> => {
-    if (!project.settings.readHistory && (await project.store.xp(sig).findHistory())) return undefined;
-    return historyOf(project, sig)
-      .map((entry) => `${numericJson(entry)}\n`)
-      .join("");
+  const madeFiles = async (sig: string): Promise<Map<string, string>> => {
+    const folder = project.store.xp(sig);
+    const { kind } = await runSoon(historySourceOf(project, folder));
+    const history = kind === "pushed" ? undefined : readHistory(project, folder);
+    if (!history?.length) return new Map();
+    return new Map([
+      [HISTORY_FILE, linesOf(history.entries())],
+      [CURVES_FILE, copyOf(history)],
+    ]);
   };
-  await sendXps(open(), project, { sigs: [...new Set(chosen)], grid: name, all, remote, historyText });
+  await sendXps(open(), project, { sigs: [...new Set(chosen)], grid: name, all, remote, madeFiles });
 }

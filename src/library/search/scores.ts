@@ -1,13 +1,13 @@
 // How good the XPs of a search are, in the words of `dora query`.
+import { UsageError } from "../../base/errors.js";
+import { numberOf } from "../../history/curve.js";
 import type { Workspace } from "../../project/workspace.js";
-import { compileForXp } from "../../results/evaluate.js";
 import { type Expression, parse } from "../../results/expression.js";
 import type { Fields } from "../../results/fields.js";
+import { compileForXp } from "../../results/of-one-xp.js";
 import { Selection } from "../../results/selection.js";
-import { numberOf } from "../../results/statistics.js";
 import type { Goal } from "../../xp/contest.js";
 import { observeJobs } from "../observe-jobs.js";
-import { historyOf } from "../views.js";
 
 /** A metric's name stands for its best value. Throws for an expression that cannot be read. */
 export function scorerOf({ metric, sign }: Goal): (xp: Fields) => number | undefined {
@@ -31,12 +31,21 @@ export function scorerOf({ metric, sign }: Goal): (xp: Fields) => number | undef
 }
 
 export const readXps = (project: Workspace, sigs: readonly string[]): Promise<Selection> =>
-  Selection.read({ store: project.store, project, history: ({ sig }) => historyOf(project, sig) }, sigs);
+  Selection.read({ store: project.store, project }, sigs);
 
 /** By signature. Lower is better, and an XP that gave no finite number has none. */
 export async function scoresOf(xps: Selection, goal: Goal): Promise<Map<string, number | undefined>> {
-  await xps.loadDigests({ withStreams: false });
+  await xps.loadSummaries({ withStreams: false });
   if (/\binfo\./.test(goal.metric)) await observeJobs(xps, { asks: false });
   const score = scorerOf(goal);
-  return new Map(xps.xps.map((xp) => [xp.sig, score(xp)]));
+  const scoreOf = (xp: Fields): number | undefined => {
+    try {
+      return score(xp);
+    } catch (error) {
+      // The name may mean several curves of this XP. That must not end the pass, and the table says so.
+      if (error instanceof UsageError) return undefined;
+      throw error;
+    }
+  };
+  return new Map(xps.xps.map((xp) => [xp.sig, scoreOf(xp)]));
 }

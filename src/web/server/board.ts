@@ -5,7 +5,6 @@ import { sleep } from "../../base/processes.js";
 import { Progress, type Say } from "../../base/progress.js";
 import { count } from "../../base/text.js";
 import { JobBoard } from "../../library/job-board.js";
-import { historyOf } from "../../library/views.js";
 import type { Workspace } from "../../project/workspace.js";
 import { Selection } from "../../results/selection.js";
 import type { Heading, Status } from "../protocol.js";
@@ -73,11 +72,11 @@ export class Board {
   }
 
   find(sig: string): LiveXp | undefined {
-    return this.xps.find((xp) => xp.stored.sig === sig);
+    return this.xps.find((xp) => xp.sig === sig);
   }
 
   status(): Promise<Status> | undefined {
-    return this.overview?.get(this.xps.map((xp) => xp.stored.sheep.state).join());
+    return this.overview?.get(this.xps.map((xp) => xp.sheep.state).join());
   }
 
   /** How many XPs were asked for. */
@@ -94,7 +93,7 @@ export class Board {
       const troubled = groupBy(this.xps, (xp) => xp.problem);
       const problems = [...troubled].flatMap(([problem, [first, ...others]]) => {
         const rest = others.length > 0 ? ` and ${count(others.length, "other XP")}` : "";
-        return problem ? `The metrics of ${first?.stored.sig}${rest} cannot be read. ${problem}` : [];
+        return problem ? `The metrics of ${first?.sig}${rest} ${problem}` : [];
       });
       const defaults = defaultsOf(this.xps, this.differingKeys, this.explorer);
       const heading = {
@@ -111,26 +110,21 @@ export class Board {
   /** Finds new XPs, and those that were retried or cleared. */
   private async readMembers(say?: Say): Promise<void> {
     const { project, explorer, jobs } = this;
-    const history = ({ sig }: { sig: string }) => historyOf(project, sig);
-    const selection = await Selection.read(
-      { store: project.store, project, history, sheeps: jobs.sheeps },
-      this.targets(),
-      say,
-    );
-    const before = new Map(this.xps.map((xp) => [xp.stored.sig, xp]));
+    const selection = await Selection.read({ store: project.store, project, sheeps: jobs.sheeps }, this.targets(), say);
+    const before = new Map(this.xps.map((xp) => [xp.sig, xp]));
     const xps = selection.xps.map((stored) => {
       const old = before.get(stored.sig);
-      return old && old.stored.entry.stamp === stored.entry.stamp ? old : new LiveXp(stored, project, explorer);
+      return old && old.entry.stamp === stored.entry.stamp ? old : new LiveXp(stored, project, explorer);
     });
     const isSame = xps.length === this.xps.length && xps.every((xp, at) => xp === this.xps[at]);
     if (isSame && selection.problems.join() === this.unreadable.join()) return;
-    await jobs.add(xps.filter((xp) => xp !== before.get(xp.stored.sig)).map((xp) => xp.stored.sig));
+    await jobs.add(xps.filter((xp) => xp !== before.get(xp.sig)).map((xp) => xp.sig));
     [this.xps, this.differingKeys, this.unreadable] = [xps, selection.differingKeys(), selection.problems];
     this.revision++;
   }
 
   private readSearches(): void {
-    if (this.searches.look(new Set(this.xps.map((xp) => xp.stored.sig)))) this.revision++;
+    if (this.searches.look(new Set(this.xps.map((xp) => xp.sig)))) this.revision++;
   }
 
   private async readHistories(xps: readonly LiveXp[], say?: Say): Promise<void> {

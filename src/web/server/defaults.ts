@@ -36,7 +36,7 @@ export function defaultsOf(xps: readonly Fields[], differingKeys: readonly strin
   const few = found.filter((name, at) => at < MOST.metrics || name === main);
   const results = chosen ?? [...few.filter((name) => name !== main), ...(main ? [main] : [])];
   const named = (chosen ?? (main ? [main] : [])).flatMap((text) => (all.includes(text) ? text : fieldsOf(text)));
-  const hasCurve = (name: string): boolean => numeric.includes(name) && xps.some((xp) => xp.curve(name));
+  const hasCurve = (name: string): boolean => numeric.includes(name) && xps.some((xp) => xp.wholeCurve(name));
   const curves = named.filter(hasCurve);
   return {
     columns: [...new Set([...labels, ...keys.slice(0, MOST.settings), ...results])],

@@ -3,11 +3,11 @@ import { stripVTControlCharacters } from "node:util";
 import { readBytes } from "../../base/files.js";
 import { strictJson } from "../../config/json.js";
 import { leaves } from "../../config/value.js";
-import { logOf } from "../../library/views.js";
 import { storedConfig } from "../../project/older-records.js";
 import type { Workspace } from "../../project/workspace.js";
 import type { StoredXp } from "../../results/stored-xp.js";
 import type { Artifact } from "../../store/artifacts.js";
+import { logOf } from "../../view/xp.js";
 import type { ConfigLine, Detail } from "../protocol.js";
 import { reasonIn } from "../sheet.js";
 import { isServable } from "./confine.js";
@@ -42,8 +42,8 @@ function tailOf(project: Workspace, { sheep }: StoredXp, limit: number): Detail[
   return { text: shown.join("\n"), note: bytes.length === 0 ? "The log is empty." : undefined };
 }
 
-export const imagesOf = (project: Workspace, { stored }: LiveXp): Artifact[] =>
-  stored.artifacts().filter(({ type, path }) => type === "image" && isServable(project.store, path));
+export const imagesOf = (project: Workspace, xp: LiveXp): Artifact[] =>
+  xp.artifacts().filter(({ type, path }) => type === "image" && isServable(project.store, path));
 
 /** What an XP's own page shows. `sourceOf` gives the address of an image. */
 export function detailOf(
@@ -51,23 +51,22 @@ export function detailOf(
   xp: LiveXp,
   { logBytes, sourceOf }: { logBytes: number; sourceOf(image: Artifact): string | undefined },
 ): Detail {
-  const { stored } = xp;
-  stored.forgetArtifacts();
+  xp.forgetArtifacts();
   const images = new Set(imagesOf(project, xp));
   return {
-    sig: stored.sig,
-    name: stored.name,
-    state: stored.sheep.state,
+    sig: xp.sig,
+    name: xp.name,
+    state: xp.sheep.state,
     reason: reasonIn(xp),
-    folder: stored.folder,
-    task: stored.entry.details.task,
-    parents: [...(stored.record.parents ?? [])],
-    tags: Object.entries(stored.entry.details.tags ?? {}),
-    config: configOf(project, stored),
+    folder: xp.folder,
+    task: xp.details.task,
+    parents: [...(xp.record.parents ?? [])],
+    tags: Object.entries(xp.details.tags ?? {}),
+    config: configOf(project, xp),
     metrics: xp.names("metric").map((name) => [name, xp.get(name)]),
-    attempts: stored.attempts(),
-    log: tailOf(project, stored, logBytes),
-    artifacts: stored.artifacts().map((artifact) => {
+    attempts: xp.attempts(),
+    log: tailOf(project, xp, logBytes),
+    artifacts: xp.artifacts().map((artifact) => {
       const { name, type } = artifact;
       return { name, type, source: images.has(artifact) ? sourceOf(artifact) : undefined };
     }),

@@ -3,12 +3,12 @@ import { isRecord, isStringList } from "../../base/collections.js";
 import { DoraError } from "../../base/errors.js";
 import { suggestOrList } from "../../base/text.js";
 import { callUser, importUserModule, shownPath, userCodeError } from "../../base/user-code.js";
+import type { Metrics } from "../../history/entry.js";
 import { findScript, isFile } from "../../project/find.js";
 import type { Workspace } from "../../project/workspace.js";
 import { parse } from "../../results/expression.js";
 import type { ResultXp } from "../../results/types.js";
-import type { Metrics } from "../../store/history.js";
-import { checkKeys } from "../../table/columns.js";
+import { checkKeys } from "../../view/columns.js";
 
 /** What `grids/_ui.ts` exports, to choose and reshape the metrics of `dora ui`. */
 export interface UiExplorer {

@@ -1,7 +1,7 @@
 import fs from "node:fs";
 import { numericJson } from "../../config/json.js";
+import { bestPoint, type Curve, lengthOf, pick } from "../../history/curve.js";
 import { SECTIONS } from "../../results/fields.js";
-import { bestStep, isMissing } from "../../results/statistics.js";
 import { curvesOf } from "../curves.js";
 import { hiplotCsv } from "../hiplot.js";
 import type { FrozenXp } from "../protocol.js";
@@ -15,27 +15,32 @@ import type { LiveXp } from "./live-xp.js";
 const MOST = { curveValues: 500_000, imageBytes: 20 * 2 ** 20, logBytes: 4 * 2 ** 20, bytesOfOneLog: 2 ** 16 };
 
 /** The points that first, last, min, max, argmin and argmax depend on. */
-function landmarksOf(curve: readonly unknown[]): FrozenXp["curves"][number][1] {
-  const isThere = (value: unknown): boolean => !isMissing(value);
-  const steps = [curve.findIndex(isThere), curve.findLastIndex(isThere), bestStep(curve, 1), bestStep(curve, -1)];
-  const points = steps.flatMap((step): [number, unknown][] => (step === null || step < 0 ? [] : [[step, curve[step]]]));
-  return { length: curve.length, points };
+function landmarksOf(curve: Curve): Curve {
+  const points = [0, lengthOf(curve) - 1, bestPoint(curve.values, 1), bestPoint(curve.values, -1)];
+  const known = points.flatMap((point) => (point !== undefined && lengthOf(curve) > 0 ? point : []));
+  return pick(
+    curve,
+    [...new Set(known)].sort((a, b) => a - b),
+  );
 }
 
 function freeze(xp: LiveXp, computed: [string, unknown][], hasWholeCurves: boolean): FrozenXp {
   const fields = SECTIONS.flatMap((section) => xp.names(section));
+  const hasOwnClocks = xp.names("metric").some((name) => xp.wholeCurve(name)?.countsApart);
   return {
     fields: [...fields.map((name): [string, unknown] => [name, xp.get(name)]), ...computed],
     curves: xp.names("metric").flatMap((name): FrozenXp["curves"] => {
-      const curve = xp.curve(name);
-      return curve ? [[name, hasWholeCurves ? [...curve] : landmarksOf(curve)]] : [];
+      const curve = xp.wholeCurve(name);
+      // Only a curve with steps of its own is related to the others by time.
+      const kept = curve && { ...curve, times: hasOwnClocks ? curve.times : undefined };
+      return kept ? [[name, hasWholeCurves ? kept : landmarksOf(kept), xp.curve(name)?.length ?? 0]] : [];
     }),
   };
 }
 
 /** One page that needs no server. `notes` say what was left out of it. */
 export function exportHtml({ xps, heading, project }: Board): { text: string; notes: string[] } {
-  const lengths = xps.flatMap((xp) => xp.names("metric").map((name) => xp.curve(name)?.length ?? 0));
+  const lengths = xps.flatMap((xp) => xp.names("metric").map((name) => xp.wholeCurve(name)?.values.length ?? 0));
   const hasWholeCurves = lengths.reduce((sum, length) => sum + length, 0) <= MOST.curveValues;
   const notes = new Set<string>();
   if (!hasWholeCurves)
@@ -63,7 +68,7 @@ export function exportHtml({ xps, heading, project }: Board): { text: string; no
     hasWholeCurves,
     xps: numericJson(xps.map((xp, at) => freeze(xp, computed(xp, at), hasWholeCurves))),
     curves: hasWholeCurves ? [] : heading.metrics.map((metric) => [metric, JSON.stringify(curvesOf(xps, metric))]),
-    details: xps.map((xp) => [xp.stored.sig, numericJson(detailOf(project, xp, { logBytes, sourceOf }))]),
+    details: xps.map((xp) => [xp.sig, numericJson(detailOf(project, xp, { logBytes, sourceOf }))]),
   });
   return { text, notes: [...notes] };
 }

@@ -1,8 +1,8 @@
 import { numericJson, parsePlain } from "../../config/json.js";
+import type { Metrics } from "../../history/entry.js";
 import { pythonOf } from "../../library/python/grid.js";
 import type { Workspace } from "../../project/workspace.js";
 import type { ResultXp } from "../../results/types.js";
-import type { Metrics } from "../../store/history.js";
 
 /** Imports a subclass of `dora.hiplot.HiPlotExplorer`, and gives its `process_history`. */
 export async function loadHiPlotExplorer(

@@ -41,7 +41,7 @@ export const ROUTES: Record<string, (board: Board, query: URLSearchParams) => Re
   "/curves": (board, query) =>
     ifChanged(board, query, () => {
       const sigs = new Set(query.getAll("sig"));
-      const xps = board.xps.filter((xp) => sigs.size === 0 || sigs.has(xp.stored.sig));
+      const xps = board.xps.filter((xp) => sigs.size === 0 || sigs.has(xp.sig));
       return JSON.stringify(curvesOf(xps, query.get("metric") ?? ""));
     }),
 
@@ -54,7 +54,7 @@ export const ROUTES: Record<string, (board: Board, query: URLSearchParams) => Re
     const xp = board.find(query.get("sig") ?? "");
     if (!xp) return absent(query);
     const sourceOf = ({ name, path }: { name: string; path: string }): string => {
-      const image = { token: query.get("token") ?? "", sig: xp.stored.sig, name, at: String(modifiedAt(path)) };
+      const image = { token: query.get("token") ?? "", sig: xp.sig, name, at: String(modifiedAt(path)) };
       return `image?${new URLSearchParams(image)}`;
     };
     return json(numericJson(detailOf(board.project, xp, { logBytes: LOG_BYTES, sourceOf })));

@@ -1,9 +1,9 @@
 import { DoraError } from "../../base/errors.js";
-import { describeSearch } from "../../library/grid-notes.js";
 import { importanceOf } from "../../search/importance.js";
 import { DEFAULT_NAME, parsePoint, spaceOf } from "../../search/options.js";
 import type { SearchRecord } from "../../store/searches.js";
 import type { Store } from "../../store/store.js";
+import { describeSearch } from "../../view/grid-notes.js";
 import type { SearchPlot } from "../protocol.js";
 
 function plotOf(grid: string, record: SearchRecord): SearchPlot {

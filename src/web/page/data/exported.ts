@@ -1,5 +1,6 @@
 import { UsageError } from "../../../base/errors.js";
 import { parsePlain } from "../../../config/json.js";
+import { valuesByEntry } from "../../../history/curve.js";
 import { type Expression, walk } from "../../../results/expression.js";
 import { type Fields, sectionOf } from "../../../results/fields.js";
 import { curvesOf } from "../../curves.js";
@@ -8,24 +9,25 @@ import { sheetOf } from "../../sheet.js";
 import type { Source } from "./source.js";
 
 function thaw(xp: FrozenXp): Fields {
-  const [fields, curves] = [new Map(xp.fields), new Map(xp.curves)];
+  const [fields, curves] = [
+    new Map(xp.fields),
+    new Map(xp.curves.map(([name, curve, entryCount]) => [name, { curve, entryCount }])),
+  ];
   const qualified = (map: ReadonlyMap<string, unknown>, name: string): string =>
     map.has(name) ? name : name.replace(/^(history|stream)\./, "");
   return {
     get: (name) => fields.get(qualified(fields, name)),
     names: (section) => [...fields.keys()].filter((name) => sectionOf(name) === section),
     curve(name) {
-      const curve = curves.get(qualified(curves, name));
-      if (!curve || Array.isArray(curve)) return curve;
-      const values = Array<unknown>(curve.length).fill(null);
-      for (const [step, value] of curve.points) values[step] = value;
-      return values;
+      const known = curves.get(qualified(curves, name));
+      return known && valuesByEntry(known.curve, known.entryCount);
     },
+    wholeCurve: (name, beside) => curves.get(beside ?? qualified(curves, name))?.curve,
   };
 }
 
 const FROM_LANDMARKS = ["first", "last", "min", "max", "argmin", "argmax"];
-const FROM_WHOLE_CURVES = ["mean", "median", "std", "sum", "count", "at", "curve"];
+const FROM_WHOLE_CURVES = ["mean", "median", "std", "sum", "count", "at", "at_step", "recent", "points", "curve"];
 
 /** A thinned curve would give these a wrong answer. */
 function refuseWholeCurves(expression: Expression): void {

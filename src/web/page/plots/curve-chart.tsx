@@ -97,7 +97,7 @@ export function CurveChart({ metric, curves, lines, isAlone, scene, pointed, poi
   const isMean = lines.some((line) => line.spread);
   const caption = [
     isMean ? `${count(lines.length, "mean")} ± 1 standard deviation` : count(lines.length, "curve"),
-    `by step`,
+    `by ${curves.unit}`,
     curves.stride > 1 && `(1 in ${curves.stride} drawn)`,
   ];
   return (
@@ -127,7 +127,7 @@ export function CurveChart({ metric, curves, lines, isAlone, scene, pointed, poi
         )}
         {hovered && (
           <Tooltip x={pointer.x} y={pointer.y}>
-            <strong>{readingOf(hovered, pointer.point)}</strong> at step {steps[pointer.point]}
+            <strong>{readingOf(hovered, pointer.point)}</strong> at {curves.unit} {steps[pointer.point]}
             <p>
               {xp && <span class="sig">{xp.sig}</span>} {hovered.label}
             </p>

@@ -1,5 +1,4 @@
 import uPlot from "uplot";
-import { stepOf } from "../../curves.js";
 import type { Curves } from "../../protocol.js";
 import type { Line } from "../model/lines.js";
 import { strokeFor } from "./strokes.js";
@@ -14,7 +13,7 @@ export class Drawing {
     private readonly isLog: boolean,
   ) {
     const length = lines.reduce((most, { values }) => Math.max(most, values.length), 0);
-    this.steps = Array.from({ length }, (_, point) => stepOf(curves, point));
+    this.steps = curves.steps.slice(0, length);
   }
 
   /** Nothing, where the line has no value that the scale can show. */

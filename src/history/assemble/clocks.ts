@@ -1,0 +1,102 @@
+// Relates the steps and the epochs of one training's curves to each other.
+import { type Curve, countBelow, countUpTo, itemOf, lastOf, lengthOf, stepsOf, wholeEpoch } from "../curve.js";
+import { isCounter } from "../series.js";
+
+type Named = readonly [name: string, curve: Curve];
+
+/** The metric for which `size` is greatest. A counter is taken only if nothing else has a size. */
+export function greatest(curves: Iterable<Named>, size: (curve: Curve, name: string) => number): Named | undefined {
+  const sized = Array.from(curves, (named) => ({ named, size: size(named[1], named[0]) }));
+  const rank = ({ named }: { named: Named }): number => Number(isCounter(named[0]));
+  return sized.filter((item) => item.size > 0).sort((a, b) => rank(a) - rank(b) || b.size - a.size)[0]?.named;
+}
+
+/** Wall times say something only if they differ. */
+export const timesOf = ({ times }: Curve): readonly number[] | undefined =>
+  itemOf(times, 0) < lastOf(times) ? times : undefined;
+
+/** Whether a curve's steps count something coarser than those of `lead`, which is the curve that got furthest. */
+export function countsApart(curve: Curve, lead: Curve): boolean {
+  const [steps, leadSteps, leadTimes] = [stepsOf(curve), stepsOf(lead), timesOf(lead)];
+  if (!steps || !leadSteps || curve === lead) return false;
+  const [last, time] = [lastOf(steps), lastOf(curve.times)];
+  if (leadTimes && time >= itemOf(leadTimes, 0))
+    return itemOf(leadSteps, countUpTo(leadTimes, time) - 1) > 1.5 * last + 1;
+  const countsByOne = steps.length > 1 && itemOf(steps, 0) <= 1 && last - itemOf(steps, 0) === steps.length - 1;
+  return countsByOne && lastOf(leadSteps) > 2 * last;
+}
+
+export const furthest = (curves: Iterable<Named>): Curve | undefined =>
+  greatest(curves, (curve) => lastOf(stepsOf(curve)))?.[1];
+
+/** The curve that best tells which steps are in which epoch. */
+export const calendarOf = (curves: Iterable<Named>): Curve | undefined =>
+  greatest(curves, (curve) => (stepsOf(curve) && curve.epochs && !curve.countsApart ? lengthOf(curve) : 0))?.[1];
+
+export function withClocks(curves: ReadonlyMap<string, Curve>): Map<string, Curve> {
+  const lead = furthest(curves);
+  return new Map(
+    Array.from(curves, ([name, curve]) => [name, { ...curve, countsApart: !!lead && countsApart(curve, lead) }]),
+  );
+}
+
+/** Gives epochs to a curve from a file that names none, and to one whose steps are in truth epochs. */
+function epochsFor(curve: Curve, calendar: Curve | undefined): Curve["epochs"] {
+  const [steps, known] = [stepsOf(curve), calendar?.epochs];
+  if (!steps || !known || !calendar?.steps) return curve.epochs;
+  const lastEpoch = known.findLast(Number.isFinite) ?? Number.NaN;
+  if (curve.countsApart && (steps.length > 1 || !curve.epochs) && lastOf(steps) <= lastEpoch + 2) {
+    // The two may count from 0 and from 1.
+    const lag = itemOf(steps, 0) - wholeEpoch(itemOf(known, 0));
+    const offset = Math.abs(lag) === 1 && itemOf(steps, 0) <= 1 ? lag : 0;
+    return steps.map((step) => step - offset);
+  }
+  const calendarSteps = calendar.steps;
+  return curve.epochs ?? steps.map((step) => itemOf(known, countBelow(calendarSteps, step)));
+}
+
+/** Where the program's epoch counter started again while its steps went on, with what must be added from there. */
+function resetsIn(calendar: Curve | undefined, isFractional: boolean): { steps: number[]; offsets: number[] } {
+  const resets = { steps: [Number.NEGATIVE_INFINITY], offsets: [0] };
+  const epochs = calendar?.epochs ?? [];
+  for (let at = 1; at < epochs.length; at++) {
+    const [before, now] = [itemOf(epochs, at - 1), itemOf(epochs, at)];
+    if (!(now < before)) continue;
+    resets.steps.push(itemOf(calendar?.steps, at - 1));
+    resets.offsets.push(
+      lastOf(resets.offsets) + (isFractional ? wholeEpoch(before) - Math.floor(now) : before - now + 1),
+    );
+  }
+  return resets;
+}
+
+/** What turns the program's number of an epoch into a count from 1. */
+export const epochShift = (first: number, isFractional: boolean): number => (first <= 0 && !isFractional ? 1 : 0);
+
+/** Gives each curve its `epochs` and `trained`, where the training has epochs. Call `withClocks` first. */
+export function withEpochs(
+  curves: ReadonlyMap<string, Curve>,
+  { countsEpochsDone, calendar = calendarOf(curves) }: { countsEpochsDone: boolean; calendar?: Curve | undefined },
+): Map<string, Curve> {
+  const dated = Array.from(curves, ([name, curve]): Named => [name, { ...curve, epochs: epochsFor(curve, calendar) }]);
+  const longest = greatest(dated, (curve) => curve.epochs?.length ?? 0)?.[1];
+  if (!longest) return new Map(dated);
+  const isFractional = countsEpochsDone || dated.some(([, { epochs }]) => epochs?.some((epoch) => epoch % 1 > 0));
+  const counter = curves.get("epoch");
+  const shift = epochShift(
+    itemOf((counter && lengthOf(counter) > 1 ? counter : (calendar ?? longest)).epochs, 0),
+    isFractional,
+  );
+  const resets = resetsIn(calendar, isFractional);
+  const trainedOf = (curve: Curve): Curve["trained"] => {
+    const steps = curve.countsApart ? undefined : stepsOf(curve);
+    let most = Number.NEGATIVE_INFINITY;
+    return curve.epochs?.map((epoch, at) => {
+      if (Number.isNaN(epoch)) return epoch;
+      const offset = steps ? itemOf(resets.offsets, countBelow(resets.steps, itemOf(steps, at)) - 1) : 0;
+      most = Math.max(most, epoch + shift + offset);
+      return most;
+    });
+  };
+  return new Map(dated.map(([name, curve]) => [name, { ...curve, trained: trainedOf(curve), isFractional }]));
+}

@@ -1,0 +1,91 @@
+// Finds metrics in printed lines with no pattern from the user: `loss=0.9`, `val_acc: 0.5`, `Epoch 2/10`.
+import { numberIn } from "./numbers.js";
+import { PrintedReader } from "./printed.js";
+
+const SPLIT = "train|training|val|valid|validation|test|testing|eval|evaluation|dev";
+const NUMBER = String.raw`[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)`;
+/** A number that goes on as a time, a date, a version, a ratio, a thousands group or a unit is no metric. */
+const ENDS_HERE = String.raw`(?![\w]|[:/.-]\d|,\d{3}(?![\d.]))`;
+const NAME = String.raw`(?<![\w./@-])(?:(?<split>${SPLIT})\.? +)?(?:(?<aside>best|min|max) +(?:(?<inner>${SPLIT}) +)?)?(?<name>[a-z][\w./@-]{0,79})`;
+/** It may be quoted, wrapped as in `tensor(0.5)`, or follow a ratio as in `98/100 (98%)`. */
+const VALUE = String.raw`['"]?(?:[a-z][\w.]*\(\[?|\d+/\d+ +\((?=[\d.]+%))?(?<value>${NUMBER})${ENDS_HERE}`;
+const PAIR = new RegExp(String.raw`${NAME}['"]?(?<sign> *[=:]\s*| +)${VALUE}`, "gi");
+
+const counter = (names: string): RegExp =>
+  new RegExp(
+    String.raw`(?<![\w/-]|\b(?:best|per|every|each|max|from|last|total|warmup) )(?:${names})['"]?[\s:=#[('"]*(\d+(?:,\d{3})*(?:\.\d+)?)(?![\w%]|\.\d)`,
+    "i",
+  );
+const COUNTERS = [
+  ["epoch", counter("epoch")],
+  ["step", counter("global[_ ]step|step|iter|iteration")],
+] as const;
+const COUNTER_NAME = /^(epoch|global_step|step|iter|iteration|v_num)$/i;
+
+const METRIC_NAME =
+  /(^|[_./-])(loss(es)?|acc|accuracy|err|error|ppl|perplexity|bpc|bleu|rouge\w*|wer|cer|f1|auc|auroc|m?ap|m?iou|dice|precision|recall|r?mse|mae|nll|psnr|ssim|fid|score|reward|return|top-?[15])($|[\d_./@-])/i;
+/** A line that opens with a split other than training, as in "Test set: loss: 0.3", lends its name to its metrics. */
+const HEADING = new RegExp(
+  String.raw`^[\W\d]*(?:epoch[\W\d]+)?(?!train)(${SPLIT})(?![\w/.-])(?! *[=:]\s*[\d.]+\s*($|,))`,
+  "i",
+);
+const HAS_SPLIT = new RegExp(`(^|[_./-])(${SPLIT})($|[_./-])`, "i");
+const NOT_METRICS = /Namespace\(|Warning:|Error:|^\s*File "|^dora: /;
+
+/** "Loss" and "loss" are one metric, while "mAP" keeps its capitals. */
+const spelt = (word: string): string => (/^[A-Z][^A-Z]*$/.test(word) ? word.toLowerCase() : word);
+
+function pairsIn(line: string): Map<string, number> {
+  const pairs = new Map<string, number>();
+  const heading = HEADING.exec(line)?.[1];
+  for (const { groups = {} } of line.matchAll(PAIR)) {
+    const { split, aside, inner, name = "", sign = "", value = "" } = groups;
+    // Without a sign, or with a bare colon as in cuda:0, only a metric's name makes it one.
+    const isClear = sign.includes("=") || /:\s/.test(sign) || METRIC_NAME.test(name);
+    const number = numberIn(value);
+    if (!isClear || number === undefined || COUNTER_NAME.test(name) || /\.(py|cc?|cpp|h)$/.test(name)) continue;
+    const before = [split ?? (inner || HAS_SPLIT.test(name) ? undefined : heading), aside, inner];
+    const full = [...before.flatMap((word) => word?.toLowerCase() ?? []), spelt(name)].join("_");
+    if (!pairs.has(full)) pairs.set(full, number);
+  }
+  return pairs;
+}
+
+export class AutoReader extends PrintedReader {
+  private lastLine = "";
+  /** Names that were printed once, on a line with nothing else to show that they are metrics. Most are settings. */
+  private readonly inDoubt = new Map<string, { row: number; value: number }>();
+
+  override startAgain(start: number): void {
+    super.startAgain(start);
+    this.inDoubt.clear();
+  }
+
+  protected takeLine(line: string, isRedrawn: boolean): void {
+    if (!/\d|nan|inf/i.test(line) || NOT_METRICS.test(line)) return;
+    const counts = COUNTERS.flatMap(([name, pattern]): [string, number][] => {
+      const text = pattern.exec(line)?.[1];
+      return text ? [[name, Number(text.replaceAll(",", ""))]] : [];
+    });
+    const pairs = pairsIn(line);
+    // A bar is drawn again as time passes, whether or not its values have changed.
+    const text = String([...counts, ...pairs]);
+    if (text === "" || (isRedrawn && text === this.lastLine)) return;
+    this.lastLine = text;
+    this.addLine(Object.fromEntries(counts));
+    const isAboutTraining = counts.length > 0 || [...pairs.keys()].some((name) => METRIC_NAME.test(name));
+    for (const [name, value] of pairs) this.addValue(name, value, isAboutTraining);
+  }
+
+  private addValue(name: string, value: number, isSure: boolean): void {
+    const { series, inDoubt } = this;
+    const first = inDoubt.get(name);
+    if (!isSure && !first && !series.columns.has(name)) {
+      inDoubt.set(name, { row: series.rowCount - 1, value });
+      return;
+    }
+    if (first && !isSure) series.columns.set(name, { rows: [first.row], values: [first.value] });
+    inDoubt.delete(name);
+    series.add(name, value);
+  }
+}

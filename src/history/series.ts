@@ -1,0 +1,133 @@
+// What a reader takes from one file, in the order in which it was logged. Every format fills one of these.
+import { countBelow } from "./curve.js";
+import type { Reader } from "./files/followed-file.js";
+
+/** The values of one metric, each with the number of its row. */
+export interface Column {
+  rows: number[];
+  values: unknown[];
+}
+
+/** These tell where in the training a row stands. As metrics, they say nothing about which points belong together. */
+export const isCounter = (name: string): boolean =>
+  name === "epoch" || name === "step" || name === "global_step" || name === "train/epoch";
+
+/** A row is what was logged together: an event, a line, or an entry. */
+export class Series {
+  rowCount = 0;
+  /** These have NaN, or nothing yet, for a row that does not say. */
+  readonly steps: number[] = [];
+  readonly epochs: number[] = [];
+  readonly times: number[] = [];
+  /** By the name that the program gave. */
+  readonly columns = new Map<string, Column>();
+  /** The row at which each later start of the job began to write. */
+  readonly starts: { start: number; row: number }[] = [];
+  /** Each follows the file's name in a note, as in "is damaged at byte 40". */
+  readonly notes = new Map<string, string>();
+  /** Whether a row that names no epoch belongs to the one named before it. Unless a format knows, the order tells. */
+  namesEpochFirst: boolean | undefined;
+  /** Its epochs say how much training is done, as Hugging Face's do. So epoch 0 comes before any. */
+  countsEpochsDone = false;
+  /** Its steps only count its rows. With "hidden", the program knows nothing of them. */
+  countsRows: "shown" | "hidden" | undefined;
+
+  addRow(step = Number.NaN, epoch = Number.NaN, time = Number.NaN): void {
+    this.rowCount++;
+    if (Number.isFinite(step)) this.note(this.steps, step);
+    if (Number.isFinite(epoch)) this.note(this.epochs, epoch);
+    if (Number.isFinite(time)) this.note(this.times, time);
+  }
+
+  private note(column: number[], value: number): void {
+    while (column.length < this.rowCount - 1) column.push(Number.NaN);
+    column.push(value);
+  }
+
+  column(name: string): Column {
+    let column = this.columns.get(name);
+    if (!column) {
+      column = { rows: [], values: [] };
+      this.columns.set(name, column);
+    }
+    return column;
+  }
+
+  /** Adds a value to the last row. */
+  add(name: string, value: unknown): void {
+    const { rows, values } = this.column(name);
+    if (rows[rows.length - 1] === this.rowCount - 1) values[values.length - 1] = value;
+    else {
+      rows.push(this.rowCount - 1);
+      values.push(value);
+    }
+  }
+
+  /** For formats in which the epoch is a metric like any other. Hugging Face calls it "train/epoch" there. */
+  nameEpoch(name: string, epoch: number): void {
+    if (!Number.isFinite(epoch)) return;
+    this.epochs.length = Math.min(this.epochs.length, this.rowCount - 1);
+    this.note(this.epochs, epoch);
+    if (name !== "epoch") this.add("epoch", epoch);
+    if (name !== "epoch") this.countsEpochsDone = true;
+  }
+
+  /** Of the notes on one topic, only the first is kept. */
+  remark(topic: string, text: string): void {
+    if (!this.notes.has(topic)) this.notes.set(topic, text);
+  }
+
+  /** Keeps the first rows. */
+  truncate(rowCount: number): void {
+    this.rowCount = rowCount;
+    for (const column of [this.steps, this.epochs, this.times]) column.length = Math.min(column.length, rowCount);
+    for (const later of this.starts) later.row = Math.min(later.row, rowCount);
+    for (const [name, column] of this.columns) {
+      const kept = countBelow(column.rows, rowCount);
+      [column.rows.length, column.values.length] = [kept, kept];
+      if (kept === 0) this.columns.delete(name);
+    }
+  }
+}
+
+/** What the readers of all formats share. */
+export abstract class SeriesReader implements Reader {
+  offset = 0;
+
+  constructor(readonly series = new Series()) {}
+
+  abstract readOn(fd: number, size: number): void;
+
+  get hasOpenLine(): boolean {
+    return false;
+  }
+
+  startAgain(start: number): void {
+    this.series.starts.push({ start, row: this.series.rowCount });
+  }
+}
+
+/** A row of one of several series, with the start of the job that wrote it. */
+export interface RowOfPart {
+  part: number;
+  row: number;
+  start: number;
+}
+
+/** Makes one series of several, with its rows in this order. */
+export function mergeSeries(parts: readonly Series[], order: Iterable<RowOfPart>): Series {
+  const merged = new Series();
+  const unread = parts.map(({ columns }) => Array.from(columns, ([name, column]) => ({ name, ...column, next: 0 })));
+  for (const { part, row, start } of order) {
+    const series = parts[part];
+    if (start !== (merged.starts.at(-1)?.start ?? 0)) merged.starts.push({ start, row: merged.rowCount });
+    merged.addRow(series?.steps[row], series?.epochs[row], series?.times[row]);
+    for (const column of unread[part] ?? [])
+      if (column.rows[column.next] === row) merged.add(column.name, column.values[column.next++]);
+  }
+  merged.namesEpochFirst = parts[0]?.namesEpochFirst;
+  return merged;
+}
+
+export const startOfRow = ({ starts }: Series, row: number): number =>
+  starts.findLast((later) => later.row <= row)?.start ?? 0;
