@@ -1,7 +1,7 @@
 // The curves of an XP that `dora fetch` copied. They stand in for the program's own files, which stay on the remote.
 import { isRecord } from "../base/collections.js";
 import { numericJson, parsePlain } from "../config/json.js";
-import { type Curve, valuesByEntry } from "./curve.js";
+import { type Curve, revived, valuesByEntry } from "./curve.js";
 import type { Metrics } from "./entry.js";
 import { readWindow } from "./files/bytes.js";
 import type { Reader } from "./files/followed-file.js";
@@ -55,7 +55,10 @@ export class CopyReader implements Reader {
       return;
     }
     const { length, reach, problem, last } = copy;
-    const [curves, aliases] = [new Map(copy.curves), new Map(copy.aliases)];
+    const [curves, aliases] = [
+      new Map(copy.curves.map(([name, curve]) => [name, revived(curve)])),
+      new Map(copy.aliases),
+    ];
     const byEntry = (name: string): unknown[] | undefined => {
       const curve = curves.get(name);
       return curve && valuesByEntry(curve, length);

@@ -3,18 +3,18 @@
 /** All the columns have the same length, and are in the order of training. */
 export interface Curve {
   /** Mostly numbers. A pushed or printed metric may also be text, a boolean or a list. */
-  readonly values: readonly unknown[];
+  readonly values: Float64Array | readonly unknown[];
   /** The position of each point's entry in the history. */
-  readonly entries: readonly number[];
-  readonly steps?: readonly number[] | undefined;
+  readonly entries: Float64Array;
+  readonly steps?: Float64Array | undefined;
   /** As the program numbers them. NaN stands for an epoch that it has not named yet. */
-  readonly epochs?: readonly number[] | undefined;
+  readonly epochs?: Float64Array | undefined;
   /** The same epochs counted from 1, and on across any reset of the program's counter. They may be fractions. */
-  readonly trained?: readonly number[] | undefined;
+  readonly trained?: Float64Array | undefined;
   /** Its epochs say how much training is done, so a whole number is the end of an epoch. */
   readonly isFractional?: boolean | undefined;
   /** Seconds since 1970. */
-  readonly times?: readonly number[] | undefined;
+  readonly times?: Float64Array | undefined;
   /** Each point has an entry to itself, as in a pushed history. */
   readonly isByRow?: boolean | undefined;
   /** Its steps are not those of the training, as when validation is logged by epoch and the loss by iteration. */
@@ -23,18 +23,30 @@ export interface Curve {
   readonly isEpochOver?: boolean | undefined;
 }
 
-export const NO_POINTS: Curve = { values: [], entries: [] };
+export const NO_POINTS: Curve = { values: [], entries: new Float64Array() };
 
 export const lengthOf = (curve: Curve): number => curve.values.length;
-export const lastOf = (column: readonly number[] | undefined): number => column?.at(-1) ?? Number.NaN;
-export const itemOf = (column: readonly number[] | undefined, at: number): number => column?.[at] ?? Number.NaN;
-export const positions = (length: number): number[] => Array.from({ length }, (_, at) => at);
+export const lastOf = (column: ArrayLike<number> | undefined): number => column?.[column.length - 1] ?? Number.NaN;
+export const itemOf = (column: ArrayLike<number> | undefined, at: number): number => column?.[at] ?? Number.NaN;
+
+export function positions(length: number): Float64Array {
+  const all = new Float64Array(length);
+  for (let at = 0; at < length; at++) all[at] = at;
+  return all;
+}
+
+/** Whether each number is greater than the one before it. */
+export function isRising(column: Float64Array): boolean {
+  let at = 1;
+  while (at < column.length && (column[at] ?? 0) > (column[at - 1] ?? 0)) at++;
+  return at >= column.length && !Number.isNaN(column[0]);
+}
 
 /** A fraction belongs to the epoch that it leads to: 0.5 is in the epoch that ends at 1. */
 export const wholeEpoch = (epoch: number): number => Math.ceil(epoch - 1e-6) || 0;
 
 /** How many items of a sorted column pass a test that holds for a first stretch of it. */
-function countWhile(column: readonly number[], holds: (item: number) => boolean): number {
+function countWhile(column: ArrayLike<number>, holds: (item: number) => boolean): number {
   let [low, high] = [0, column.length];
   while (low < high) {
     const middle = (low + high) >>> 1;
@@ -44,53 +56,61 @@ function countWhile(column: readonly number[], holds: (item: number) => boolean)
   return low;
 }
 
-export const countBelow = (column: readonly number[], limit: number): number =>
+export const countBelow = (column: ArrayLike<number>, limit: number): number =>
   countWhile(column, (item) => item < limit);
-export const countUpTo = (column: readonly number[], limit: number): number =>
+export const countUpTo = (column: ArrayLike<number>, limit: number): number =>
   countWhile(column, (item) => item <= limit);
 
-type Reshape = <T>(column: readonly T[]) => T[];
+const COLUMNS = ["entries", "steps", "epochs", "trained", "times"] as const;
 
-function reshaped(curve: Curve, reshape: Reshape): Curve {
-  const { values, entries, steps, epochs, trained, times } = curve;
-  return {
-    ...curve,
-    values: reshape(values),
-    entries: reshape(entries),
-    steps: steps && reshape(steps),
-    epochs: epochs && reshape(epochs),
-    trained: trained && reshape(trained),
-    times: times && reshape(times),
-    isEpochOver: false,
-  };
+/** A curve with these values, and each of its other columns changed alike. */
+function reshaped(curve: Curve, values: Curve["values"], reshape: (column: Float64Array) => Float64Array): Curve {
+  const columns = COLUMNS.map((key) => [key, curve[key] && reshape(curve[key])]);
+  return { ...curve, ...Object.fromEntries(columns), values };
 }
+
+/** For a curve that has been through JSON, which leaves its columns as plain lists. */
+export const revived = (curve: Curve): Curve => reshaped(curve, curve.values, (column) => Float64Array.from(column));
 
 export function slice(curve: Curve, from: number, to = lengthOf(curve)): Curve {
   if (from === 0 && to >= lengthOf(curve)) return curve;
   const isEpochOver = to >= lengthOf(curve) && curve.isEpochOver;
-  return { ...reshaped(curve, (column) => column.slice(from, to)), isEpochOver };
+  return { ...reshaped(curve, curve.values.slice(from, to), (column) => column.subarray(from, to)), isEpochOver };
+}
+
+/** The items of a column at these positions, or NaN where it has none. */
+export function gather(column: Float64Array, places: Float64Array): Float64Array {
+  const gathered = new Float64Array(places.length);
+  for (let at = 0; at < places.length; at++) gathered[at] = column[(places[at] ?? 0) | 0] ?? Number.NaN;
+  return gathered;
 }
 
 export function pick(curve: Curve, points: readonly number[]): Curve {
-  // The points are positions in the curve, so each column has them.
-  const picked = reshaped(curve, <T>(column: readonly T[]) => points.map((at) => column[at] as T));
+  const places = Float64Array.from(points);
+  const picked = reshaped(
+    curve,
+    points.map((at) => curve.values[at]),
+    (column) => gather(column, places),
+  );
   return { ...picked, isEpochOver: points.at(-1) === lengthOf(curve) - 1 && curve.isEpochOver };
 }
 
 /** The steps are lost unless both have them, and they go on in order. */
 export function concat(first: Curve, second: Curve): Curve {
   if (lengthOf(first) === 0 || lengthOf(second) === 0) return lengthOf(first) === 0 ? second : first;
-  const joined = (key: "steps" | "epochs" | "trained" | "times"): number[] | undefined => {
-    if (!first[key] && !second[key]) return undefined;
-    return [first, second].flatMap((part) => part[key] ?? part.values.map(() => Number.NaN));
+  const joined = (key: (typeof COLUMNS)[number]): Float64Array => {
+    const column = new Float64Array(lengthOf(first) + lengthOf(second)).fill(Number.NaN);
+    column.set(first[key] ?? []);
+    column.set(second[key] ?? [], lengthOf(first));
+    return column;
   };
   return {
     ...second,
-    values: first.values.concat(second.values),
-    entries: first.entries.concat(second.entries),
+    values: [...first.values, ...second.values],
+    entries: joined("entries"),
     steps: lastOf(first.steps) <= itemOf(second.steps, 0) ? joined("steps") : undefined,
-    epochs: joined("epochs"),
-    trained: joined("trained"),
+    epochs: (first.epochs ?? second.epochs) && joined("epochs"),
+    trained: (first.trained ?? second.trained) && joined("trained"),
     times: first.times && second.times && joined("times"),
   };
 }
@@ -100,19 +120,18 @@ export const isStepless = ({ steps }: Curve): boolean =>
   steps !== undefined && steps.length > 1 && steps[0] === 0 && steps.at(-1) === 0;
 
 /** The steps, if the program gave any. */
-export const stepsOf = (curve: Curve): readonly number[] | undefined => (isStepless(curve) ? undefined : curve.steps);
+export const stepsOf = (curve: Curve): Float64Array | undefined => (isStepless(curve) ? undefined : curve.steps);
 
 export interface Axis {
   unit: "step" | "epoch" | "position";
-  xs: readonly number[];
+  xs: Float64Array;
 }
 
 /** Where each point stands: at its step, else at its epoch if no two share one, else at its position from 0. */
 export function axisOf(curve: Curve): Axis {
   const [steps, { epochs }] = [stepsOf(curve), curve];
   if (steps) return { unit: "step", xs: steps };
-  if (epochs?.every((epoch, at) => epoch > (epochs[at - 1] ?? Number.NEGATIVE_INFINITY)))
-    return { unit: "epoch", xs: epochs };
+  if (epochs && isRising(epochs)) return { unit: "epoch", xs: epochs };
   return { unit: "position", xs: curve.isByRow ? curve.entries : positions(lengthOf(curve)) };
 }
 
@@ -130,11 +149,12 @@ export function numberOf(value: unknown): number | undefined {
 }
 
 /** The first point with the least (sign 1) or greatest (sign -1) value. NaN is best only if there is nothing else. */
-export function bestPoint(values: readonly unknown[], sign: 1 | -1): number | undefined {
+export function bestPoint(values: Curve["values"], sign: 1 | -1): number | undefined {
   let best: number | undefined;
   let least = Number.NaN;
   for (let point = 0; point < values.length; point++) {
-    const value = numberOf(values[point]);
+    const item = values[point];
+    const value = typeof item === "number" ? item : numberOf(item);
     if (value === undefined) continue;
     if (best === undefined || sign * value < least || (Number.isNaN(least) && !Number.isNaN(value))) {
       best = point;

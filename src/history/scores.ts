@@ -6,11 +6,11 @@ import { curveNamed, type History } from "./history.js";
 /** Where each point stands, and how many of the first points are at an epoch or a step that is over. */
 interface Places {
   unit: Scores["unit"];
-  xs: readonly number[];
+  xs: Float64Array;
   settled: number;
 }
 
-function placesByEpoch(curve: Curve, trained: readonly number[], isOver: boolean): Places {
+function placesByEpoch(curve: Curve, trained: Float64Array, isOver: boolean): Places {
   const lastNamed = trained.findLastIndex(Number.isFinite);
   const last = itemOf(trained, lastNamed);
   const isLastOver = isOver || curve.isEpochOver || (curve.isFractional && Math.abs(last - wholeEpoch(last)) < 1e-6);
@@ -20,7 +20,7 @@ function placesByEpoch(curve: Curve, trained: readonly number[], isOver: boolean
   return { unit: "epoch", xs: trained, settled };
 }
 
-function placesByStep(xs: readonly number[], isOver: boolean): Places {
+function placesByStep(xs: Float64Array, isOver: boolean): Places {
   // A program that logs several values at each step may log more at the last.
   const hasRepeats = !isOver && xs.some((x, at) => x === xs[at - 1]);
   return { unit: "step", xs, settled: hasRepeats ? xs.indexOf(lastOf(xs)) : xs.length };

@@ -1,11 +1,43 @@
 // What a reader takes from one file, in the order in which it was logged. Every format fills one of these.
-import { countBelow } from "./curve.js";
+
+import { type Curve, countBelow } from "./curve.js";
 import type { Reader } from "./files/followed-file.js";
+import { GrowingColumn } from "./growing-column.js";
 
 /** The values of one metric, each with the number of its row. */
-export interface Column {
-  rows: number[];
-  values: unknown[];
+export class Column {
+  readonly rows = new GrowingColumn();
+  private readonly numbers = new GrowingColumn();
+  /** Takes the place of `numbers` once a value is anything else. */
+  private mixed: unknown[] | undefined;
+
+  get values(): Curve["values"] {
+    return this.mixed ?? this.numbers.numbers;
+  }
+
+  /** For a new row of a metric that has only numbers. */
+  addNumber(row: number, value: number): void {
+    this.rows.push(row);
+    this.numbers.push(value);
+  }
+
+  /** It replaces a value that the row has. No later row may have one. */
+  add(row: number, value: unknown): void {
+    const { rows } = this;
+    const at = rows.at(rows.length - 1) === row ? rows.length - 1 : rows.length;
+    rows.put(at, row);
+    if (typeof value === "number" && !this.mixed) this.numbers.put(at, value);
+    else {
+      this.mixed ??= Array.from(this.numbers.numbers);
+      this.mixed[at] = value;
+    }
+  }
+
+  /** Keeps the values of the rows before this one. */
+  truncate(rowCount: number): void {
+    const kept = countBelow(this.rows.numbers, rowCount);
+    for (const list of [this.rows, this.mixed ?? this.numbers]) list.length = kept;
+  }
 }
 
 /** These tell where in the training a row stands. As metrics, they say nothing about which points belong together. */
@@ -16,9 +48,9 @@ export const isCounter = (name: string): boolean =>
 export class Series {
   rowCount = 0;
   /** These have NaN, or nothing yet, for a row that does not say. */
-  readonly steps: number[] = [];
-  readonly epochs: number[] = [];
-  readonly times: number[] = [];
+  readonly steps = new GrowingColumn();
+  readonly epochs = new GrowingColumn();
+  readonly times = new GrowingColumn();
   /** By the name that the program gave. */
   readonly columns = new Map<string, Column>();
   /** The row at which each later start of the job began to write. */
@@ -33,41 +65,30 @@ export class Series {
   countsRows: "shown" | "hidden" | undefined;
 
   addRow(step = Number.NaN, epoch = Number.NaN, time = Number.NaN): void {
-    this.rowCount++;
-    if (Number.isFinite(step)) this.note(this.steps, step);
-    if (Number.isFinite(epoch)) this.note(this.epochs, epoch);
-    if (Number.isFinite(time)) this.note(this.times, time);
-  }
-
-  private note(column: number[], value: number): void {
-    while (column.length < this.rowCount - 1) column.push(Number.NaN);
-    column.push(value);
+    const row = this.rowCount++;
+    if (Number.isFinite(step)) this.steps.put(row, step);
+    if (Number.isFinite(epoch)) this.epochs.put(row, epoch);
+    if (Number.isFinite(time)) this.times.put(row, time);
   }
 
   column(name: string): Column {
     let column = this.columns.get(name);
     if (!column) {
-      column = { rows: [], values: [] };
+      column = new Column();
       this.columns.set(name, column);
     }
     return column;
   }
 
-  /** Adds a value to the last row. */
-  add(name: string, value: unknown): void {
-    const { rows, values } = this.column(name);
-    if (rows[rows.length - 1] === this.rowCount - 1) values[values.length - 1] = value;
-    else {
-      rows.push(this.rowCount - 1);
-      values.push(value);
-    }
+  /** Adds a value to a row, after which the metric must have none. */
+  add(name: string, value: unknown, row = this.rowCount - 1): void {
+    this.column(name).add(row, value);
   }
 
   /** For formats in which the epoch is a metric like any other. Hugging Face calls it "train/epoch" there. */
   nameEpoch(name: string, epoch: number): void {
     if (!Number.isFinite(epoch)) return;
-    this.epochs.length = Math.min(this.epochs.length, this.rowCount - 1);
-    this.note(this.epochs, epoch);
+    this.epochs.put(this.rowCount - 1, epoch);
     if (name !== "epoch") this.add("epoch", epoch);
     if (name !== "epoch") this.countsEpochsDone = true;
   }
@@ -83,9 +104,8 @@ export class Series {
     for (const column of [this.steps, this.epochs, this.times]) column.length = Math.min(column.length, rowCount);
     for (const later of this.starts) later.row = Math.min(later.row, rowCount);
     for (const [name, column] of this.columns) {
-      const kept = countBelow(column.rows, rowCount);
-      [column.rows.length, column.values.length] = [kept, kept];
-      if (kept === 0) this.columns.delete(name);
+      column.truncate(rowCount);
+      if (column.rows.length === 0) this.columns.delete(name);
     }
   }
 }
@@ -117,13 +137,15 @@ export interface RowOfPart {
 /** Makes one series of several, with its rows in this order. */
 export function mergeSeries(parts: readonly Series[], order: Iterable<RowOfPart>): Series {
   const merged = new Series();
-  const unread = parts.map(({ columns }) => Array.from(columns, ([name, column]) => ({ name, ...column, next: 0 })));
+  const unread = parts.map(({ columns }) =>
+    Array.from(columns, ([name, { rows, values }]) => ({ name, rows, values, next: 0 })),
+  );
   for (const { part, row, start } of order) {
     const series = parts[part];
     if (start !== (merged.starts.at(-1)?.start ?? 0)) merged.starts.push({ start, row: merged.rowCount });
-    merged.addRow(series?.steps[row], series?.epochs[row], series?.times[row]);
+    merged.addRow(series?.steps.at(row), series?.epochs.at(row), series?.times.at(row));
     for (const column of unread[part] ?? [])
-      if (column.rows[column.next] === row) merged.add(column.name, column.values[column.next++]);
+      if (column.rows.at(column.next) === row) merged.add(column.name, column.values[column.next++]);
   }
   merged.namesEpochFirst = parts[0]?.namesEpochFirst;
   return merged;

@@ -1,6 +1,6 @@
 // What tables and most queries need of a history, which is little enough to cache for 100,000 XPs.
 import { epochShift } from "./assemble/clocks.js";
-import { bestPoint } from "./curve.js";
+import { bestPoint, type Curve } from "./curve.js";
 import { eachValue, type Metrics } from "./entry.js";
 import { type Aliases, EMPTY_HISTORY, type History, meaningsOf, NO_ALIASES, type Reach } from "./history.js";
 
@@ -31,7 +31,7 @@ export interface Summary {
 export type Provenance = Pick<Summary, "revision" | "isPushed">;
 
 export function summaryOf(history: History, provenance: Provenance): Summary {
-  const each = (sumUp: (values: readonly unknown[]) => unknown): Map<string, unknown> =>
+  const each = (sumUp: (values: Curve["values"]) => unknown): Map<string, unknown> =>
     new Map(Array.from(history.curves, ([name, { values }]) => [name, sumUp(values) ?? null]));
   const best = (sign: 1 | -1): Map<string, unknown> => each((values) => values[bestPoint(values, sign) ?? -1]);
   const { length: epochs, reach, aliases, problem } = history;

@@ -26,8 +26,8 @@ function ordering(test: (a: number | bigint | string, b: number | bigint | strin
 function arithmetic(operate: (a: number, b: number) => number): Operation {
   const apply: Operation = (a, b) => {
     if (isCurve(a) && isCurve(b)) return combined(a, b, apply);
-    if (isCurve(a)) return asCurve({ ...a, values: a.values.map((item) => apply(item, b)) });
-    if (isCurve(b)) return asCurve({ ...b, values: b.values.map((item) => apply(a, item)) });
+    if (isCurve(a)) return asCurve({ ...a, values: Array.from(a.values, (item) => apply(item, b)) });
+    if (isCurve(b)) return asCurve({ ...b, values: Array.from(b.values, (item) => apply(a, item)) });
     if (Array.isArray(a)) return a.map((item, step) => apply(item, Array.isArray(b) ? b[step] : b));
     if (Array.isArray(b)) return b.map((item) => apply(a, item));
     const [x, y] = [numberOf(a), numberOf(b)];

@@ -6,13 +6,13 @@ export class Line {
   constructor(
     readonly values: readonly unknown[],
     /** Where each value stands. Absent if only its position tells. */
-    readonly places: Partial<Record<"step" | "epoch" | "any", readonly number[]>>,
+    readonly places: Partial<Record<"step" | "epoch" | "any", Float64Array>>,
     /** Whether it shows as pairs of a step and a value. */
     readonly isPairs: boolean,
   ) {}
 }
 
-export const lineOfPoints = (curve: Curve): Line => new Line(curve.values, { any: axisOf(curve).xs }, true);
+export const lineOfPoints = (curve: Curve): Line => new Line([...curve.values], { any: axisOf(curve).xs }, true);
 
 /** `values` has one for each entry. `counters` are the history's own curves `epoch` and `step`, where it has them. */
 export function lineOfEntries(
@@ -20,9 +20,9 @@ export function lineOfEntries(
   curve: Curve,
   counters: readonly (Curve | undefined)[],
 ): Line {
-  const byEntry = (columnOf: (curve: Curve) => readonly number[] | undefined): number[] | undefined => {
+  const byEntry = (columnOf: (curve: Curve) => Float64Array | undefined): Float64Array | undefined => {
     if (!columnOf(curve)) return undefined;
-    const places = values.map(() => Number.NaN);
+    const places = new Float64Array(values.length).fill(Number.NaN);
     for (const known of [...counters, curve]) {
       const column = known && (known === curve || !curve.countsApart) ? columnOf(known) : undefined;
       for (const [point, entry] of column && known ? known.entries.entries() : [])
@@ -37,14 +37,14 @@ export function lineOfEntries(
   return new Line(values, { epoch: curve.isByRow && !isOneEach && step ? undefined : epoch, step }, false);
 }
 
-const areSame = (a: readonly number[], b: readonly number[]): boolean =>
+const areSame = (a: Float64Array, b: Float64Array): boolean =>
   a.every((x, at) => at >= b.length || Object.is(x, b[at]));
 
 /** For each place in turn, the value of each line there, or undefined. The last value at a place counts. */
 export function linedUp(lines: readonly Line[]): { x: number; values: unknown[] }[] {
   const unit = (["any", "epoch", "step"] as const).find((name) => lines.every(({ places }) => places[name]));
-  const columns = lines.map(({ places }) => (unit && places[unit]) || []);
-  const longest = columns.reduce((a, b) => (b.length > a.length ? b : a), []);
+  const columns = lines.map(({ places }) => (unit && places[unit]) || new Float64Array());
+  const longest = columns.reduce((a, b) => (b.length > a.length ? b : a), new Float64Array());
   if (!unit || columns.every((column) => areSame(column, longest))) {
     const length = lines.reduce((most, { values }) => Math.max(most, values.length), 0);
     return Array.from({ length }, (_, at) => ({ x: longest[at] ?? at, values: lines.map(({ values }) => values[at]) }));

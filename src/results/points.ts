@@ -27,14 +27,11 @@ export function curveFrom(value: unknown): Curve {
   if (isCurve(value)) return value;
   const items = Array.isArray(value) ? value : [value];
   const entries = positions(items.length).filter((at) => items[at] !== null && items[at] !== undefined);
-  return { values: entries.map((at) => items[at]), entries, isByRow: true };
+  return { values: Array.from(entries, (at) => items[at]), entries, isByRow: true };
 }
 
 type Range = readonly [from: number, to: number];
-const rangeAt = (column: readonly number[], value: number): Range => [
-  countBelow(column, value),
-  countUpTo(column, value),
-];
+const rangeAt = (column: Float64Array, value: number): Range => [countBelow(column, value), countUpTo(column, value)];
 
 /** Pairs points that share a step or an epoch: in their order if both have as many, and otherwise the last with the last. */
 function byOccurrence(point: number, [from, to]: Range, [otherFrom, otherTo]: Range): number | undefined {
@@ -43,7 +40,7 @@ function byOccurrence(point: number, [from, to]: Range, [otherFrom, otherTo]: Ra
 }
 
 /** The point of a range that is nearest to a step, or the earlier of two. */
-function nearest(steps: readonly number[], [from, to]: Range, step: number): number {
+function nearest(steps: Float64Array, [from, to]: Range, step: number): number {
   const after = Math.min(Math.max(countBelow(steps, step), from), to - 1);
   return after > from && step - itemOf(steps, after - 1) <= itemOf(steps, after) - step ? after - 1 : after;
 }
@@ -52,7 +49,7 @@ function nearest(steps: readonly number[], [from, to]: Range, step: number): num
 export function matchIn(other: Curve, curve: Curve, point: number): number | undefined {
   const isSameClock = !!other.countsApart === !!curve.countsApart;
   const [steps, otherSteps] = isSameClock ? [stepsOf(curve), stepsOf(other)] : [];
-  const sharing = (own: readonly number[], theirs: readonly number[]): [Range, Range] => [
+  const sharing = (own: Float64Array, theirs: Float64Array): [Range, Range] => [
     rangeAt(own, itemOf(own, point)),
     rangeAt(theirs, itemOf(own, point)),
   ];
@@ -85,7 +82,7 @@ function followingAtOnce(other: Curve, curve: Curve, point: number): number | un
 /** Combines two curves at the points of the one with fewer. */
 export function combined(a: Curve, b: Curve, combine: (a: unknown, b: unknown) => unknown): Curve {
   const [sparse, dense] = lengthOf(a) <= lengthOf(b) ? [a, b] : [b, a];
-  const pairs = sparse.values.flatMap((own, point) => {
+  const pairs = [...sparse.values].flatMap((own, point) => {
     const match = matchIn(dense, sparse, point);
     const value =
       match === undefined ? null : sparse === a ? combine(own, dense.values[match]) : combine(dense.values[match], own);
@@ -102,5 +99,5 @@ export function combined(a: Curve, b: Curve, combine: (a: unknown, b: unknown) =
 
 export function pairsOf(curve: Curve): [x: number, value: unknown][] {
   const { xs } = axisOf(curve);
-  return curve.values.map((value, point) => [itemOf(xs, point), value]);
+  return Array.from(curve.values, (value, point) => [itemOf(xs, point), value]);
 }

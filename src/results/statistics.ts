@@ -37,7 +37,7 @@ export const REDUCERS: Readonly<Record<string, Reducer>> = {
 };
 
 /** Reduces the numbers among `values`, or gives null if there are none. */
-export function reduce(reducer: Reducer, values: readonly unknown[], skipNan = false): unknown {
+export function reduce(reducer: Reducer, values: Iterable<unknown>, skipNan = false): unknown {
   const numbers: number[] = [];
   for (const value of values) {
     const number = numberOf(value);

@@ -112,7 +112,7 @@ export class GridHealth implements Health {
     if ((statOf(folder.historyPath)?.size ?? 0) > MOST_BYTES) return [];
     try {
       const values = curveNamed(readHistory(this.project, folder), metric)?.values ?? [];
-      return values.filter((value) => typeof value === "number");
+      return [...values].filter((value) => typeof value === "number");
     } catch (error) {
       // Jobs are running by now, and the row's summary reports what cannot be read.
       if (error instanceof DoraError) return [];

@@ -7,7 +7,7 @@ const POINTS = 100_000;
 const POINTS_PER_CURVE = { least: 50, most: 2000 };
 
 /** Each step has the curve's last value since the step before, so that a metric logged rarely is not lost. */
-function valuesAt(steps: readonly number[], { values }: Curve, xs: readonly number[]): (number | null)[] {
+function valuesAt(steps: readonly number[], { values }: Curve, xs: Float64Array): (number | null)[] {
   const thinned = new Array<number | null>(xs.length && countBelow(steps, itemOf(xs, xs.length - 1)) + 1).fill(null);
   for (let [point, slot] = [0, 0]; point < xs.length; point++) {
     while (itemOf(steps, slot) < itemOf(xs, point)) slot++;
@@ -28,7 +28,7 @@ export function curvesOf(xps: readonly Fields[], metric: string): Curves {
   const distinct = new Set<number>();
   for (const { xs } of drawn) for (const x of xs) distinct.add(x);
   const sorted = Float64Array.from(distinct).sort();
-  const all = isIn("position") ? positions((sorted.at(-1) ?? -1) + 1) : [...sorted];
+  const all = [...(isIn("position") ? positions((sorted.at(-1) ?? -1) + 1) : sorted)];
   const points = Math.min(POINTS_PER_CURVE.most, Math.max(POINTS_PER_CURVE.least, POINTS / xps.length));
   const stride = Math.max(1, Math.ceil(all.length / points));
   const steps = all.filter((_, at) => at % stride === 0 || at === all.length - 1);

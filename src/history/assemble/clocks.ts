@@ -12,7 +12,7 @@ export function greatest(curves: Iterable<Named>, size: (curve: Curve, name: str
 }
 
 /** Wall times say something only if they differ. */
-export const timesOf = ({ times }: Curve): readonly number[] | undefined =>
+export const timesOf = ({ times }: Curve): Float64Array | undefined =>
   itemOf(times, 0) < lastOf(times) ? times : undefined;
 
 /** Whether a curve's steps count something coarser than those of `lead`, which is the curve that got furthest. */
@@ -55,12 +55,18 @@ function epochsFor(curve: Curve, calendar: Curve | undefined): Curve["epochs"] {
   return curve.epochs ?? steps.map((step) => itemOf(known, countBelow(calendarSteps, step)));
 }
 
-/** Where the program's epoch counter started again while its steps went on, with what must be added from there. */
-function resetsIn(calendar: Curve | undefined, isFractional: boolean): { steps: number[]; offsets: number[] } {
+/** The steps after which the program's epoch counter started again, each with what must be added from there. */
+interface Resets {
+  steps: number[];
+  offsets: number[];
+}
+
+function resetsIn(calendar: Curve | undefined, isFractional: boolean): Resets {
   const resets = { steps: [Number.NEGATIVE_INFINITY], offsets: [0] };
-  const epochs = calendar?.epochs ?? [];
+  const epochs = calendar?.epochs ?? new Float64Array();
   for (let at = 1; at < epochs.length; at++) {
-    const [before, now] = [itemOf(epochs, at - 1), itemOf(epochs, at)];
+    const before = epochs[at - 1] ?? 0;
+    const now = epochs[at] ?? 0;
     if (!(now < before)) continue;
     resets.steps.push(itemOf(calendar?.steps, at - 1));
     resets.offsets.push(
@@ -68,6 +74,29 @@ function resetsIn(calendar: Curve | undefined, isFractional: boolean): { steps: 
     );
   }
   return resets;
+}
+
+function hasFractions(epochs: Float64Array | undefined): boolean {
+  for (let at = 0; epochs && at < epochs.length; at++) if (Math.floor(epochs[at] ?? 0) < (epochs[at] ?? 0)) return true;
+  return false;
+}
+
+/** An epoch is never less than the one before it, since the step decides the order. */
+function trainedOf(
+  { epochs }: Curve,
+  steps: Float64Array | undefined,
+  shift: number,
+  resets: Resets,
+): Float64Array | undefined {
+  if (!epochs) return undefined;
+  const trained = new Float64Array(epochs.length);
+  for (let at = 0, reset = 0, most = Number.NEGATIVE_INFINITY; at < epochs.length; at++) {
+    while (steps && reset + 1 < resets.steps.length && itemOf(resets.steps, reset + 1) < itemOf(steps, at)) reset++;
+    const epoch = (epochs[at] ?? 0) + shift + (resets.offsets[reset] ?? 0);
+    if (epoch > most) most = epoch;
+    trained[at] = Number.isNaN(epoch) ? epoch : most;
+  }
+  return trained;
 }
 
 /** What turns the program's number of an epoch into a count from 1. */
@@ -81,22 +110,16 @@ export function withEpochs(
   const dated = Array.from(curves, ([name, curve]): Named => [name, { ...curve, epochs: epochsFor(curve, calendar) }]);
   const longest = greatest(dated, (curve) => curve.epochs?.length ?? 0)?.[1];
   if (!longest) return new Map(dated);
-  const isFractional = countsEpochsDone || dated.some(([, { epochs }]) => epochs?.some((epoch) => epoch % 1 > 0));
+  const isFractional = countsEpochsDone || hasFractions(longest.epochs);
   const counter = curves.get("epoch");
   const shift = epochShift(
     itemOf((counter && lengthOf(counter) > 1 ? counter : (calendar ?? longest)).epochs, 0),
     isFractional,
   );
   const resets = resetsIn(calendar, isFractional);
-  const trainedOf = (curve: Curve): Curve["trained"] => {
-    const steps = curve.countsApart ? undefined : stepsOf(curve);
-    let most = Number.NEGATIVE_INFINITY;
-    return curve.epochs?.map((epoch, at) => {
-      if (Number.isNaN(epoch)) return epoch;
-      const offset = steps ? itemOf(resets.offsets, countBelow(resets.steps, itemOf(steps, at)) - 1) : 0;
-      most = Math.max(most, epoch + shift + offset);
-      return most;
-    });
+  const counted = (curve: Curve): Curve => {
+    const trained = trainedOf(curve, curve.countsApart ? undefined : stepsOf(curve), shift, resets);
+    return { ...curve, trained, isFractional };
   };
-  return new Map(dated.map(([name, curve]) => [name, { ...curve, trained: trainedOf(curve), isFractional }]));
+  return new Map(dated.map(([name, curve]) => [name, counted(curve)]));
 }

@@ -1,10 +1,25 @@
 // The entries of a history whose program pushed none: one for each epoch, or else for each step.
+
 import { isRecord } from "../../base/collections.js";
-import { type Curve, itemOf, lastOf, lengthOf, positions, stepsOf, valuesByEntry, wholeEpoch } from "../curve.js";
+import {
+  type Curve,
+  countUpTo,
+  isRising,
+  itemOf,
+  lastOf,
+  lengthOf,
+  pick,
+  positions,
+  stepsOf,
+  valuesByEntry,
+  wholeEpoch,
+} from "../curve.js";
 import type { Metrics } from "../entry.js";
+import { GrowingColumn } from "../growing-column.js";
 import type { Reach } from "../history.js";
 
 const MOST_LEVELS = 16;
+const MOST_COMPARED = 8;
 
 /** A name as fields spell it: "val/loss" is "val.loss". */
 export const dotted = (name: string): string => (name.includes("/") ? name.split("/").filter(Boolean).join(".") : name);
@@ -28,22 +43,41 @@ export function nested(row: ReadonlyMap<string, unknown>): Metrics {
   return entry;
 }
 
+function areEqual(a: Float64Array, b: Float64Array): boolean {
+  let same = 0;
+  if (a.length === b.length) while (same < a.length && a[same] === b[same]) same++;
+  return a.length === b.length && same === a.length;
+}
+
 /** The distinct numbers of two sorted columns, in order. */
-export function union(a: readonly number[], b: readonly number[]): number[] {
-  const all: number[] = [];
-  for (let [inA, inB] = [0, 0]; inA < a.length || inB < b.length; ) {
-    const takesA = inB >= b.length || itemOf(a, inA) <= itemOf(b, inB);
-    const next = takesA ? itemOf(a, inA++) : itemOf(b, inB++);
-    if (next !== all[all.length - 1]) all.push(next);
+function union(a: Float64Array, b: Float64Array): Float64Array {
+  if (a.length === 0 && isRising(b)) return b;
+  const all = new GrowingColumn();
+  for (let inA = 0, inB = 0, last = Number.NaN; inA < a.length || inB < b.length; ) {
+    const takesA = inB >= b.length || (inA < a.length && (a[inA] ?? 0) <= (b[inB] ?? 0));
+    const next = (takesA ? a[inA++] : b[inB++]) ?? 0;
+    if (next !== last) all.push(next);
+    last = next;
   }
-  return all;
+  return all.numbers;
+}
+
+/** The position in `all` of each key. */
+function placesIn(all: Float64Array, keys: Float64Array): Float64Array {
+  const places = new Float64Array(keys.length);
+  for (let at = 0, entry = 0; at < keys.length; at++) {
+    while (entry + 1 < all.length && (all[entry] ?? 0) < (keys[at] ?? 0)) entry++;
+    places[at] = entry;
+  }
+  return places;
 }
 
 /** A point whose epoch has not been named shows in the next one that has, or in the last. */
-function epochKeys({ trained, values }: Curve, lastEpoch: number): number[] {
-  const keys = new Array<number>(values.length);
-  for (let [at, next] = [values.length - 1, lastEpoch]; at >= 0; at--) {
-    if (!Number.isNaN(itemOf(trained, at))) next = wholeEpoch(itemOf(trained, at));
+function epochKeys({ trained, values }: Curve, lastEpoch: number): Float64Array {
+  const keys = new Float64Array(values.length).fill(lastEpoch);
+  for (let at = keys.length - 1, next = lastEpoch; trained && at >= 0; at--) {
+    const epoch = trained[at] ?? Number.NaN;
+    if (!Number.isNaN(epoch)) next = wholeEpoch(epoch);
     keys[at] = next;
   }
   return keys;
@@ -52,53 +86,56 @@ function epochKeys({ trained, values }: Curve, lastEpoch: number): number[] {
 /** Gives each curve its `entries`, and adds the curves `epoch` and `step`, with the last of each entry. */
 export function withEntries(given: ReadonlyMap<string, Curve>): { curves: Map<string, Curve>; length: number } {
   const { epoch: lastEpoch } = reachOf(given.values());
+  // Metrics that were logged together have the same keys, and share the work on them.
+  const distinct: Float64Array[] = [];
   const keyed = Array.from(given, ([name, curve]) => {
-    const keys =
+    const own =
       lastEpoch === undefined ? (curve.steps ?? positions(lengthOf(curve))) : epochKeys(curve, wholeEpoch(lastEpoch));
+    const keys = distinct.slice(-MOST_COMPARED).find((other) => areEqual(other, own)) ?? own;
+    if (keys === own && !distinct.includes(own)) distinct.push(own);
     return { name, curve, keys };
   });
-  const all = keyed.reduce((sofar: number[], { keys }) => union(sofar, keys), []);
-  const placed = keyed.map(({ name, curve, keys }): [string, Curve] => {
-    let entry = 0;
-    const entries = keys.map((key) => {
-      while (itemOf(all, entry) < key) entry++;
-      return entry;
-    });
-    return [name, { ...curve, entries }];
-  });
-  const counters = countersOf(placed, all.length).filter(([name]) => name === "epoch" || !given.has(name));
+  const all = distinct.reduce(union, new Float64Array());
+  const places = new Map(distinct.map((keys) => [keys, placesIn(all, keys)]));
+  const placed = keyed.map(({ name, curve, keys }): [string, Curve] => [
+    name,
+    { ...curve, entries: places.get(keys) ?? keys },
+  ]);
+  const hasSteps = placed.some(([, { steps }]) => steps);
+  const byStep: [string, Curve][] = hasSteps
+    ? [["step", { values: all, steps: all, entries: places.get(all) ?? positions(all.length) }]]
+    : [];
+  const counters = (lastEpoch === undefined ? byStep : countersOf(placed, all.length)).filter(
+    ([name]) => name === "epoch" || !given.has(name),
+  );
   const metrics = placed.filter(([name]) => name !== "epoch");
   metrics.sort(([, a], [, b]) => itemOf(a.entries, 0) - itemOf(b.entries, 0));
   return { curves: new Map([...counters, ...metrics]), length: all.length };
 }
 
+/** The curves `epoch` and `step` of a history with epochs. Each has the greatest that a metric has at its end of an entry. */
 function countersOf(curves: readonly [string, Curve][], length: number): [string, Curve][] {
-  const latest = (columnOf: (curve: Curve) => readonly number[] | undefined): number[] | undefined => {
-    let byEntry: number[] | undefined;
+  const latest = (columnOf: (curve: Curve) => Float64Array | undefined): Float64Array => {
+    const byEntry = new Float64Array(length).fill(Number.NaN);
     for (const [, curve] of curves) {
-      const column = columnOf(curve);
-      if (!column) continue;
-      byEntry ??= new Array<number>(length).fill(Number.NaN);
-      for (let at = 0; at < column.length; at++) {
-        const [entry, value] = [itemOf(curve.entries, at), itemOf(column, at)];
-        if (!(itemOf(byEntry, entry) >= value) && !Number.isNaN(value)) byEntry[entry] = value;
+      const [column, { entries }] = [columnOf(curve), curve];
+      for (let first = 0, end = 0; column && first < column.length; first = end) {
+        const entry = itemOf(entries, first);
+        end = countUpTo(entries, entry);
+        const value = column.subarray(first, end).findLast(Number.isFinite);
+        if (value !== undefined && !(itemOf(byEntry, entry) >= value)) byEntry[entry] = value;
       }
     }
     return byEntry;
   };
   const [epochs, trained] = [latest((curve) => curve.epochs), latest((curve) => curve.trained)];
-  const steps = latest((curve) => (curve.countsApart && epochs ? undefined : curve.steps));
-  const counter = (values: number[]): Curve => {
-    const isWhole = (column: number[] | undefined): boolean => !column?.some(Number.isNaN);
-    const entries = positions(length);
-    if (isWhole(values)) return { values, entries, steps: isWhole(steps) ? steps : undefined, epochs, trained };
-    const known = entries.filter((entry) => !Number.isNaN(values[entry]));
-    const [own, done] = [values, trained].map((column) => column && known.map((entry) => itemOf(column, entry)));
-    return { values: own ?? [], entries: known, trained: done };
-  };
-  return Object.entries({ epoch: epochs, step: steps }).flatMap(([name, values]) =>
-    values ? [[name, counter(values)]] : [],
-  );
+  const steps = latest((curve) => (curve.countsApart ? undefined : curve.steps));
+  const isFractional = curves.some(([, curve]) => curve.isFractional);
+  return Object.entries({ epoch: epochs, step: steps }).flatMap(([name, values]): [string, Curve][] => {
+    const known = [...values.keys()].filter((entry) => !Number.isNaN(values[entry]));
+    const curve = pick({ values, entries: positions(length), steps, epochs, trained, isFractional }, known);
+    return known.length > 0 ? [[name, curve.steps?.includes(Number.NaN) ? { ...curve, steps: undefined } : curve]] : [];
+  });
 }
 
 export function reachOf(curves: Iterable<Curve>): Reach {
@@ -116,7 +153,7 @@ export function reachOf(curves: Iterable<Curve>): Reach {
 /** In these two, `curves` are by the names that the program gave, with their slashes. */
 export function entriesOf(curves: ReadonlyMap<string, Curve>, length: number): Metrics[] {
   const columns = Array.from(curves, ([name, curve]) => [name, valuesByEntry(curve, length)] as const);
-  return positions(length).map((entry) =>
+  return Array.from(positions(length), (entry) =>
     nested(new Map(columns.flatMap(([name, values]) => (values[entry] === null ? [] : [[name, values[entry]]])))),
   );
 }

@@ -68,7 +68,10 @@ export function oneAfterAnother(first: History, second: History): History {
   for (const [name, curve] of second.curves) {
     const [before, entries] = [first.curves.get(name), curve.entries.map((entry) => first.length + entry)];
     // Two sources count their steps in their own ways.
-    const both = before && { values: [...before.values, ...curve.values], entries: [...before.entries, ...entries] };
+    const both = before && {
+      values: [...before.values, ...curve.values],
+      entries: Float64Array.from([...before.entries, ...entries]),
+    };
     curves.set(name, both ?? { ...curve, entries });
   }
   return {

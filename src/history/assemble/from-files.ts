@@ -31,8 +31,8 @@ const hasRandomName = ({ format }: MetricFile): boolean => format === "wandb" ||
 
 function ageOf(file: MetricFile): number {
   // A trainer's final state may be older than a checkpoint of the run that carried on from it.
-  if (file.format === "trainer") return lastOf(file.series.steps) || 0;
-  return hasRandomName(file) ? (file.series.times.find(Number.isFinite) ?? 0) : openedAt(file);
+  if (file.format === "trainer") return lastOf(file.series.steps.numbers) || 0;
+  return hasRandomName(file) ? (file.series.times.numbers.find(Number.isFinite) ?? 0) : openedAt(file);
 }
 
 /** Oldest first, with each run of MLflow as one file, and the runs with random names numbered from run0. */

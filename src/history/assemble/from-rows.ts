@@ -1,5 +1,5 @@
 // The history of one series in which each row is an entry: what a program pushed, a hook gave, or a pattern matched.
-import { type Curve, countBelow, lengthOf, NO_POINTS, positions, valuesByEntry } from "../curve.js";
+import { type Curve, countBelow, lengthOf, NO_POINTS, pick, positions, valuesByEntry } from "../curve.js";
 import type { Metrics } from "../entry.js";
 import { addEntry } from "../formats/pushed.js";
 import { type History, NO_ALIASES, problemFrom } from "../history.js";
@@ -47,7 +47,7 @@ export function historyFromPushed(series: Series, entries: Entries): History {
     lastEntry: () => entries.last ?? entries.all().at(-1) ?? {},
     byEntry(name) {
       const column = series.columns.get(name);
-      return column && valuesByEntry({ values: column.values, entries: column.rows }, length);
+      return column && valuesByEntry({ values: column.values, entries: column.rows.numbers }, length);
     },
     reach: reachWith(training.curves.values(), length),
     problem: problemFrom([...(entries.problem ? [entries.problem] : []), ...training.notes]),
@@ -70,15 +70,18 @@ export function historyFromLines(series: Series): History {
   const rows = bounds.slice(1).flatMap((to, at) => {
     const from = bounds[at] ?? 0;
     const end = to === series.rowCount ? to - from : isKept.subarray(from, to).lastIndexOf(1) + 1;
-    return positions(end).map((row) => from + row);
+    return Array.from(positions(end), (row) => from + row);
   });
   const entryOf = (row: number): number => Math.min(countBelow(rows, row), rows.length - 1);
   const keptRows = new Set(rows);
   const lines = new Map<string, Curve>();
   for (const [name, column] of series.columns) {
-    const points = positions(column.rows.length).filter((at) => keptRows.has(column.rows[at] ?? -1));
-    const entries = points.map((at) => entryOf(column.rows[at] ?? 0));
-    if (points.length > 0) lines.set(name, { values: points.map((at) => column.values[at]), entries });
+    const all = { values: column.values, entries: column.rows.numbers };
+    const kept = pick(
+      all,
+      [...all.entries.keys()].filter((at) => keptRows.has(column.rows.at(at))),
+    );
+    if (lengthOf(kept) > 0) lines.set(name, { ...kept, entries: kept.entries.map(entryOf) });
   }
   const named = Array.from(curves, ([name, curve]): [string, Curve] => [
     name,

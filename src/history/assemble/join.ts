@@ -12,7 +12,7 @@ export interface Relation {
   countsRows?: boolean | undefined;
 }
 
-type Column = readonly number[];
+type Column = Float64Array;
 
 /** The steps of both, or else their epochs. Nothing for scalars that were logged with no step. */
 function sharedOrder(earlier: Curve, later: Curve): [Column, Column] | undefined {
@@ -23,7 +23,7 @@ function sharedOrder(earlier: Curve, later: Curve): [Column, Column] | undefined
   return earlier.epochs && later.epochs && [earlier.epochs, later.epochs];
 }
 
-const isAtOnePlace = (xs: Column): boolean => xs[0] === xs.at(-1);
+const isAtOnePlace = (xs: Column | undefined): boolean => xs?.[0] === xs?.at(-1);
 
 /** A resumed job may log a first value at step 0, and only then go on from its checkpoint. Gives the number of such points. */
 function leadingOneOffs(old: Column, xs: Column): number {
@@ -100,7 +100,7 @@ export function join(earlier: Training, given: Training, relation: Relation): Tr
     const before = oneOffs.get(name);
     if (lengthOf(points) > 0 && !isCounter(name)) oneOffs.set(name, before ? concat(before, points) : points);
   };
-  const isTraining = [...later.curves.values()].some((curve) => !isAtOnePlace(curve.steps ?? curve.epochs ?? []));
+  const isTraining = [...later.curves.values()].some((curve) => !isAtOnePlace(curve.steps ?? curve.epochs));
   let wentBack = setback !== undefined;
 
   for (const [name, curve] of later.curves) {

@@ -1,7 +1,7 @@
 // What a metric is called in the history. Files in different folders may log the same name, and the folders then tell them apart.
 import { posix } from "node:path";
 import { groupBy } from "../../base/collections.js";
-import { type Curve, itemOf, lengthOf } from "../curve.js";
+import { type Curve, itemOf, lengthOf, NO_POINTS } from "../curve.js";
 import type { Format } from "../files/kinds.js";
 import { isCounter } from "../series.js";
 
@@ -32,8 +32,7 @@ const MADE_BY_LOGGER = /^(?!.*(fold|seed))(version_\d+|run\d+|\D*(\d\D*){6,})$/i
 const isWithin = (inner: string, outer: string): boolean => inner !== outer && inner.startsWith(posix.join(outer, "/"));
 const tagsOf = ({ curves }: Part): string[] => [...curves.keys()].filter((tag) => !isCounter(tag));
 const segmentsOf = ({ folder }: Part): string[] => folder.split("/").filter(Boolean);
-const hasCurve = (part: Part, tag: string): boolean =>
-  lengthOf(part.curves.get(tag) ?? { values: [], entries: [] }) > 1;
+const hasCurve = (part: Part, tag: string): boolean => lengthOf(part.curves.get(tag) ?? NO_POINTS) > 1;
 
 /** `add_scalars("loss", {"train": 1})` writes "loss" in loss_train/ with PyTorch, and in loss/train/ with tensorboardX. */
 function memberOf(folder: string, tag: string): string | undefined {

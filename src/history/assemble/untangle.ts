@@ -10,7 +10,7 @@ export interface Training {
 }
 
 /** The step decides the order. Only where there is none does the epoch. */
-const orderOf = (curve: Curve): readonly number[] | undefined => stepsOf(curve) ?? curve.epochs;
+const orderOf = (curve: Curve): Float64Array | undefined => stepsOf(curve) ?? curve.epochs;
 
 /** A place where a metric went back, and ran on from there. */
 interface Turn {
@@ -27,13 +27,13 @@ interface Sorted {
   turns: Turn[];
 }
 
-function goesBack(xs: readonly number[]): boolean {
-  for (let at = 1; at < xs.length; at++) if (itemOf(xs, at) < itemOf(xs, at - 1)) return true;
+function goesBack(xs: Float64Array | undefined): boolean {
+  for (let at = 1; xs && at < xs.length; at++) if ((xs[at] ?? 0) < (xs[at - 1] ?? 0)) return true;
   return false;
 }
 
 /** `knownTurns` are the rows at which other metrics went back. A single point after one of those is no one-off. */
-function sortOut({ entries: rows }: Curve, xs: readonly number[], knownTurns: readonly number[]): Sorted {
+function sortOut({ entries: rows }: Curve, xs: ArrayLike<number>, knownTurns: readonly number[]): Sorted {
   const sorted: Sorted = { kept: [], oneOffs: [], turns: [] };
   const { kept } = sorted;
   const keptXs: number[] = [];
@@ -73,7 +73,7 @@ const MOST_RESTARTS = 50;
 
 export function untangle(given: Map<string, Curve>): Training & { note: string | undefined } {
   const oneOffs = new Map<string, Curve>();
-  const tangled = [...given].filter(([, curve]) => goesBack(orderOf(curve) ?? []));
+  const tangled = [...given].filter(([, curve]) => goesBack(orderOf(curve)));
   if (tangled.length === 0) return { curves: given, oneOffs, note: undefined };
 
   const turning = tangled.flatMap(([name, curve]) => {

@@ -3,29 +3,33 @@
 
 const POLYNOMIAL = 0x82f63b78;
 
-/** Four tables of 256, so that four bytes are taken at a time. */
-const TABLES = new Int32Array(1024);
+/** Eight tables of 256, so that eight bytes are taken at a time. */
+const TABLES = new Int32Array(8 * 256);
 for (let byte = 0; byte < 256; byte++) {
   let sum = byte;
-  for (let bit = 0; bit < 32; bit++) {
+  for (let bit = 0; bit < 64; bit++) {
     sum = (sum >>> 1) ^ (sum & 1 ? POLYNOMIAL : 0);
     if (bit % 8 === 7) TABLES[256 * (bit >> 3) + byte] = sum;
   }
 }
 
-const table = (at: number): number => TABLES[at] ?? 0;
+/** What four bytes add to the sum. `first` is where their four tables start. */
+const mixed = (tables: Int32Array, word: number, first: number): number =>
+  (tables[first + 768 + (word & 255)] ?? 0) ^
+  (tables[first + 512 + ((word >>> 8) & 255)] ?? 0) ^
+  (tables[first + 256 + ((word >>> 16) & 255)] ?? 0) ^
+  (tables[first + (word >>> 24)] ?? 0);
 
 export function crc32c(view: DataView, start: number, end: number): number {
+  const tables = TABLES;
   let sum = -1;
   let at = start;
-  for (; at + 4 <= end; at += 4) {
-    sum ^= view.getInt32(at, true);
-    sum =
-      table(768 + (sum & 255)) ^
-      table(512 + ((sum >>> 8) & 255)) ^
-      table(256 + ((sum >>> 16) & 255)) ^
-      table(sum >>> 24);
+  for (; at + 8 <= end; at += 8)
+    sum = mixed(tables, sum ^ view.getInt32(at, true), 1024) ^ mixed(tables, view.getInt32(at + 4, true), 0);
+  if (at + 4 <= end) {
+    sum = mixed(tables, sum ^ view.getInt32(at, true), 0);
+    at += 4;
   }
-  for (; at < end; at++) sum = table((sum ^ view.getUint8(at)) & 255) ^ (sum >>> 8);
+  for (; at < end; at++) sum = (tables[(sum ^ view.getUint8(at)) & 255] ?? 0) ^ (sum >>> 8);
   return ~sum;
 }

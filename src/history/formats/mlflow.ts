@@ -39,7 +39,7 @@ export function mergeRun(metrics: readonly Series[]): Series {
   const rows = metrics.flatMap((series, part) => {
     // A clock that was set back must not change the order within a file.
     let time = Number.NEGATIVE_INFINITY;
-    return series.times.map((logged, row) => {
+    return Array.from(series.times.numbers, (logged, row) => {
       time = Math.max(time, logged);
       return { part, row, time, start: startOfRow(series, row) };
     });

@@ -84,7 +84,7 @@ export class AutoReader extends PrintedReader {
       inDoubt.set(name, { row: series.rowCount - 1, value });
       return;
     }
-    if (first && !isSure) series.columns.set(name, { rows: [first.row], values: [first.value] });
+    if (first && !isSure) series.add(name, first.value, first.row);
     inDoubt.delete(name);
     series.add(name, value);
   }

@@ -86,7 +86,7 @@ export function mergeLogs(logs: readonly Series[]): Series {
   const rows = logs.flatMap((log, part) => {
     const first = startsBefore;
     startsBefore += log.starts.length + 1;
-    return positions(log.rowCount).map((row) => ({ part, row, start: first + startOfRow(log, row) }));
+    return Array.from(positions(log.rowCount), (row) => ({ part, row, start: first + startOfRow(log, row) }));
   });
   return mergeSeries(logs, rows);
 }

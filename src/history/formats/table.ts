@@ -152,7 +152,7 @@ export class TableReader extends SeriesReader {
     this.records.add(names, values, roles, { countsRows });
     if (this.expectation === "sure" || series.rowCount > 2) return;
     const samples = describesSamples(names);
-    const isRepeated = [series.steps, series.epochs].every((column) => Object.is(column[0], column[1]));
+    const isRepeated = [series.steps, series.epochs].every((column) => Object.is(column.at(0), column.at(1)));
     if (samples === "surely" || (samples && series.rowCount === 2 && isRepeated))
       this.refuse("has a row for each sample, as predictions do");
   }

@@ -1,16 +1,28 @@
-// The scalars in one event. The keys are those of TensorBoard's event, summary and tensor messages.
-// Each key is a field's number times 8, plus its wire type.
-import { PbfReader } from "pbf";
-import type { Column, Series } from "../series.js";
+// The scalars in one event. The field numbers are those of TensorBoard's event, summary and tensor messages.
+import type { PbfReader } from "pbf";
 
-const EVENT = { wallTime: 1 * 8 + 1, step: 2 * 8, summary: 5 * 8 + 2 };
-const SUMMARY = { value: 1 * 8 + 2 };
-const VALUE = { tag: 1 * 8 + 2, float: 2 * 8 + 5, tensor: 8 * 8 + 2, metadata: 9 * 8 + 2 };
+/** One value of an event's summary. */
+export interface SummaryValue {
+  tag: string;
+  /** Absent unless it is a scalar. */
+  number: number | undefined;
+  plugin: string;
+  /** For a number that is stored as a float: how many bytes it has, and where they end. */
+  floatBytes: number;
+  floatEnd: number;
+}
+
+export interface Event {
+  time: number;
+  step: number;
+  values: SummaryValue[];
+}
 
 interface Tensor {
   type: number;
-  content?: Uint8Array;
+  content: Uint8Array | undefined;
   values: number[];
+  end: number;
 }
 
 /** For each type of tensor that is a number: its width in `tensor_content`, and how to read it. */
@@ -20,6 +32,7 @@ const CONTENT: Record<number, [bytes: number, read: (content: DataView) => numbe
   3: [4, (content) => content.getInt32(0, true)],
   9: [8, (content) => Number(content.getBigInt64(0, true))],
 };
+const FLOAT_BYTES: Record<number, number> = { 1: 4, 2: 8 };
 
 function tensorField(field: number, tensor: Tensor, pbf: PbfReader): void {
   if (field === 1) tensor.type = pbf.readVarint();
@@ -27,6 +40,7 @@ function tensorField(field: number, tensor: Tensor, pbf: PbfReader): void {
   else if (field === 5) pbf.readPackedFloat(tensor.values);
   else if (field === 6) pbf.readPackedDouble(tensor.values);
   else if (field === 7 || field === 10) pbf.readPackedVarint(tensor.values, true);
+  if (field >= 4 && field <= 6) tensor.end = pbf.pos;
 }
 
 function numberOf({ type, content, values }: Tensor): number | undefined {
@@ -35,114 +49,41 @@ function numberOf({ type, content, values }: Tensor): number | undefined {
   return content.length === bytes ? read?.(new DataView(content.buffer, content.byteOffset)) : undefined;
 }
 
-function pluginField(field: number, plugin: { name: string }, pbf: PbfReader): void {
-  if (field === 1) plugin.name = pbf.readString();
+function pluginField(field: number, value: SummaryValue, pbf: PbfReader): void {
+  if (field === 1) value.plugin = pbf.readString();
 }
 
-function metadataField(field: number, plugin: { name: string }, pbf: PbfReader): void {
-  if (field === 1) pbf.readMessage(pluginField, plugin);
+function metadataField(field: number, value: SummaryValue, pbf: PbfReader): void {
+  if (field === 1) pbf.readMessage(pluginField, value);
 }
 
-interface Tag {
-  name: string;
-  bytes: Uint8Array;
-  column?: Column;
-  /** The tag that followed it last time. Programs log in a fixed order, so this mostly spares decoding the next. */
-  next?: Tag;
+function valueField(field: number, value: SummaryValue, pbf: PbfReader): void {
+  if (field === 1) value.tag = pbf.readString();
+  else if (field === 2) Object.assign(value, { number: pbf.readFloat(), floatBytes: 4, floatEnd: pbf.pos });
+  else if (field === 9) pbf.readMessage(metadataField, value);
+  else if (field === 8) {
+    const tensor = pbf.readMessage(tensorField, { type: 0, content: undefined, values: [], end: 0 });
+    Object.assign(value, { number: numberOf(tensor), floatBytes: FLOAT_BYTES[tensor.type] ?? 0, floatEnd: tensor.end });
+  }
 }
 
-/** Parses events from one buffer straight into a series. It makes no object for a plain scalar. */
-export class EventParser {
-  private readonly pbf: PbfReader;
-  private readonly tags = new Map<string, Tag>();
-  private tag: Tag = { name: "", bytes: new Uint8Array() };
-  private step = 0;
-  private time = Number.NaN;
-  private hasRow = false;
+function summaryField(field: number, event: Event, pbf: PbfReader): void {
+  const blank: SummaryValue = { tag: "", number: undefined, plugin: "scalars", floatBytes: 0, floatEnd: 0 };
+  if (field === 1) event.values.push(pbf.readMessage(valueField, blank));
+}
 
-  constructor(
-    private readonly series: Series,
-    private readonly buffer: Buffer,
-  ) {
-    this.pbf = new PbfReader(buffer);
-  }
+function eventField(field: number, event: Event, pbf: PbfReader): void {
+  if (field === 1) event.time = pbf.readDouble();
+  else if (field === 2) event.step = pbf.readVarint(true);
+  else if (field === 5) pbf.readMessage(summaryField, event);
+}
 
-  /** Says whether these bytes were an event at all. */
-  take(start: number, end: number): boolean {
-    const { pbf } = this;
-    let [summaryStart, summaryEnd] = [0, 0];
-    this.step = 0;
-    this.time = Number.NaN;
-    this.hasRow = false;
-    try {
-      for (pbf.pos = start; pbf.pos < end; ) {
-        const key = pbf.readVarint();
-        if (key === EVENT.wallTime) this.time = pbf.readDouble();
-        else if (key === EVENT.step) this.step = pbf.readVarint(true);
-        else if (key !== EVENT.summary) pbf.skip(key);
-        else {
-          summaryEnd = pbf.readVarint() + pbf.pos;
-          summaryStart = pbf.pos;
-          pbf.pos = summaryEnd;
-        }
-      }
-      if (pbf.pos > end) return false;
-      for (pbf.pos = summaryStart; pbf.pos < summaryEnd; ) {
-        const key = pbf.readVarint();
-        if (key === SUMMARY.value) this.readValue(Math.min(pbf.readVarint() + pbf.pos, summaryEnd));
-        else pbf.skip(key);
-      }
-      return true;
-    } catch {
-      return false;
-    }
-  }
-
-  private readValue(end: number): void {
-    const { pbf } = this;
-    let tag: Tag | undefined;
-    let number: number | undefined;
-    let isScalar = true;
-    while (pbf.pos < end) {
-      const key = pbf.readVarint();
-      if (key === VALUE.tag) tag = this.readTag();
-      else if (key === VALUE.float) number = pbf.readFloat();
-      else if (key === VALUE.tensor) number = numberOf(pbf.readMessage(tensorField, { type: 0, values: [] }));
-      else if (key === VALUE.metadata)
-        isScalar = pbf.readMessage(metadataField, { name: "scalars" }).name === "scalars";
-      else pbf.skip(key);
-    }
-    if (tag?.name && number !== undefined && isScalar) this.add(tag, number);
-  }
-
-  private readTag(): Tag {
-    const { pbf, buffer } = this;
-    const length = pbf.readVarint();
-    const start = pbf.pos;
-    pbf.pos += length;
-    let tag = this.tag.next;
-    let same = 0;
-    if (tag?.bytes.length === length) while (same < length && tag.bytes[same] === buffer[start + same]) same++;
-    if (!tag || same < length || length === 0) {
-      const name = buffer.toString("utf8", start, start + length);
-      tag = this.tags.get(name) ?? { name, bytes: Uint8Array.from(buffer.subarray(start, start + length)) };
-      this.tags.set(name, tag);
-      this.tag.next = tag;
-    }
-    this.tag = tag;
-    return tag;
-  }
-
-  private add(tag: Tag, value: number): void {
-    const { series } = this;
-    const { name } = tag;
-    // Lightning writes this stand-in before any training.
-    if (value === -1 && name === "hp_metric") return;
-    if (!this.hasRow) series.addRow(this.step, Number.NaN, this.time);
-    this.hasRow = true;
-    tag.column ??= series.column(name);
-    tag.column.rows.push(series.rowCount - 1);
-    tag.column.values.push(value);
-    if (name === "epoch" || name === "train/epoch") series.nameEpoch(name, value);
+/** Nothing if these bytes are no event. */
+export function parseEvent(pbf: PbfReader, start: number, end: number): Event | undefined {
+  try {
+    pbf.pos = start;
+    return pbf.readFields(eventField, { time: Number.NaN, step: 0, values: [] }, end);
+  } catch {
+    return undefined;
   }
 }

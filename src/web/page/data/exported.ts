@@ -1,6 +1,6 @@
 import { UsageError } from "../../../base/errors.js";
 import { parsePlain } from "../../../config/json.js";
-import { valuesByEntry } from "../../../history/curve.js";
+import { revived, valuesByEntry } from "../../../history/curve.js";
 import { type Expression, walk } from "../../../results/expression.js";
 import { type Fields, sectionOf } from "../../../results/fields.js";
 import { curvesOf } from "../../curves.js";
@@ -11,7 +11,7 @@ import type { Source } from "./source.js";
 function thaw(xp: FrozenXp): Fields {
   const [fields, curves] = [
     new Map(xp.fields),
-    new Map(xp.curves.map(([name, curve, entryCount]) => [name, { curve, entryCount }])),
+    new Map(xp.curves.map(([name, curve, entryCount]) => [name, { curve: revived(curve), entryCount }])),
   ];
   const qualified = (map: ReadonlyMap<string, unknown>, name: string): string =>
     map.has(name) ? name : name.replace(/^(history|stream)\./, "");
