@@ -94,6 +94,38 @@ describe.concurrent("metrics with no code", () => {
     expect(JSON.stringify(await json("xp", { sig: sigOf(0) }))).not.toContain("secret");
   });
 
+  test("real starts tell folds from reruns", async ({ project }) => {
+    const table = (name, ...values) =>
+      `mkdir -p ${name}; printf 'step,acc\\n${values.map((value, step) => `${step},${value}\\n`).join("")}' >${name}/metrics.csv`;
+    const run = (args, ...tables) => shell(project, ['cd "$DORA_XP_FOLDER"', ...tables].join("\n")).ok(args);
+    await run("run", table("version_0", 0.5, 0.7, 0.99));
+    await run("run", table("version_1", 0.25, 0.45));
+    expect(await project.json("query -c acc,max(acc)")).toEqual([{ acc: 0.45, "max(acc)": 0.45 }]);
+    await run("run seed=1", table("fold0", 1, 2), table("fold1", 3, 4));
+    expect(await project.json("query config.seed==1 -c fold0.acc,fold1.acc")).toEqual([
+      { "fold0.acc": 2, "fold1.acc": 4 },
+    ]);
+    expect((await project.dora("query -c acc")).stderr).toContain("fold0.acc, fold1.acc");
+  });
+
+  test("a completed XP with no metrics gets a hint, and auto reads what it printed", async ({ project }) => {
+    const script = "echo Epoch 1/2 loss=0.9; echo Epoch 2/2 loss=0.5 val_acc: 0.25";
+    shell(project, script).grid("g", "launcher();");
+    for (const command of ["grid g", "info"])
+      expect((await project.ok(command)).stderr).toMatch(/completed with no metrics.*metrics.csv.*log: "auto"/s);
+    const { stdout, stderr } = await shell(project, script, 'metrics: { log: "auto" }').ok("grid g");
+    expect([stdout, stderr]).toEqual([
+      expect.stringMatching(/ 2 +\| +0.5000 +0.2500\n/),
+      expect.not.stringContaining("no metrics"),
+    ]);
+  });
+
+  test("wandb is told to write in the XP's folder, unless the user has a place for it", async ({ project }) => {
+    shell(project, 'echo "in $WANDB_DIR."');
+    expect((await project.ok("run")).stdout).toMatch(/in .*outputs\/xps\/\w+\./);
+    expect((await project.ok("run", { env: { WANDB_DIR: "/mine" } })).stdout).toContain("in /mine.");
+  });
+
   withPython(
     "Python sets it, and reads it in a notebook and a grid, but not as a job's own history",
     async ({ project }) => {

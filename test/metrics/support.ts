@@ -1,11 +1,13 @@
 import fs from "node:fs";
 import { dirname, join } from "node:path";
+import crc32 from "crc-32";
 import crc32c from "crc-32/crc32c.js";
 import { execaSync } from "execa";
 import { PbfWriter } from "pbf";
 import { runNow, runSoon } from "../../src/history/files/file-work.js";
 import { HistoryFollower } from "../../src/history/source.js";
 import { recordStart } from "../../src/history/starts.js";
+import { Summaries } from "../../src/history/summaries.js";
 import { Selection } from "../../src/results/selection.js";
 import { metricSourcesOf } from "../../src/store/metrics-setting.js";
 import { Store } from "../../src/store/store.js";
@@ -50,6 +52,31 @@ export function event(step, values, time = undefined) {
   return record(pbf.finish());
 }
 
+/** A run file of wandb, with one record for each row. It must fit one block. */
+export function wandbFile(rows) {
+  const writeItem = ([key, value], pbf) => {
+    pbf.writeStringField(1, key);
+    pbf.writeStringField(16, JSON.stringify(value));
+  };
+  const chunks = rows.map((row) => {
+    const pbf = new PbfWriter();
+    pbf.writeMessage(
+      2,
+      (items) => items.forEach((item) => void pbf.writeMessage(1, writeItem, item)),
+      Object.entries(row),
+    );
+    const [head, bytes] = [Buffer.alloc(6), Buffer.concat([Buffer.of(1), pbf.finish()])];
+    head.writeInt32LE(crc32.buf(bytes));
+    head.writeUInt16LE(bytes.length - 1, 4);
+    return Buffer.concat([head, bytes]);
+  });
+  return Buffer.concat([Buffer.from(":W&B\xe1\xbe\0", "latin1"), ...chunks]);
+}
+
+/** The events of one metric, at steps from `first` on. */
+export const scalars = (tag, values, first = 0, stride = 1) =>
+  values.map((value, at) => event(first + at * stride, { [tag]: value }));
+
 export const eventsAt = (second) => `events.out.tfevents.${second}.host`;
 
 /** A stored XP with no history, and ways to write its files and read them. */
@@ -77,6 +104,8 @@ export function bareXp(project, setting = undefined, number = 0) {
     readAnew,
     follow,
     follower: { read: async () => (await follow()).entries() },
+    /** What a table knows of it. */
+    skim: async () => new Summaries({ store }).of(folder),
     /** Leaves what a runner does when its job starts. */
     start() {
       if (starts === 0)

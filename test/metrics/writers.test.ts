@@ -70,3 +70,54 @@ test("TensorBoard, Lightning with a resume, and Hugging Face are read as they wr
     }),
   );
 }, 400_000);
+
+const TRACKERS = `import os, sys, mlflow, wandb
+in_wandb, in_mlflow = sys.argv[1:]
+run = wandb.init(dir=in_wandb, project="test", config={"lr": 1})
+for step in range(300):
+    # The histogram makes records that cross the file's blocks.
+    run.log({"train/loss": step / 4, "nested": {"a": -step}, "weights": wandb.Histogram(range(99))}, step=10 * step)
+    if step % 100 == 50:
+        run.log({"val/loss": float("nan") if step == 250 else step}, step=10 * step)
+run.summary["best"] = 7
+run.finish()
+
+mlflow.set_tracking_uri("file:" + in_mlflow + "/mlruns")
+with mlflow.start_run():
+    mlflow.log_param("lr", 1)
+    for step in range(6):
+        mlflow.log_metrics({"val/loss": step / 4, "epoch": step // 2}, step=10 * step)
+        mlflow.log_metric("no step", -step)
+`;
+
+test("wandb and MLflow are read as they write, offline", async ({ project }) => {
+  const [wandb, mlflow] = [0, 1].map((number) => bareXp(project, undefined, number));
+  const own = Object.fromEntries(["CACHE", "CONFIG", "DATA"].map((name) => [`WANDB_${name}_DIR`, project.path(name)]));
+  const offline = { WANDB_MODE: "offline", WANDB_ERROR_REPORTING: "false", MLFLOW_DISABLE_TELEMETRY: "true" };
+  await python(project.write("write.py", TRACKERS), ["write.py", wandb.folder.path, mlflow.folder.path], {
+    env: { ...own, ...offline, MLFLOW_ALLOW_FILE_STORE: "true" },
+  });
+  expect([wandb, mlflow].map((xp) => xp.readAnew().problem)).toEqual([undefined, undefined]);
+  expect([...wandb.readAnew().history.curves.keys()].sort()).toEqual([
+    "best",
+    "nested.a",
+    "step",
+    "train.loss",
+    "val.loss",
+  ]);
+  expect(await wandb.ask("points(train.loss)", "points(val.loss)", "min(nested.a)", "best")).toEqual([
+    Array.from({ length: 300 }, (_, step) => [10 * step, step / 4]),
+    [
+      [500, 50],
+      [1500, 150],
+      [2500, Number.NaN],
+    ],
+    -299,
+    7,
+  ]);
+  expect(await mlflow.ask("points(val.loss)", "curve(val.loss)", "count(`no step`)")).toEqual([
+    [0, 1, 2, 3, 4, 5].map((step) => [10 * step, step / 4]),
+    [0.25, 0.75, 1.25],
+    6,
+  ]);
+});

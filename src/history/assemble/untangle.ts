@@ -1,5 +1,5 @@
 // Puts the points that one start logged in one file in order, where a metric's step goes back.
-import { type Curve, countBelow, itemOf, lastOf, lengthOf, pick, stepsOf } from "../curve.js";
+import { type Curve, countBelow, itemOf, lastOf, lengthOf, pick } from "../curve.js";
 import { isCounter } from "../series.js";
 
 /** The curves of one training. */
@@ -9,8 +9,11 @@ export interface Training {
   oneOffs: Map<string, Curve>;
 }
 
+/** Until a curve is in order, a first and a last step of 0 do not show that all are. */
+const hasSteps = ({ steps }: Curve): boolean => steps?.some((step) => step !== 0) ?? false;
+
 /** The step decides the order. Only where there is none does the epoch. */
-const orderOf = (curve: Curve): Float64Array | undefined => stepsOf(curve) ?? curve.epochs;
+const orderOf = (curve: Curve): Float64Array | undefined => (hasSteps(curve) ? curve.steps : curve.epochs);
 
 /** A place where a metric went back, and ran on from there. */
 interface Turn {
@@ -102,7 +105,7 @@ export function untangle(given: Map<string, Curve>): Training & { note: string |
     if (sorted.oneOffs.length > 0 && !isCounter(name)) oneOffs.set(name, pick(curve, sorted.oneOffs));
   }
   const turn = lead?.turns.at(-1);
-  const unit = lead && stepsOf(lead.curve) ? "step" : "epoch";
+  const unit = lead && hasSteps(lead.curve) ? "step" : "epoch";
   const note =
     turn &&
     `has ${lead?.name} go back from ${unit} ${turn.from} to ${turn.to}, so its earlier points from there on are dropped`;

@@ -67,7 +67,7 @@ export class AutoReader extends PrintedReader {
       const text = pattern.exec(line)?.[1];
       return text ? [[name, Number(text.replaceAll(",", ""))]] : [];
     });
-    const pairs = pairsIn(line);
+    const pairs = pairsIn(line.replace(/\w{2,8}:\/\/\S+/g, ""));
     // A bar is drawn again as time passes, whether or not its values have changed.
     const text = String([...counts, ...pairs]);
     if (text === "" || (isRedrawn && text === this.lastLine)) return;

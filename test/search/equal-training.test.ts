@@ -1,0 +1,166 @@
+// stopEarly compares XPs at the same finished epoch, or at the same step.
+import fs from "node:fs";
+import { describe, expect } from "vitest";
+import { toValue } from "../../src/config/value.js";
+import { historyFromEntries } from "../../src/history/assemble/from-rows.js";
+import { Referee } from "../../src/runner/early-stop.js";
+import { Store } from "../../src/store/store.js";
+import { checkedContest } from "../../src/xp/contest.js";
+import { plannedLength } from "../../src/xp/planned-length.js";
+import { test } from "../support/project.js";
+
+const FROM_A_GRID = { attempt: { readIfWhole: () => ({ origin: "grid" }) } };
+let races = 0;
+
+/** Runs trainings one after the other, an entry at a time. Gives where each was stopped, or "end". */
+async function race(project, options, ...trainings) {
+  const store = new Store(project.path(`race${races++}`));
+  const contest = { id: "c", ...checkedContest({ minimize: "loss", ...options }) };
+  const sigs = trainings.map((_, at) => String(at).padStart(8, "0"));
+  await store.writeGrid("g", { sigs, dropped: [], contests: { c: sigs } });
+  const ends = [];
+  for (const [at, all] of trainings.entries()) {
+    const entries = [];
+    const read = async () => ({ history: historyFromEntries(entries) });
+    const referee = new Referee(store, { xp: store.xp(sigs[at]), files: FROM_A_GRID, spec: {} }, contest, read);
+    let loss = await referee.look();
+    while (!loss && entries.length < all.length) {
+      entries.push(all[entries.length]);
+      loss = await referee.look();
+    }
+    if (!loss) await referee.complete();
+    ends.push(loss ? `${loss.unit} ${loss.at}` : "end");
+  }
+  return ends;
+}
+
+/** The loss falls fast, and the shift is small, so a value from an earlier step would lose. */
+const training = (shift, rate, placeOf = (step) => ({ step })) =>
+  Array.from({ length: Math.floor(300 / rate) }, (_, at) => rate * (at + 1)).map((step) => ({
+    ...placeOf(step),
+    loss: shift + 1000 / step,
+  }));
+
+const RATES = [2, 7, 10, 25];
+const PAIRS = RATES.flatMap((a) => RATES.map((b) => [a, b]));
+
+test("whatever the rates of logging, the better XP goes on", async ({ project }) => {
+  for (const [a, b] of PAIRS)
+    for (const options of [{}, { minSteps: 20 }])
+      expect(await race(project, options, training(0.01, a), training(0, b)), `${a} ${b}`).toEqual(["end", "end"]);
+});
+
+test("and the worse is stopped at the same rung", async ({ project }) => {
+  for (const [a, b] of PAIRS.filter((pair) => !pair.includes(7)))
+    expect(await race(project, { minSteps: 50 }, training(0, a), training(0.01, b)), `${a} ${b}`).toEqual([
+      "end",
+      "step 50",
+    ]);
+  expect(await race(project, { minSteps: 50 }, training(0, 7), training(5, 10))).toEqual(["end", "step 50"]);
+});
+
+test("the median is that at the same step", async ({ project }) => {
+  const completed = [0, 1, 2, 3, 4].map((shift) => training(0.1 - shift / 100, 2));
+  const ends = await race(project, { rule: "median", minSteps: 50 }, ...completed, training(0, 25), training(1, 25));
+  expect(ends.slice(5)).toEqual(["end", "step 50"]);
+});
+
+test.for([
+  ["from 0", (step) => ({ step, epoch: Math.floor((step - 1) / 50) })],
+  ["from 1, with no step", (step) => ({ epoch: Math.ceil(step / 50) })],
+  ["in fractions", (step) => ({ step, epoch: step / 50 })],
+])("an epoch that is under way is not judged, with epochs %s", async ([, placeOf], { project }) => {
+  expect(
+    await race(project, {}, training(0.01, 50, placeOf), training(0, 10, placeOf), training(0.02, 5, placeOf)),
+  ).toEqual(["end", "end", "epoch 1"]);
+});
+
+test("an XP that validates rarely is not held against a later epoch of its rival", async ({ project }) => {
+  const byEpoch = (step) => ({ epoch: step / 10 });
+  expect(
+    await race(project, {}, training(0.01, 10, byEpoch), training(0, 20, byEpoch), training(0.02, 20, byEpoch)),
+  ).toEqual(["end", "end", "epoch 2"]);
+});
+
+test("`by` chooses, and minEpochs still holds XPs that log no epochs", async ({ project }) => {
+  const both = (step) => ({ step, epoch: Math.ceil(step / 50) });
+  const worse = async (options, placeOf) =>
+    (await race(project, options, training(0, 10, placeOf), training(1, 10, placeOf)))[1];
+  expect([
+    await worse({ by: "step" }, both),
+    await worse({ minSteps: 30 }, both),
+    await worse({ by: "epoch" }),
+  ]).toEqual(["step 10", "step 30", "end"]);
+  expect(await worse({ minEpochs: 5 })).toBe("step 50");
+  expect(() => checkedContest({ minimize: "a", by: "step", min_epochs: 2 })).toThrow("Give minSteps");
+  expect(() => checkedContest({ minimize: "a", by: "batch" })).toThrow('"epoch" or "step"');
+});
+
+test.for([
+  [{ warmup: { epochs: 1 }, epochs: 9 }, 9],
+  [{ warmup: { epochs: 1 } }, undefined],
+  [{ lr_scheduler: { max_epochs: 5 }, trainer: { max_epochs: 7 }, warmup_epochs: 2 }, 7],
+  [{ pretrain: { epochs: 2 }, finetune: { epochs: 4 } }, 4],
+])("the last epoch of %j is %s", ([config, last]) => {
+  expect(plannedLength(toValue(config, "config")).lastEpoch).toBe(last);
+});
+
+const withJob = (project, script, settings = "") =>
+  project.write("job.sh", `x=\${1#--x=}\n${script}`).write(
+    "dora.config.js",
+    `import fs from "node:fs";
+      export default { config: { x: 0 }, command: ["sh", "job.sh"], local: { jobs: 1 }, ${settings} };`,
+  );
+const rivals = (options, ...xs) =>
+  `const rival = launcher.stopEarly(${options}); for (const x of [${xs}]) rival({ x });`;
+const reasons = async (project) => (await project.json("grid g")).xps.map(({ state, reason }) => reason ?? state);
+/** The XP with x = 9 waits to be stopped, and fails if it is not. */
+const LOSER_WAITS = '[ "$x" != 9 ] || { sleep 60; exit 1; }';
+
+describe.concurrent("in real jobs", () => {
+  test("--clear forgets the scores", async ({ project }) => {
+    const logs = (shift) =>
+      `echo "{\\"loss\\": $((x + ${shift}))}" >>"$DORA_HISTORY"; sleep 1.5; echo '{"loss": 0}' >>"$DORA_HISTORY"`;
+    await withJob(project, logs(0))
+      .grid("g", rivals('{ minimize: "loss" }', 1, 2))
+      .ok("grid g");
+    await withJob(project, logs(100)).ok("grid g --clear -y");
+    expect((await reasons(project))[0]).toBe("completed");
+  });
+
+  test("a metric that no XP logs is named in the table and the status, with the nearest", async ({ project }) => {
+    withJob(project, `printf 'epoch,val_loss\\n0,1\\n' >"$DORA_XP_FOLDER/metrics.csv"`).grid(
+      "g",
+      rivals('{ minimize: "valid_loss" }', 1, 2),
+    );
+    for (const command of ["grid g", "status"])
+      expect((await project.ok(command)).stdout).toMatch(/no XP has logged valid_loss.*"val_loss"/);
+  });
+
+  test("readHistory serves stopEarly and stallMinutes", async ({ project }) => {
+    const hook = `readHistory: ({ folder }) => fs.readFileSync(folder + "/own", "utf8").trim().split("\\n").map((loss) => ({ loss: Number(loss) })),
+      slurm: { stallMinutes: 0.05 }`;
+    withJob(project, `for i in $(seq 30); do echo $x >>"$DORA_XP_FOLDER/own"; sleep 0.2; done; ${LOSER_WAITS}`, hook);
+    await project.grid("g", rivals('{ minimize: "loss" }', 1, 9)).ok("grid g");
+    expect(await reasons(project)).toEqual(["completed", "stopped early at epoch 1"]);
+  });
+
+  test("a contest that an earlier release began goes on, with its scores read anew", async ({ project }) => {
+    withJob(
+      project,
+      `for step in 10 20 30; do echo "{\\"step\\": $step, \\"loss\\": $x}" >>"$DORA_HISTORY"; [ $step != 10 ] || ${LOSER_WAITS}; done`,
+    );
+    const options = '{ minimize: "loss" }';
+    await project.grid("g", rivals(options, 1)).ok("grid g");
+    const [{ sig }] = (await project.json("grid g")).xps;
+    // That release took each entry for an epoch, and left these files.
+    const board = `outputs/.dora/contests/${fs.readdirSync(project.path("outputs/.dora/contests"))}`;
+    fs.rmSync(project.path(board), { recursive: true });
+    project
+      .write(`${board}/1/${sig}=1`)
+      .write(`${board}/3/${sig}=1`)
+      .write(`${board}/completed/${sig}=3`, '{"version":1,"curve":[]}');
+    await project.grid("g", rivals(options, 1, 9)).ok("grid g");
+    expect(await reasons(project)).toEqual(["completed", "stopped early at step 10"]);
+  });
+});
