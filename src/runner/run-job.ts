@@ -9,6 +9,7 @@ import { openHistory } from "../history/pushed-file.js";
 import type { StopCause } from "../schedulers/host.js";
 import { hasEnded, type Report } from "../store/attempts.js";
 import { addCosts } from "../store/cost.js";
+import { CURVES_FILE } from "../store/fetched.js";
 import type { Lease } from "../store/leases.js";
 import { missingOutputs } from "../store/outputs.js";
 import type { Store } from "../store/store.js";
@@ -170,6 +171,8 @@ async function dropSpareFiles({ batches }: Store, { files, spec, host }: JobCont
 async function noteStart({ metricSources }: Store, { xp, files }: JobContext, { restarts }: Started): Promise<void> {
   const isFirst = files.number === 1 && restarts === 0;
   if (isFirst && listFolder(xp.path).every((name) => name.startsWith(".") || name === "code")) return;
+  // In a copy of a fetched folder, these would hide what this job logs.
+  removeFile(`${xp.path}/${CURVES_FILE}`);
   const { recordStart } = await import("../history/starts.js");
   bestEffort(() => recordStart(xp, metricSources, { isFirst }));
 }

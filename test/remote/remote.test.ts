@@ -43,6 +43,19 @@ function started(project, args) {
 }
 
 describe.concurrent("a remote", () => {
+  test("sends every point of the metrics that a program wrote in its own files", async ({ project, skip }) => {
+    await withRemote({ project, skip }, { env: { DORA_SCHEDULER: "local" } });
+    const rows = String.raw`epoch,step,loss\n0,5,1\n0,10,3\n1,20,2\n`;
+    await project
+      .write("job.sh", `printf '${rows}' >"$DORA_XP_FOLDER/metrics.csv"`)
+      .grid("g", "launcher();")
+      .ok("grid g");
+    const { dir } = await project.json("fetch --grid g");
+    expect(await project.json(["query", "--dir", dir, "-c", "min(loss),at_step(loss, 12),curve(loss)"])).toEqual([
+      { "min(loss)": 1, "at_step(loss, 12)": 3, "curve(loss)": [3, 2] },
+    ]);
+  });
+
   test("runs uncommitted code on Slurm through a lost connection, and its XPs are fetched", async ({
     project,
     skip,
