@@ -153,6 +153,12 @@ export class ProgramFiles {
     return undefined;
   }
 
+  private assembleLogs(): History {
+    if (!this.readsLogs) return EMPTY_HISTORY;
+    const lines = mergeLogs(Array.from(this.logs.values(), ({ reader }) => reader.series));
+    return this.sources.findsInLog ? historyFromFoundLines(lines) : historyFromLines(lines);
+  }
+
   private assemble(found: Found): History {
     const notes = [...this.files].flatMap(([path, { file }]) =>
       [...(file.failure ? [file.failure] : []), ...file.reader.series.notes.values()].map((note) => `${path} ${note}`),
@@ -164,13 +170,9 @@ export class ProgramFiles {
       notes: [...found.problems, ...notes],
       knowsFirstStart: () => this.starts.knowsFirstStart(),
     });
-    const lines = mergeLogs(Array.from(this.logs.values(), ({ reader }) => reader.series));
-    const ofLogs = !this.readsLogs
-      ? EMPTY_HISTORY
-      : this.sources.findsInLog
-        ? historyFromFoundLines(lines)
-        : historyFromLines(lines);
-    const problem = problemFrom([ofFiles, ofLogs].flatMap((history) => history.problem ?? []));
+    const ofLogs = this.assembleLogs();
+    const unread = [...this.logs.values()].flatMap(({ failure }) => (failure ? `its log ${failure}` : []));
+    const problem = problemFrom([...[ofFiles, ofLogs].flatMap((history) => history.problem ?? []), ...unread]);
     return { ...oneAfterAnother(ofFiles, ofLogs), problem };
   }
 

@@ -1,6 +1,6 @@
 // An XP's scores in a contest, from its history.
 import type { Contest, Scores } from "../xp/contest.js";
-import { axisOf, type Curve, isStepless, itemOf, lastOf, numberOf, stepsOf, wholeEpoch } from "./curve.js";
+import { axisOf, type Curve, isRising, isStepless, itemOf, lastOf, numberOf, stepsOf, wholeEpoch } from "./curve.js";
 import { curveNamed, type History } from "./history.js";
 
 /** Where each point stands, and how many of the first points are at an epoch or a step that is over. */
@@ -8,16 +8,22 @@ interface Places {
   unit: Scores["unit"];
   xs: Float64Array;
   settled: number;
+  mayHaveFinished?: number | undefined;
 }
 
 function placesByEpoch(curve: Curve, trained: Float64Array, isOver: boolean): Places {
   const lastNamed = trained.findLastIndex(Number.isFinite);
   const last = itemOf(trained, lastNamed);
-  const isLastOver = isOver || curve.isEpochOver || (curve.isFractional && Math.abs(last - wholeEpoch(last)) < 1e-6);
-  const settled = isLastOver
-    ? lastNamed + 1
-    : trained.findLastIndex((epoch) => wholeEpoch(epoch) < wholeEpoch(last)) + 1;
-  return { unit: "epoch", xs: trained, settled };
+  const isOncePerEpoch = !curve.isFractional && isRising(trained);
+  // A first value may be one of several. After two whole epochs with one each, and no steps, the habit is plain.
+  const isLastOver =
+    isOver ||
+    curve.isEpochOver ||
+    (curve.isFractional && Math.abs(last - wholeEpoch(last)) < 1e-6) ||
+    (isOncePerEpoch && trained.length > 2 && !curve.steps);
+  if (isLastOver) return { unit: "epoch", xs: trained, settled: lastNamed + 1 };
+  const settled = trained.findLastIndex((epoch) => wholeEpoch(epoch) < wholeEpoch(last)) + 1;
+  return { unit: "epoch", xs: trained, settled, mayHaveFinished: isOncePerEpoch ? last : undefined };
 }
 
 function placesByStep(xs: Float64Array, isOver: boolean): Places {
@@ -49,5 +55,5 @@ export function scoresIn(history: History, contest: Contest, { isOver }: { isOve
     if (x !== xs.at(-1)) xs.push(x);
     scores[xs.length - 1] = contest.sign * value;
   }
-  return { unit: places.unit, xs, scores };
+  return { unit: places.unit, xs, scores, mayHaveFinished: places.mayHaveFinished };
 }

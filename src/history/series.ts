@@ -148,6 +148,7 @@ export function mergeSeries(parts: readonly Series[], order: Iterable<RowOfPart>
       if (column.rows.at(column.next) === row) merged.add(column.name, column.values[column.next++]);
   }
   merged.namesEpochFirst = parts[0]?.namesEpochFirst;
+  for (const [topic, text] of parts.flatMap(({ notes }) => [...notes])) merged.remark(topic, text);
   return merged;
 }
 

@@ -100,16 +100,11 @@ export class Referee {
     return unit === "epoch" ? at === lastEpoch : [lastStep, lastEpoch].some((last) => last === at || last === at + 1);
   }
 
-  private loses(
-    comparisons: readonly Comparison[],
-    { at }: Checkpoint,
-    hasDiverged: boolean,
-    completed: Completed,
-  ): boolean {
+  private loses(comparisons: readonly Comparison[], done: number, hasDiverged: boolean, completed: Completed): boolean {
     const lengths = Array.from(completed, ([sig, { x }]) => [sig, x] as const);
     const losesTo: Comparison = (isRival) => {
       const ends = among(lengths, isRival);
-      if (ends.length > 0 && ends.every((end) => end <= at)) return false;
+      if (ends.length > 0 && ends.every((end) => end <= done)) return false;
       return comparisons.some((losesAmong) => hasDiverged || losesAmong(isRival));
     };
     // The grids' lists are read only if they can matter.
@@ -144,11 +139,12 @@ export class Referee {
       const comparisons: Comparison[] = [];
       for (const rung of contest.rule === "halving" ? rungsAt(contest, unit, checkpoint) : [])
         comparisons.push(await this.atRung(rung, all, checkpoint));
+      const done = checkpoint === checkpoints.at(-1) ? (all.mayHaveFinished ?? at) : at;
       const isCompared = comparisons.length > 0 || (contest.rule === "median" && at >= firstRung(contest, unit));
-      if (isCompared && position + 1 >= fewest && at > (this.passed ?? 0) && !this.isPlannedEnd(unit, at)) {
+      if (isCompared && position + 1 >= fewest && at > (this.passed ?? 0) && !this.isPlannedEnd(unit, done)) {
         completed ??= await this.board.completed(unit);
         if (contest.rule === "median") comparisons.push(await this.againstMedian(all, checkpoint, best, completed));
-        if (this.loses(comparisons, checkpoint, Number.isNaN(score), completed)) return at;
+        if (this.loses(comparisons, done, Number.isNaN(score), completed)) return at;
       }
       this.judged = at;
     }

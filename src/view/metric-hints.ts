@@ -47,14 +47,13 @@ export function describeSeveral(name: string, summaries: readonly Summary[]): st
   return meanings && `There are several curves named ${name}: ${shortList(meanings)}. Name one of them.`;
 }
 
-/** Whether an XP's metric can be compared at equal training, by its folder and the contest's `by`. */
-const comparable = new Map<string, boolean>();
+/** The contests that are known to have steps or epochs to compare at. Finding that out takes a whole history. */
+const comparable = new WeakSet<Contest>();
 
 function isComparable(project: Histories, contest: Contest, { folder }: Sheep): boolean {
-  const key = [folder.path, contest.id, contest.by].join();
-  const answer = comparable.get(key) || !!scoresIn(readHistory(project, folder), contest, { isOver: true });
-  comparable.set(key, answer);
-  return answer;
+  if (!comparable.has(contest) && scoresIn(readHistory(project, folder), contest, { isOver: true }))
+    comparable.add(contest);
+  return comparable.has(contest);
 }
 
 /** Why stopEarly can stop none of a contest's XPs, if that is so. */

@@ -41,6 +41,8 @@ export interface Scores {
   unit: Unit;
   xs: readonly number[];
   scores: readonly number[];
+  /** A further epoch that is likely over. It is not judged yet, but if it is the last, there is nothing left to save. */
+  mayHaveFinished?: number | undefined;
 }
 
 /** The options of a launcher's method, which may be in snake_case. */

@@ -120,6 +120,11 @@ describe.concurrent("metrics with no code", () => {
     ]);
   });
 
+  test("a query that finds no metric says which file was passed over", async ({ project }) => {
+    bareXp(project.define()).write("results.csv", "when,loss\n1,2\n");
+    expect((await project.dora("query -c loss")).stderr).toMatch(/results.csv has no column.*No XP has the field/s);
+  });
+
   test("wandb is told to write in the XP's folder, unless the user has a place for it", async ({ project }) => {
     shell(project, 'echo "in $WANDB_DIR."');
     expect((await project.ok("run")).stdout).toMatch(/in .*outputs\/xps\/\w+\./);

@@ -82,6 +82,14 @@ test("an XP that validates rarely is not held against a later epoch of its rival
   ).toEqual(["end", "end", "epoch 2"]);
 });
 
+test("an XP with one entry for each epoch is stopped without delay, and not once it has done its last", async ({
+  project,
+}) => {
+  const losses = (...values) => values.map((loss, epoch) => ({ epoch, loss }));
+  expect(await race(project, { minEpochs: 3 }, losses(1, 1, 1, 1, 1), losses(2, 2, 2))).toEqual(["end", "epoch 3"]);
+  expect(await race(project, {}, losses(1, 1), losses(2, 2))).toEqual(["end", "end"]);
+});
+
 test("`by` chooses, and minEpochs still holds XPs that log no epochs", async ({ project }) => {
   const both = (step) => ({ step, epoch: Math.ceil(step / 50) });
   const worse = async (options, placeOf) =>

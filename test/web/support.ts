@@ -1,28 +1,26 @@
 import { once } from "node:events";
 import fs from "node:fs";
-import { type Browser, chromium, type Page } from "playwright-core";
-import { afterAll, expect } from "vitest";
+import { chromium, type Page } from "playwright-core";
+import { expect } from "vitest";
 import { sigOf, storeXps } from "../results/support.js";
 import { needs } from "../support/needs.js";
 import { test as base } from "../support/project.js";
 
 const CHROMIUM = process.env.DORA_TEST_CHROMIUM ?? "/usr/bin/chromium";
 
-let browser: Promise<Browser> | undefined;
-afterAll(async () => (await browser)?.close());
-
 /** A test with a `page` too. It fails if the page throws, breaks its own policy or opens a dialog. */
 export const test = base.extend<{ page: Page }>({
   page: async ({ skip }, use) => {
     needs({ skip }, !fs.existsSync(CHROMIUM) && `Chromium at ${CHROMIUM}`);
-    browser ??= chromium.launch({ executablePath: CHROMIUM });
-    const page = await (await browser).newPage({ viewport: { width: 1400, height: 1150 } });
+    // Test files share their modules, so a browser that one of them closed at its end would be closed for the next.
+    const browser = await chromium.launch({ executablePath: CHROMIUM });
+    const page = await browser.newPage({ viewport: { width: 1400, height: 1150 } });
     const mishaps: string[] = [];
     page.on("pageerror", (error) => mishaps.push(String(error.stack)));
     page.on("console", (line) => /Content.Security.Policy/.test(line.text()) && mishaps.push(line.text()));
     page.on("dialog", (dialog) => mishaps.push(dialog.message()));
     await use(page);
-    await page.close();
+    await browser.close();
     expect(mishaps).toEqual([]);
   },
 });

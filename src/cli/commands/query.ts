@@ -73,12 +73,16 @@ export function define(program: Command): void {
       const options = { columns, sort, limit, per, groupBy, agg, skipNan };
       const isGlance =
         isTerminal(process.stdout) && !isGrouped(options) && !CHOOSES_COLUMNS.some((flag) => flags[flag]);
-      const selection = await narrow(all, filter ?? "", isGlance ? { ...options, columns: STATE } : options, say);
-      const table = isGlance ? await glance(selection, options, flags) : await listing(selection, flags);
-      await printTable(table ?? selection.table(eased(selection, options, flags)), flags);
-      for (const problem of all.problems) say(problem);
-      if (all.xps.length === 0) say(`No XP${flags.grid ? " of this grid" : ""} is stored yet.`);
-      else if (selection.xps.length === 0) say(`The filter matches none of ${count(all.xps.length, "XP")}.`);
+      try {
+        const selection = await narrow(all, filter ?? "", isGlance ? { ...options, columns: STATE } : options, say);
+        const table = isGlance ? await glance(selection, options, flags) : await listing(selection, flags);
+        await printTable(table ?? selection.table(eased(selection, options, flags)), flags);
+        if (all.xps.length === 0) say(`No XP${flags.grid ? " of this grid" : ""} is stored yet.`);
+        else if (selection.xps.length === 0) say(`The filter matches none of ${count(all.xps.length, "XP")}.`);
+      } finally {
+        // A file that was not read may be why no XP has some metric.
+        for (const problem of all.problems) say(problem);
+      }
     });
 }
 

@@ -16,9 +16,9 @@ function numberFrom(value: unknown): number | undefined {
   return typeof value === "number" || typeof value === "bigint" ? Number(value) : undefined;
 }
 
-/** A count may be spelt "3/100". */
+/** A count may be spelt "3/100" or "10,000". */
 const countFrom = (value: unknown): number | undefined =>
-  numberFrom(typeof value === "string" ? value.replace(/\s*\/\s*\d+$/, "") : value);
+  numberFrom(typeof value === "string" ? value.replace(/\s*\/\s*[\d,]+$|,(?=\d{3}(?!\d))/g, "") : value);
 
 export class Records {
   /** For each column that had a cell with no number, the first such cell. */
