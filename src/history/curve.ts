@@ -13,6 +13,8 @@ export interface Curve {
   readonly trained?: Float64Array | undefined;
   /** Its epochs say how much training is done, so a whole number is the end of an epoch. */
   readonly isFractional?: boolean | undefined;
+  /** 1 if the program seems to count from 0. That is a guess, so XPs are lined up by `trained` less this. */
+  readonly epochShift?: number | undefined;
   /** Seconds since 1970. */
   readonly times?: Float64Array | undefined;
   /** Each point has an entry to itself, as in a pushed history. */

@@ -34,7 +34,7 @@ function placesByStep(xs: Float64Array, isOver: boolean): Places {
 
 function placesOf(curve: Curve, { by }: Contest, isOver: boolean): Places | undefined {
   const [steps, { trained }] = [stepsOf(curve), curve];
-  if (by === "step") return placesByStep(axisOf(curve).xs, isOver);
+  if (by === "step") return trained && !steps ? undefined : placesByStep(axisOf(curve).xs, isOver);
   if (trained) return placesByEpoch(curve, trained, isOver);
   if (steps) return by === "epoch" ? undefined : placesByStep(steps, isOver);
   // With neither steps nor epochs, each entry is an epoch. Scalars with no step could come at any rate.
@@ -47,13 +47,19 @@ export function scoresIn(history: History, contest: Contest, { isOver }: { isOve
   const curve = curveNamed(history, contest.metric);
   const places = curve && placesOf(curve, contest, isOver);
   if (!curve || !places) return undefined;
-  const [xs, scores]: [number[], number[]] = [[], []];
+  const steps = places.unit === "epoch" && !curve.isFractional && !curve.countsApart ? stepsOf(curve) : undefined;
+  const [xs, scores, ownSteps]: [number[], number[], number[]] = [[], [], []];
   for (let point = 0; point < places.settled; point++) {
     const [x, value] = [itemOf(places.xs, point), numberOf(curve.values[point])];
     if (value === undefined || Number.isNaN(x)) continue;
     // The last value at each place counts.
-    if (x !== xs.at(-1)) xs.push(x);
+    if (x !== xs.at(-1) || (steps && steps[point] !== ownSteps.at(-1))) {
+      xs.push(x);
+      if (steps) ownSteps.push(itemOf(steps, point));
+    }
     scores[xs.length - 1] = contest.sign * value;
   }
-  return { unit: places.unit, xs, scores, mayHaveFinished: places.mayHaveFinished };
+  const { unit, mayHaveFinished } = places;
+  const shift = unit === "epoch" && curve.trained ? curve.epochShift : undefined;
+  return { unit, xs, scores, steps: steps && ownSteps, shift, mayHaveFinished };
 }

@@ -44,6 +44,10 @@ export class Column {
 export const isCounter = (name: string): boolean =>
   name === "epoch" || name === "step" || name === "global_step" || name === "train/epoch";
 
+/** A program may evaluate again at any time, so these are no sign that it trains. */
+export const isEvaluation = (name: string): boolean =>
+  /(^|[^a-z])(val|valid|validation|test|eval|dev)([^a-z]|$)/i.test(name);
+
 /** A row is what was logged together: an event, a line, or an entry. */
 export class Series {
   rowCount = 0;
@@ -53,6 +57,8 @@ export class Series {
   readonly times = new GrowingColumn();
   /** By the name that the program gave. */
   readonly columns = new Map<string, Column>();
+  /** The columns that give its steps or epochs under a name of their own, such as `iter`. */
+  readonly counters = new Set<string>();
   /** The row at which each later start of the job began to write. */
   readonly starts: { start: number; row: number }[] = [];
   /** Each follows the file's name in a note, as in "is damaged at byte 40". */
@@ -147,7 +153,7 @@ export function mergeSeries(parts: readonly Series[], order: Iterable<RowOfPart>
     for (const column of unread[part] ?? [])
       if (column.rows.at(column.next) === row) merged.add(column.name, column.values[column.next++]);
   }
-  merged.namesEpochFirst = parts[0]?.namesEpochFirst;
+  merged.namesEpochFirst = parts.every(({ namesEpochFirst }) => namesEpochFirst) || undefined;
   for (const [topic, text] of parts.flatMap(({ notes }) => [...notes])) merged.remark(topic, text);
   return merged;
 }

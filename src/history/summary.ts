@@ -61,6 +61,7 @@ export class LatestValues {
   private step: number | undefined;
   private epoch: number | undefined;
   private firstEpoch: number | undefined;
+  private secondEpoch: number | undefined;
   private isFractional = false;
 
   /** `entry` may stand for several, whose values it has replaced. */
@@ -77,13 +78,17 @@ export class LatestValues {
     if (Number.isNaN(epoch)) return;
     this.epoch = epoch;
     this.firstEpoch ??= epoch;
+    if (epoch > this.firstEpoch) this.secondEpoch ??= epoch;
     this.isFractional ||= epoch % 1 > 0;
   }
 
   summary(problem: string | undefined, revision: string): Summary {
     const { epochs, last, step, epoch, firstEpoch = 1 } = this;
     const counted = step === undefined && epochs > 0 ? epochs : undefined;
-    const reach = { epoch: epoch === undefined ? counted : epoch + epochShift(firstEpoch, this.isFractional), step };
+    const reach = {
+      epoch: epoch === undefined ? counted : epoch + epochShift(firstEpoch, this.secondEpoch, this.isFractional),
+      step,
+    };
     const latest = new Map(this.latest);
     return { epochs, reach, last, latest, extremes: undefined, aliases: NO_ALIASES, problem, revision, isPushed: true };
   }

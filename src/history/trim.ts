@@ -1,11 +1,12 @@
 // Cuts a history where another XP's training stands, so that the two compare fairly.
+
 import { isRecord } from "../base/collections.js";
 import { calendarOf } from "./assemble/clocks.js";
+import { countersOf } from "./assemble/entries.js";
 import { reachWith } from "./assemble/from-curves.js";
 import { type Curve, countUpTo, itemOf, lastOf, lengthOf, slice, stepsOf, valuesByEntry } from "./curve.js";
 import type { Metrics } from "./entry.js";
 import type { History, Reach } from "./history.js";
-import { isCounter } from "./series.js";
 
 /** The XP to cut at. */
 export interface Limit {
@@ -21,28 +22,43 @@ export function isBehind(a: Reach, b: Reach): boolean {
   return a.step !== undefined && b.step !== undefined && a.step < b.step;
 }
 
-/** Within an epoch that is under way, the step tells how far it is, if the other XP has that step in the same epoch. */
-function cutsWithinEpoch(history: History, { history: { reach }, isComplete }: Limit): boolean {
-  const calendar = calendarOf(history.curves);
-  if (isComplete || !calendar?.steps || calendar.isFractional || reach.step === undefined) return false;
-  return itemOf(calendar.trained, countUpTo(calendar.steps, reach.step) - 1) === reach.epoch;
+/** The limit's last epoch, as this curve counts. Nothing if it has no epochs. */
+function lastEpochFor(curve: Curve, { history }: Limit): number | undefined {
+  const { epoch, step } = history.reach;
+  const dated = [...history.curves.values()].find(({ trained }) => trained);
+  if (epoch === undefined || (!dated && step !== undefined)) return undefined;
+  return dated ? epoch - (dated.epochShift ?? 0) + (curve.epochShift ?? 0) : epoch;
 }
 
-function countKept(name: string, curve: Curve, { history: other }: Limit, isWithinEpoch: boolean): number {
-  const { epoch, step } = other.reach;
-  const [steps, theirs] = [stepsOf(curve), other.curves.get(name)];
-  const hasEpochs =
-    epoch !== undefined && (step === undefined || [...other.curves.values()].some(({ trained }) => trained));
-  if (curve.trained && hasEpochs && !(isWithinEpoch && steps && !curve.countsApart)) {
+/** Whether the limit's step says how far into its last epoch it got. That takes the same number of steps to an epoch. */
+function cutsWithinEpoch(history: History, limit: Limit): boolean {
+  const [own, theirs, { step }] = [calendarOf(history.curves), calendarOf(limit.history.curves), limit.history.reach];
+  if (!own?.steps || !own.trained || own.isFractional || step === undefined) return false;
+  const [epoch, { steps, trained }] = [lastEpochFor(own, limit), own];
+  if (itemOf(trained, countUpTo(steps, step) - 1) !== epoch) return false;
+  if (!limit.isComplete) return true;
+  // An XP that completed may have had larger batches. If not, the last epoch began at the same step in both.
+  const first = theirs?.trained?.indexOf(lastOf(theirs.trained)) ?? 0;
+  const ownFirst = trained.indexOf(epoch);
+  return (
+    itemOf(theirs?.steps, first - 1) < itemOf(steps, ownFirst) &&
+    itemOf(steps, ownFirst - 1) < itemOf(theirs?.steps, first)
+  );
+}
+
+function countKept(name: string, curve: Curve, limit: Limit, isWithinEpoch: boolean): number {
+  const { reach, curves, length } = limit.history;
+  const [steps, theirs, epoch] = [stepsOf(curve), curves.get(name), lastEpochFor(curve, limit)];
+  if (curve.trained && epoch !== undefined && !(isWithinEpoch && steps && !curve.countsApart)) {
     const end = curve.trained.findIndex((trained) => trained > epoch + 1e-9);
     return end < 0 ? lengthOf(curve) : end;
   }
   // A metric with an x of its own is cut where the other XP's own points end.
   if (steps && (curve.countsApart || theirs?.countsApart))
     return theirs?.steps ? countUpTo(steps, lastOf(theirs.steps)) : 0;
-  if (steps && step !== undefined) return countUpTo(steps, step);
+  if (steps && reach.step !== undefined) return countUpTo(steps, reach.step);
   if (curve.steps && !steps) return theirs ? lengthOf(theirs) : 0;
-  return countUpTo(curve.entries, other.length - 1);
+  return countUpTo(curve.entries, length - 1);
 }
 
 /** The entry with the values that the cut curves have in it. */
@@ -62,29 +78,25 @@ export function trimmed(history: History, limit: Limit): History {
   });
   if (all.every(({ whole, curve }) => whole === curve) && history.length <= limit.history.length) return history;
   const kept = all.filter(({ curve }) => lengthOf(curve) > 0);
-  const curves = new Map(kept.map(({ name, curve }) => [name, curve]));
-  const metrics = kept.filter(({ name }) => !name.startsWith("once."));
+  const metrics = kept.flatMap(({ name, curve }): [string, Curve][] =>
+    name.startsWith("once.") ? [] : [[name, curve]],
+  );
   const hasNoProgress = all.every(({ whole }) => !whole.steps && !whole.trained);
-  const ends = metrics.map(({ curve }) => lastOf(curve.entries) + 1);
+  const ends = metrics.map(([, curve]) => lastOf(curve.entries) + 1);
   const length = hasNoProgress ? Math.min(history.length, limit.history.length) : Math.max(0, ...ends);
+  const isByRow = metrics.every(([, curve]) => curve.isByRow);
+  // The last epoch may be cut in its middle, and then ends at another step.
+  const counters = isByRow || !metrics.some(([, { trained }]) => trained) ? [] : countersOf(metrics, length);
+  const curves = new Map([...counters, ...kept.map(({ name, curve }) => [name, curve] as const), ...counters]);
   const reach = reachWith(
-    metrics.map(({ curve }) => curve),
+    metrics.map(([, curve]) => curve),
     length,
   );
   const entries = (): Metrics[] => {
     const whole = history.entries().slice(0, length);
-    if (metrics.every(({ curve }) => curve.isByRow)) return whole;
+    if (isByRow) return whole;
     const byEntry = new Map(Array.from(curves, ([name, curve]) => [name, valuesByEntry(curve, length)]));
-    // The last entry may be cut in its middle.
-    const lastEpoch = Math.max(...metrics.map(({ curve }) => curve.epochs?.findLast(Number.isFinite) ?? -1));
-    const counted = (name: string, at: number): unknown =>
-      at < length - 1 ? undefined : name === "step" ? reach.step : lastEpoch;
-    return whole.map((entry, at) =>
-      cutEntry(
-        entry,
-        (name) => byEntry.get(name)?.[at] ?? (isCounter(name) ? (counted(name, at) ?? entry[name]) : undefined),
-      ),
-    );
+    return whole.map((entry, at) => cutEntry(entry, (name) => byEntry.get(name)?.[at] ?? undefined));
   };
   return {
     ...history,

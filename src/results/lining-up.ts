@@ -1,5 +1,5 @@
 // Lines the curves of several XPs up by step or epoch, so that an aggregate combines values of equal training.
-import { axisOf, type Curve, itemOf, stepsOf } from "../history/curve.js";
+import { axisOf, type Curve, itemOf, stepsOf, wholeEpoch } from "../history/curve.js";
 
 /** The result of `curve` or `points` for one XP, with what it takes to line it up. */
 export class Line {
@@ -30,7 +30,9 @@ export function lineOfEntries(
     }
     return places;
   };
-  const epoch = byEntry(({ trained }) => (curve.isByRow ? trained : trained?.map((done) => Math.ceil(done - 1e-6))));
+  const epoch = byEntry(({ trained }) =>
+    trained?.map((done) => (curve.isByRow ? done : wholeEpoch(done)) - (curve.epochShift ?? 0)),
+  );
   // Pushed entries may be many to an epoch, and then only their steps tell them apart.
   const isOneEach = curve.trained?.every((done, at) => done !== curve.trained?.[at - 1]);
   const step = byEntry(stepsOf);

@@ -60,6 +60,7 @@ export function matchIn(other: Curve, curve: Curve, point: number): number | und
 
   const hasEpochs = curve.trained && other.trained;
   if (!isSameClock && !hasEpochs) {
+    if (lengthOf(other) === lengthOf(curve)) return point;
     const earlier = curve.times && other.times ? countUpTo(other.times, itemOf(curve.times, point)) : 0;
     return earlier > 0 ? earlier - 1 : undefined;
   }

@@ -9,13 +9,14 @@ import type { Contest, Scores, Unit } from "../xp/contest.js";
 import {
   type Checkpoint,
   checkpointsOf,
+  countedAs,
   firstRung,
   losesHalving,
   losesMedian,
   marginOver,
   partOf,
   rungsAt,
-  scoresAround,
+  scoresAt,
 } from "../xp/stopping-rules.js";
 import type { ReadHistory } from "./own-history.js";
 import type { JobContext } from "./rank.js";
@@ -68,9 +69,11 @@ export class Referee {
     const { unit } = all;
     const own = partOf(all, 0, index);
     const earliest = Math.max(firstRung(contest, unit), rung / contest.factor);
-    const scoresOf = async ({ x, score, path }: Entry): Promise<Scores> => {
-      const earlier = x === own.xs.at(-1) ? undefined : await board.scoresAt(path, unit);
-      return earlier?.xs.length ? earlier : { unit, xs: [x], scores: [score] };
+    const scoresOf = async ({ score, isAtSamePlace, path }: Entry): Promise<Scores> => {
+      if (isAtSamePlace) return { unit, xs: own.xs.slice(-1), scores: [score] };
+      const stored = await board.scoresIn(path, unit);
+      // Earlier releases stored only the score at the rung.
+      return stored.xs.length > 0 ? countedAs(own, stored) : { unit, xs: [rung], scores: [score] };
     };
     const others = [...(await board.enter(rung, this.job.xp.sig, all, index))];
     const margins = await sideBySide(
@@ -88,7 +91,8 @@ export class Referee {
     completed: Completed,
   ): Promise<Comparison> {
     const theirs = await sideBySide([...completed], async ([sig, { path }]) => {
-      const around = scoresAround(await this.board.scoresAt(path, all.unit), all.xs[index] ?? 0);
+      const rival = countedAs(all, await this.board.scoresIn(path, all.unit));
+      const [, around] = scoresAt(all.xs[index] ?? 0, all, rival);
       return [sig, around.length > 0 ? Math.max(...around) : undefined] as const;
     });
     return (isRival) => losesMedian(best, among(theirs, isRival));

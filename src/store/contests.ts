@@ -8,8 +8,7 @@ import { checkpointsOf, partOf, rungsAt } from "../xp/stopping-rules.js";
 import { StateFile } from "./state-file.js";
 
 /** Scores are text, since JSON has no NaN. `curve` has one for each epoch, and is all that earlier releases wrote. */
-interface StoredScores {
-  xs?: number[];
+interface StoredScores extends Partial<Pick<Scores, "xs" | "steps" | "shift">> {
   scores?: string[];
   curve?: string[];
 }
@@ -19,12 +18,18 @@ const MOST_AT_A_RUNG = 2000;
 
 /** An XP's last score at a rung, and the file with those before it. */
 export interface Entry {
-  x: number;
   score: number;
+  /** Whether that score is from the very place of the XP that asks. If not, the file tells where it is from. */
+  isAtSamePlace: boolean;
   path: string;
 }
 
-const stored = ({ xs, scores }: Scores): StoredScores => ({ xs: [...xs], scores: scores.map(String) });
+const stored = ({ xs, scores, steps, shift }: Scores): StoredScores => ({
+  xs,
+  scores: scores.map(String),
+  steps,
+  shift,
+});
 
 function scoreAfterEachEpoch(all: Scores): string[] {
   const curve: string[] = [];
@@ -58,8 +63,9 @@ export class Scoreboard {
 
   /** Enters an XP at a rung, with its scores up to the one at `index`. Gives the entries of the others. */
   async enter(rung: number, sig: string, all: Scores, index: number): Promise<Map<string, Entry>> {
-    const [folder, x] = [this.folder(all.unit, rung), all.xs[index]];
-    const name = `${sig}=${all.scores[index]}${x === rung ? "" : `=${x}`}`;
+    const [folder, x] = [this.folder(all.unit, rung), all.xs[index] ?? rung];
+    const place = [x - (all.shift ?? 0), ...(all.steps?.slice(index, index + 1) ?? [])].join("@");
+    const name = `${sig}=${all.scores[index]}=${place}`;
     const others = await this.put(
       folder,
       sig,
@@ -68,8 +74,8 @@ export class Scoreboard {
     );
     return new Map(
       others.map((other) => {
-        const [whose = "", score, at = rung] = other.split("=");
-        return [whose, { x: Number(at), score: Number(score), path: `${folder}/${other}` }];
+        const [whose = "", score, theirs] = other.split("=");
+        return [whose, { score: Number(score), isAtSamePlace: theirs === place, path: `${folder}/${other}` }];
       }),
     );
   }
@@ -109,21 +115,27 @@ export class Scoreboard {
   }
 
   /** The XPs that ran to their end, each with its last epoch or step. */
-  async completed(unit: Unit): Promise<Map<string, Pick<Entry, "x" | "path">>> {
+  async completed(unit: Unit): Promise<Map<string, { x: number; path: string }>> {
     const folder = this.folder(unit, "completed");
     const all = await this.listed(folder, /^(\w+)=(\d+)$/);
     return new Map(all.map(([sig, x]) => [sig, { x: Number(x), path: `${folder}/${sig}=${x}` }]));
   }
 
   /** The scores in the file of an entry, or of a completed XP. */
-  async scoresAt(path: string, unit: Unit): Promise<Scores> {
+  async scoresIn(path: string, unit: Unit): Promise<Scores> {
     const known = this.loaded.get(path);
     if (known) return known;
     const file = new StateFile<StoredScores>(path, ({ scores, curve }) => isStringList(scores ?? curve));
     const found: StoredScores = (await file.loadIfWhole()) ?? {};
     const scores = found.scores ?? found.curve ?? [];
     const xs = found.xs ?? scores.map((_, at) => at + 1);
-    const all = { unit, xs: xs.filter((_, at) => scores[at]), scores: scores.filter(Boolean).map(Number) };
+    const all = {
+      unit,
+      xs: xs.filter((_, at) => scores[at]),
+      scores: scores.filter(Boolean).map(Number),
+      steps: found.steps,
+      shift: found.shift,
+    };
     this.loaded.set(path, all);
     return all;
   }

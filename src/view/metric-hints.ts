@@ -65,9 +65,12 @@ export function describeUnjudged(
   const { metric, by } = contest;
   const logging = members.find(({ summary }) => latestOf(summary, metric) !== undefined);
   if (logging) {
-    if (logging.summary.reach.step === undefined || isComparable(project, contest, logging.sheep)) return undefined;
-    const lacking = by === "epoch" ? "no epoch" : "no step or epoch";
-    return `stopEarly stops nothing: ${metric} is logged with ${lacking}. Log one with it, or set by: "step".`;
+    if ((!by && logging.summary.reach.step === undefined) || isComparable(project, contest, logging.sheep))
+      return undefined;
+    const lacking = { epoch: "no epoch", step: "no step that runs on across epochs", any: "no step or epoch" }[
+      by ?? "any"
+    ];
+    return `stopEarly stops nothing: ${metric} is logged with ${lacking}. Log one with it, or set by: "${by === "step" ? "epoch" : "step"}".`;
   }
   if (!members.some(({ sheep, summary }) => summary.epochs > 0 || sheep.state === "completed")) return undefined;
   const summaries = members.map(({ summary }) => summary);

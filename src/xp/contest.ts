@@ -41,6 +41,10 @@ export interface Scores {
   unit: Unit;
   xs: readonly number[];
   scores: readonly number[];
+  /** Beside whole epochs: the step of each score. An epoch may then have several. */
+  steps?: readonly number[] | undefined;
+  /** What was added to the program's own numbers of its epochs. Two XPs are matched by those numbers. */
+  shift?: number | undefined;
   /** A further epoch that is likely over. It is not judged yet, but if it is the last, there is nothing left to save. */
   mayHaveFinished?: number | undefined;
 }

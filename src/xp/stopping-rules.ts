@@ -35,22 +35,58 @@ export function rungsAt(contest: Contest, unit: Unit, { at, previous }: Checkpoi
 }
 
 /** The scores from `from` up to and with the one at `index`. */
-export const partOf = ({ unit, xs, scores }: Scores, from: number, index: number): Scores => ({
-  unit,
-  xs: xs.slice(from, index + 1),
-  scores: scores.slice(from, index + 1),
+export const partOf = (all: Scores, from: number, index: number): Scores => ({
+  ...all,
+  xs: all.xs.slice(from, index + 1),
+  scores: all.scores.slice(from, index + 1),
+  steps: all.steps?.slice(from, index + 1),
 });
 
-/** The score at `x`, or else the two around it. Nothing if `x` is outside the scores. */
-export function scoresAround({ xs, scores }: Scores, x: number): number[] {
-  let [low, high] = [0, xs.length];
+/** A rival's scores, with its epochs counted as `own` counts them. */
+export function countedAs(own: Scores, rival: Scores): Scores {
+  const difference = own.shift === undefined || rival.shift === undefined ? 0 : own.shift - rival.shift;
+  return difference === 0 ? rival : { ...rival, xs: rival.xs.map((x) => x + difference), shift: own.shift };
+}
+
+/** The position of the last item that is at most `limit`, or -1. */
+function lastUpTo(sorted: readonly number[], limit: number): number {
+  let [low, high] = [0, sorted.length];
   while (low < high) {
     const middle = (low + high) >>> 1;
-    if ((xs[middle] ?? x) < x) low = middle + 1;
+    if ((sorted[middle] ?? limit) <= limit) low = middle + 1;
     else high = middle;
   }
-  if (xs[low] === x) return scores.slice(low, low + 1);
-  return low > 0 && low < xs.length ? scores.slice(low - 1, low + 1) : [];
+  return low - 1;
+}
+
+/** The last score at `x`, or else the two around it. Nothing if `x` is outside the scores. */
+function scoresAround(xs: readonly number[], { scores }: Scores, x: number): number[] {
+  const at = lastUpTo(xs, x);
+  if (xs[at] === x) return scores.slice(at, at + 1);
+  return at >= 0 && at + 1 < xs.length ? scores.slice(at, at + 2) : [];
+}
+
+/**
+ * The step at which to compare an epoch, if one XP logged its last score of it before the other did, only because it
+ * logs less often. Steps that are further apart than that come from another size of batch.
+ */
+function sharedStepIn(epoch: number, ...both: [Scores, Scores]): number | undefined {
+  const [early, late] = both
+    .map(({ xs, steps = [] }) => {
+      const at = lastUpTo(xs, epoch);
+      const step = (xs[at] === epoch ? steps[at] : undefined) ?? Number.NaN;
+      return { step, gap: step - (steps[at - 1] ?? -1), hasSeveral: xs[at - 1] === epoch, first: steps[0] ?? 0 };
+    })
+    .sort((a, b) => a.step - b.step);
+  const isByRate = early && late?.hasSeveral && late.step - early.step < early.gap && late.first <= early.step;
+  return isByRate ? early.step : undefined;
+}
+
+/** What each of two XPs scored at a place: one value, or the two around it. */
+export function scoresAt(x: number, own: Scores, rival: Scores): [ours: number[], theirs: number[]] {
+  const step = sharedStepIn(x, own, rival);
+  if (step === undefined) return [scoresAround(own.xs, own, x), scoresAround(rival.xs, rival, x)];
+  return [scoresAround(own.steps ?? [], own, step), scoresAround(rival.steps ?? [], rival, step)];
 }
 
 /**
@@ -58,10 +94,9 @@ export function scoresAround({ xs, scores }: Scores, x: number): number[] {
  * both have logged. If there is none, the XP has the benefit of the doubt. Nothing if they do not overlap.
  */
 export function marginOver(own: Scores, rival: Scores, earliest: number): number | undefined {
-  const isLateEnough = (x: number): boolean => placeOf(own.unit, x) >= earliest;
-  const shared = rival.xs.findLast((x) => isLateEnough(x) && scoresAround(own, x).length === 1);
-  const x = shared ?? Math.min(own.xs.at(-1) ?? 0, rival.xs.at(-1) ?? 0);
-  const [ours, theirs] = [scoresAround(own, x), scoresAround(rival, x)];
+  const isShared = (x: number): boolean => placeOf(own.unit, x) >= earliest && own.xs[lastUpTo(own.xs, x)] === x;
+  const x = rival.xs.findLast(isShared) ?? Math.min(own.xs.at(-1) ?? 0, rival.xs.at(-1) ?? 0);
+  const [ours, theirs] = scoresAt(x, own, rival);
   return ours.length > 0 && theirs.length > 0 ? Math.max(...theirs) - Math.min(...ours) : undefined;
 }
 

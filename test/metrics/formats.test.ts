@@ -33,6 +33,11 @@ describe("tables", () => {
     expect(read(project, { [name]: text })).toMatchObject({ entries: TWO, problem: undefined });
   });
 
+  test("a column of lengths is not the progress", ({ project }) => {
+    const { entries } = read(project, { "log.csv": "episode,steps,reward\n0,35,1\n1,12,2\n2,18,3\n" });
+    expect(entries.map(({ reward }) => reward)).toEqual([1, 2, 3]);
+  });
+
   test("a split column keeps its rows apart", ({ project }) => {
     const { entries } = read(project, {
       "log.csv": "epoch,split,loss\n0,val,1.2\n0,train,1\n1,val,0.9\n1,train,0.1\n",
@@ -48,6 +53,7 @@ describe("tables", () => {
       '{"step": 5, "image_id": 1, "score": 2}\n{"step": 5, "image_id": 2, "score": 3}\n',
       "a row for each sample",
     ],
+    ["a.csv", "epoch,idx,output,gt,loss\n0,0,0.3,1,9\n0,1,0.3,1,8\n", "a row for each sample"],
     ["metrics.csv", "\xff\xfee\0p\0o\0c\0h\0\n\0", "metrics.csv has no column"],
     ["train.log", "[2026-01-02] starting, epoch 1\n".repeat(20), undefined],
     ["run.json", '{"epoch": 10, "lr": 0.1}', undefined],
@@ -129,6 +135,15 @@ describe('log: "auto"', () => {
       { epoch: 0, loss: Number.NaN, mAP: 75.5 },
     ],
     ["12:30:01 train.py:12 on cuda:0 at http://host:80/a?b=1 eta: 0:10:00 loss=tensor(0.5)", { loss: 0.5 }],
+    [
+      "Epoch 1 | Train loss: 3, acc: 5 | Val loss: 4, acc: 1",
+      { epoch: 1, train_loss: 3, train_acc: 5, val_loss: 4, val_acc: 1 },
+    ],
+    [
+      "Epoch 5/6\nNo improvement since epoch 3\nDeleting the checkpoint of step 9\nval_loss=1",
+      { epoch: 5, val_loss: 1 },
+    ],
+    ["loss=1\nEpoch 1/3 done\ntest_acc=2", { epoch: 1, loss: 1, test_acc: 2 }],
     ["Namespace(loss_scale=8)\nseed: 3\nepochs=10\nloss=1", { loss: 1 }],
   ])("%j", ([text, entry], { project }) => {
     expect(printed(project, `${text}\n`).entries).toEqual([entry]);

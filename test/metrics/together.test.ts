@@ -64,6 +64,35 @@ describe("each metric has its own x", () => {
     ]);
   });
 
+  test("event files by epoch beside a table by epoch", async ({ project }) => {
+    const xp = bareXp(project);
+    xp.write(eventsAt(1), ...scalars("loss", [4, 3, 2]));
+    xp.write("metrics.csv", "epoch,acc\n0,1\n1,9\n2,3\n");
+    expect(await xp.ask("curve(loss)", "at(loss, argmax(acc))")).toEqual([[4, 3, 2], 3]);
+  });
+
+  test("a test that follows the row which names its epoch", async ({ project }) => {
+    const xp = bareXp(project);
+    const epochs = [3, 1, 2].map((val, epoch) =>
+      lines({ step: 2 * epoch, loss: 1 }, { step: 2 * epoch + 1, loss: 1 }, { epoch, val }, { test: 20 + epoch }),
+    );
+    xp.write("log.jsonl", ...epochs);
+    expect(await xp.ask("curve(test)", "at(test, argmin(val))")).toEqual([[20, 21, 22], 21]);
+  });
+
+  test("an iteration that counts within each epoch and split", async ({ project }) => {
+    const xp = bareXp(project);
+    const rows = [1, 2, 3].flatMap((epoch) =>
+      [
+        ["train", 50],
+        ["train", 100],
+        ["val", 20],
+      ].map(([mode, iter]) => ({ mode, epoch, iter, loss: 1 })),
+    );
+    xp.write("log.json", lines(...rows));
+    expect([await xp.ask("count(train.loss)", "count(val.loss)"), xp.readAnew().problem]).toEqual([[6, 3], undefined]);
+  });
+
   test("the step decides the order, whatever the epoch does", async ({ project }) => {
     const xp = bareXp(project);
     xp.write("metrics.csv", "epoch,step,loss\n0,10,5\n1,20,4\n2,30,3\n0,40,2\n1,50,1\n");
@@ -144,6 +173,25 @@ describe("going back", () => {
     expect(await xp.ask("curve(val)", "once.val")).toEqual([[6, 5, 4], 9]);
     write(2, "step,loss,val\n0,7,8\n");
     expect(xp.readAnew().entries).toEqual([{ step: 0, loss: 7, val: 8 }]);
+  });
+
+  test.for(["step,val_loss\n10,3\n20,2\n30,1\n", "step,val_loss,loss\n10,3,\n20,2,5\n30,1,\n"])(
+    "a later start that only validates leaves %j whole",
+    async (text, { project }) => {
+      const xp = bareXp(project);
+      xp.start();
+      xp.write("version_0/metrics.csv", text);
+      xp.start();
+      xp.write("version_1/metrics.csv", "step,val_loss\n0,2\n");
+      expect(await xp.ask("curve(val_loss)", "once.val_loss")).toEqual([[3, 2, 1], 2]);
+    },
+  );
+
+  test("batches of a test that are logged by their own index undo no training", async ({ project }) => {
+    const xp = bareXp(project);
+    const batches = scalars("test/loss", range(9));
+    xp.write(eventsAt(1), ...scalars("loss", range(4)), ...batches, ...scalars("loss", range(4), 4), ...batches);
+    expect(await xp.ask("count(loss)")).toEqual([8]);
   });
 
   test("a resumed job's first value at step 0 does not undo the training", async ({ project }) => {
@@ -245,6 +293,12 @@ describe("side by side", () => {
       [0, 2, 4],
       [1, 7, 8],
     ]);
+  });
+
+  test("so do folds with a requeue between them", async ({ project }) => {
+    const xp = bareXp(project);
+    for (const fold of [0, 1]) xp.start() ?? xp.write(`fold${fold}/${eventsAt(fold)}`, ...scalars("acc", [9, fold]));
+    expect(await xp.ask("fold0.acc", "fold1.acc")).toEqual([0, 1]);
   });
 
   test("where nothing tells the starts apart, they are runs of one training", async ({ project }) => {

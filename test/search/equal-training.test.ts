@@ -90,6 +90,22 @@ test("an XP with one entry for each epoch is stopped without delay, and not once
   expect(await race(project, {}, losses(1, 1), losses(2, 2))).toEqual(["end", "end"]);
 });
 
+test.for(["halving", "median"])(
+  "under %s, an epoch's last values are compared at the same step",
+  async (rule, { project }) => {
+    const place = (step) => ({ step, epoch: Math.floor((step - 1) / 10) });
+    const first = Array.from({ length: rule === "median" ? 5 : 1 }, () => training(0.01, 1, place));
+    const ends = await race(project, { rule }, ...first, training(0, 7, place), training(5, 7, place));
+    expect(ends.slice(-2)).toEqual(["end", "epoch 1"]);
+  },
+);
+
+test("epochs are matched by the program's own numbers, whichever an XP logs first", async ({ project }) => {
+  const at = (shift, ...epochs) => epochs.map((epoch) => ({ epoch, loss: shift + 1 / (epoch + 0.1) }));
+  expect(await race(project, {}, at(0.01, 1, 2, 3, 4, 5, 6), at(0, 0, 1, 2, 3, 4, 5, 6))).toEqual(["end", "end"]);
+  expect(await race(project, {}, at(0.01, 1, 3, 5, 7), at(0, 0, 1, 2, 3, 4, 5, 6, 7))).toEqual(["end", "end"]);
+});
+
 test("`by` chooses, and minEpochs still holds XPs that log no epochs", async ({ project }) => {
   const both = (step) => ({ step, epoch: Math.ceil(step / 50) });
   const worse = async (options, placeOf) =>

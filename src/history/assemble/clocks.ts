@@ -40,19 +40,25 @@ export function withClocks(curves: ReadonlyMap<string, Curve>): Map<string, Curv
   );
 }
 
-/** Gives epochs to a curve from a file that names none, and to one whose steps are in truth epochs. */
-function epochsFor(curve: Curve, calendar: Curve | undefined): Curve["epochs"] {
-  const [steps, known] = [stepsOf(curve), calendar?.epochs];
-  if (!steps || !known || !calendar?.steps) return curve.epochs;
+/** Gives epochs to a curve from a file that names none, and to one whose steps are in truth epochs. `known` are another curve's. */
+function epochsFor(
+  curve: Curve,
+  known: Float64Array | undefined,
+  calendarSteps: Float64Array | undefined,
+): Curve["epochs"] {
+  const steps = stepsOf(curve);
+  if (!steps || !known) return curve.epochs;
   const lastEpoch = known.findLast(Number.isFinite) ?? Number.NaN;
-  if (curve.countsApart && (steps.length > 1 || !curve.epochs) && lastOf(steps) <= lastEpoch + 2) {
+  const countsEpochs = calendarSteps
+    ? curve.countsApart && (steps.length > 1 || !curve.epochs) && lastOf(steps) <= lastEpoch + 2
+    : !curve.epochs && lastOf(steps) <= 2 * lastEpoch + 2;
+  if (countsEpochs) {
     // The two may count from 0 and from 1.
     const lag = itemOf(steps, 0) - wholeEpoch(itemOf(known, 0));
     const offset = Math.abs(lag) === 1 && itemOf(steps, 0) <= 1 ? lag : 0;
     return steps.map((step) => step - offset);
   }
-  const calendarSteps = calendar.steps;
-  return curve.epochs ?? steps.map((step) => itemOf(known, countBelow(calendarSteps, step)));
+  return curve.epochs ?? (calendarSteps && steps.map((step) => itemOf(known, countBelow(calendarSteps, step))));
 }
 
 /** The steps after which the program's epoch counter started again, each with what must be added from there. */
@@ -99,27 +105,34 @@ function trainedOf(
   return trained;
 }
 
-/** What turns the program's number of an epoch into a count from 1. */
-export const epochShift = (first: number, isFractional: boolean): number => (first <= 0 && !isFractional ? 1 : 0);
+/**
+ * What turns the program's number of an epoch into a count from 1, from the first two numbers that it logged.
+ * One that counts from 0 and logs every fifth epoch gives 4 and 9.
+ */
+export const epochShift = (first: number, second: number | undefined, isFractional: boolean): number =>
+  !isFractional && (first <= 0 || second === 2 * first + 1) ? 1 : 0;
 
 /** Gives each curve its `epochs` and `trained`, where the training has epochs. Call `withClocks` first. */
 export function withEpochs(
   curves: ReadonlyMap<string, Curve>,
   { countsEpochsDone, calendar = calendarOf(curves) }: { countsEpochsDone: boolean; calendar?: Curve | undefined },
 ): Map<string, Curve> {
-  const dated = Array.from(curves, ([name, curve]): Named => [name, { ...curve, epochs: epochsFor(curve, calendar) }]);
-  const longest = greatest(dated, (curve) => curve.epochs?.length ?? 0)?.[1];
-  if (!longest) return new Map(dated);
+  const longest = calendar ?? greatest(curves, (curve) => curve.epochs?.length ?? 0)?.[1];
+  if (!longest) return new Map(curves);
   const isFractional = countsEpochsDone || hasFractions(longest.epochs);
   const counter = curves.get("epoch");
+  const numbers = (counter && lengthOf(counter) > 1 ? counter : longest).epochs;
+  const first = itemOf(numbers, 0);
   const shift = epochShift(
-    itemOf((counter && lengthOf(counter) > 1 ? counter : (calendar ?? longest)).epochs, 0),
+    first,
+    numbers?.find((epoch) => epoch > first),
     isFractional,
   );
   const resets = resetsIn(calendar, isFractional);
-  const counted = (curve: Curve): Curve => {
+  const counted = (given: Curve): Curve => {
+    const curve = { ...given, epochs: epochsFor(given, longest.epochs, calendar?.steps) };
     const trained = trainedOf(curve, curve.countsApart ? undefined : stepsOf(curve), shift, resets);
-    return { ...curve, trained, isFractional };
+    return { ...curve, trained, isFractional, epochShift: shift };
   };
-  return new Map(dated.map(([name, curve]) => [name, counted(curve)]));
+  return new Map(Array.from(curves, ([name, curve]) => [name, counted(curve)]));
 }

@@ -114,7 +114,7 @@ export function withEntries(given: ReadonlyMap<string, Curve>): { curves: Map<st
 }
 
 /** The curves `epoch` and `step` of a history with epochs. Each has the greatest that a metric has at its end of an entry. */
-function countersOf(curves: readonly [string, Curve][], length: number): [string, Curve][] {
+export function countersOf(curves: readonly [string, Curve][], length: number): [string, Curve][] {
   const latest = (columnOf: (curve: Curve) => Float64Array | undefined): Float64Array => {
     const byEntry = new Float64Array(length).fill(Number.NaN);
     for (const [, curve] of curves) {
@@ -130,10 +130,10 @@ function countersOf(curves: readonly [string, Curve][], length: number): [string
   };
   const [epochs, trained] = [latest((curve) => curve.epochs), latest((curve) => curve.trained)];
   const steps = latest((curve) => (curve.countsApart ? undefined : curve.steps));
-  const isFractional = curves.some(([, curve]) => curve.isFractional);
+  const { isFractional, epochShift } = curves[0]?.[1] ?? {};
   return Object.entries({ epoch: epochs, step: steps }).flatMap(([name, values]): [string, Curve][] => {
     const known = [...values.keys()].filter((entry) => !Number.isNaN(values[entry]));
-    const curve = pick({ values, entries: positions(length), steps, epochs, trained, isFractional }, known);
+    const curve = pick({ values, entries: positions(length), steps, epochs, trained, isFractional, epochShift }, known);
     return known.length > 0 ? [[name, curve.steps?.includes(Number.NaN) ? { ...curve, steps: undefined } : curve]] : [];
   });
 }

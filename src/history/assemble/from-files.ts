@@ -29,10 +29,12 @@ const openedAt = ({ path }: MetricFile): number => Number(/\.tfevents\.(\d+)[^/]
 /** The runs of wandb and MLflow have random names. */
 const hasRandomName = ({ format }: MetricFile): boolean => format === "wandb" || format === "mlflow";
 
+const firstTime = ({ series }: MetricFile): number => series.times.numbers.find(Number.isFinite) ?? 0;
+
 function ageOf(file: MetricFile): number {
   // A trainer's final state may be older than a checkpoint of the run that carried on from it.
   if (file.format === "trainer") return lastOf(file.series.steps.numbers) || 0;
-  return hasRandomName(file) ? (file.series.times.numbers.find(Number.isFinite) ?? 0) : openedAt(file);
+  return hasRandomName(file) ? firstTime(file) : openedAt(file);
 }
 
 /** Oldest first, with each run of MLflow as one file, and the runs with random names numbered from run0. */
@@ -43,7 +45,9 @@ function placed(given: readonly MetricFile[]): Placed[] {
     if (first.format !== "mlflow") return first;
     return { ...first, path: first.folder.slice(1), series: mergeRun([first, ...others].map(({ series }) => series)) };
   });
-  files.sort((a, b) => ageOf(a) - ageOf(b) || inNaturalOrder(a.path, b.path));
+  files.sort(
+    (a, b) => ageOf(a) - ageOf(b) || (openedAt(a) && firstTime(a) - firstTime(b)) || inNaturalOrder(a.path, b.path),
+  );
   const siblings = groupBy(files.filter(hasRandomName), ({ folder }) => posix.dirname(folder));
   for (const [parent, same] of siblings)
     for (const [at, file] of same.entries()) file.folder = posix.join(parent, `run${at}`);
@@ -154,7 +158,8 @@ export function historyFromFiles(given: readonly MetricFile[], context: FilesCon
   const files = placed(given);
   const stretches = files.flatMap((file) => stretchesOf(file.series).map((stretch) => ({ file, stretch })));
   for (const { file, stretch } of stretches) if (stretch.note) notes.push(`${file.path} ${stretch.note}`);
-  const isFirstKnown = stretches.filter(({ stretch }) => stretch.start === 0).length > 1 && context.knowsFirstStart();
+  const hasFirstStart = stretches.some(({ stretch }) => stretch.start === 0);
+  const isFirstKnown = stretches.length > 1 && hasFirstStart && context.knowsFirstStart();
   const unnamed = stretches.map(({ file, stretch: { start, curves, oneOffs } }) => {
     const { folder, format } = file;
     return {

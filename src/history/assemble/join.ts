@@ -1,6 +1,6 @@
 // Joins what was logged later to what was logged before. Where the later part goes back, the earlier loses its tail.
 import { type Curve, concat, countBelow, countUpTo, itemOf, lastOf, lengthOf, slice, stepsOf } from "../curve.js";
-import { isCounter } from "../series.js";
+import { isCounter, isEvaluation } from "../series.js";
 import { countsApart, greatest, timesOf } from "./clocks.js";
 import type { Training } from "./untangle.js";
 
@@ -44,18 +44,26 @@ interface Setback {
   resumed: Curve;
 }
 
+/** Whether a start that has logged at a single place was training. If not, it only evaluated. */
+function opensTraining(earlier: Training, later: Training, lead: Curve, again: Curve): boolean {
+  const ofTraining = [...earlier.curves].filter(([name]) => !isCounter(name) && !isEvaluation(name));
+  const most = Math.max(...ofTraining.map(([, curve]) => lengthOf(curve)));
+  if (ofTraining.length > 0)
+    return ofTraining.every(([name, curve]) => lengthOf(curve) < most || later.curves.has(name));
+  // An evaluation by itself is logged at step 0, or at the step of its checkpoint.
+  return !again.steps || (itemOf(again.steps, 0) > 0 && again.steps[0] === lead.steps?.[0]);
+}
+
 function setbackOf(earlier: Training, later: Training, relation: Relation): Setback | undefined {
   const [name = "", lead] =
     greatest(earlier.curves, (curve, key) => (later.curves.has(key) ? lengthOf(curve) : 0)) ?? [];
   const again = later.curves.get(name);
   const [old, xs] = (lead && again && sharedOrder(lead, again)) ?? [];
   if (!lead || !again || !old || !xs || isCounter(name) || relation.start === "same") return undefined;
-  const metrics = [...earlier.curves].filter(([key]) => !isCounter(key));
-  const most = Math.max(...metrics.map(([, curve]) => lengthOf(curve)));
-  // A later evaluation of some checkpoints is no rerun. Nor is one value, unless all the densest metrics come with it.
-  const hasAllDensest = metrics.every(([key, curve]) => lengthOf(curve) < most || later.curves.has(key));
-  if (2 * lengthOf(lead) < most || (isAtOnePlace(xs) && !(relation.start === "later" && hasAllDensest)))
-    return undefined;
+  const most = Math.max(...Array.from(earlier.curves, ([key, curve]) => (isCounter(key) ? 0 : lengthOf(curve))));
+  // A later evaluation of some checkpoints is no rerun.
+  if (2 * lengthOf(lead) < most) return undefined;
+  if (isAtOnePlace(xs) && !(relation.start === "later" && opensTraining(earlier, later, lead, again))) return undefined;
   const first = leadingOneOffs(old, xs);
   const firstDropped = countBelow(old, itemOf(xs, first));
   return firstDropped < lengthOf(lead) ? { lead, firstDropped, resumed: slice(again, first) } : undefined;

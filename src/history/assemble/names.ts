@@ -78,6 +78,14 @@ function namingByWords(part: Part, all: readonly Part[], eventFolders: readonly 
 
 const firstPlace = (curve: Curve | undefined): number => itemOf(curve?.steps ?? curve?.epochs, 0);
 
+const foldIn = ({ folder }: Part): string | undefined => /(?:fold|seed)[_=-]?\d+/i.exec(folder)?.[0];
+
+/** A job that is requeued between two folds writes them in two starts. */
+const mayStandSideBySide = (a: Part, b: Part): boolean =>
+  a.start !== undefined &&
+  b.start !== undefined &&
+  (a.start === b.start || (!!foldIn(a) && !!foldIn(b) && foldIn(a) !== foldIn(b)));
+
 /** Whether two folders of one start each have a curve of their own under one name. */
 function areSideBySide([a, ofA]: [Part, Naming], [b, ofB]: [Part, Naming]): boolean {
   if (a.folder === b.folder) return false;
@@ -100,9 +108,7 @@ function labelFolds(named: readonly [Part, Naming][]): void {
   const pairs = named.flatMap((a, at) =>
     named
       .slice(at + 1)
-      .flatMap((b) =>
-        a[0].start !== undefined && a[0].start === b[0].start && areSideBySide(a, b) ? [[a, b] as const] : [],
-      ),
+      .flatMap((b) => (mayStandSideBySide(a[0], b[0]) && areSideBySide(a, b) ? [[a, b] as const] : [])),
   );
   if (pairs.length === 0) return;
   const depths = pairs.map(([[a], [b]]) => {

@@ -1,5 +1,5 @@
 // The step and the epoch of each row of a file, also of the rows that do not name them.
-import { itemOf } from "../curve.js";
+import { countBelow, itemOf } from "../curve.js";
 import { isCounter, type Series } from "../series.js";
 
 /** The rows that one start of the job wrote. */
@@ -14,10 +14,11 @@ const isComplete = (column: Float64Array, length: number): boolean =>
   column.length === length && !column.includes(Number.NaN);
 
 /** The rows of the metric that has most, among those whose first row passes a test. */
-function densestRows({ columns }: Series, counts: (firstRow: number) => boolean): Float64Array | undefined {
+function densestRows({ columns, counters }: Series, counts: (firstRow: number) => boolean): Float64Array | undefined {
   let best: Float64Array | undefined;
   for (const [name, { rows }] of columns)
-    if (!isCounter(name) && rows.length > (best?.length ?? 0) && counts(rows.at(0))) best = rows.numbers;
+    if (!isCounter(name) && !counters.has(name) && rows.length > (best?.length ?? 0) && counts(rows.at(0)))
+      best = rows.numbers;
   return best;
 }
 
@@ -31,18 +32,27 @@ export function stepOfEachRow({ steps: { numbers: steps }, rowCount }: Series): 
   });
 }
 
-/** Some programs name each epoch before its values, and most after them. */
-function namesEpochFirst(series: Series): boolean {
+/**
+ * Tells, from a metric's first row, whether its epoch is named before it. Some programs name each epoch before its values, and most
+ * after them. Even those may log a test straight after the row that names the epoch, before training goes on.
+ */
+export function namesEpochBefore(series: Series): (firstRow: number) => boolean {
   const epochs = series.epochs.numbers;
-  const unnamed = densestRows(series, (row) => !isKnown(epochs, row));
-  return series.namesEpochFirst ?? epochs.findIndex(Number.isFinite) < (unnamed?.[0] ?? 0);
+  const firstNamed = epochs.findIndex(Number.isFinite);
+  const training = firstNamed < 0 ? undefined : densestRows(series, (row) => !isKnown(epochs, row));
+  const always = series.namesEpochFirst ?? (!training || firstNamed < itemOf(training, 0) || undefined);
+  return (firstRow) => {
+    if (always !== undefined || !training) return always ?? true;
+    const named = epochs.subarray(0, firstRow).findLastIndex(Number.isFinite);
+    return named >= 0 && countBelow(training, named) === countBelow(training, firstRow);
+  };
 }
 
 /** A row with no epoch takes that of the row before or after it that names one: the one at its own step, if any. */
-export function epochOfEachRow(series: Series, ranges: readonly Range[]): Float64Array {
+export function epochOfEachRow(series: Series, ranges: readonly Range[], isNamedFirst: boolean): Float64Array {
   const [epochs, steps] = [series.epochs.numbers, series.steps.numbers];
   if (epochs.length === 0 || isComplete(epochs, series.rowCount)) return epochs;
-  const [isNamedFirst, hasSteps] = [namesEpochFirst(series), steps.some((step) => step > 0)];
+  const hasSteps = steps.some((step) => step > 0);
   const filled = new Float64Array(series.rowCount);
   for (const { from, to } of ranges) {
     let before = Number.NaN;

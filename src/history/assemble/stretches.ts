@@ -1,7 +1,15 @@
 // From the rows of one file to curves: one set for each start of the job that wrote to it.
+import { remembered } from "../../config/remembered.js";
 import { type Curve, countBelow, gather, itemOf, lastOf, positions, slice, wholeEpoch } from "../curve.js";
 import type { Column, Series } from "../series.js";
-import { epochOfEachRow, isKnown, type Range, stepOfEachRow, stepsRestartEachEpoch } from "./row-places.js";
+import {
+  epochOfEachRow,
+  isKnown,
+  namesEpochBefore,
+  type Range,
+  stepOfEachRow,
+  stepsRestartEachEpoch,
+} from "./row-places.js";
 import { type Training, untangle } from "./untangle.js";
 
 /** What one start logged in one file. Until the history is made, a curve's `entries` are rows of that file. */
@@ -28,8 +36,16 @@ const atRows = (column: Float64Array, rows: Float64Array): Float64Array =>
 export function stretchesOf(series: Series): Stretch[] {
   const ranges = rangesOf(series);
   const logged = { steps: series.steps.numbers, epochs: series.epochs.numbers, times: series.times.numbers };
-  const [steps, epochs] = [stepOfEachRow(series), epochOfEachRow(series, ranges)];
-  const hasSteps = steps.length > 0 && !stepsRestartEachEpoch(series, steps, epochs);
+  const [steps, isNamedBefore, filled] = [
+    stepOfEachRow(series),
+    namesEpochBefore(series),
+    new Map<boolean, Float64Array>(),
+  ];
+  const epochsFrom = (firstRow: number): Float64Array => {
+    const isNamedFirst = isNamedBefore(firstRow);
+    return remembered(filled, isNamedFirst, () => epochOfEachRow(series, ranges, isNamedFirst));
+  };
+  const hasSteps = steps.length > 0 && !stepsRestartEachEpoch(series, steps, epochsFrom(0));
 
   return ranges.map((range) => {
     const lastNamed = logged.epochs.subarray(0, range.to).findLastIndex(Number.isFinite);
@@ -41,7 +57,7 @@ export function stretchesOf(series: Series): Stretch[] {
     for (const [name, { values, entries: rows }] of bare) {
       if (rows.length === 0) continue;
       const has = (counter: Float64Array): boolean => counter.length > 0 && rows.some((row) => isKnown(counter, row));
-      const last = lastOf(rows);
+      const [last, epochs] = [lastOf(rows), epochsFrom(itemOf(rows, 0))];
       curves.set(name, {
         values,
         entries: rows,
@@ -52,6 +68,6 @@ export function stretchesOf(series: Series): Stretch[] {
         isEpochOver: lastNamed > last && wholeEpoch(itemOf(epochs, lastNamed)) !== wholeEpoch(itemOf(epochs, last)),
       });
     }
-    return { start: range.start, ...untangle(curves) };
+    return { start: range.start, ...untangle(curves, series.counters) };
   });
 }

@@ -1,6 +1,6 @@
 // Puts the points that one start logged in one file in order, where a metric's step goes back.
 import { type Curve, countBelow, itemOf, lastOf, lengthOf, pick } from "../curve.js";
-import { isCounter } from "../series.js";
+import { isCounter, isEvaluation } from "../series.js";
 
 /** The curves of one training. */
 export interface Training {
@@ -74,17 +74,28 @@ function isRestart(curves: ReadonlyMap<string, Curve>, { row, to }: Turn): boole
 /** A file that goes back more often than this does so by habit, as with a step that counts the batches of each epoch. */
 const MOST_RESTARTS = 50;
 
-export function untangle(given: Map<string, Curve>): Training & { note: string | undefined } {
+export function untangle(
+  given: Map<string, Curve>,
+  counters: ReadonlySet<string>,
+): Training & { note: string | undefined } {
   const oneOffs = new Map<string, Curve>();
+  const isMetric = (name: string): boolean => !isCounter(name) && !counters.has(name);
   const tangled = [...given].filter(([, curve]) => goesBack(orderOf(curve)));
   if (tangled.length === 0) return { curves: given, oneOffs, note: undefined };
 
   const turning = tangled.flatMap(([name, curve]) => {
     const { turns } = sortOut(curve, orderOf(curve) ?? [], []);
-    return turns.length > 0 && !isCounter(name) ? [{ name, curve, turns }] : [];
+    return turns.length > 0 && isMetric(name) ? [{ name, curve, turns }] : [];
   });
-  const [lead] = turning.sort((a, b) => lengthOf(b.curve) - lengthOf(a.curve));
-  const restarts = (lead?.turns ?? []).slice(-MOST_RESTARTS).filter((turn) => isRestart(given, turn));
+  // Among equals the last counts, since the first columns of a table are often labels such as `fold`.
+  const lead = turning.sort((a, b) => lengthOf(a.curve) - lengthOf(b.curve)).at(-1);
+  // Batches of an evaluation are often logged by their own index, which says nothing about the training.
+  const mayRestart =
+    lead &&
+    lead.turns.length <= MOST_RESTARTS &&
+    turning.some(({ name }) => !isEvaluation(name)) &&
+    [...given].every(([name, curve]) => !isMetric(name) || lengthOf(curve) <= lengthOf(lead.curve));
+  const restarts = mayRestart && lead.turns.every((turn) => isRestart(given, turn)) ? lead.turns : [];
   const restartRows = restarts.map(({ row }) => row);
   const curves = new Map<string, Curve>();
   for (const [name, curve] of given) {
@@ -102,7 +113,7 @@ export function untangle(given: Map<string, Curve>): Training & { note: string |
       });
     const kept = sorted.kept.filter((at) => !isUndone(at));
     if (kept.length > 0) curves.set(name, pick(curve, kept));
-    if (sorted.oneOffs.length > 0 && !isCounter(name)) oneOffs.set(name, pick(curve, sorted.oneOffs));
+    if (sorted.oneOffs.length > 0 && isMetric(name)) oneOffs.set(name, pick(curve, sorted.oneOffs));
   }
   const turn = lead?.turns.at(-1);
   const unit = lead && hasSteps(lead.curve) ? "step" : "epoch";

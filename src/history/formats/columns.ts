@@ -10,8 +10,9 @@ const STEPS = [
   "_?step",
   "(?:total[_ ]?|num_)?time_?steps?|total_?env_?interacts|env_steps?",
   "iter|iters|iterations?|itr|it|(?:num_)?updates?",
-  "steps|batch_idx",
-  "episodes?|round|generation|batch",
+  "batch_idx",
+  "episodes?|round|generation",
+  "steps|batch",
 ].map(named);
 const EPOCH = named("epoch|epoch_(?:num|idx|id)|ep");
 const SPLIT = /^(split|phase|mode|stage|set|subset)$/i;
@@ -32,8 +33,8 @@ export function rolesOf(names: readonly string[]): Roles {
   return remembered(known, names.join("\n"), () => {
     const matching = (pattern: RegExp): string | undefined => names.find((name) => pattern.test(name));
     const epoch = matching(EPOCH);
-    // Beside an epoch, `batch` may well be a size.
-    const step = (epoch ? STEPS.slice(0, -1) : STEPS).map(matching).find(Boolean);
+    // Beside an epoch, `batch` or `steps` may well be a size, and a round may hold several epochs.
+    const step = (epoch ? STEPS.slice(0, -2) : STEPS).map(matching).find(Boolean);
     return { step, epoch, split: matching(SPLIT), time: matching(TIME) };
   });
 }
@@ -42,7 +43,7 @@ export const hasProgress = ({ step, epoch }: Roles): boolean => (step ?? epoch) 
 
 const PREDICTED = /^(y_?(pred|hat|true|prob)|preds?|predictions?|predicted(_\w+)?|logits?(_?\d+)?|probs?(_?\d+)?)$/i;
 const OF_ONE_SAMPLE =
-  /^((sample|image|img|example|patient|row)(_?(id|idx|index|name|path))?|id|file_?(name|path)?|path|(true_|pred_)?label|target|ground_?truth|text)$/i;
+  /^((sample|image|img|example|patient|row)(_?(id|idx|index|name|path))?|id|file_?(name|path)?|path|(true_|pred_)?label|target|gt|outputs?|ground_?truth|text)$/i;
 
 /** "surely" for a column of predictions. "maybe" for one that names a sample, which a run's own label may share. */
 export function describesSamples(names: readonly string[]): "surely" | "maybe" | undefined {

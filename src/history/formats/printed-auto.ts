@@ -35,20 +35,43 @@ const NOT_METRICS = /Namespace\(|Warning:|Error:|^\s*File "|^dora: /;
 /** "Loss" and "loss" are one metric, while "mAP" keeps its capitals. */
 const spelt = (word: string): string => (/^[A-Z][^A-Z]*$/.test(word) ? word.toLowerCase() : word);
 
-function pairsIn(line: string): Map<string, number> {
+/** `onRepeat` is told of a name that the line has twice, of which only the first is read. */
+function pairsIn(line: string, onRepeat: (name: string) => void): Map<string, number> {
   const pairs = new Map<string, number>();
   const heading = HEADING.exec(line)?.[1];
+  let lastSplit: string | undefined;
   for (const { groups = {} } of line.matchAll(PAIR)) {
     const { split, aside, inner, name = "", sign = "", value = "" } = groups;
     // Without a sign, or with a bare colon as in cuda:0, only a metric's name makes it one.
     const isClear = sign.includes("=") || /:\s/.test(sign) || METRIC_NAME.test(name);
     const number = numberIn(value);
     if (!isClear || number === undefined || COUNTER_NAME.test(name) || /\.(py|cc?|cpp|h)$/.test(name)) continue;
-    const before = [split ?? (inner || HAS_SPLIT.test(name) ? undefined : heading), aside, inner];
-    const full = [...before.flatMap((word) => word?.toLowerCase() ?? []), spelt(name)].join("_");
-    if (!pairs.has(full)) pairs.set(full, number);
+    // In "Val loss: 2, acc: 1", the accuracy is of the validation too.
+    lastSplit = split ?? lastSplit;
+    const inherited =
+      inner || HAS_SPLIT.test(name) ? undefined : METRIC_NAME.test(name) ? (lastSplit ?? heading) : heading;
+    const full = [...[split ?? inherited, aside, inner].flatMap((word) => word?.toLowerCase() ?? []), spelt(name)].join(
+      "_",
+    );
+    if (pairs.has(full)) onRepeat(full);
+    else pairs.set(full, number);
   }
   return pairs;
+}
+
+/** On a line with no metrics, a count after any other word is prose, as in "No improvement since epoch 3". */
+const BEFORE_A_COUNT = new RegExp(
+  `(^|[^a-z ]|\\b(${SPLIT}|start\\w*|begin\\w*|running|finished|completed|info|(end|start) of)) *$`,
+  "i",
+);
+
+function countsIn(line: string, hasMetrics: boolean): [string, number][] {
+  return COUNTERS.flatMap(([name, pattern]): [string, number][] => {
+    const match = pattern.exec(line);
+    const counts =
+      match?.[1] && (hasMetrics || BEFORE_A_COUNT.test(line.slice(Math.max(0, match.index - 40), match.index)));
+    return counts ? [[name, Number(match[1]?.replaceAll(",", ""))]] : [];
+  });
 }
 
 export class AutoReader extends PrintedReader {
@@ -63,11 +86,14 @@ export class AutoReader extends PrintedReader {
 
   protected takeLine(line: string, isRedrawn: boolean): void {
     if (!/\d|nan|inf/i.test(line) || NOT_METRICS.test(line)) return;
-    const counts = COUNTERS.flatMap(([name, pattern]): [string, number][] => {
-      const text = pattern.exec(line)?.[1];
-      return text ? [[name, Number(text.replaceAll(",", ""))]] : [];
-    });
-    const pairs = pairsIn(line.replace(/\w{2,8}:\/\/\S+/g, ""));
+    const { series } = this;
+    const onRepeat = (name: string): void =>
+      series.remark("repeat", `has ${name} twice on a line, and only the first was read`);
+    const pairs = pairsIn(line.replace(/\w{2,8}:\/\/\S+/g, ""), onRepeat);
+    const counts = countsIn(line, pairs.size > 0);
+    // If the first epoch is announced only when it is over, the order of the lines tells which values are its own.
+    const isFirstEpoch = series.epochs.length === 0 && counts.some(([name]) => name === "epoch");
+    if (isFirstEpoch && /\b(done|finished|completed?|end)\b/i.test(line)) series.namesEpochFirst = undefined;
     // A bar is drawn again as time passes, whether or not its values have changed.
     const text = String([...counts, ...pairs]);
     if (text === "" || (isRedrawn && text === this.lastLine)) return;

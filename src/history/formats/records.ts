@@ -63,6 +63,7 @@ export class Records {
       const [name, value] = [names[at], values[at]];
       if (!name || name === "epoch" || name === "step" || value === "" || (prefix && name === roles.split)) continue;
       const isCount = name === roles.step || name === roles.epoch;
+      if (isCount) series.counters.add(name);
       const number = isCount ? countFrom(value) : numberFrom(value);
       if (number !== undefined) series.add(isCount ? name : prefix + name, number);
       else if (!isAbsent(value) && !(name === roles.time && time > 0)) this.passOver(name, value);

@@ -153,7 +153,7 @@ export class TableReader extends SeriesReader {
     if (this.expectation === "sure" || series.rowCount > 2) return;
     const samples = describesSamples(names);
     const isRepeated = [series.steps, series.epochs].every((column) => Object.is(column.at(0), column.at(1)));
-    if (samples === "surely" || (samples && series.rowCount === 2 && isRepeated))
+    if (samples === "surely" || (samples && series.rowCount === 2 && isRepeated && !roles.split))
       this.refuse("has a row for each sample, as predictions do");
   }
 }
