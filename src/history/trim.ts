@@ -35,15 +35,12 @@ function cutsWithinEpoch(history: History, limit: Limit): boolean {
   const [own, theirs, { step }] = [calendarOf(history.curves), calendarOf(limit.history.curves), limit.history.reach];
   if (!own?.steps || !own.trained || own.isFractional || step === undefined) return false;
   const [epoch, { steps, trained }] = [lastEpochFor(own, limit), own];
+  const [ownFirst, first] = [trained.indexOf(epoch ?? 0), theirs?.trained?.indexOf(lastOf(theirs.trained)) ?? 0];
+  const [ownBefore, before] = [itemOf(steps, ownFirst - 1), itemOf(theirs?.steps, first - 1)];
+  if (ownBefore === before) return true;
   if (itemOf(trained, countUpTo(steps, step) - 1) !== epoch) return false;
-  if (!limit.isComplete) return true;
-  // An XP that completed may have had larger batches. If not, the last epoch began at the same step in both.
-  const first = theirs?.trained?.indexOf(lastOf(theirs.trained)) ?? 0;
-  const ownFirst = trained.indexOf(epoch);
-  return (
-    itemOf(theirs?.steps, first - 1) < itemOf(steps, ownFirst) &&
-    itemOf(steps, ownFirst - 1) < itemOf(theirs?.steps, first)
-  );
+  // An XP that completed may have had larger batches. If not, the last epoch began at about the same step in both.
+  return !limit.isComplete || (before < itemOf(steps, ownFirst) && ownBefore < itemOf(theirs?.steps, first));
 }
 
 function countKept(name: string, curve: Curve, limit: Limit, isWithinEpoch: boolean): number {

@@ -70,7 +70,7 @@ export function describeUnjudged(
     const lacking = { epoch: "no epoch", step: "no step that runs on across epochs", any: "no step or epoch" }[
       by ?? "any"
     ];
-    return `stopEarly stops nothing: ${metric} is logged with ${lacking}. Log one with it, or set by: "${by === "step" ? "epoch" : "step"}".`;
+    return `stopEarly cannot compare the XPs: ${metric} is logged with ${lacking}. Log one with it, or set by: "${by === "step" ? "epoch" : "step"}".`;
   }
   if (!members.some(({ sheep, summary }) => summary.epochs > 0 || sheep.state === "completed")) return undefined;
   const summaries = members.map(({ summary }) => summary);

@@ -80,6 +80,13 @@ describe.concurrent("lining up", () => {
     ]);
   });
 
+  test("inside an epoch where a slower logger has no point yet", async ({ project }) => {
+    const rows = (rate, last) =>
+      pushed(...every(rate, last).map((step) => ({ step, epoch: Math.floor((step - 1) / 10), loss: step })));
+    await withFiles(project, rows(1, 40), rows(10, 40), rows(5, 25));
+    expect(await shown(project, "-L", "loss")).toEqual([25, 20, 25]);
+  });
+
   test("the browser gets the logged steps", async ({ project }) => {
     const xps = await withFiles(project, events(250, 500), events(500, 1000));
     expect(await (await serve(project, "g")).json("curves", { metric: "loss" })).toMatchObject({
