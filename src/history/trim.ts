@@ -34,7 +34,7 @@ function lastEpochFor(curve: Curve, { history }: Limit): number | undefined {
 function cutsWithinEpoch(history: History, limit: Limit): boolean {
   const [own, theirs, { step }] = [calendarOf(history.curves), calendarOf(limit.history.curves), limit.history.reach];
   if (!own?.steps || !own.trained || own.isFractional || step === undefined) return false;
-  const [epoch, { steps, trained }] = [lastEpochFor(own, limit), own];
+  const [epoch, steps, trained] = [lastEpochFor(own, limit), own.steps, own.trained];
   const [ownFirst, first] = [trained.indexOf(epoch ?? 0), theirs?.trained?.indexOf(lastOf(theirs.trained)) ?? 0];
   const [ownBefore, before] = [itemOf(steps, ownFirst - 1), itemOf(theirs?.steps, first - 1)];
   if (ownBefore === before) return true;
