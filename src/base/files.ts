@@ -162,18 +162,25 @@ export function unlessDamaged<T>(read: () => T): T | undefined {
   return result instanceof DamagedFileError ? undefined : result;
 }
 
-/** The bytes of a file from `start` on, at most `limit` of them. A negative start counts from the end. */
-export function readBytes(path: string, start: number, limit = Number.POSITIVE_INFINITY): Buffer | undefined {
+/** Gives nothing if there is no such file. */
+export function withOpenFile<T>(path: string, use: (fd: number) => T): T | undefined {
   const fd = ifPresent(() => fs.openSync(path, "r"));
   if (fd === undefined) return undefined;
   try {
+    return use(fd);
+  } finally {
+    fs.closeSync(fd);
+  }
+}
+
+/** The bytes of a file from `start` on, at most `limit` of them. A negative start counts from the end. */
+export function readBytes(path: string, start: number, limit = Number.POSITIVE_INFINITY): Buffer | undefined {
+  return withOpenFile(path, (fd) => {
     const { size } = fs.fstatSync(fd);
     const from = start < 0 ? Math.max(0, size + start) : start;
     const buffer = Buffer.allocUnsafe(Math.max(0, Math.min(size - from, limit)));
     return buffer.subarray(0, fs.readSync(fd, buffer, 0, buffer.length, from));
-  } finally {
-    fs.closeSync(fd);
-  }
+  });
 }
 
 /** Not in /tmp, where other users of a login node could write code for us to run. */

@@ -1,11 +1,11 @@
 // The curves of an XP that `dora fetch` copied. They stand in for the program's own files, which stay on the remote.
 import { isRecord } from "../base/collections.js";
 import { numericJson, parsePlain } from "../config/json.js";
-import { type Curve, revived, valuesByEntry } from "./curve.js";
+import { type Curve, revived } from "./curve.js";
 import type { Metrics } from "./entry.js";
 import { readWindow } from "./files/bytes.js";
 import type { Reader } from "./files/followed-file.js";
-import { EMPTY_HISTORY, type History } from "./history.js";
+import { byEntryOf, EMPTY_HISTORY, type History } from "./history.js";
 
 interface Copy extends Pick<History, "length" | "reach" | "problem"> {
   version: 1;
@@ -59,10 +59,7 @@ export class CopyReader implements Reader {
       new Map(copy.curves.map(([name, curve]) => [name, revived(curve)])),
       new Map(copy.aliases),
     ];
-    const byEntry = (name: string): unknown[] | undefined => {
-      const curve = curves.get(name);
-      return curve && valuesByEntry(curve, length);
-    };
+    const byEntry = byEntryOf(curves, length);
     this.history = { curves, aliases, length, reach, problem, byEntry, entries: this.entries, lastEntry: () => last };
   }
 }

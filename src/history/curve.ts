@@ -44,25 +44,6 @@ export function isRising(column: Float64Array): boolean {
   return at >= column.length && !Number.isNaN(column[0]);
 }
 
-/** A fraction belongs to the epoch that it leads to: 0.5 is in the epoch that ends at 1. */
-export const wholeEpoch = (epoch: number): number => Math.ceil(epoch - 1e-6) || 0;
-
-/** How many items of a sorted column pass a test that holds for a first stretch of it. */
-function countWhile(column: ArrayLike<number>, holds: (item: number) => boolean): number {
-  let [low, high] = [0, column.length];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (holds(itemOf(column, middle))) low = middle + 1;
-    else high = middle;
-  }
-  return low;
-}
-
-export const countBelow = (column: ArrayLike<number>, limit: number): number =>
-  countWhile(column, (item) => item < limit);
-export const countUpTo = (column: ArrayLike<number>, limit: number): number =>
-  countWhile(column, (item) => item <= limit);
-
 const COLUMNS = ["entries", "steps", "epochs", "trained", "times"] as const;
 
 /** A curve with these values, and each of its other columns changed alike. */

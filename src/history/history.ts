@@ -1,4 +1,4 @@
-import type { Curve } from "./curve.js";
+import { type Curve, valuesByEntry } from "./curve.js";
 import type { Metrics } from "./entry.js";
 
 /** How far a training has come. */
@@ -40,6 +40,14 @@ export const EMPTY_HISTORY: History = {
   reach: {},
   problem: undefined,
 };
+
+/** The `byEntry` of a history whose entries are made from its curves. */
+export const byEntryOf =
+  (curves: History["curves"], length: number): History["byEntry"] =>
+  (name) => {
+    const curve = curves.get(name);
+    return curve && valuesByEntry(curve, length);
+  };
 
 /** The names that a metric may have among the curves. TensorBoard's `val/loss` is `val.loss`, and an alias stands for others. */
 export function meaningsOf(name: string, has: (name: string) => boolean, aliases: Aliases): readonly string[] {

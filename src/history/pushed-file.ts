@@ -2,11 +2,11 @@
 import fs from "node:fs";
 import { dirname } from "node:path";
 import { DoraError } from "../base/errors.js";
-import { createFile, readBytes } from "../base/files.js";
+import { createFile, readBytes, withOpenFile } from "../base/files.js";
 import { numericJson } from "../config/json.js";
 import { olderHistoryPath } from "../store/python-dora.js";
 import { MAX_ENTRY_BYTES, type Metrics, REWIND } from "./entry.js";
-import { checkMemory, withOpenFile } from "./files/bytes.js";
+import { checkMemory } from "./files/bytes.js";
 import { scan, startCursor } from "./formats/json-scan.js";
 import { isOlder, scanOlder } from "./formats/python-dora.js";
 
@@ -26,7 +26,8 @@ export function readEntries(path: string, length = Number.POSITIVE_INFINITY): Me
       scan(fd, Math.min(length, fs.fstatSync(fd).size), startCursor(), { add, rewind }, betweenWindows);
       return true;
     });
-  if (!exists) withOpenFile(isOlder(path) ? path : olderHistoryPath(path), (fd) => scanOlder(fd, add, betweenWindows));
+  const older = isOlder(path) ? path : olderHistoryPath(path);
+  if (!exists && older !== undefined) withOpenFile(older, (fd) => scanOlder(fd, add, betweenWindows));
   return history;
 }
 

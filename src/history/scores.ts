@@ -1,6 +1,7 @@
 // An XP's scores in a contest, from its history.
 import type { Contest, Scores } from "../xp/contest.js";
-import { axisOf, type Curve, isRising, isStepless, itemOf, lastOf, numberOf, stepsOf, wholeEpoch } from "./curve.js";
+import { wholeEpoch } from "../xp/epochs.js";
+import { axisOf, type Curve, isRising, isStepless, itemOf, lastOf, numberOf, stepsOf } from "./curve.js";
 import { curveNamed, type History } from "./history.js";
 
 /** Where each point stands, and how many of the first points are at an epoch or a step that is over. */

@@ -1,6 +1,8 @@
 // What a reader takes from one file, in the order in which it was logged. Every format fills one of these.
 
-import { type Curve, countBelow } from "./curve.js";
+import { countBelow } from "../base/sorted.js";
+import { remembered } from "../config/remembered.js";
+import type { Curve } from "./curve.js";
 import type { Reader } from "./files/followed-file.js";
 import { GrowingColumn } from "./growing-column.js";
 
@@ -78,12 +80,7 @@ export class Series {
   }
 
   column(name: string): Column {
-    let column = this.columns.get(name);
-    if (!column) {
-      column = new Column();
-      this.columns.set(name, column);
-    }
-    return column;
+    return remembered(this.columns, name, () => new Column());
   }
 
   /** Adds a value to a row, after which the metric must have none. */

@@ -1,12 +1,11 @@
 // Tells which start of a job wrote which part of a file, from what each start found when it began.
 import fs from "node:fs";
 import { relative } from "node:path";
-import { replaceFile, stateText } from "../base/files.js";
+import { replaceFile, stateText, withOpenFile } from "../base/files.js";
 import { stampFrom } from "../store/cache.js";
 import type { MetricSources } from "../store/metrics-setting.js";
 import { type Start, type StartMark, type Starts, startsFile } from "../store/starts.js";
 import type { XpFolder } from "../store/xp-folder.js";
-import { withOpenFile } from "./files/bytes.js";
 import { type FileWork, open, runNow, stat } from "./files/file-work.js";
 import { Finder } from "./files/find.js";
 import { edgesOf } from "./files/followed-file.js";

@@ -1,10 +1,11 @@
 // Cuts a history where another XP's training stands, so that the two compare fairly.
 
 import { isRecord } from "../base/collections.js";
+import { countUpTo } from "../base/sorted.js";
 import { calendarOf } from "./assemble/clocks.js";
 import { countersOf } from "./assemble/entries.js";
 import { reachWith } from "./assemble/from-curves.js";
-import { type Curve, countUpTo, itemOf, lastOf, lengthOf, slice, stepsOf, valuesByEntry } from "./curve.js";
+import { type Curve, itemOf, lastOf, lengthOf, slice, stepsOf, valuesByEntry } from "./curve.js";
 import type { Metrics } from "./entry.js";
 import type { History, Reach } from "./history.js";
 

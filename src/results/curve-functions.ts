@@ -1,6 +1,7 @@
 // The functions that see every point of a metric.
 import { UsageError } from "../base/errors.js";
-import { axisOf, bestPoint, type Curve, countUpTo } from "../history/curve.js";
+import { countUpTo } from "../base/sorted.js";
+import { axisOf, bestPoint, type Curve } from "../history/curve.js";
 import { pairsOf } from "./points.js";
 import { mean, reduce } from "./statistics.js";
 

@@ -1,5 +1,6 @@
 // Lines the curves of several XPs up by step or epoch, so that an aggregate combines values of equal training.
-import { axisOf, type Curve, itemOf, stepsOf, wholeEpoch } from "../history/curve.js";
+import { axisOf, type Curve, itemOf, stepsOf } from "../history/curve.js";
+import { wholeEpoch } from "../xp/epochs.js";
 
 /** The result of `curve` or `points` for one XP, with what it takes to line it up. */
 export class Line {

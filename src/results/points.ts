@@ -1,15 +1,7 @@
 // Relates the points of two curves: which of one was logged with a given point of the other.
-import {
-  axisOf,
-  type Curve,
-  countBelow,
-  countUpTo,
-  itemOf,
-  lengthOf,
-  pick,
-  positions,
-  stepsOf,
-} from "../history/curve.js";
+
+import { countBelow, countUpTo } from "../base/sorted.js";
+import { axisOf, type Curve, itemOf, lengthOf, pick, positions, stepsOf } from "../history/curve.js";
 
 export const isCurve = (value: unknown): value is Curve =>
   typeof value === "object" && value !== null && curves.has(value);

@@ -51,8 +51,7 @@ export function withRemoteJob({ path }: XpFolder, file: string, remote: string):
 }
 
 /** Makes a folder the one for a remote's XPs. It refuses any other that is in use, above all a project's own `dir`. */
-export function claimForFetching({ dir }: Store, remote: string): void {
-  const mark = join(dir, ".dora/fetched.json");
+export function claimForFetching({ dir, fetchedMark: mark }: Store, remote: string): void {
   const owner = readState<{ remote: string }>(mark, (data) => typeof data.remote === "string")?.remote;
   if (owner === remote) return;
   if (listFolder(dir).length > 0) {

@@ -95,9 +95,14 @@ export class Store {
     this.hasKeptSources = true;
   }
 
+  /** The file that names the remote whose XPs this folder holds. */
+  get fetchedMark(): string {
+    return this.own("fetched.json");
+  }
+
   /** Whether `dora fetch` made this folder. */
   get holdsCopies(): boolean {
-    this.isCopy ??= fs.existsSync(this.own("fetched.json"));
+    this.isCopy ??= fs.existsSync(this.fetchedMark);
     return this.isCopy;
   }
 

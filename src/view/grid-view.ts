@@ -92,6 +92,10 @@ export class GridView {
     return this.grid.rows.map((row) => this.at(row));
   }
 
+  private get rivalRows(): number[] {
+    return this.grid.rows.filter((row) => this.at(row).xp.place?.contest);
+  }
+
   private get names(): Naming {
     this.naming ??= this.project.naming(this.grid.wanted.map(({ xp }) => xp.delta));
     return this.naming;
@@ -195,12 +199,13 @@ export class GridView {
   private namingWarnings(): string[] {
     const { rows, leaves = [], searching } = this.grid;
     const summariesOf = (some: readonly number[]): Summary[] => some.map((row) => this.summary(row));
-    const rivals = rows.filter((row) => this.at(row).xp.place?.contest);
-    const contests = [...groupBy(rivals, (row) => this.at(row).xp.place?.contest?.id).values()].flatMap((own) => {
-      const contest = this.at(own[0]).xp.place?.contest;
-      const members = own.map((row) => ({ sheep: this.at(row), summary: this.summary(row) }));
-      return (contest && describeUnjudged(this.project, contest, members)) ?? [];
-    });
+    const contests = [...groupBy(this.rivalRows, (row) => this.at(row).xp.place?.contest?.id).values()].flatMap(
+      (own) => {
+        const contest = this.at(own[0]).xp.place?.contest;
+        const members = own.map((row) => ({ sheep: this.at(row), summary: this.summary(row) }));
+        return (contest && describeUnjudged(this.project, contest, members)) ?? [];
+      },
+    );
     const goals = searching?.records.map(({ definition }) => definition.goal.metric) ?? [];
     const names = [...goals, ...leaves.flatMap((leaf) => leaf.names ?? [])];
     const aliased = names.length > 0 ? summariesOf(rows).filter(({ aliases }) => aliases.size > 0) : [];
@@ -270,9 +275,7 @@ export class GridView {
   }
 
   private notes(): string[] {
-    const rivals = this.grid.rows
-      .filter((row) => this.at(row).xp.place?.contest)
-      .map((row) => ({ sheep: this.at(row), reach: this.summary(row).reach }));
+    const rivals = this.rivalRows.map((row) => ({ sheep: this.at(row), reach: this.summary(row).reach }));
     return [...(this.grid.searching?.records.map(describeSearch) ?? []), ...describeSavings(rivals)];
   }
 

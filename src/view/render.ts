@@ -4,6 +4,7 @@ import type { History, Reach } from "../history/history.js";
 import type { Summary, Values } from "../history/summary.js";
 import type { State, WantedSheep } from "../reconcile/sheep.js";
 import type { XpFolder } from "../store/xp-folder.js";
+import { roundedEpoch } from "../xp/epochs.js";
 import { type Align, foundLeaves, type Heading, type Leaf, type MetaColumn, type TableStyle } from "./columns.js";
 import { draw, type Sheet } from "./draw.js";
 import { type Field, fitWithHealth } from "./fit.js";
@@ -128,7 +129,7 @@ const countsSteps = (rows: readonly Row[]): boolean =>
   rows.every(({ reach }) => reach.epoch === undefined) && rows.some(({ reach }) => reach.step !== undefined);
 
 function progressText({ epoch, step }: Reach, isByStep: boolean): string {
-  if (epoch !== undefined) return String(Number.isInteger(epoch) ? epoch : Number(epoch.toFixed(2)));
+  if (epoch !== undefined) return String(roundedEpoch(epoch));
   return step === undefined ? "" : isByStep ? String(step) : `step ${step}`;
 }
 

@@ -1,4 +1,5 @@
-import { type Axis, axisOf, type Curve, countBelow, itemOf, NO_POINTS, numberOf, positions } from "../history/curve.js";
+import { countBelow } from "../base/sorted.js";
+import { type Axis, axisOf, type Curve, itemOf, NO_POINTS, numberOf, positions } from "../history/curve.js";
 import type { Fields } from "../results/fields.js";
 import type { Curves } from "./protocol.js";
 

@@ -1,5 +1,8 @@
 // When the XPs of a contest are compared, and who loses. Two XPs are only ever compared at equal training.
+
+import { countUpTo } from "../base/sorted.js";
 import type { Contest, Scores, Unit } from "./contest.js";
+import { wholeEpoch } from "./epochs.js";
 
 /** A score that may be judged: the last of an epoch, or any at a step. */
 export interface Checkpoint {
@@ -10,8 +13,7 @@ export interface Checkpoint {
   previous: number;
 }
 
-/** An epoch's fractions belong to it. */
-const placeOf = (unit: Unit, x: number): number => (unit === "epoch" ? Math.ceil(x - 1e-6) || 0 : x);
+const placeOf = (unit: Unit, x: number): number => (unit === "epoch" ? wholeEpoch(x) : x);
 
 export function checkpointsOf({ unit, xs }: Scores): Checkpoint[] {
   const checkpoints: Checkpoint[] = [];
@@ -49,15 +51,7 @@ export function countedAs(own: Scores, rival: Scores): Scores {
 }
 
 /** The position of the last item that is at most `limit`, or -1. */
-function lastUpTo(sorted: readonly number[], limit: number): number {
-  let [low, high] = [0, sorted.length];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if ((sorted[middle] ?? limit) <= limit) low = middle + 1;
-    else high = middle;
-  }
-  return low - 1;
-}
+const lastUpTo = (sorted: readonly number[], limit: number): number => countUpTo(sorted, limit) - 1;
 
 /** The last score at `x`, or else the two around it. Nothing if `x` is outside the scores. */
 function scoresAround(xs: readonly number[], { scores }: Scores, x: number): number[] {

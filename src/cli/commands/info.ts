@@ -11,6 +11,7 @@ import type { Workspace } from "../../project/workspace.js";
 import { jobId, type Sheep } from "../../reconcile/sheep.js";
 import { isTerminal } from "../../view/style.js";
 import { logOf, type Subject, tagsOf, xpDocument } from "../../view/xp.js";
+import { roundedEpoch } from "../../xp/epochs.js";
 import { FROM_SIG, print, printJson, projectOf, say, wholeNumber, XP_ARGUMENTS } from "../common.js";
 import { wrapCommand } from "../wrap-command.js";
 
@@ -90,7 +91,7 @@ function describe(project: Workspace, subject: Subject, sheep: Sheep, summary: S
       : attempt?.commit,
     Folder: sheep.folder.path,
     Log: logOf(project, sheep),
-    Epochs: summary.reach.epoch && Number(summary.reach.epoch.toFixed(2)),
+    Epochs: summary.reach.epoch && roundedEpoch(summary.reach.epoch),
     Step: summary.reach.step?.toString(),
     Metrics: summary.epochs > 0 && strictJson(summary.last),
   };

@@ -1,5 +1,8 @@
 // Relates the steps and the epochs of one training's curves to each other.
-import { type Curve, countBelow, countUpTo, itemOf, lastOf, lengthOf, stepsOf, wholeEpoch } from "../curve.js";
+
+import { countBelow, countUpTo } from "../../base/sorted.js";
+import { wholeEpoch } from "../../xp/epochs.js";
+import { type Curve, itemOf, lastOf, lengthOf, stepsOf } from "../curve.js";
 import { isCounter } from "../series.js";
 
 type Named = readonly [name: string, curve: Curve];

@@ -1,19 +1,9 @@
 // The entries of a history whose program pushed none: one for each epoch, or else for each step.
 
 import { isRecord } from "../../base/collections.js";
-import {
-  type Curve,
-  countUpTo,
-  isRising,
-  itemOf,
-  lastOf,
-  lengthOf,
-  pick,
-  positions,
-  stepsOf,
-  valuesByEntry,
-  wholeEpoch,
-} from "../curve.js";
+import { countUpTo } from "../../base/sorted.js";
+import { wholeEpoch } from "../../xp/epochs.js";
+import { type Curve, isRising, itemOf, lastOf, lengthOf, pick, positions, stepsOf, valuesByEntry } from "../curve.js";
 import type { Metrics } from "../entry.js";
 import { GrowingColumn } from "../growing-column.js";
 import type { Reach } from "../history.js";
@@ -151,7 +141,7 @@ export function reachOf(curves: Iterable<Curve>): Reach {
 }
 
 /** In these two, `curves` are by the names that the program gave, with their slashes. */
-export function entriesOf(curves: ReadonlyMap<string, Curve>, length: number): Metrics[] {
+export function allEntriesOf(curves: ReadonlyMap<string, Curve>, length: number): Metrics[] {
   const columns = Array.from(curves, ([name, curve]) => [name, valuesByEntry(curve, length)] as const);
   return Array.from(positions(length), (entry) =>
     nested(new Map(columns.flatMap(([name, values]) => (values[entry] === null ? [] : [[name, values[entry]]])))),

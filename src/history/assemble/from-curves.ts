@@ -1,7 +1,7 @@
 // The history of finished curves, whose entries are made from them.
-import { type Curve, itemOf, valuesByEntry } from "../curve.js";
-import { type Aliases, type History, NO_ALIASES } from "../history.js";
-import { dotted, entriesOf, lastEntryOf, reachOf } from "./entries.js";
+import { type Curve, itemOf } from "../curve.js";
+import { type Aliases, byEntryOf, type History, NO_ALIASES } from "../history.js";
+import { allEntriesOf, dotted, lastEntryOf, reachOf } from "./entries.js";
 
 export interface Curves {
   /** By the names that the program gave, with their slashes. They have their `entries`. */
@@ -49,12 +49,9 @@ export function historyFromCurves({
     curves,
     aliases,
     length,
-    entries: () => entriesOf(named, length),
+    entries: () => allEntriesOf(named, length),
     lastEntry: () => lastEntryOf(named, length),
-    byEntry(name) {
-      const curve = curves.get(name);
-      return curve && valuesByEntry(curve, length);
-    },
+    byEntry: byEntryOf(curves, length),
     reach: reachWith(named.values(), length),
     problem,
   };
@@ -80,9 +77,6 @@ export function oneAfterAnother(first: History, second: History): History {
     length,
     entries: () => [...first.entries(), ...second.entries()],
     lastEntry: second.lastEntry,
-    byEntry(name) {
-      const curve = curves.get(name);
-      return curve && valuesByEntry(curve, length);
-    },
+    byEntry: byEntryOf(curves, length),
   };
 }

@@ -1,5 +1,7 @@
 // The history of one series in which each row is an entry: what a program pushed, a hook gave, or a pattern matched.
-import { type Curve, countBelow, lengthOf, NO_POINTS, pick, positions, valuesByEntry } from "../curve.js";
+
+import { countBelow } from "../../base/sorted.js";
+import { type Curve, lengthOf, NO_POINTS, pick, positions, valuesByEntry } from "../curve.js";
 import type { Metrics } from "../entry.js";
 import { addEntry } from "../formats/pushed.js";
 import { type History, NO_ALIASES, problemFrom } from "../history.js";

@@ -1,5 +1,7 @@
 // Joins what was logged later to what was logged before. Where the later part goes back, the earlier loses its tail.
-import { type Curve, concat, countBelow, countUpTo, itemOf, lastOf, lengthOf, slice, stepsOf } from "../curve.js";
+
+import { countBelow, countUpTo } from "../../base/sorted.js";
+import { type Curve, concat, itemOf, lastOf, lengthOf, slice, stepsOf } from "../curve.js";
 import { isCounter, isEvaluation } from "../series.js";
 import { countsApart, greatest, timesOf } from "./clocks.js";
 import type { Training } from "./untangle.js";

@@ -1,5 +1,7 @@
 // The step and the epoch of each row of a file, also of the rows that do not name them.
-import { countBelow, itemOf } from "../curve.js";
+
+import { countBelow } from "../../base/sorted.js";
+import { itemOf } from "../curve.js";
 import { isCounter, type Series } from "../series.js";
 
 /** The rows that one start of the job wrote. */

@@ -1,6 +1,9 @@
 // From the rows of one file to curves: one set for each start of the job that wrote to it.
+
+import { countBelow } from "../../base/sorted.js";
 import { remembered } from "../../config/remembered.js";
-import { type Curve, countBelow, gather, itemOf, lastOf, positions, slice, wholeEpoch } from "../curve.js";
+import { wholeEpoch } from "../../xp/epochs.js";
+import { type Curve, gather, itemOf, lastOf, positions, slice } from "../curve.js";
 import type { Column, Series } from "../series.js";
 import {
   epochOfEachRow,

@@ -1,5 +1,7 @@
 // Puts the points that one start logged in one file in order, where a metric's step goes back.
-import { type Curve, countBelow, itemOf, lastOf, lengthOf, pick } from "../curve.js";
+
+import { countBelow } from "../../base/sorted.js";
+import { type Curve, itemOf, lastOf, lengthOf, pick } from "../curve.js";
 import { isCounter, isEvaluation } from "../series.js";
 
 /** The curves of one training. */

@@ -2,7 +2,6 @@
 import fs from "node:fs";
 import { createRequire } from "node:module";
 import { DoraError } from "../../base/errors.js";
-import { ifPresent } from "../../base/files.js";
 
 /** At most `most` of the bytes from `start` to `end`. */
 export function readWindow(fd: number, start: number, end: number, most = Number.POSITIVE_INFINITY): Buffer {
@@ -15,17 +14,6 @@ export function fillFrom(fd: number, start: number, buffer: Buffer): Buffer {
   for (let got = 1; got > 0 && filled < buffer.length; filled += got)
     got = fs.readSync(fd, buffer, filled, buffer.length - filled, start + filled);
   return buffer.subarray(0, filled);
-}
-
-/** Gives nothing if there is no such file. */
-export function withOpenFile<T>(path: string | undefined, use: (fd: number) => T): T | undefined {
-  const fd = path === undefined ? undefined : ifPresent(() => fs.openSync(path, "r"));
-  if (fd === undefined) return undefined;
-  try {
-    return use(fd);
-  } finally {
-    fs.closeSync(fd);
-  }
 }
 
 const TEXT_WINDOW_BYTES = 2 ** 20;

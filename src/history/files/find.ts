@@ -9,6 +9,8 @@ import {
   entersFolder,
   type FileKind,
   inNaturalOrder,
+  isInMlflowRun,
+  isWandbFolder,
   TRAINER_STATE,
 } from "./kinds.js";
 import { isSame, sureStamp, type Watch } from "./watch.js";
@@ -133,9 +135,9 @@ class Search {
     this.listings.set(path, listing);
     const before = this.files.size;
     this.takeAll(listing.files);
-    const isOpen = (folder: string): boolean => this.options.isWide || posix.basename(folder) !== "wandb";
+    const isOpen = (folder: string): boolean => this.options.isWide || !isWandbFolder(folder);
     // The name of an MLflow metric may have any number of slashes.
-    const folders = depth < this.choice.depth || /[0-9a-f]{32}(\/|$)/.test(path) ? listing.folders.filter(isOpen) : [];
+    const folders = depth < this.choice.depth || isInMlflowRun(path) ? listing.folders.filter(isOpen) : [];
     for (const alike of groupBy(folders, withoutNumbers).values()) {
       const states = alike.flatMap((folder) => (CHECKPOINT.test(folder) ? `${folder}/${TRAINER_STATE}` : []));
       yield* states.some(this.choice.kindOf) ? this.takeNewest(states) : this.visitAlike(alike, depth + 1);

@@ -53,6 +53,8 @@ const PASSED_OVER =
   /(^|\/)(\.[^/]*|tmp-checkpoint-\d+|__pycache__|node_modules|site-packages|wandb\/[^/]+\/[^/]+|[0-9a-f]{32}\/(params|tags|inputs|outputs|artifacts))$/;
 
 export const entersFolder = (path: string): boolean => !PASSED_OVER.test(path);
+export const isWandbFolder = (path: string): boolean => posix.basename(path) === "wandb";
+export const isInMlflowRun = (path: string): boolean => /[0-9a-f]{32}(\/|$)/.test(path);
 
 /** One place to look in. */
 export interface Choice {

@@ -26,10 +26,11 @@ function landmarksOf(curve: Curve): Curve {
 
 function freeze(xp: LiveXp, computed: [string, unknown][], hasWholeCurves: boolean): FrozenXp {
   const fields = SECTIONS.flatMap((section) => xp.names(section));
-  const hasOwnClocks = xp.names("metric").some((name) => xp.wholeCurve(name)?.countsApart);
+  const metrics = xp.names("metric");
+  const hasOwnClocks = metrics.some((name) => xp.wholeCurve(name)?.countsApart);
   return {
     fields: [...fields.map((name): [string, unknown] => [name, xp.get(name)]), ...computed],
-    curves: xp.names("metric").flatMap((name): FrozenXp["curves"] => {
+    curves: metrics.flatMap((name): FrozenXp["curves"] => {
       const curve = xp.wholeCurve(name);
       // Only a curve with steps of its own is related to the others by time.
       const kept = curve && { ...curve, times: hasOwnClocks ? curve.times : undefined };

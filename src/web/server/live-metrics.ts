@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
+import { remembered } from "../../config/remembered.js";
 import { historyFromEntries } from "../../history/assemble/from-rows.js";
 import { flatten, type Metrics } from "../../history/entry.js";
 import { runSoon } from "../../history/files/file-work.js";
@@ -57,8 +58,11 @@ export class LiveMetrics {
 
   private async read(log: string): Promise<History> {
     if (log === HISTORY) return (await runSoon(this.follower.read())).history;
-    const stream = this.streams.get(log) ?? new PushedLog(streamPath(this.folder.path, log), { mayRead: this.mayRead });
-    this.streams.set(log, stream);
+    const stream = remembered(
+      this.streams,
+      log,
+      () => new PushedLog(streamPath(this.folder.path, log), { mayRead: this.mayRead }),
+    );
     return (await runSoon(stream.read())).history;
   }
 
