@@ -1,4 +1,4 @@
-// One metric's points, as columns. Nothing here needs Node, since the browser's page uses it too.
+// A curve holds the points of one metric, as columns. The browser's page imports this file, so it must not need Node.
 
 /** All the columns have the same length, and are in the order of training. */
 export interface Curve {
@@ -11,7 +11,7 @@ export interface Curve {
   readonly epochs?: Float64Array | undefined;
   /** The same epochs counted from 1, and on across any reset of the program's counter. They may be fractions. */
   readonly trained?: Float64Array | undefined;
-  /** Its epochs say how much training is done, so a whole number is the end of an epoch. */
+  /** Set if `epochs` say how much training is done, so a whole number is the end of an epoch. */
   readonly isFractional?: boolean | undefined;
   /** 1 if the program seems to count from 0. That is a guess, so XPs are lined up by `trained` less this. */
   readonly epochShift?: number | undefined;
@@ -19,7 +19,7 @@ export interface Curve {
   readonly times?: Float64Array | undefined;
   /** Each point has an entry to itself, as in a pushed history. */
   readonly isByRow?: boolean | undefined;
-  /** Its steps are not those of the training, as when validation is logged by epoch and the loss by iteration. */
+  /** Set if `steps` count something other than the training's steps, as for validation by epoch beside a loss by iteration. */
   readonly countsApart?: boolean | undefined;
   /** The program has shown that the epoch of the last point is over. */
   readonly isEpochOver?: boolean | undefined;

@@ -82,6 +82,6 @@ function finiteOrNaN(value: unknown): number {
   return Number.isFinite(number) ? number : Number.NaN;
 }
 
-/** These two give NaN for an entry that does not say. */
+/** `stepIn` and `epochIn` give NaN for an entry that does not say. */
 export const stepIn = (entry: Metrics): number => finiteOrNaN(entry.global_step ?? entry.step);
 export const epochIn = (entry: Metrics): number => finiteOrNaN(entry.epoch);

@@ -56,7 +56,7 @@ export function meaningsOf(name: string, has: (name: string) => boolean, aliases
   return has(dotted) ? [dotted] : (aliases.get(dotted) ?? []);
 }
 
-/** Nothing if no curve has this name, or if it may mean several. */
+/** Gives undefined if no curve has this name, or if the name may mean several. */
 export function curveNamed({ curves, aliases }: History, name: string): Curve | undefined {
   const [meaning = "", other] = meaningsOf(name, (known) => curves.has(known), aliases);
   return other === undefined ? curves.get(meaning) : undefined;

@@ -23,7 +23,7 @@ export class Column {
     this.numbers.push(value);
   }
 
-  /** It replaces a value that the row has. No later row may have one. */
+  /** Replaces any value that the row has. No later row may have one. */
   add(row: number, value: unknown): void {
     const { rows } = this;
     const at = rows.at(rows.length - 1) === row ? rows.length - 1 : rows.length;
@@ -42,7 +42,7 @@ export class Column {
   }
 }
 
-/** These tell where in the training a row stands. As metrics, they say nothing about which points belong together. */
+/** Counters tell where in the training a row stands. As metrics, they say nothing about which points belong together. */
 export const isCounter = (name: string): boolean =>
   name === "epoch" || name === "step" || name === "global_step" || name === "train/epoch";
 
@@ -53,7 +53,7 @@ export const isEvaluation = (name: string): boolean =>
 /** A row is what was logged together: an event, a line, or an entry. */
 export class Series {
   rowCount = 0;
-  /** These have NaN, or nothing yet, for a row that does not say. */
+  /** Steps, epochs and times have NaN, or nothing yet, for a row that does not say. */
   readonly steps = new GrowingColumn();
   readonly epochs = new GrowingColumn();
   readonly times = new GrowingColumn();
@@ -63,13 +63,13 @@ export class Series {
   readonly counters = new Set<string>();
   /** The row at which each later start of the job began to write. */
   readonly starts: { start: number; row: number }[] = [];
-  /** Each follows the file's name in a note, as in "is damaged at byte 40". */
+  /** By topic. Each text follows the file's name, as in "is damaged at byte 40". */
   readonly notes = new Map<string, string>();
   /** Whether a row that names no epoch belongs to the one named before it. Unless a format knows, the order tells. */
   namesEpochFirst: boolean | undefined;
-  /** Its epochs say how much training is done, as Hugging Face's do. So epoch 0 comes before any. */
+  /** Set if the epochs say how much training is done, as Hugging Face's do. So epoch 0 comes before any. */
   countsEpochsDone = false;
-  /** Its steps only count its rows. With "hidden", the program knows nothing of them. */
+  /** Set if the steps only count the rows. With "hidden", the program knows nothing of them. */
   countsRows: "shown" | "hidden" | undefined;
 
   addRow(step = Number.NaN, epoch = Number.NaN, time = Number.NaN): void {

@@ -16,7 +16,7 @@ interface Condition {
   watch: Watch;
 }
 
-/** Such rows carry their stamps in their text. */
+/** For the rows of a program's own files, whose stamps are in their `Condition`. */
 const NO_STAMP = { ino: 0, size: 0, ctimeMs: 0 };
 /** Metric files of this size are worth a cache even for one XP. */
 const COSTLY_BYTES = 2 ** 18;

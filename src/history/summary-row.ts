@@ -47,7 +47,7 @@ type KnownShape = RowShape & { positions: ReadonlyMap<string, number> };
 
 const unlessNaN = (value: number): number | undefined => (Number.isNaN(value) ? undefined : value);
 
-/** It is its own latest values, so that 100,000 XPs take no further objects. */
+/** A summary that reads a cached row in place. It also serves as its own `latest`, which spares an object for each XP. */
 class PlainSummary extends RowValues implements Summary {
   constructor(
     private readonly stored: StoredRow,

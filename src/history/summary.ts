@@ -24,7 +24,7 @@ export interface Summary {
   readonly problem: string | undefined;
   /** Changes whenever the history may have. */
   readonly revision: string;
-  /** Its entries are a file that Python reads by itself. */
+  /** Whether the entries are in a pushed history's file, which Python reads by itself. */
   readonly isPushed: boolean;
 }
 
@@ -45,7 +45,7 @@ export const NO_SUMMARY: Summary = summaryOf(EMPTY_HISTORY, { revision: "", isPu
 export const meaningsIn = ({ latest, aliases }: Summary, name: string): readonly string[] =>
   meaningsOf(name, (known) => latest.get(known) !== undefined, aliases);
 
-/** Nothing if no metric has this name, or if it may mean several. */
+/** A metric's last value. Undefined if no metric has this name, or if the name may mean several. */
 export function latestOf(summary: Summary, name: string): unknown {
   const [meaning, other] = meaningsIn(summary, name);
   return meaning === undefined || other !== undefined ? undefined : summary.latest.get(meaning);

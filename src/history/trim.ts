@@ -85,6 +85,7 @@ export function trimmed(history: History, limit: Limit): History {
   const isByRow = metrics.every(([, curve]) => curve.isByRow);
   // The last epoch may be cut in its middle, and then ends at another step.
   const counters = isByRow || !metrics.some(([, { trained }]) => trained) ? [] : countersOf(metrics, length);
+  // The counters come first in the order of names, and again last so that they replace the uncut ones.
   const curves = new Map([...counters, ...kept.map(({ name, curve }) => [name, curve] as const), ...counters]);
   const reach = reachWith(
     metrics.map(([, curve]) => curve),

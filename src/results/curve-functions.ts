@@ -31,7 +31,7 @@ export const CURVE_FUNCTIONS: Readonly<Record<string, CurveFunction>> = {
   points: (curve) => (curve.values.length > 0 ? pairsOf(curve) : null),
 };
 
-/** These two see a metric's last value in each entry of the history. */
+/** Functions that see a metric's last value in each entry of the history. */
 export const ENTRY_FUNCTIONS = ["curve", "at"];
 
 /** Functions that a summary can answer, if they are given a metric's name alone. */

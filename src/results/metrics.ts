@@ -125,7 +125,7 @@ export class XpMetrics {
     );
   }
 
-  /** These give undefined if the XP has no such metric. */
+  /** `last` and the methods after it give undefined if the XP has no such metric. */
   last(field: string): unknown {
     const place = this.place(field);
     return place && this.summary(place[0]).latest.get(place[1]);

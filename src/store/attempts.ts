@@ -145,7 +145,7 @@ export interface Report {
   megabytes?: number | undefined;
   /** With "cancelled": the epoch or the step at which it lost its contest. */
   stoppedAt?: number | undefined;
-  /** Its runner leaves a record of each later start. Those of earlier releases did not. */
+  /** Set if the job's runner adds each later start to starts.json. Runners of earlier releases do not. */
   recordsStarts?: boolean | undefined;
   /** With "blocked": too many XPs of its submission have failed. */
   isTripped?: boolean | undefined;

@@ -150,7 +150,7 @@ export class GridView {
       this.limit = { key, history: readHistory(this.project, folder), isComplete: state === "completed" };
   }
 
-  /** These two give an XP's metrics as the table shows them. */
+  /** `shownSummary` and `historyIn` give an XP's metrics as the table shows them. */
   shownSummary(row: number): Summary {
     return this.limit ? this.read(row).summary : this.summary(row);
   }

@@ -29,7 +29,7 @@ export interface CellsReply {
 
 export interface RowRequest {
   sheep: WantedSheep;
-  /** Both are after trimming. */
+  /** The summary and the entries are both trimmed. */
   summary: Summary;
   entries(): Metrics[];
 }

@@ -3,7 +3,7 @@ import type { Summaries } from "../history/summaries.js";
 import { NO_SUMMARY, type Summary } from "../history/summary.js";
 import { isStored, type Sheep } from "../reconcile/sheep.js";
 
-/** Its first job is still in the queue, so there are no files to look for. */
+/** Whether the XP's first job is still in the queue, so that no program has written any files. */
 const isUnstarted = ({ state, latest }: Sheep): boolean =>
   (state === "pending" || state === "unknown") &&
   latest?.files.number === 1 &&

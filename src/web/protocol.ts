@@ -68,9 +68,9 @@ export interface Curves {
   unit: "step" | "epoch";
   /** Where the values are drawn: at the steps or epochs that the XPs logged, or at the positions of their entries. */
   steps: number[];
-  /** One in this many of those is kept. */
+  /** Long curves are thinned: `steps` has one in this many of the logged steps. */
   stride: number;
-  /** How many there were. */
+  /** The number of steps before thinning. */
   length: number;
   bySig: Record<string, (number | null)[]>;
 }

@@ -140,7 +140,7 @@ export function reachOf(curves: Iterable<Curve>): Reach {
   return { epoch, step };
 }
 
-/** In these two, `curves` are by the names that the program gave, with their slashes. */
+/** Here and in `lastEntryOf`, `curves` are by the names that the program gave, with their slashes. */
 export function allEntriesOf(curves: ReadonlyMap<string, Curve>, length: number): Metrics[] {
   const columns = Array.from(curves, ([name, curve]) => [name, valuesByEntry(curve, length)] as const);
   return Array.from(positions(length), (entry) =>

@@ -75,7 +75,7 @@ function setbackOf(earlier: Training, later: Training, relation: Relation): Setb
 function countKept(curve: Curve, { lead, firstDropped, resumed }: Setback): number {
   const leadTimes = timesOf(lead);
   if (curve === lead) return firstDropped;
-  // It belongs to an earlier phase of the program, such as pretraining.
+  // The curve belongs to an earlier phase of the program, such as pretraining.
   if (leadTimes && lastOf(curve.times) < itemOf(leadTimes, 0)) return lengthOf(curve);
   if (stepsOf(lead) && stepsOf(curve) && curve.steps && resumed.steps && !countsApart(curve, lead))
     return countBelow(curve.steps, itemOf(resumed.steps, 0));

@@ -21,7 +21,7 @@ export interface Naming {
   names: Map<string, string>;
   /** Other names for a metric, by the name that the program gave. */
   aliases: Map<string, string>;
-  /** Its folder's name tells it from the folds or runs beside it. */
+  /** Set if the part is one of several folds or runs, which the names of their folders tell apart. */
   isOneOfSeveral: boolean;
 }
 

@@ -54,7 +54,7 @@ export function runNow<T>(steps: FileWork<T>): T {
   }
 }
 
-/** It makes no promise for as long as the disk answers at once. */
+/** Gives the result itself if the disk answers every call at once, and a promise only if a call has to wait. */
 export function runSoon<T>(steps: FileWork<T>): Soon<T> {
   for (let step = steps.next(); ; step = steps.next()) {
     if (step.done) return step.value;

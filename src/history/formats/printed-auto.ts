@@ -7,7 +7,7 @@ const NUMBER = String.raw`[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:in
 /** A number that goes on as a time, a date, a version, a ratio, a thousands group or a unit is no metric. */
 const ENDS_HERE = String.raw`(?![\w]|[:/.-]\d|,\d{3}(?![\d.]))`;
 const NAME = String.raw`(?<![\w./@-])(?:(?<split>${SPLIT})\.? +)?(?:(?<aside>best|min|max) +(?:(?<inner>${SPLIT}) +)?)?(?<name>[a-z][\w./@-]{0,79})`;
-/** It may be quoted, wrapped as in `tensor(0.5)`, or follow a ratio as in `98/100 (98%)`. */
+/** A value may be quoted, wrapped as in `tensor(0.5)`, or follow a ratio as in `98/100 (98%)`. */
 const VALUE = String.raw`['"]?(?:[a-z][\w.]*\(\[?|\d+/\d+ +\((?=[\d.]+%))?(?<value>${NUMBER})${ENDS_HERE}`;
 const PAIR = new RegExp(String.raw`${NAME}['"]?(?<sign> *[=:]\s*| +)${VALUE}`, "gi");
 
