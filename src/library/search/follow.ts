@@ -102,8 +102,12 @@ export async function* followSearches(
       take(
         await topUp(project.store, { grid: grid.searching.grid, name: definition.name }, { project, say: () => {} }),
       );
-    stamps = stampsOf(project, grid.searching);
-    const searching = reread(project, grid.searching);
+    const watched = grid.searching;
+    // A job holds the lock from writing new trials until it has submitted them. In between, they read as interrupted.
+    const searching = await withLock(project, { say: () => {}, makesRoom: true }, async () => {
+      stamps = stampsOf(project, watched);
+      return reread(project, watched);
+    });
     if (!searching)
       request.say("Another command has changed the search, so its new trials are not shown. Run this one again.");
     grid = searching ? withRecords(project, grid, searching) : { ...grid, searching: undefined };
