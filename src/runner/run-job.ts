@@ -1,29 +1,22 @@
 // One start of one job, on any scheduler: take the lease, report the start, run the ranks, report the end.
 import { hostname } from "node:os";
 import * as disk from "../base/disk.js";
-import { messageOf } from "../base/errors.js";
 import { bestEffort, listFolder, PRIVATE, readText, removeFile, replaceFile } from "../base/files.js";
 import { sleep, userName } from "../base/processes.js";
-import { shortList } from "../base/text.js";
 import { openHistory } from "../history/pushed-file.js";
-import type { StopCause } from "../schedulers/host.js";
 import { hasEnded, type Report } from "../store/attempts.js";
-import { addCosts } from "../store/cost.js";
 import { CURVES_FILE } from "../store/fetched.js";
 import type { Lease } from "../store/leases.js";
-import { missingOutputs } from "../store/outputs.js";
 import type { Store } from "../store/store.js";
-import { afterStop, causeIn, costOf, failureOf } from "./outcome.js";
+import { conclude, type Started } from "./conclude.js";
 import { checkParents, type FirstReport, isUntried, tripOf } from "./parents.js";
-import { exitStatus, hasFailed, type JobContext } from "./rank.js";
+import { exitStatus, type JobContext } from "./rank.js";
 import { guard, revocationOf } from "./standing.js";
-import { type Halt, type Supervision, supervise } from "./supervise.js";
+import { type Supervision, supervise } from "./supervise.js";
 import { runTasks, type TaskResults } from "./tasks.js";
 
 /** Long enough for a replaced job that holds no lease to notice and be gone. */
 const FORCED_WAIT_MS = 20_000;
-
-type Started = Report & { startedAt: number; restarts: number; timeouts: number };
 
 export interface JobResult {
   /** It is 0 only if the XP completed. */
@@ -70,74 +63,6 @@ async function awaitPredecessors(
   // A job from a release that took no leases shows only in its report.
   const isRunning = (): boolean => xp.attempt(files.number - 1).report.readIfWhole()?.state === "running";
   for (const end = Date.now() + FORCED_WAIT_MS; isRunning() && Date.now() < end && !isStopped(); ) await sleep(250);
-}
-
-async function stopCause(job: JobContext, signal: "warning" | "terminate"): Promise<StopCause> {
-  const cause = await job.host.stopCause(signal);
-  // A warning with no other explanation reads as a time-out, so that is the one an imitation replaces.
-  return cause === "timeout" && readText(job.files.interruptPath) === "preempt" ? "preempted" : cause;
-}
-
-/** Reports how the job ended, and asks for a requeue if that is due. */
-async function conclude(
-  job: JobContext,
-  started: Started,
-  results: TaskResults,
-  { isRevoked, halt }: { isRevoked: boolean; halt: Halt | undefined },
-): Promise<Report> {
-  const { files, spec, host } = job;
-  const { reports, complete, trouble } = results;
-  const endedAt = Date.now();
-  const cost = addCosts(
-    started.cost,
-    costOf(results, host.gpus ?? spec.gpus ?? 0, (endedAt - started.startedAt) / 1000),
-  );
-  // Where the launcher has named the cause, the scheduler has nothing to add, and a retry need not wait for it.
-  const killed: Report = {
-    state: spec.retryOn && causeIn(trouble) ? "failed" : "killed",
-    reason: trouble,
-    cause: causeIn(trouble),
-  };
-  const save = async (change: Partial<Report>): Promise<Report> => {
-    const report = { ...started, endedAt, cost, ...change };
-    await files.writeReport(report).catch(disk.ifRefused);
-    return report;
-  };
-  const first = reports.find((report) => hasFailed(report) || report.interrupted);
-  if (!first && complete) {
-    const missing = await missingOutputs(job.xp, spec.outputs);
-    if (missing.length === 0) return save({ state: "completed" });
-    return save({ state: "failed", reason: `missing outputs: ${shortList(missing)}` });
-  }
-  const interruption = first ? first.interrupted : job.signals.received;
-  if (!interruption) {
-    const failure = first ? failureOf(first, results) : killed;
-    return save({ ...failure, state: host.hasFollowUp ? "requeued" : host.isShared ? "failed" : failure.state });
-  }
-  if (halt && !isRevoked) return save(halt);
-  if (killed.state === "failed" && !isRevoked && !host.hasFollowUp) return save(killed);
-  const cause = job.foreground || isRevoked ? "cancelled" : await stopCause(job, interruption);
-  if (cause === "unknown" && trouble) return save(killed);
-  const declined = reports.some(({ declinedRequeue }) => declinedRequeue === true || declinedRequeue === cause);
-  const outcome = afterStop(cause, { declined, timeouts: started.timeouts, maxNumTimeout: spec.maxNumTimeout });
-  if (outcome.state !== "requeued") return save(outcome);
-  // Saved first, since a requeue ends this process at once.
-  const report = await save({ ...outcome, timeouts: started.timeouts + (cause === "timeout" ? 1 : 0) });
-  if (cause === "requeued" || host.hasFollowUp) return report;
-  return requeue(job, report, save);
-}
-
-async function requeue(
-  { host }: JobContext,
-  report: Report,
-  save: (change: Report) => Promise<Report>,
-): Promise<Report> {
-  try {
-    return (await host.requeue()) === "held" ? await save({ ...report, held: true }) : report;
-  } catch (error) {
-    console.error(`dora: ${messageOf(error)}`);
-    return save({ ...report, state: "killed", reason: `${report.reason}, and could not be requeued` });
-  }
 }
 
 async function runProgram(job: JobContext, restarts: number): Promise<TaskResults> {
