@@ -21,6 +21,8 @@ export default defineConfig({
     hookTimeout: 180_000,
     // A new process for each file would load the same libraries a hundred times.
     isolate: false,
+    // This is how a pretend process of test/world dies.
+    onUnhandledError: ({ name }) => name !== "Killed",
     restoreMocks: true,
     sequence: { sequencer: LongestFirst },
     // Most tests wait for jobs, so more of them than there are cores can run at once.

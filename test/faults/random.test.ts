@@ -1,17 +1,14 @@
 // Random faults of every kind. DORA_FAULT_SEEDS=57 replays one run, and DORA_FAULT_SEEDS=1-2000 searches further.
 // A seed fixes the faults and their order. How they fall between the steps of other processes may differ.
 import { describe } from "vitest";
+import { seedsIn } from "../support/seeds.js";
 import { draw } from "./draw.js";
 import { SCHEDULERS, smallDisk } from "./support.js";
 import { Trial } from "./trial.js";
 
 /** Between them, these draw every kind of fault. */
 const USUAL_SEEDS = "6,8,10,14,16,21,24,25,33,60,92,96";
-const SEEDS = (process.env.DORA_FAULT_SEEDS ?? USUAL_SEEDS).split(",").flatMap((range) => {
-  const [, first, last = first] = /^(\d+)(?:-(\d+))?$/.exec(range) ?? [];
-  if (!first) throw new Error(`DORA_FAULT_SEEDS takes seeds such as 57 or 1-20,57, and not "${range}".`);
-  return Array.from({ length: Number(last) - Number(first) + 1 }, (_, at) => Number(first) + at);
-});
+const SEEDS = seedsIn("DORA_FAULT_SEEDS", USUAL_SEEDS);
 
 describe.concurrent("each XP runs to its end, and never twice at once", () => {
   for (const drawn of SEEDS.map(draw)) {

@@ -1,7 +1,7 @@
 import fs from "node:fs";
 import { describe, expect } from "vitest";
 import { startedRows, study, withTasks } from "../support/pipeline.js";
-import { isAlive, until } from "../support/project.js";
+import { isAlive } from "../support/project.js";
 
 /** Saves when warned. It runs until the project has a file "go", and `mode` says how it takes a warning. */
 const CHECKPOINTING = `
@@ -58,7 +58,7 @@ export function schedulerSuite(name, test) {
       withTasks(project).grid("g", study({ first: "{ fail: 3 }" }));
       const { xps, submitted } = await project.json("grid g");
       expect(submitted).toHaveLength(5);
-      await until(() => startedRows(project, xps).includes(4), { timeout: 150_000 });
+      await project.until(() => startedRows(project, xps).includes(4), { timeout: 150_000 });
       const first = await project.dora("grid g");
       expect(first.exitCode).toBe(1);
       expect(first.stdout).toContain(`blocked (by ${xps[1].sig}, failed)`);
@@ -79,9 +79,12 @@ export function schedulerSuite(name, test) {
       const pidOf = (xp) => starts.find(({ sig }) => sig === xp.sig).pid;
       project.grid("g", "launcher({ seed: 1, wait: true });");
       expect((await project.json("grid g")).cancelled).toEqual([xps[1].sig]);
-      await until(async () => (await project.json(`info -f ${xps[1].sig}`)).reason === "dropped from its grid", {
-        every: 500,
-      });
+      await project.until(
+        async () => (await project.json(`info -f ${xps[1].sig}`)).reason === "dropped from its grid",
+        {
+          every: 500,
+        },
+      );
       expect(await project.states("g")).toEqual(["running"]);
       if (project.seesProcesses) expect([isAlive(pidOf(xps[0])), isAlive(pidOf(xps[1]))]).toEqual([true, false]);
       project.write("go");
@@ -164,7 +167,7 @@ export function warningSuite(name, test) {
       );
       project.define('main: undefined, command: ["bash", "run.sh"], slurm: { warnSignal: "USR1" }');
       const { sig, folder } = await project.json("launch");
-      await until(() => fs.existsSync(`${folder}/ckpt`));
+      await project.until(() => fs.existsSync(`${folder}/ckpt`));
       await project.ok(`info -f ${sig} --interrupt timeout`);
       expect((await project.reaches(sig, "completed")).restarts).toBe(1);
       expect((await project.dora(`info -f ${sig} --interrupt timeout`)).stderr).toContain("only a running job");

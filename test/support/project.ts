@@ -53,22 +53,37 @@ export const DEFAULTS = "{ lr: 0.1, epochs: 2, seed: 0, model: { depth: 2 }, wor
 
 /** A project in a temporary folder, driven through the built command. */
 export class TestProject {
-  root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "dora-test-")));
-  folder = join(this.root, "project");
-  env = {
-    PATH: process.env.PATH,
-    HOME: process.env.HOME,
-    DORA_SCHEDULER: "local",
-    CUDA_VISIBLE_DEVICES: "",
-    // Each project has its own record of GPUs, so that tests with pretend ones do not wait for each other.
-    XDG_STATE_HOME: join(this.root, "state"),
-  };
+  root: string;
+  folder: string;
+  env: Record<string, string | undefined>;
   beforeRemoval = [];
   /** False where jobs run in another namespace of process ids. */
   seesProcesses = true;
   /** Words before the command, to run it elsewhere or as another user. */
   through = [];
   private started = [];
+
+  constructor(scratch = tmpdir()) {
+    this.root = fs.realpathSync(fs.mkdtempSync(join(scratch, "dora-test-")));
+    this.folder = join(this.root, "project");
+    this.env = {
+      PATH: process.env.PATH,
+      HOME: process.env.HOME,
+      DORA_SCHEDULER: "local",
+      CUDA_VISIBLE_DEVICES: "",
+      // Each project has its own record of GPUs, so that tests with pretend ones do not wait for each other.
+      XDG_STATE_HOME: join(this.root, "state"),
+    };
+  }
+
+  /** These two go by the clock that the project's jobs have, which in a world is not the system's. */
+  until(probe, options = {}) {
+    return until(probe, options);
+  }
+
+  sleep(ms) {
+    return sleep(ms);
+  }
 
   path(name) {
     return join(this.folder, name);
@@ -137,7 +152,7 @@ export class TestProject {
 
   /** Waits for an XP to reach a state, and returns it. */
   reaches(sig, state, options = {}) {
-    return until(
+    return this.until(
       async () => {
         if (state === "completed" || state === "failed") await this.whileRunning(sig);
         const xp = await this.json(`info -f ${sig}`);
@@ -159,7 +174,7 @@ export class TestProject {
         return false;
       }
     };
-    for (const end = Date.now() + 5000; Date.now() < end && isRunning(); ) await sleep(100);
+    for (let looks = 0; looks < 50 && isRunning(); looks++) await this.sleep(100);
   }
 
   starts() {
@@ -172,7 +187,7 @@ export class TestProject {
 
   /** Waits until programs have started `count` times in all. */
   hasStarted(count, options = {}) {
-    return until(() => this.starts().length >= count && this.starts(), options);
+    return this.until(() => this.starts().length >= count && this.starts(), options);
   }
 
   /** The processes that work for this project: its queue, runners and programs. */

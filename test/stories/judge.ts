@@ -1,0 +1,125 @@
+// What must hold while a story goes on. It knows the commands that were typed, and reads none of the tool's orders.
+import { isDeepStrictEqual } from "node:util";
+import type { Process } from "../world/process.js";
+import type { Job } from "../world/scheduler.js";
+import type { Draw, Grid } from "./draw.js";
+import type { Start, Tree } from "./sources.js";
+
+/** A `dora grid`, with the files and the shell that it had. */
+export interface Typed {
+  name: string;
+  flags: string;
+  grid: Grid;
+  tree: Tree;
+  shell: string;
+}
+
+export type Answer = "accepted" | "refused" | "unclear";
+
+const definitionOf = ({ grid: { search, resources } }: Typed) => search && { search, resources };
+const cancels = ({ flags }: Typed): boolean => flags.includes("-C");
+const hasPattern = ({ flags }: Typed): boolean => /^\d/.test(flags);
+const acts = (typed: Typed): boolean => typed.flags !== "" && !cancels(typed);
+
+export class Judge {
+  /** Each begins with its kind, up to the colon. */
+  readonly faults: string[] = [];
+  readonly starts: Start[] = [];
+  readonly typedIn = new Map<Process, Typed>();
+  /** The XPs that may run again although they have completed. */
+  readonly mayRepeat = new Set<string>();
+  /** For each grid, the commands whose order may be in force. There are several while one runs, or after it was killed. */
+  private readonly orders = new Map<string, (Typed | undefined)[]>();
+  private readonly inForceAt = new Map<Job, Typed[]>();
+  private readonly cancelledGrids = new Set<string>();
+
+  constructor(private readonly drawn: Draw) {}
+
+  expect(holds: unknown, fault: string): void {
+    if (!holds) this.faults.push(fault);
+  }
+
+  private ordersAfter(typed: Typed, before: Typed | undefined): (Typed | undefined)[] {
+    if (cancels(typed) || hasPattern(typed) || !typed.grid.search) return [before];
+    if (!before || acts(typed) || !isDeepStrictEqual(definitionOf(before), definitionOf(typed))) return [typed];
+    // With no saved code, an order lasts only as long as the working tree can serve it.
+    const isServed = this.drawn.gitSave || ["size", "command"].every((key) => before.tree[key] === typed.tree[key]);
+    return isServed ? [before] : [before, typed];
+  }
+
+  /** Gives a function to call once the command's first pass is over. */
+  beginCommand(process: Process, typed: Typed): (answer: Answer) => void {
+    const { name } = typed;
+    const before = this.orders.get(name) ?? [undefined];
+    const after = before.flatMap((order) => this.ordersAfter(typed, order));
+    this.typedIn.set(process, typed);
+    this.orders.set(name, [...before, ...after]);
+    this.cancelledGrids.delete(name);
+    if (/--clear|-R/.test(typed.flags)) for (const { sig } of this.starts) this.mayRepeat.add(sig);
+    return (answer) => {
+      if (/--clear|-R/.test(typed.flags)) for (const { sig } of this.starts) this.mayRepeat.add(sig);
+      if (answer !== "unclear") this.orders.set(name, answer === "refused" ? before : after);
+      if (answer === "accepted" && typed.flags === "-C") this.cancelledGrids.add(name);
+      const isState = (path: string): boolean =>
+        /\/(xps|\.dora\/(grids|searches|orders|variables|batches))\//.test(path);
+      const changed = [...process.written].filter((path) => isState(path) && !path.includes("/clones/"));
+      this.expect(answer !== "refused" || changed.length === 0, `a refused command changed a file: ${changed[0]}`);
+    };
+  }
+
+  onSubmit(job: Job): void {
+    const [name] = job.submission.resources.comment.split(" ");
+    this.inForceAt.set(job, (this.orders.get(name) ?? []).filter(Boolean));
+    this.expect(!this.cancelledGrids.has(name), `a job was submitted after -C: ${job.id}`);
+  }
+
+  /** The keys in which a start is not as an order, or an earlier start, has it. */
+  private differences(start: Start, expected: Partial<Tree> & { shell: string }): string[] {
+    const keys = ["shell", "command", "size", ...(this.drawn.gitSave ? ["code", "workers"] : [])];
+    return keys.filter((key) => start[key] !== undefined && start[key] !== expected[key]);
+  }
+
+  private checkOrder(start: Start, earlier: Start | undefined): void {
+    const { job, sig } = start;
+    const role = job.submission.resources.comment.split(" ")[1];
+    const typed = this.typedIn.get(job.submitter);
+    const orders = role === "plain" ? [...this.typedIn.values()] : this.inForceAt.get(job);
+    const own = typed && acts(typed) ? [typed] : [];
+    const asOrdered = (some: Typed[]) => some.map(({ tree, shell }) => ({ ...tree, shell }));
+    const isRetry = start.isRetry && earlier && !this.mayRepeat.has(sig);
+    const wasUpdated = isRetry && [...this.typedIn.values()].some(({ flags }) => flags === "-U");
+    const allowed = [
+      ...(isRetry ? [earlier] : []),
+      ...asOrdered(own),
+      ...asOrdered(!isRetry || wasUpdated ? orders : []),
+    ];
+    const [nearest = ["everything"]] = allowed
+      .map((it) => this.differences(start, it))
+      .sort((a, b) => a.length - b.length);
+    this.expect(
+      nearest.length === 0,
+      `a ${isRetry ? "retry" : role} left its order: ${sig} in job ${job.id}, in ${nearest}`,
+    );
+
+    const { plain, winnerSeed } = typed?.grid ?? {};
+    const wasAsked = (!start.k || plain?.includes(start.k)) && (!start.seed || start.seed === winnerSeed);
+    this.expect(!typed || wasAsked, `a watcher submitted an edit: ${sig} in job ${job.id}`);
+  }
+
+  onStart(start: Start): void {
+    const { sig, data } = start;
+    const before = this.starts.filter((other) => other.sig === sig);
+    const earlier = before.at(-1);
+    this.starts.push(start);
+    this.expect(
+      before.every(({ process }) => process.ending),
+      `an XP ran twice at once: ${sig}`,
+    );
+    const hadCompleted = earlier?.job.state === "completed" && earlier.process.ending.exitCode === 0;
+    this.expect(!hadCompleted || this.mayRepeat.has(sig), `a completed XP ran again: ${sig}`);
+    const mayDrift = [...this.typedIn.values()].some(({ flags }) => /--clear|--accept_drift/.test(flags));
+    this.expect(!earlier || mayDrift || earlier.size === start.size, `an XP resumed under other defaults: ${sig}`);
+    this.expect(data === (this.drawn.hasSetup ? "/data/set" : "/data"), `setup lines did not act once: DATA=${data}`);
+    this.checkOrder(start, earlier);
+  }
+}
