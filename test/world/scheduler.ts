@@ -85,7 +85,8 @@ export class Cluster {
     const env = fs.existsSync(cwd) && afterSetup(job, log);
     if (!env) {
       Object.assign(job, { state: "failed", reason: "exit 1" });
-      return this.schedule();
+      this.schedule();
+      return;
     }
     const argv = [...command, String(job.index)];
     const { release } = job.submitter.options;
@@ -109,7 +110,8 @@ export class Cluster {
   stop(job: Job, why: Job["stopping"] = "cancelled"): void {
     const { runner, state } = job;
     if (state === "pending" && why === "cancelled") job.state = "cancelled";
-    if (state !== "running" || job.stopping === "cancelled") return this.schedule();
+    this.schedule();
+    if (state !== "running" || job.stopping === "cancelled") return;
     job.stopping = why;
     runner.kill("SIGTERM");
     this.world.clock.after(KILL_AFTER_MS, () => runner.kill("SIGKILL"));
