@@ -3,7 +3,7 @@ import { hostname } from "node:os";
 import { sleep } from "../base/processes.js";
 import { count } from "../base/text.js";
 import type { AttemptFiles } from "../store/attempt-files.js";
-import { isEnding, type Report, type Spec } from "../store/attempts.js";
+import { type Ending, isEnding, type Report, type Spec } from "../store/attempts.js";
 import { missingOutputs } from "../store/outputs.js";
 import { readAttempts } from "../store/read-attempts.js";
 import type { Store } from "../store/store.js";
@@ -18,7 +18,7 @@ export type FirstReport = Pick<Report, "state" | "reason" | "parents" | "isTripp
 
 interface Progress {
   jobName: string;
-  state: string;
+  state: Ending | "not run" | "outputs purged" | "held back" | "unfinished";
   /** It may have ended on another machine, without that showing here yet. */
   mayLag: boolean;
   submittedAt?: number;

@@ -1,5 +1,5 @@
 import { ArgumentError, DoraError, messageOf } from "../../base/errors.js";
-import { didYouMean, shortList, suggestOrList } from "../../base/text.js";
+import { didYouMean, shortList } from "../../base/text.js";
 import { type Dict, sameValue } from "../value.js";
 import type { GroupArgument } from "./argument.js";
 import { type Choice, type ConfigFile, type Entry, SELF, splitPath } from "./config-file.js";
@@ -234,8 +234,9 @@ class Walk {
   private notFound(origin: Origin, path: string): DoraError {
     const { tree } = this;
     const { group, choice } = splitPath(path);
-    const hint = suggestOrList(choice, tree.options(group));
-    const choices = hint.includes("Did you") ? ` The choices are: ${shortList(tree.options(group), 20)}.` : "";
+    const options = tree.options(group);
+    const hint = didYouMean(choice, options);
+    const choices = options.length > 0 ? ` The choices are: ${shortList(options, 20)}.` : "";
     const problem = `there is no option "${choice}": ${tree.shown(`${withoutExtension(path)}.yaml`)} does not exist.${hint}${choices}`;
     if ("argument" in origin && !tree.pythonPath) return problemAt(origin, problem);
     const elsewhere = tree.pythonPath

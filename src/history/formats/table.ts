@@ -66,16 +66,17 @@ export class TableReader extends SeriesReader {
     [this.rest, this.unclosed] = ["", []];
   }
 
-  private refuse(why: string): void {
+  /** With no `why`, the file is left out in silence. */
+  private refuse(why: string | undefined): void {
     this.isRefused = true;
     this.series.truncate(0);
     this.series.notes.clear();
-    if (this.expectation !== "text" || why !== NO_PROGRESS) this.series.remark("refused", `${why}, and was not read`);
+    if (why) this.series.remark("refused", `${why}, and was not read`);
   }
 
   private passOverLine(): void {
     if (this.header || this.series.rowCount > 0) this.series.remark("damage", DAMAGE);
-    else if (++this.linesBefore > MOST_LINES_BEFORE) this.refuse(NO_PROGRESS);
+    else if (++this.linesBefore > MOST_LINES_BEFORE) this.refuse(this.expectation === "text" ? undefined : NO_PROGRESS);
     else if (this.expectation !== "text") this.series.remark("refused", `${NO_PROGRESS}, and was not read`);
   }
 
