@@ -19,7 +19,7 @@ from .xp import XP
 # A loop over many sheeps must not ask the scheduler once for each.
 _FRESH_SECONDS = 5
 _STATES = {"new": None, "blocked": "CANCELLED"}
-_FAILURES = {"time-out": "TIMEOUT", "out of memory": "OUT_OF_MEMORY", "node fail": "NODE_FAIL"}
+_FAILURES = {"timeout": "TIMEOUT", "memory": "OUT_OF_MEMORY", "gpu memory": "OUT_OF_MEMORY", "node": "NODE_FAIL"}
 
 
 class Job(NamedTuple):
@@ -60,7 +60,7 @@ class Sheep:
         """In Slurm's words, such as "COMPLETED", or None with no job. `mode` may also be "force" or "cache"."""
         job = self._look(mode)
         if job["state"] == "failed":
-            return next((word for cause, word in _FAILURES.items() if cause in (job["reason"] or "")), "FAILED")
+            return _FAILURES.get(job["failure"], "FAILED")
         return _STATES.get(job["state"], job["state"].upper())
 
     def is_done(self, mode: str = "standard") -> bool:

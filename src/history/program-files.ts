@@ -1,8 +1,10 @@
 // The history of an XP that pushed none, from what its program wrote for other tools, or printed.
+
 import { relative } from "node:path";
 import { sha1 } from "../base/hash.js";
 import { hasEnded } from "../store/attempts.js";
 import type { MetricSources } from "../store/metrics-setting.js";
+import { upgradedReport } from "../store/older-reports.js";
 import type { XpFolder } from "../store/xp-folder.js";
 import { oneAfterAnother } from "./assemble/from-curves.js";
 import { historyFromFiles } from "./assemble/from-files.js";
@@ -82,9 +84,11 @@ export class ProgramFiles {
     if (this.jobs && isSame(this.jobs.stamp, found)) return this.jobs;
     const attempts = folder.attemptsAmong(((yield* list(folder.attemptsPath)) ?? []).map(({ name }) => name));
     const last = attempts.at(-1);
-    const report = last?.report.readIfWhole();
+    const report = upgradedReport(last?.report.readIfWhole());
     const haveEnded = !last || hasEnded(report) || report?.state === "killed" || !!last.verdict.readIfWhole();
-    const wasCutOff = !!last && report?.state !== "completed" && !/^exit [1-9]\d?$/.test(report?.reason ?? "");
+    // A higher status may be a shell's way to say that the program was killed.
+    const hasExitedItself = report?.exitCode !== undefined && report.exitCode > 0 && report.exitCode < 100;
+    const wasCutOff = !!last && report?.state !== "completed" && !hasExitedItself;
     const logs = attempts.map((files) => relative(folder.path, files.logPath()));
     this.jobs = { stamp: sureStamp(found), logs, haveEnded, wasCutOff };
     return this.jobs;

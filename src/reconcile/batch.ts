@@ -1,4 +1,5 @@
 // One call on a scheduler, for attempts that are recorded already.
+
 import { ifRefused, sideBySide } from "../base/disk.js";
 import { uniqueToken } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
@@ -9,10 +10,10 @@ import { packOf } from "../schedulers/unattended.js";
 import { runnerCommand } from "../snapshot/release.js";
 import type { Healing, Report } from "../store/attempts.js";
 import type { Batch, Pack } from "../store/batches.js";
+import { HOLD_REASONS, type Hold } from "../store/holds.js";
 import type { Store } from "../store/store.js";
 import type { AttemptEvidence } from "./evidence.js";
 import { jobResources } from "./healing.js";
-import { HELD_AT_LIMIT } from "./judge.js";
 
 export type Refusal = Extract<Receipt, { problem: string }>;
 
@@ -45,9 +46,17 @@ export function submissionOf(
   return { name, count: 1, resources, command, cwd, logFolder: store.batches.folder(name), after: [] };
 }
 
+/** Why an attempt got no job. */
+export type Unsent = Hold | "rejected";
+
+export const voidReport = (why: Unsent): Report =>
+  why === "rejected"
+    ? { state: "void", reason: "rejected by the scheduler" }
+    : { state: "void", reason: HOLD_REASONS[why], hold: why };
+
 /** Keeps a job that was not sent from ever running, and says why. */
-export async function voided(latest: AttemptEvidence, reason: string): Promise<AttemptEvidence> {
-  const report: Report = { state: "void", reason };
+export async function voided(latest: AttemptEvidence, why: Unsent): Promise<AttemptEvidence> {
+  const report = voidReport(why);
   await latest.files.claim(report);
   return { ...latest, report };
 }
@@ -67,8 +76,8 @@ export interface BatchToSend {
   readonly healing: Healing | undefined;
   readonly cwd: string;
   readonly after: readonly JobRef[];
-  /** The reason that the XPs get if the scheduler rejects them. */
-  readonly ifRejected: string;
+  /** What becomes of the XPs if the scheduler rejects them. */
+  readonly ifRejected: Unsent;
 }
 
 function packFor(asked: Resources): Pack | undefined {
@@ -79,7 +88,7 @@ function packFor(asked: Resources): Pack | undefined {
   return { parallel, gpus, cpus, oneTaskPerNode, tasksPerNode, warning: warningOf(asked).signal };
 }
 
-async function withReceipt(latest: AttemptEvidence, receipt: Receipt, ifRejected: string): Promise<AttemptEvidence> {
+async function withReceipt(latest: AttemptEvidence, receipt: Receipt, ifRejected: Unsent): Promise<AttemptEvidence> {
   if ("id" in receipt) {
     const attempt = { ...latest.attempt, job: { ...latest.attempt.job, ...receipt } };
     await latest.files.update(attempt);
@@ -87,7 +96,7 @@ async function withReceipt(latest: AttemptEvidence, receipt: Receipt, ifRejected
   }
   if (receipt.problem === "unsure")
     return { ...latest, status: { state: "unknown", reason: "its submission is unconfirmed" } };
-  return voided(latest, receipt.problem === "held" ? HELD_AT_LIMIT : ifRejected);
+  return voided(latest, receipt.problem === "held" ? "limit" : ifRejected);
 }
 
 /** Submits, and records what the scheduler answered. Gives each new attempt as it then stands. */

@@ -42,8 +42,8 @@ function endingOf({ latest, record, drift, gridTags }: XpEvidence): Ending | und
   if (report?.cause) return undefined;
   if (!report || !isEnding(report.state))
     return attempt.job.foreignName && verdict?.state === "completed" ? { attempt, verdict, gridTags } : undefined;
-  const { state, reason, rank, parents, restarts = 0, stoppedAt, isTripped } = report;
-  return { attempt, report: { state, reason, rank, parents, restarts, stoppedAt, isTripped }, gridTags };
+  const { state, reason, failure, rank, parents, restarts = 0, stoppedAt, isTripped } = report;
+  return { attempt, report: { state, reason, failure, rank, parents, restarts, stoppedAt, isTripped }, gridTags };
 }
 
 /** A row's numbers are its ending, its definition, its attempt's number and index, and its whole cost. Its text is the job's id. */
@@ -56,7 +56,7 @@ export class Finished {
     private readonly store: Store,
     grid: string,
   ) {
-    this.cache = new RowCache(store.dir, `finished-5-${sha1(grid)}`);
+    this.cache = new RowCache(store.dir, `finished-6-${sha1(grid)}`);
     for (const { attempt } of this.cache.shared) this.recalled.add(attempt.resources);
     // A copy that adds no key is several times smaller.
     this.attempts = this.cache.shared.map(({ attempt }) => Object.assign({ spent: undefined }, attempt));

@@ -1,12 +1,12 @@
 // `autoRetry`: whether a failure is worth another try, and with which resources. It is pure.
+
 import { UsageError } from "../base/errors.js";
 import { count } from "../base/text.js";
 import { layoutOf } from "../schedulers/layout.js";
 import { type Resources, storedResources } from "../schedulers/resources.js";
 import { retryOf } from "../schedulers/unattended.js";
 import type { Attempt, Healing, Report } from "../store/attempts.js";
-
-const CAUSES: Record<string, Report["cause"]> = { "out of memory": "memory", "node failure": "node" };
+import { type FailureKind, retryCauseOf } from "../store/failures.js";
 
 /** What the scheduler is asked for: the XP's resources, as retries have changed them, and with one task for a pack. */
 export function jobResources(asked: Resources, healing: Healing | undefined): Resources {
@@ -35,13 +35,13 @@ export function jobResources(asked: Resources, healing: Healing | undefined): Re
   return resources;
 }
 
-/** The next try, after an attempt that failed for `reason`. Nothing, if none is due. */
+/** The next try, after an attempt that ended in `failure`. Nothing, if none is due. */
 export function nextHealing(
   attempt: Attempt,
   report: Report | undefined,
-  reason: string | undefined,
+  failure: FailureKind | undefined,
 ): Healing | undefined {
-  const cause = report?.cause ?? CAUSES[reason ?? ""];
+  const cause = report?.cause ?? retryCauseOf(failure);
   const asked = cause && attempt.resources.autoRetry ? storedResources(attempt.resources) : undefined;
   const policy = asked && retryOf(asked);
   const { healing: before = { tries: 0 } } = attempt;

@@ -1,7 +1,9 @@
 // From evidence to sheeps. It is pure: no file, no scheduler, no clock.
+
 import { parentsFirst } from "../base/graph.js";
 import { shortList } from "../base/text.js";
 import { type Attempt, isEnding, type Report } from "../store/attempts.js";
+import { HOLD_REASONS } from "../store/holds.js";
 import { type AttemptEvidence, type Evidence, isQueued, isUnanswered, type XpEvidence } from "./evidence.js";
 import { describeHealing, nextHealing } from "./healing.js";
 import type { Wanted } from "./pass.js";
@@ -18,17 +20,15 @@ import {
 } from "./sheep.js";
 import { verdictOn } from "./verdict.js";
 
-/** The reasons that are stored with an XP which is held back. */
-export const HELD_AT_LIMIT = "held back by a submit limit";
-export const HELD_FOR_PARENT = "held back until its parents can be waited for";
-export const HELD_IN_JOB = "held back, since a job could not submit it";
-const HELD: readonly unknown[] = [HELD_AT_LIMIT, HELD_FOR_PARENT, HELD_IN_JOB];
-
 const CANCEL_REASONS = { user: undefined, dropped: "dropped from its grid", replaced: "to be replaced" };
 const NO_PARENTS: readonly Sheep[] = [];
 
 const isNew = (cause: NoJob, reason?: string): Condition => ({ state: "new", cause, reason });
-const inDoubt = (reason: string | undefined): Condition => ({ state: "unknown", reason });
+export const damagedAt = (path: string): Condition => ({
+  state: "unknown",
+  reason: `damaged file ${path}`,
+  isDamaged: true,
+});
 
 /** A damaged report is replaced only once the scheduler has said that the job is over. */
 export function reportOf(latest: AttemptEvidence): Report | undefined {
@@ -55,7 +55,7 @@ export function judgeAttempt(latest: AttemptEvidence): Condition {
   const report = reportOf(latest);
   const isLive = isQueued(latest);
   if (isUnanswered(latest))
-    return inDoubt(latest.rebuiltReport ? `damaged file ${latest.files.report.path}` : status?.reason);
+    return latest.rebuiltReport ? damagedAt(latest.files.report.path) : { state: "unknown", reason: status?.reason };
   if (copiedFrom !== undefined) return isNew("copied", `its job belongs to ${copiedFrom}, of which this is a copy`);
   if (difference && !isLive) return isNew("side run", `its \`dora run\` does not count: ${difference}`);
   if (latest.purged) return { state: "failed", reason: `outputs purged: ${shortList(latest.purged)}` };
@@ -64,23 +64,25 @@ export function judgeAttempt(latest: AttemptEvidence): Condition {
     const reason = isLive ? "stopping" : CANCEL_REASONS[attempt.cancelled];
     return { state: "cancelled", reason, isDue: attempt.cancelled !== "user" };
   }
-  if (report?.held) return isNew("held", HELD_AT_LIMIT);
-  if (report?.state === "void") return isNew(HELD.includes(report.reason) ? "held" : "interrupted", report.reason);
+  if (report?.held) return isNew("held", HOLD_REASONS.limit);
+  if (report?.state === "void") return isNew(report.hold ? "held" : "interrupted", report.reason);
   if (isLive) return whileQueued(latest, report);
   if (latest.hasMissedItsTurn) return isNew("held", "its pack ended before its turn");
 
   const ending =
-    report && isEnding(report.state) ? { state: report.state, reason: report.reason } : verdictOn(latest, 0);
+    report && isEnding(report.state)
+      ? { state: report.state, reason: report.reason, failure: report.failure }
+      : verdictOn(latest, 0);
   // A job may be sending its own successor at this very moment, so a watcher must not give up on it.
   const mayBeUnderway = Boolean(attempt.healing?.tries || attempt.job.anyEnding);
   if (!ending) return isNew(mayBeUnderway ? "held" : "interrupted", "its submission was interrupted");
-  const { state, reason } = ending;
+  const { state, reason, failure } = ending;
   if (state === "blocked")
     return { state, reason: reason ?? "by a step before it", obstacle: undefined, isTripped: report?.isTripped };
-  const healing = state === "failed" ? nextHealing(attempt, report, reason) : undefined;
+  const healing = state === "failed" ? nextHealing(attempt, report, failure) : undefined;
   if (healing)
     return { state: "new", cause: "retry", healing, reason: `${reason}; ${describeHealing(attempt, healing)}` };
-  if (state === "failed") return { state, reason: withHealing(attempt, reason) };
+  if (state === "failed") return { state, failure, reason: withHealing(attempt, reason) };
   if (state !== "cancelled") return { state, reason };
   // Ctrl-C ends a debugging run, and is no wish to keep the XP from being scheduled.
   return attempt.origin === "run" ? { state, reason: "interrupted", isDue: true } : { state, reason, isDue: false };
@@ -124,7 +126,7 @@ function judgeXp(evidence: XpEvidence, wanted: Wanted | undefined, judged: Reado
   const { folder, damaged } = evidence;
   const latest = attemptThatCounts(evidence);
   const parents = evidence.parents.length > 0 ? evidence.parents.flatMap((sig) => judged.get(sig) ?? []) : NO_PARENTS;
-  const own = damaged ? inDoubt(`damaged file ${damaged}`) : latest ? judgeAttempt(latest) : isNew("never submitted");
+  const own = damaged ? damagedAt(damaged) : latest ? judgeAttempt(latest) : isNew("never submitted");
   const outOfDate = parents.length > 0 && isOutOfDate(latest?.report, parents);
   const condition = parents.length > 0 ? withParents(own, latest, parents) : own;
   const { sig } = folder;

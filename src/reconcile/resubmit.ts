@@ -8,9 +8,9 @@ import { totalCost } from "../store/cost.js";
 import { readAttempts } from "../store/read-attempts.js";
 import type { Store } from "../store/store.js";
 import type { XpFolder } from "../store/xp-folder.js";
-import { awaited, type BatchToSend, jobAt, newJob, sendBatch, withEnoughNodes } from "./batch.js";
+import { awaited, type BatchToSend, jobAt, newJob, sendBatch, voidReport, withEnoughNodes } from "./batch.js";
 import type { AttemptEvidence } from "./evidence.js";
-import { HELD_FOR_PARENT, HELD_IN_JOB, judgeAttempt } from "./judge.js";
+import { judgeAttempt } from "./judge.js";
 
 interface OwnJob {
   store: Store;
@@ -50,7 +50,7 @@ async function resubmit(
     if (spec.tally) await store.batches.tally(spec.tally.name).add("batch", job.name);
     const to = { scheduler, runner: runnerCommand(store, { preview: false }), confirmLock: () => lock.confirm() };
     const members = [{ sig: xp.sig, latest: { files, attempt, report: undefined, verdict: undefined } }];
-    const toSend = { job, members, asked, healing, cwd: spec.cwd, after: again.after, ifRejected: HELD_IN_JOB };
+    const toSend: BatchToSend = { job, members, asked, healing, cwd: spec.cwd, after: again.after, ifRejected: "job" };
     for (const { receipt } of await sendBatch(store, to, toSend))
       console.error(
         `dora: ${xp.sig} ${"id" in receipt ? `goes on as job ${receipt.id}` : `waits for the next pass: ${receipt.message}`}`,
@@ -81,7 +81,6 @@ export const waitAgain = (own: OwnJob, parents: readonly string[]): Promise<bool
       const isNewer = job && job.submittedAt > latest.attempt.job.submittedAt && job.scheduler === own.scheduler.name;
       return parent && job?.id && isUnderway && isNewer ? awaited(parent, job.id) : [];
     });
-    const mayWait =
-      after.length === unfinished.length && (await latest.files.claim({ state: "void", reason: HELD_FOR_PARENT }));
+    const mayWait = after.length === unfinished.length && (await latest.files.claim(voidReport("parents")));
     return mayWait ? { healing: latest.attempt.healing, after } : undefined;
   });

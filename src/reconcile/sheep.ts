@@ -1,4 +1,5 @@
 import type { Healing } from "../store/attempts.js";
+import type { FailureKind } from "../store/failures.js";
 import type { XpFolder } from "../store/xp-folder.js";
 import { type AttemptEvidence, type Evidence, isQueued, isUnanswered, jobIdOf, type XpEvidence } from "./evidence.js";
 import type { Rules, Wanted } from "./pass.js";
@@ -14,7 +15,10 @@ export type NoJob = "never submitted" | "interrupted" | "held" | "side run" | "c
 
 export type Condition = { readonly reason: string | undefined } & (
   | { readonly state: "new"; readonly cause: NoJob; readonly healing?: Healing }
-  | { readonly state: "pending" | "running" | "completed" | "failed" | "unknown" }
+  | { readonly state: "pending" | "running" | "completed" }
+  | { readonly state: "failed"; readonly failure?: FailureKind | undefined }
+  /** `isDamaged` is set if the doubt comes from a damaged state file. */
+  | { readonly state: "unknown"; readonly isDamaged?: boolean }
   /** It is due if nobody meant to stop it for good, as when it was dropped and is wanted again. */
   | { readonly state: "cancelled"; readonly isDue: boolean }
   /** Without an obstacle, what blocked it has been mended. One that `maxFailures` has tripped waits for --retry. */

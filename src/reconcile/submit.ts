@@ -8,10 +8,20 @@ import type { Resources } from "../schedulers/resources.js";
 import type { Scheduler } from "../schedulers/scheduler.js";
 import { packOf } from "../schedulers/unattended.js";
 import type { Code } from "../snapshot/code.js";
-import { awaited, jobAt, newJob, type Refusal, sendBatch, voided, withEnoughNodes } from "./batch.js";
+import {
+  awaited,
+  type BatchToSend,
+  jobAt,
+  newJob,
+  type Refusal,
+  sendBatch,
+  type Unsent,
+  voided,
+  withEnoughNodes,
+} from "./batch.js";
 import { type AttemptEvidence, isQueued, jobIdOf, type XpEvidence } from "./evidence.js";
 import { type Intent, recordAttempt } from "./intent.js";
-import { HELD_AT_LIMIT, HELD_FOR_PARENT, judgeAttempt } from "./judge.js";
+import { judgeAttempt } from "./judge.js";
 import type { LockedPass } from "./pass.js";
 
 /** Where the jobs of one pass go, and what they run. */
@@ -41,8 +51,6 @@ const isHeld = (latest: AttemptEvidence | undefined): boolean => {
 
 /** What the XPs of one batch share. */
 type Common = Pick<Intent, "resources" | "healing"> & { after: readonly JobRef[] };
-
-const REJECTED = "rejected by the scheduler";
 
 class Submitter {
   readonly submitted = new Set<string>();
@@ -77,12 +85,12 @@ class Submitter {
   }
 
   /** Records attempts for XPs that get no job now. One that reads as held needs no new attempt to be tried again. */
-  private async holdBack(intents: readonly Intent[], reason: string): Promise<void> {
+  private async holdBack(intents: readonly Intent[], why: Unsent): Promise<void> {
     await sideBySide(intents, async (intent) => {
       const recorded = isHeld(intent.evidence.latest)
         ? undefined
         : await recordAttempt(this.pass, intent, newJob(this.to.scheduler, intent.resources), this.to.code);
-      if (recorded) this.xps.set(intent.xp.sig, { ...recorded, latest: await voided(recorded.latest, reason) });
+      if (recorded) this.xps.set(intent.xp.sig, { ...recorded, latest: await voided(recorded.latest, why) });
       this.progress.advance();
     });
   }
@@ -111,7 +119,15 @@ class Submitter {
     this.tallyName ??= tally;
     if (tally) await store.batches.tally(tally).add("batch", job.name);
 
-    const toSend = { job, members, asked: resources, healing, cwd: to.code.folder, after, ifRejected: REJECTED };
+    const toSend: BatchToSend = {
+      job,
+      members,
+      asked: resources,
+      healing,
+      cwd: to.code.folder,
+      after,
+      ifRejected: "rejected",
+    };
     const sent = await sendBatch(store, { ...to, confirmLock: pass.confirmLock }, toSend);
     for (const { sig, latest, receipt } of sent) {
       const evidence = this.xps.get(sig);
@@ -132,7 +148,7 @@ class Submitter {
       if (!refusal) refusal = await this.submitBatch(batch, { ...common, healing });
       else {
         const notTried: Refusal = { ...refusal, problem: refusal.problem === "held" ? "held" : "rejected" };
-        await this.holdBack(batch, notTried.problem === "held" ? HELD_AT_LIMIT : REJECTED);
+        await this.holdBack(batch, notTried.problem === "held" ? "limit" : "rejected");
         for (const _ of batch) this.refusals.push(notTried);
       }
     }
@@ -150,7 +166,7 @@ class Submitter {
       const [{ intent, after }] = same;
       const group = same.map((wait) => wait.intent);
       if (after === "later") {
-        await this.holdBack(group, HELD_FOR_PARENT);
+        await this.holdBack(group, "parents");
         this.heldForParents += group.length;
       } else if (after !== "never") await this.submitGroup(group, { ...intent, after });
     }

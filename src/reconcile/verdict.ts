@@ -1,16 +1,26 @@
 // How a job ended, for one that left no last report.
-import type { Verdict } from "../store/attempts.js";
+
+import type { Report, Verdict } from "../store/attempts.js";
+import { otherTrouble, type Trouble } from "../store/failures.js";
 import { type AttemptEvidence, hasDoubtfulEnd, isClosed, isQueued } from "./evidence.js";
 
-const NEVER_STARTED = "ended before its program started";
+const NEVER_STARTED = otherTrouble("ended before its program started");
 /** An ending that one wrong reply can fake is believed for good once it still holds this much later. */
 const CONFIRM_AFTER_MS = 120_000;
 
-type Ending = Pick<Verdict, "state" | "reason">;
+type Ending = Pick<Verdict, "state" | "reason" | "failure">;
+
+const failed = (trouble: Omit<Ending, "state">): Ending => ({ state: "failed", ...trouble });
+
+/** Why the job stopped, by a report that was not meant to be its last. */
+function ownTrouble(report: Report | undefined): Trouble | undefined {
+  if (report?.state !== "killed" && report?.state !== "requeued") return undefined;
+  return report.reason === undefined ? undefined : { failure: report.failure ?? "other", reason: report.reason };
+}
 
 /** What the scheduler's answer implies. Nothing, if the job is live, in doubt, or was never submitted. */
 function inferred({ attempt: { job }, report, status, hasOutput }: AttemptEvidence): Ending | undefined {
-  const ownReason = report?.state === "killed" || report?.state === "requeued" ? report.reason : undefined;
+  const own = ownTrouble(report);
   // Only our own runner writes reports.
   const hasStarted = report !== undefined || job.foreignName !== undefined;
   switch (status?.state) {
@@ -18,20 +28,20 @@ function inferred({ attempt: { job }, report, status, hasOutput }: AttemptEviden
       // A pack's status tells nothing about one of its XPs.
       return job.slot === undefined
         ? { state: "completed", reason: status.reason }
-        : { state: "failed", reason: ownReason ?? "its pack ended without it" };
+        : failed(own ?? otherTrouble("its pack ended without it"));
     case "cancelled":
     case "blocked":
       return { state: status.state, reason: status.reason };
     case "failed": {
+      const { reason, failure = "other" } = status;
       // The scheduler's exit status is the runner's, so the report knows better unless a cause is named.
-      const isVague = !status.reason || /^(exit|signal) /.test(status.reason);
-      const reason = isVague ? (ownReason ?? (hasStarted ? status.reason : NEVER_STARTED)) : status.reason;
-      return { state: "failed", reason };
+      const isVague = !reason || failure === "exit";
+      return failed(isVague ? (own ?? (hasStarted ? { reason, failure } : NEVER_STARTED)) : { reason, failure });
     }
     case "gone":
-      if (report) return { state: "failed", reason: ownReason ?? "killed, or its machine went down" };
-      if (hasStarted) return { state: "failed", reason: "ended with no record of success" };
-      if (hasOutput) return { state: "failed", reason: NEVER_STARTED };
+      if (report) return failed(own ?? otherTrouble("killed, or its machine went down"));
+      if (hasStarted) return failed(otherTrouble("ended with no record of success"));
+      if (hasOutput) return failed(NEVER_STARTED);
       return job.id === undefined ? undefined : { state: "cancelled", reason: "left the queue before it started" };
     default:
       return undefined;

@@ -1,8 +1,9 @@
 import { maskedWords } from "../project/older-records.js";
 import { type AttemptEvidence, jobIdOf } from "../reconcile/evidence.js";
-import { judgeAttempt } from "../reconcile/judge.js";
+import { damagedAt, judgeAttempt } from "../reconcile/judge.js";
 import type { Condition, Sheep, State } from "../reconcile/sheep.js";
 import type { AttemptFiles } from "../store/attempt-files.js";
+import { upgradedReport, upgradedVerdict } from "../store/older-reports.js";
 import { isAbout } from "../store/read-attempts.js";
 
 /** One submission of an XP. What it never came to is null. */
@@ -41,11 +42,16 @@ export function reasonOf(evidence: AttemptEvidence | undefined, { state, reason 
 function earlierAttempt(files: AttemptFiles): AttemptEvidence | undefined {
   const [attempt, report, verdict] = [
     files.attempt.readIfWhole(),
-    files.report.readIfWhole(),
+    upgradedReport(files.report.readIfWhole()),
     files.verdict.readIfWhole(),
   ];
   return (
-    attempt && { files, attempt, report, verdict: verdict && isAbout(verdict, attempt, report) ? verdict : undefined }
+    attempt && {
+      files,
+      attempt,
+      report,
+      verdict: verdict && isAbout(verdict, attempt, report) ? upgradedVerdict(verdict) : undefined,
+    }
   );
 }
 
@@ -53,8 +59,7 @@ function earlierAttempt(files: AttemptFiles): AttemptEvidence | undefined {
 export function describeAttempt(files: AttemptFiles, sheep: Sheep, secretKeys: readonly string[] = []): AttemptInfo {
   const isLatest = files.number === sheep.latest?.files.number;
   const evidence = isLatest ? sheep.latest : earlierAttempt(files);
-  const damaged: Condition = { state: "unknown", reason: `damaged file ${files.attempt.path}` };
-  const condition = isLatest ? sheep : evidence ? judgeAttempt(evidence) : damaged;
+  const condition = isLatest ? sheep : evidence ? judgeAttempt(evidence) : damagedAt(files.attempt.path);
   const attempt = evidence?.attempt;
   // A grid's cache of finished XPs keeps only a part of each report.
   const report =

@@ -1,4 +1,5 @@
 // Writes the report of a job whose program has ended, and asks for a requeue if one is due.
+
 import * as disk from "../base/disk.js";
 import { messageOf } from "../base/errors.js";
 import { readText } from "../base/files.js";
@@ -6,8 +7,9 @@ import { shortList } from "../base/text.js";
 import type { StopCause } from "../schedulers/host.js";
 import type { Report } from "../store/attempts.js";
 import { addCosts } from "../store/cost.js";
+import { retryCauseOf } from "../store/failures.js";
 import { missingOutputs } from "../store/outputs.js";
-import { afterStop, causeIn, costOf, failureOf } from "./outcome.js";
+import { afterStop, costOf, failureOf } from "./outcome.js";
 import { hasFailed, type JobContext } from "./rank.js";
 import type { Halt } from "./supervise.js";
 import type { TaskResults } from "./tasks.js";
@@ -34,11 +36,8 @@ export async function conclude(
     costOf(results, host.gpus ?? spec.gpus ?? 0, (endedAt - started.startedAt) / 1000),
   );
   // Where the launcher has named the cause, the scheduler has nothing to add, and a retry need not wait for it.
-  const killed: Report = {
-    state: spec.retryOn && causeIn(trouble) ? "failed" : "killed",
-    reason: trouble,
-    cause: causeIn(trouble),
-  };
+  const retryCause = retryCauseOf(trouble?.failure);
+  const killed: Report = { state: spec.retryOn && retryCause ? "failed" : "killed", ...trouble, cause: retryCause };
   const save = async (change: Partial<Report>): Promise<Report> => {
     const report = { ...started, endedAt, cost, ...change };
     await files.writeReport(report).catch(disk.ifRefused);
@@ -48,7 +47,7 @@ export async function conclude(
   if (!first && complete) {
     const missing = await missingOutputs(job.xp, spec.outputs);
     if (missing.length === 0) return save({ state: "completed" });
-    return save({ state: "failed", reason: `missing outputs: ${shortList(missing)}` });
+    return save({ state: "failed", failure: "other", reason: `missing outputs: ${shortList(missing)}` });
   }
   const interruption = first ? first.interrupted : job.signals.received;
   if (!interruption) {

@@ -1,16 +1,18 @@
 // Starts all the ranks of a job, through the scheduler's own starter where it has one.
+
 import { spawn } from "node:child_process";
 import { createInterface } from "node:readline";
 import { packageFile } from "../base/package-files.js";
-import { ABORT_SIGNAL, type Rank, type TaskStarter } from "../schedulers/host.js";
+import { ABORT_SIGNAL, type Rank, type TaskStarter, TROUBLE_LINE } from "../schedulers/host.js";
 import type { RankReport } from "../store/attempts.js";
+import { otherTrouble, type Trouble } from "../store/failures.js";
 import { exitStatus, hasFailed, type JobContext, RankProcess } from "./rank.js";
 
 export interface TaskResults {
   /** In the order in which the programs ended. */
   reports: RankReport[];
   /** Why some ranks did not report, or what the launcher knows of their end. */
-  trouble?: string | undefined;
+  trouble?: Trouble | undefined;
   complete: boolean;
 }
 
@@ -40,11 +42,16 @@ async function runThrough(job: JobContext, { launcher, env }: TaskStarter, resta
   const reports: RankReport[] = [];
   let worldSize = Number.POSITIVE_INFINITY;
   let output = "";
+  let told: Trouble | undefined;
   const note = (text: string): void => {
     output = (output + text).slice(-20_000);
     process.stderr.write(text);
   };
   createInterface(child.stdout).on("line", (line) => {
+    if (line.startsWith(TROUBLE_LINE)) {
+      told ??= JSON.parse(line.slice(TROUBLE_LINE.length));
+      return;
+    }
     const at = line.indexOf(REPORT_LINE);
     if (at < 0) return note(`${line}\n`);
     const message: RankReport & { worldSize: number } = JSON.parse(line.slice(at + REPORT_LINE.length));
@@ -63,7 +70,8 @@ async function runThrough(job: JobContext, { launcher, env }: TaskStarter, resta
   return {
     reports,
     complete,
-    trouble: job.host.explain?.(output) ?? (complete ? undefined : `${file} ended with ${status}`),
+    trouble:
+      told ?? job.host.explain?.(output) ?? (complete ? undefined : otherTrouble(`${file} ended with ${status}`)),
   };
 }
 

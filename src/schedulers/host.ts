@@ -1,4 +1,5 @@
 // The interface of a scheduler as seen from inside one of its jobs.
+import type { Trouble } from "../store/failures.js";
 
 export type StopCause = "timeout" | "preempted" | "requeued" | "cancelled" | "unknown";
 
@@ -20,6 +21,9 @@ export interface TaskStarter {
 
 /** Makes a launcher kill its tasks at once, as it does srun. */
 export const ABORT_SIGNAL = "SIGQUIT";
+
+/** A launcher of our own prints this, and then a `Trouble` as JSON, when it cannot run a task. */
+export const TROUBLE_LINE = "dora-launcher-trouble ";
 
 /** The scheduler as seen from inside one of its jobs. */
 export interface JobHost {
@@ -51,7 +55,7 @@ export interface JobHost {
   /** Inside such a task, where the launcher cannot kill it: `abort` is called when it must end at once. */
   onAbort?(abort: () => void): void;
   /** What the launcher's messages say about a failure. */
-  explain?(launcherOutput: string): string | undefined;
+  explain?(launcherOutput: string): Trouble | undefined;
   /** Why the job was warned or terminated. */
   stopCause(signal: "warning" | "terminate"): Promise<StopCause>;
   /** Gives "held" at a submit limit, and throws at any other refusal. It may end this process. */

@@ -1,4 +1,5 @@
 import type { JobRef } from "../base/job-ref.js";
+import type { FailureKind } from "../store/failures.js";
 import type { Resources } from "./resources.js";
 
 /** `count` jobs with the same resources. Each runs `command` with its index as one more argument. */
@@ -35,6 +36,8 @@ export type Receipt =
 export interface JobStatus {
   state: "pending" | "running" | "completed" | "failed" | "cancelled" | "blocked" | "gone" | "unknown";
   reason?: string | undefined;
+  /** With "failed": the kind of `reason`. Absent means "other". */
+  failure?: FailureKind | undefined;
   id?: string | undefined;
   /** Nothing serves the job's queue, or the job has failed and holds up others until it is deleted. */
   needsTending?: boolean | undefined;

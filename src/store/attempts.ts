@@ -1,6 +1,8 @@
 import type { JobRef } from "../base/job-ref.js";
 import type { Recipe } from "../config/source.js";
 import type { Contest } from "../xp/contest.js";
+import type { FailureKind, RetryCause } from "./failures.js";
+import type { Hold } from "./holds.js";
 
 export type CancelCause = "user" | "dropped" | "replaced";
 
@@ -120,6 +122,12 @@ export type Ending = "completed" | "failed" | "cancelled" | "blocked";
 export interface Report {
   state: Ending | "running" | "requeued" | "killed" | "void";
   reason?: string | undefined;
+  /** With "failed", "killed" and "requeued": the kind of `reason`. */
+  failure?: FailureKind | undefined;
+  /** The program's, if it was the only rank and nothing else explains its failure. */
+  exitCode?: number | undefined;
+  /** With "void": why it is held back, if it is. */
+  hold?: Hold | undefined;
   jobId?: string | undefined;
   /** With "requeued": a submit limit refused its successor, so a later pass must send one. */
   held?: boolean | undefined;
@@ -138,7 +146,7 @@ export interface Report {
   /** Over all its starts. */
   cost?: Cost | undefined;
   /** With "failed": what another try could do something about. */
-  cause?: "memory" | "node" | undefined;
+  cause?: RetryCause | undefined;
   /** The scheduler's name for the node of the first rank to fail, or for the job's only one. */
   node?: string | undefined;
   /** The memory that the scheduler gave each node. */
@@ -177,6 +185,8 @@ export interface Verdict {
   name: string;
   state: Ending;
   reason?: string | undefined;
+  /** With "failed": the kind of `reason`. */
+  failure?: FailureKind | undefined;
   /** The start of the job that it is about, or 0 if the job never started. */
   startedAt?: number | undefined;
   /** When it was reached, as long as the job might yet come back. Until it is confirmed, passes ask again. */

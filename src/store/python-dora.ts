@@ -116,7 +116,8 @@ export function jobVerdict(xpPath: string, job: JobRef): Verdict | undefined {
   const results = ids.map((id) => readBytes(jobFile(xpPath, id, 0, "result.pkl"), 0, 32)?.toString("latin1") ?? "");
   const { name } = job;
   if (results.some((head) => head.includes("success"))) return { name, state: "completed" };
-  if (results.at(-1)?.includes("error")) return { name, state: "failed", reason: "raised an exception" };
+  if (results.at(-1)?.includes("error"))
+    return { name, state: "failed", failure: "other", reason: "raised an exception" };
   const tail = ifPresent(() => readBytes(jobLog(xpPath, job), -2000)?.toString());
   return tail && /^submitit INFO .* Job completed successfully$/m.test(tail) ? { name, state: "completed" } : undefined;
 }

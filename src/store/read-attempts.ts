@@ -1,8 +1,10 @@
 // Reads the attempts that decide an XP's state. A damaged file is rebuilt in memory where the others prove its content.
+
 import * as disk from "../base/disk.js";
 import { DamagedFileError } from "../base/files.js";
 import type { AttemptFiles } from "./attempt-files.js";
 import { type Attempt, hasEnded, type Report, type Verdict } from "./attempts.js";
+import { upgradedReport, upgradedVerdict } from "./older-reports.js";
 import type { XpFolder } from "./xp-folder.js";
 
 export interface StoredAttempt {
@@ -32,7 +34,7 @@ function reportFromRanks(files: AttemptFiles, names: ReadonlySet<string>): Repor
   const logs = [...names].filter((name) => name.startsWith(`${files.number}.rank`) && name.endsWith(".log"));
   const ranks = logs.map((_, rank) => files.readRankReport(rank));
   const succeeded = ranks.length > 0 && ranks.every((rank) => rank?.exitCode === 0 && !rank.interrupted);
-  return succeeded ? { state: "completed" } : { state: "failed", reason: "its report was damaged" };
+  return succeeded ? { state: "completed" } : { state: "failed", failure: "other", reason: "its report was damaged" };
 }
 
 /** A verdict is about one start of one job, and says nothing about a later start. */
@@ -54,13 +56,13 @@ async function readAttempt(
   const attempt: Attempt | undefined = written ?? (spec && { job: spec.job, origin: "launch", resources: {} });
   if (!attempt) return undefined;
   const found = has("report.json") ? await files.report.load() : undefined;
-  const report = found instanceof DamagedFileError ? undefined : found;
+  const report = found instanceof DamagedFileError ? undefined : upgradedReport(found);
   const stored = has("verdict.json") && !hasEnded(report) ? await files.verdict.loadIfWhole() : undefined;
   return {
     files,
     attempt,
     report,
-    verdict: stored && isAbout(stored, attempt, report) ? stored : folder.foreignVerdict(attempt.job),
+    verdict: stored && isAbout(stored, attempt, report) ? upgradedVerdict(stored) : folder.foreignVerdict(attempt.job),
     unwritten: written ? undefined : "damaged",
     rebuiltReport: found instanceof DamagedFileError ? reportFromRanks(files, names) : undefined,
   };

@@ -22,6 +22,7 @@ export function jobForPython(project: Workspace, sheep: Sheep): object {
   return {
     state: sheep.state,
     reason: sheep.reason ?? null,
+    failure: (sheep.state === "failed" && sheep.failure) || null,
     jobId: jobId(sheep) ?? null,
     log: logOf(project, sheep) ?? null,
     isActive: isActive(sheep),

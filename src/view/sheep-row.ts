@@ -27,7 +27,7 @@ export class SheepRow implements Row {
     const { reason, evidence, outOfDate } = this.sheep;
     const remarks: string[] = [];
     // A stale table has its reason above it, once.
-    if (reason?.startsWith("damaged file")) remarks.push("damaged state file");
+    if (this.sheep.state === "unknown" && this.sheep.isDamaged) remarks.push("damaged state file");
     else if (reason && !isStale(this.sheep)) remarks.push(reason);
     if (evidence.drift.length > 0) remarks.push(evidence.isReparented ? "parents changed" : "defaults changed");
     const attempt = this.sheep.latest?.attempt;

@@ -8,7 +8,7 @@ const doubted = { name: "job", state: "cancelled", startedAt: 0, unconfirmedSinc
 const ATTEMPTS = {
   "never submitted": undefined,
   interrupted: { id: undefined, status: gone },
-  held: { report: { state: "void", reason: "held back by a submit limit" } },
+  held: { report: { state: "void", hold: "limit", reason: "held back by a submit limit" } },
   pending: { status: pending },
   running: { status: running, report: { state: "running" } },
   "seen again": { status: pending, verdict: doubted },
@@ -16,7 +16,7 @@ const ATTEMPTS = {
   purged: { report: { state: "completed" }, purged: ["model.pt"] },
   failed: { report: { state: "failed" } },
   killed: { status: gone, report: { state: "running", startedAt: 1 } },
-  "lost its node": { status: { state: "failed", reason: "node failure", mayReturn: true } },
+  "lost its node": { status: { state: "failed", failure: "node", reason: "node failure", mayReturn: true } },
   "cancelled by the user": { cancelled: "user", report: { state: "cancelled" } },
   "being cancelled": { cancelled: "user", status: running },
   dropped: { cancelled: "dropped", status: gone },

@@ -146,10 +146,6 @@ export class BatchHost implements JobHost {
     return JSON.parse(process.env.DORA_JOB_RANK ?? "");
   }
 
-  explain(output: string): string | undefined {
-    return /^dora: (lost rank .*|the job was given too few nodes.*)/m.exec(output)?.[1];
-  }
-
   async stopCause(signal: "warning" | "terminate"): Promise<StopCause> {
     // A requeue after SIGTERM could undo a cancellation. The scheduler's verdict will say what it was.
     if (signal === "terminate") return "unknown";

@@ -1,8 +1,10 @@
 // Stands in for srun: runs its arguments once for each rank, through a remote shell for those on other nodes.
+
 import { spawn } from "node:child_process";
 import { createInterface } from "node:readline";
 import { shellLine, shellWord } from "../../base/text.js";
-import { ABORT_SIGNAL, type Rank } from "../host.js";
+import { otherTrouble, type Trouble } from "../../store/failures.js";
+import { ABORT_SIGNAL, type Rank, TROUBLE_LINE } from "../host.js";
 import { exportLines, portableEnvironment } from "./environment.js";
 
 /** A line on a task's input. */
@@ -19,8 +21,14 @@ export interface Spread {
 
 const { ranks, nodes, shell, warning, groupWarning }: Spread = JSON.parse(process.env.DORA_JOB_SPREAD ?? "");
 
+/** Tells both the log and the runner. */
+function complain(trouble: Trouble): void {
+  console.error(`dora: ${trouble.reason}`);
+  console.log(TROUBLE_LINE + JSON.stringify(trouble));
+}
+
 if (ranks.some((rank) => rank.nodeRank >= nodes.length)) {
-  console.error(`dora: the job was given too few nodes for ${ranks.length} ranks: ${nodes.join(", ")}`);
+  complain(otherTrouble(`the job was given too few nodes for ${ranks.length} ranks: ${nodes.join(", ")}`));
   process.exit(1);
 }
 
@@ -40,7 +48,10 @@ const tasks = ranks.map((rank) => {
   task.on("close", (status) => {
     if (status === 0) return;
     if (!hasReported)
-      console.error(`dora: lost rank ${rank.rank} on ${nodes[rank.nodeRank]}, which ${file} was to run`);
+      complain({
+        failure: "lost rank",
+        reason: `lost rank ${rank.rank} on ${nodes[rank.nodeRank]}, which ${file} was to run`,
+      });
     process.exitCode = 1;
     tellAll("end");
   });

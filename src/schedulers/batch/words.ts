@@ -67,7 +67,7 @@ export const linesOfFile = (path: string | undefined): string[] =>
   ((path && readText(path)) ?? "").split("\n").filter(Boolean);
 
 export const exited = (status: number): JobStatus =>
-  status === 0 ? { state: "completed" } : { state: "failed", reason: `exit ${status}` };
+  status === 0 ? { state: "completed" } : { state: "failed", failure: "exit", reason: `exit ${status}` };
 
 export const unheardOf = (state: unknown): JobStatus => ({ state: "unknown", reason: `unknown state "${state}"` });
 

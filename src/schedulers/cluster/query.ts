@@ -11,8 +11,8 @@ const serial = ({ id }: ListedJob): number => Number(/\d+/.exec(id)?.[0]);
 function statusOf(queue: Queue, listedJobs: readonly ListedJob[] = []): JobStatus | undefined {
   const foremost = queue.foremost(listedJobs.toSorted((a, b) => serial(a) - serial(b)));
   if (!foremost) return undefined;
-  const { state, reason, id, mayReturn } = foremost;
-  return { state, reason, id, mayReturn, needsTending: listedJobs.some(({ needsTending }) => needsTending) };
+  const { state, reason, failure, id, mayReturn } = foremost;
+  return { state, reason, failure, id, mayReturn, needsTending: listedJobs.some(({ needsTending }) => needsTending) };
 }
 
 /** Who submitted the job, if that is not this user. Sites may hide each user's jobs from the others. */

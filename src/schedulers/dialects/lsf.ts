@@ -1,3 +1,4 @@
+import { OUT_OF_MEMORY, otherTrouble, TIME_OUT, type Trouble } from "../../store/failures.js";
 import { type Dialect, type JobRequest, type Option, REQUEUE_STATUS } from "../batch/dialect.js";
 import {
   distinct,
@@ -20,10 +21,10 @@ const FIELDS = "jobid jobindex job_name stat exit_code exit_reason output_file";
 const NONE_FOUND = /No .*job found|is not found/;
 /** Beyond this many parents, whole arrays are waited for, to keep the expression short. */
 const MAX_MEMBERS = 100;
-const CAUSES: Record<string, string> = {
-  TERM_RUNLIMIT: "time-out",
-  TERM_MEMLIMIT: "out of memory",
-  TERM_PREEMPT: "preempted",
+const CAUSES: Record<string, Trouble> = {
+  TERM_RUNLIMIT: TIME_OUT,
+  TERM_MEMLIMIT: OUT_OF_MEMORY,
+  TERM_PREEMPT: otherTrouble("preempted"),
 };
 
 function requirement({ resources, layout, cpus }: JobRequest): string {
@@ -79,10 +80,11 @@ function statusOf({ STAT: state = "", EXIT_CODE: code, EXIT_REASON: why = "" }: 
   if (state !== "EXIT") return unheardOf(state);
   const cause = /TERM_\w+/.exec(why)?.[0];
   if (/^TERM_(FORCE_)?(OWNER|ADMIN)$/.test(cause ?? "")) return { state: "cancelled" };
-  const reason = cause ? (CAUSES[cause] ?? cause) : Number(code) ? `exit ${code}` : undefined;
+  const exit = { failure: "exit", reason: Number(code) ? `exit ${code}` : undefined } as const;
+  const trouble = cause ? (CAUSES[cause] ?? otherTrouble(cause)) : exit;
   // A job that is being requeued is shown as EXIT first.
   const mayReturn = /REQUEUE|PREEMPT|RERUN|ZOMBIE|HOST|CHKPNT/.test(cause ?? "") || Number(code) === REQUEUE_STATUS;
-  return { state: "failed", reason, mayReturn: mayReturn || undefined };
+  return { state: "failed", ...trouble, mayReturn: mayReturn || undefined };
 }
 
 const idOf = (job: string, task: number | undefined): string => (task ? `${job}[${task}]` : job);

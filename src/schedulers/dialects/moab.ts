@@ -1,4 +1,5 @@
 import { DoraError } from "../../base/errors.js";
+import { NODE_FAILURE } from "../../store/failures.js";
 import type { Dialect } from "../batch/dialect.js";
 import { excludedNodes, members, option, run, startScript, unheardOf } from "../batch/words.js";
 import { elementsOf, type Fields } from "../batch/xml.js";
@@ -13,7 +14,7 @@ function statusOf({ State: state = "", CompletionCode: code = "" }: Fields): Job
   if (/Hold$|^Deferred$/.test(state)) return { state: "pending", reason: "held" };
   if (/^(Starting|Running|Canceling)$/.test(state)) return { state: "running" };
   if (state === "Suspended") return { state: "running", reason: "suspended" };
-  if (state === "Vacated") return { state: "failed", reason: "node failure", mayReturn: true };
+  if (state === "Vacated") return { state: "failed", ...NODE_FAILURE, mayReturn: true };
   if (state !== "Completed" && state !== "Removed") return unheardOf(state);
   if (code.startsWith("CNCLD") || (state === "Removed" && !(code in TORQUE_ENDINGS.causes)))
     return { state: "cancelled" };

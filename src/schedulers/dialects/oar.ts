@@ -1,4 +1,5 @@
 import { constants } from "node:os";
+import { otherTrouble, TIME_OUT, type Trouble } from "../../store/failures.js";
 import { type Dialect, type JobRequest, type Option, REQUEUE_STATUS } from "../batch/dialect.js";
 import { limitOf } from "../batch/request.js";
 import {
@@ -110,11 +111,11 @@ interface ListedFields {
   events?: { type: string }[];
 }
 
-const CAUSES: Record<string, string> = {
-  WALLTIME: "time-out",
-  BESTEFFORT_KILL: "preempted",
-  WORKING_DIRECTORY: "its node cannot enter the project's folder",
-  OUTPUT_FILES: "its node cannot write the log",
+const CAUSES: Record<string, Trouble> = {
+  WALLTIME: TIME_OUT,
+  BESTEFFORT_KILL: otherTrouble("preempted"),
+  WORKING_DIRECTORY: otherTrouble("its node cannot enter the project's folder"),
+  OUTPUT_FILES: otherTrouble("its node cannot write the log"),
 };
 
 function statusOf({ state, exit_code: wait, events = [] }: ListedFields): JobStatus {
@@ -126,12 +127,12 @@ function statusOf({ state, exit_code: wait, events = [] }: ListedFields): JobSta
   const types = events.map(({ type }) => type);
   const cause = types.find((type) => type in CAUSES);
   if (cause && wait !== 0)
-    return { state: "failed", reason: CAUSES[cause], mayReturn: cause === "BESTEFFORT_KILL" || undefined };
+    return { state: "failed", ...CAUSES[cause], mayReturn: cause === "BESTEFFORT_KILL" || undefined };
   // A script that failed is Terminated too. The code is a raw wait status.
   if (state === "Terminated" && wait !== null) {
     // Its successor is made a moment after it ends.
     if (wait >> 8 === REQUEUE_STATUS) return { state: "failed", reason: "OAR did not resubmit it", mayReturn: true };
-    return wait & 127 ? { state: "failed", reason: `signal ${wait & 127}` } : exited(wait >> 8);
+    return wait & 127 ? { state: "failed", failure: "exit", reason: `signal ${wait & 127}` } : exited(wait >> 8);
   }
   if (types.includes("FRAG_JOB_REQUEST")) return { state: "cancelled" };
   return { state: "failed", reason: types.find((type) => !type.startsWith("SWITCH_INTO")) };

@@ -1,4 +1,5 @@
 // What TORQUE, PBS and Moab have kept in common.
+import type { Trouble } from "../../store/failures.js";
 import type { Dialect, Inside, JobRequest, Option, Scope } from "../batch/dialect.js";
 import {
   clock,
@@ -78,7 +79,7 @@ export function sighted(
 
 /** What the negative exit statuses mean. The server may run a job again after those of `reruns`. */
 export interface Endings {
-  causes: Record<string, string>;
+  causes: Record<string, Trouble>;
   reruns: readonly number[];
 }
 
@@ -86,7 +87,7 @@ export function endedWith(status: string | undefined, { causes, reruns }: Ending
   const code = Number(status);
   if (status === undefined || code === DELETED) return { state: "cancelled" };
   if (reruns.includes(code)) return { state: "failed", reason: `its node gave it up (${code})`, mayReturn: true };
-  return causes[status] ? { state: "failed", reason: causes[status] } : exited(code);
+  return causes[status] ? { state: "failed", ...causes[status] } : exited(code);
 }
 
 export function liveStatus(state: string): JobStatus {

@@ -1,5 +1,6 @@
 import { spawnSync } from "node:child_process";
 import { messageOf } from "../../base/errors.js";
+import { OUT_OF_MEMORY, otherTrouble, TIME_OUT } from "../../store/failures.js";
 import { pbsServer } from "../batch/detect.js";
 import type { Dialect, JobRequest, Option } from "../batch/dialect.js";
 import { option, run, secondsOfClock, unreadable } from "../batch/words.js";
@@ -20,7 +21,7 @@ import {
 } from "./pbs-family.js";
 
 const ENDINGS = {
-  causes: { "-26": "out of memory", "-27": "out of memory", "-28": "over its CPU time", "-29": "time-out" },
+  causes: { "-26": OUT_OF_MEMORY, "-27": OUT_OF_MEMORY, "-28": otherTrouble("over its CPU time"), "-29": TIME_OUT },
   reruns: [-3, -4, -5, -6, -11, -12, -14, -15, -16, -18, -20, -32],
 };
 

@@ -1,3 +1,4 @@
+import { OUT_OF_MEMORY, otherTrouble, TIME_OUT } from "../../store/failures.js";
 import { torqueServer } from "../batch/detect.js";
 import type { Dialect } from "../batch/dialect.js";
 import { option, run, unreadable } from "../batch/words.js";
@@ -20,7 +21,7 @@ import {
 } from "./pbs-family.js";
 
 export const TORQUE_ENDINGS = {
-  causes: { "-10": "out of memory", "-11": "time-out", "-12": "over its CPU time" },
+  causes: { "-10": OUT_OF_MEMORY, "-11": TIME_OUT, "-12": otherTrouble("over its CPU time") },
   reruns: [-3, -4, -5, -6, -13, -14],
 };
 

@@ -1,6 +1,7 @@
 import { DoraError } from "../../base/errors.js";
 import { freePort } from "../../base/ports.js";
 import { sleep } from "../../base/processes.js";
+import { NODE_FAILURE, OUT_OF_MEMORY, type Trouble } from "../../store/failures.js";
 import { ask, type Reply } from "../command.js";
 import type { JobHost, Rank, StopCause, TaskStarter } from "../host.js";
 import { fieldOf } from "./replies.js";
@@ -87,9 +88,9 @@ export class SlurmHost implements JobHost {
     await ask("scancel", [`--signal=${signal.slice(3)}`, this.id ?? ""], { env: slurmEnvironment() });
   }
 
-  explain(output: string): string | undefined {
-    if (/oom[-_]kill|Out Of Memory|Exceeded (job |step )?memory/i.test(output)) return "out of memory";
-    return /NODE FAILURE|Node failure/.test(output) ? "node failure" : undefined;
+  explain(output: string): Trouble | undefined {
+    if (/oom[-_]kill|Out Of Memory|Exceeded (job |step )?memory/i.test(output)) return OUT_OF_MEMORY;
+    return /NODE FAILURE|Node failure/.test(output) ? NODE_FAILURE : undefined;
   }
 
   async stopCause(signal: "warning" | "terminate"): Promise<StopCause> {

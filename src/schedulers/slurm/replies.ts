@@ -1,3 +1,4 @@
+import { NODE_FAILURE, OUT_OF_MEMORY, otherTrouble, TIME_OUT } from "../../store/failures.js";
 import type { JobStatus } from "../scheduler.js";
 
 /** One job, or a run of pending members of an array, as squeue or sacct lists it. */
@@ -23,12 +24,12 @@ const PENDING = [
 ];
 const RUNNING = ["RUNNING", "COMPLETING", "SUSPENDED", "STOPPED", "RESIZING", "SIGNALING", "STAGE_OUT"];
 const FAILURES = new Map([
-  ["TIMEOUT", "time-out"],
-  ["OUT_OF_MEMORY", "out of memory"],
-  ["NODE_FAIL", "node failure"],
-  ["BOOT_FAIL", "node failure"],
-  ["DEADLINE", "deadline passed"],
-  ["PREEMPTED", "preempted"],
+  ["TIMEOUT", TIME_OUT],
+  ["OUT_OF_MEMORY", OUT_OF_MEMORY],
+  ["NODE_FAIL", NODE_FAILURE],
+  ["BOOT_FAIL", NODE_FAILURE],
+  ["DEADLINE", otherTrouble("deadline passed")],
+  ["PREEMPTED", otherTrouble("preempted")],
 ]);
 const MAY_BE_REQUEUED = ["NODE_FAIL", "BOOT_FAIL", "PREEMPTED"];
 
@@ -37,13 +38,13 @@ function statusOf(state: string, reason: string, exit = ""): JobStatus {
   if (RUNNING.includes(state))
     return { state: "running", reason: state === "RUNNING" ? undefined : state.toLowerCase() };
   if (state === "REVOKED") return { state: "running", reason: "on another cluster of the federation" };
-  if (MAY_BE_REQUEUED.includes(state)) return { state: "failed", reason: FAILURES.get(state), mayReturn: true };
-  if (FAILURES.has(state)) return { state: "failed", reason: FAILURES.get(state) };
+  if (MAY_BE_REQUEUED.includes(state)) return { state: "failed", ...FAILURES.get(state), mayReturn: true };
+  if (FAILURES.has(state)) return { state: "failed", ...FAILURES.get(state) };
   if (state === "COMPLETED") return { state: "completed" };
   if (state === "CANCELLED") return { state: reason === "DependencyNeverSatisfied" ? "blocked" : "cancelled" };
   if (state !== "FAILED") return { state: "unknown", reason: `Slurm reports ${state}` };
   const [code, signal] = exit.split(":").map(Number);
-  return { state: "failed", reason: signal ? `signal ${signal}` : code ? `exit ${code}` : undefined };
+  return { state: "failed", failure: "exit", reason: signal ? `signal ${signal}` : code ? `exit ${code}` : undefined };
 }
 
 /** Slurm's own limit on the size of an array. */
