@@ -24,6 +24,8 @@ const SILENCE_MS = 20_000;
 /** Far more than clocks differ by, so a lock this old needs no watching. */
 const ABANDONED_MS = 600_000;
 
+export class LockLostError extends DoraError {}
+
 function newestTurn(folder: string): number {
   return Math.max(0, ...listFolder(folder).flatMap((name) => (/^\d+$/.test(name) ? Number(name) : [])));
 }
@@ -155,7 +157,7 @@ export class Lock {
   confirm(): void {
     if (Date.now() - this.checked < HEARTBEAT_MS) return;
     if (!this.isLatest()) {
-      throw new DoraError("Another dora command took over while this one was paused. Run this one again.");
+      throw new LockLostError("Another dora command took over while this one was paused. Run this one again.");
     }
     touch(this.path);
     this.checked = Date.now();

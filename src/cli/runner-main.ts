@@ -9,7 +9,7 @@ try {
   const status = await runBatchJob(process.argv.slice(2), {
     waitForRetry: async (store, job) => (await inJob()).waitForRetry(store, job),
     afterFailure: async (store, job, report) => (await inJob()).afterFailure(store, job, report),
-    afterTrial: async (store, job) => (await inJob()).afterTrial(store, job),
+    afterTrials: async (store, jobs) => (await inJob()).afterTrials(store, jobs),
   });
   process.exit(status);
 } catch (error) {

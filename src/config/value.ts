@@ -136,6 +136,14 @@ export function childOf(parent: Value | undefined, key: string): Value | undefin
   return isList(parent) && /^\d+$/.test(key) ? parent[Number(key)] : undefined;
 }
 
+/** The same value, with each text in it as `change` gives it. */
+export function withTexts<T extends Value>(value: T, change: (text: string) => string): T;
+export function withTexts(value: Value, change: (text: string) => string): Value {
+  if (typeof value === "string") return change(value);
+  if (isList(value)) return value.map((item) => withTexts(item, change));
+  return isDict(value) ? new Map(Array.from(value, ([key, item]) => [key, withTexts(item, change)])) : value;
+}
+
 export function valueAt(root: Value, path: readonly string[]): Value | undefined {
   return path.reduce<Value | undefined>(childOf, root);
 }

@@ -8,7 +8,7 @@ import { collision } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Say, Wanted } from "../reconcile/pass.js";
 import type { Resources } from "../schedulers/resources.js";
-import type { SearchDefinition } from "../store/searches.js";
+import type { SearchDefinition } from "../store/orders.js";
 import type { Contest } from "../xp/contest.js";
 import type { Experiment, Tags } from "../xp/experiment.js";
 import { MARK } from "../xp/references.js";
@@ -24,7 +24,11 @@ export interface LauncherSettings {
   after: readonly Handle[];
   tags: Tags | undefined;
   contest?: Contest | undefined;
+  winnerOf?: string | undefined;
 }
+
+/** By the name of their search, the arguments of its trials, best first. */
+export type Rankings = ReadonlyMap<string, readonly (readonly string[])[]>;
 
 export interface AskedSearch {
   definition: SearchDefinition;
@@ -119,7 +123,8 @@ export class Herd {
 
   constructor(
     readonly project: Workspace,
-    readonly grid: { name: string; file: string },
+    /** `rankings` are newer than the stored ones. */
+    readonly grid: { name: string; file: string; rankings?: Rankings | undefined },
     readonly say: Say,
   ) {}
 
@@ -176,7 +181,7 @@ export class Herd {
       throw new DoraError(`A grid holds at most ${MAX_XPS} XPs, from ${MAX_CALLS} calls. Is this loop endless?`);
     }
     const { array } = this;
-    const { bound, resources, after, tags, contest } = settings;
+    const { bound, resources, after, tags, contest, winnerOf } = settings;
     if (array) {
       array.resources ??= JSON.stringify(resources);
       if (array.resources !== JSON.stringify(resources)) {
@@ -185,7 +190,7 @@ export class Herd {
         );
       }
     }
-    const request: AskedXp = { bound, resources, after, tags, contest, argv, array: array?.id };
+    const request: AskedXp = { bound, resources, after, tags, contest, winnerOf, argv, array: array?.id };
     if (this.project.main.source.prefetch) {
       request.site = callSite(callee);
       this.queued.push(request);
@@ -217,14 +222,14 @@ export class Herd {
   }
 
   private admit(request: AskedXp): void {
-    const { resources, after, tags, array, contest } = request;
+    const { resources, after, tags, array, contest, winnerOf } = request;
     request.xp ??= this.project.experiment(request.argv);
     const { xp } = request;
     const first = this.wanted.get(xp.sig);
     const union = (sigs: readonly string[]): readonly string[] => (sigs.length > 1 ? [...new Set(sigs)].sort() : sigs);
     const parents = after.length > 0 ? union([...xp.references, ...after.map(({ sig }) => sig)]) : xp.references;
     if (!first) {
-      xp.place = { grid: this.grid.name, parents, tags, contest };
+      xp.place = { grid: this.grid.name, parents, tags, contest, winnerOf };
       this.mayHaveCycle ||= parents.some((sig) => !this.wanted.has(sig));
       this.wanted.set(xp.sig, { xp, resources, array });
       return;

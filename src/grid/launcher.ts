@@ -104,14 +104,15 @@ function launcherWith(herd: Herd, task: Task, settings: LauncherSettings): AnyLa
   );
   launcher.search = method((_, options: unknown) => {
     const own = settings;
-    const bestArgvs = openSearch(herd, argvOf(own.bound), own, options);
+    const search = openSearch(herd, argvOf(own.bound), own, options);
     const winner = (self: Callee, argv: readonly string[]): AnyLauncher =>
       launcherWith(herd, project.taskOf(argv), {
         ...own,
         contest: undefined,
+        winnerOf: search.name,
         bound: { argv, site: callSite(self), parent: undefined },
       });
-    return { best: method((self, n?: number) => bestArgvs(n).map((argv) => winner(self, argv))) };
+    return { best: method((self, n?: number) => search.best(n).map((argv) => winner(self, argv))) };
   });
   launcher.jobArray = (body) => herd.inArray(body);
   return launcher;

@@ -3,7 +3,7 @@ import { DoraError } from "../base/errors.js";
 import { sha1 } from "../base/hash.js";
 import { checkedSearch } from "../search/options.js";
 import { cornerXps } from "../search/trials.js";
-import type { SearchDefinition } from "../store/searches.js";
+import type { SearchDefinition } from "../store/orders.js";
 import { type Contest, checkedContest } from "../xp/contest.js";
 import type { Herd, LauncherSettings } from "./herd.js";
 
@@ -16,13 +16,13 @@ export function openContest(herd: Herd, argv: readonly string[], options: unknow
   return { id: sha1(`${key}${earlier}`).slice(0, 16), ...rules };
 }
 
-/** Gives a function that tells the arguments of the `n` best trials. */
+/** `best` tells the arguments of the `n` best trials. */
 export function openSearch(
   herd: Herd,
   argv: readonly string[],
   settings: LauncherSettings,
   options: unknown,
-): (n: unknown) => (readonly string[])[] {
+): { name: string; best(n: unknown): (readonly string[])[] } {
   const { project } = herd;
   const definition: SearchDefinition = {
     ...checkedSearch(options),
@@ -35,10 +35,11 @@ export function openSearch(
   cornerXps(project, definition);
   const asked = herd.addSearch(definition);
   const stored = project.store.searches(herd.grid.name).read(definition.name);
-  return (n = 1) => {
+  const best = (n: unknown = 1): (readonly string[])[] => {
     if (!Number.isSafeInteger(n) || Number(n) < 0)
       throw new DoraError(`best() takes a number of trials, not ${String(n)}.`);
-    asked.usedRanking = stored?.ranking ?? [];
+    asked.usedRanking = herd.grid.rankings?.get(definition.name) ?? stored?.ranking ?? [];
     return asked.usedRanking.slice(0, Number(n));
   };
+  return { name: definition.name, best };
 }

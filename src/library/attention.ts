@@ -7,7 +7,7 @@ import { count, shellLine, shortList } from "../base/text.js";
 import { Summaries } from "../history/summaries.js";
 import { latestOf, type Summary } from "../history/summary.js";
 import type { Workspace } from "../project/workspace.js";
-import { isActive, isHeld, type Sheep } from "../reconcile/sheep.js";
+import { isHeld, type Sheep } from "../reconcile/sheep.js";
 import { causeOf, errorLine, lastLines } from "../view/failures.js";
 import type { SearchDocument } from "../view/grid-notes.js";
 import { describeUnjudged } from "../view/metric-hints.js";
@@ -123,13 +123,12 @@ export function attentionIn(project: Workspace, group: Group, drifts: ReadonlyMa
 }
 
 /** `trials` has the search's own XPs. */
-export function attentionToSearch(search: SearchDocument, trials: Group): Attention[] {
+export function attentionToSearch(search: SearchDocument | undefined, trials: Group): Attention[] {
+  if (!search?.reason) return [];
   const isHalted = search.state === "halted";
-  // The job that ended last was killed, or could not submit the next trial.
-  const isIdle = search.state === "running" && !trials.sheeps.some(isActive);
-  if (!isHalted && !isIdle) return [];
   const subject = `The search${search.name === "search" ? "" : ` ${search.name}`}`;
-  const message = `${subject} ${isHalted ? `has halted (${search.reason})` : "has no trial in flight"}`;
+  const standing = isHalted ? "has halted" : search.inFlight === 0 ? "has no trial in flight" : "cannot add trials";
+  const message = `${subject} ${standing} (${search.reason.replace(/\s*\n\s*/g, " ").replace(/\.$/, "")})`;
   const flags = isHalted ? ["--retry"] : [];
   if (trials.hasFile) return [item("search", trials, message, commandFor(trials, ...flags))];
   const advice = `To go on, repeat the command that started it${isHalted ? ", with --retry" : ""}`;

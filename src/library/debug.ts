@@ -6,11 +6,15 @@ import { type Reconciled, reconcile } from "../reconcile/reconcile.js";
 import { runInThisProcess } from "../runner/in-process.js";
 import { lookAt } from "./look.js";
 
+export function checkDebugRules({ cancel, replace, update }: Request["rules"]): void {
+  if (cancel || replace || update)
+    throw new DoraError("Debug mode leaves scheduled jobs alone, so it cannot cancel, replace or update them.");
+}
+
 /** Runs what a pass would submit in this process, one XP after the other. It cancels nothing. */
 export async function reconcileInProcess(project: Workspace, request: Request): Promise<Reconciled> {
   const { rules, say } = request;
-  if (rules.cancel || rules.replace || rules.update)
-    throw new DoraError("Debug mode leaves scheduled jobs alone, so it cannot cancel, replace or update them.");
+  checkDebugRules(rules);
   const dryRun = (asked: Request["rules"]): Promise<Reconciled> =>
     reconcile(project, { ...request, rules: asked, dryRun: true, say: () => {} });
   const planned = await dryRun(rules);

@@ -10,8 +10,9 @@ import { Schedulers } from "../schedulers/registry.js";
 import type { Report } from "../store/attempts.js";
 import type { Store } from "../store/store.js";
 
-/** An allocation must not sit idle for long behind a command that holds the lock. */
+/** An allocation must not sit idle for long behind a command that holds the lock, or a scheduler that is down. */
 const PATIENCE_MS = 300_000;
+const PAUSE_WHEN_DOWN_MS = 10_000;
 
 /** It gives up at SIGTERM. To be cut off is as safe here as in any command. */
 async function attempt<T>({ signals }: JobContext, what: string, work: () => Promise<T>): Promise<T | undefined> {
@@ -48,13 +49,24 @@ export async function afterFailure(store: Store, job: JobContext, report: Report
   });
 }
 
-export async function afterTrial(store: Store, job: JobContext): Promise<void> {
-  const { search } = job.spec;
-  if (!search) return;
-  await attempt(job, "submit the next trial", async () => {
-    const { topUp } = await import("./search/top-up.js");
-    const say = (message: string): void => console.error(`dora: ${message}`);
-    const { problems } = await topUp(store, search, { local: queueSettings(), say });
-    problems.forEach(say);
+/** Tops up each search that has one of these XPs as a trial, whichever grid submitted them. */
+export async function afterTrials(store: Store, jobs: readonly JobContext[]): Promise<void> {
+  const names = [...jobs.flatMap(({ spec }) => spec.search ?? []), ...store.openSearches()];
+  const last = jobs.at(-1);
+  if (!last) return;
+  await attempt(last, "submit the next trial", async () => {
+    const [{ searchesWith, topUp }, { Opener }] = await Promise.all([
+      import("./search/top-up.js"),
+      import("./search/opener.js"),
+    ]);
+    const distinct = new Map(names.map((name) => [`${name.grid} ${name.name}`, name]));
+    const sigs = jobs.map(({ xp }) => xp.sig);
+    const surroundings = { opener: new Opener(store), say: (message: string) => console.error(`dora: ${message}`) };
+    for (const name of searchesWith(store, [...distinct.values()], sigs)) {
+      let added = await topUp(name, surroundings);
+      if (added.outage) surroundings.say(`${added.outage}\nTrying again for up to ${PATIENCE_MS / 60_000} minutes.`);
+      for (; added.outage; added = await topUp(name, surroundings)) await sleep(PAUSE_WHEN_DOWN_MS);
+      added.problems.forEach(surroundings.say);
+    }
   });
 }

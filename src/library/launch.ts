@@ -1,4 +1,5 @@
 // Scheduling XPs that belong to no grid.
+
 import { DoraError } from "../base/errors.js";
 import type { Workspace } from "../project/workspace.js";
 import { newJobName, submissionOf } from "../reconcile/batch.js";
@@ -9,6 +10,7 @@ import { type Sheep, sheepOf } from "../reconcile/sheep.js";
 import { watch } from "../reconcile/watch.js";
 import { type ResourceChanges, withResources } from "../schedulers/resources.js";
 import type { Experiment } from "../xp/experiment.js";
+import { keepSearchesGoing } from "./after-cancel.js";
 
 /** The XPs with the resources of their task, and `changes` on top. */
 export function wantedWith(project: Workspace, xps: readonly Experiment[], changes: ResourceChanges): Wanted[] {
@@ -30,6 +32,7 @@ export async function launchXp(
 ): Promise<Launched> {
   const request = { ...options, wanted: [wanted] };
   const result = await reconcile(project, request);
+  if (options.rules.cancel && !options.dryRun) await keepSearchesGoing(project.store, result.cancelled, options.say);
   if (options.dryRun)
     for (const text of await (await import("./nearest.js")).describeNearest(project, result)) options.say(text);
   const sheep = sheepOf(result.flock, wanted.xp.sig);

@@ -1,4 +1,5 @@
 // Looking at one XP, and the things that a user can do to its job by signature alone.
+
 import fs from "node:fs";
 import { DoraError } from "../base/errors.js";
 import { replaceFile } from "../base/files.js";
@@ -12,6 +13,7 @@ import { planUpkeep } from "../reconcile/plan-upkeep.js";
 import { type Flock, jobId, type Sheep, sheepOf } from "../reconcile/sheep.js";
 import { applyUpkeep } from "../reconcile/upkeep.js";
 import type { Experiment } from "../xp/experiment.js";
+import { keepSearchesGoing } from "./after-cancel.js";
 
 /** An XP by its signature. `today` is absent if its stored arguments no longer give that signature. */
 export interface Named {
@@ -46,7 +48,13 @@ export async function* watchXp(project: Workspace, sig: string, signal?: AbortSi
 /** It also works for an XP whose arguments no longer fit the config. */
 export async function cancelXp(project: Workspace, sig: string, say: Say): Promise<Sheep> {
   const { reconcile } = await import("../reconcile/reconcile.js");
-  const { flock, problems } = await reconcile(project, { wanted: [], dropped: [sig], rules: { cancel: true }, say });
+  const { flock, cancelled, problems } = await reconcile(project, {
+    wanted: [],
+    dropped: [sig],
+    rules: { cancel: true },
+    say,
+  });
+  await keepSearchesGoing(project.store, cancelled, say);
   if (problems.length > 0) throw new DoraError(problems.join("\n"));
   return sheepOf(flock, sig);
 }

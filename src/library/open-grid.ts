@@ -4,6 +4,7 @@ import { DamagedFileError, unlessDamaged } from "../base/files.js";
 import { callUser, shownPath } from "../base/user-code.js";
 import { type Explorer, explore, importGrid, REST_SECONDS } from "../grid/evaluate.js";
 import { findGridFile, gridNameOf, isPythonGrid, unknownGrid } from "../grid/files.js";
+import type { Rankings } from "../grid/herd.js";
 import { checkPatternKeys, matcherOf } from "../grid/patterns.js";
 import { StartedWork } from "../grid/started-work.js";
 import { maskedRecord, storedConfig } from "../project/older-records.js";
@@ -26,8 +27,10 @@ export interface OpenGrid extends ShownGrid {
   alsoCancels?: string[];
   /** Set if it has searches. `wanted` then has the trials that they have recorded. */
   searching?: Searching | undefined;
-  /** Runs its file again. */
-  reopen(): Promise<OpenGrid>;
+  /** Imports its file anew and runs it, with these answers from its searches. */
+  runAgain(rankings: Rankings): Promise<OpenGrid>;
+  /** Calls the explorer that was imported, whatever has become of its file since. */
+  exploreAgain(): Promise<OpenGrid>;
 }
 
 function checkTable(table: unknown): Pick<OpenGrid, "table" | "leaves"> {
@@ -74,7 +77,8 @@ function select(
 
 export function looseGrid(wanted: Wanted[]): OpenGrid {
   return {
-    reopen: async () => looseGrid(wanted),
+    runAgain: async () => looseGrid(wanted),
+    exploreAgain: async () => looseGrid(wanted),
     name: undefined,
     file: "",
     wanted,
@@ -90,25 +94,44 @@ interface OpenOptions {
   /** The grid is opened for -C, which works whatever became of its file. */
   toCancel?: boolean | undefined;
   say: Say;
+  rankings?: Rankings | undefined;
+  /** What the grid's file gave when it was imported before. */
+  imported?: Imported | undefined;
 }
 
+type Imported = Omit<Exclude<GridSource, string>, "name"> & { file: string };
+
 /** Imports the grid, if it is a file, and calls its explorer. */
-async function evaluate(project: Workspace, source: GridSource, name: string, say: Say) {
-  const file = typeof source === "string" ? source : name;
+async function evaluate(
+  project: Workspace,
+  source: GridSource,
+  name: string,
+  { say, rankings, imported }: OpenOptions,
+) {
+  const file = imported?.file ?? (typeof source === "string" ? source : name);
   const work = new StartedWork();
   try {
-    const load = async (): Promise<Omit<Exclude<GridSource, string>, "name">> =>
+    const load = async (): Promise<Omit<Imported, "file">> =>
       isPythonGrid(file)
         ? { explorer: new (await import("./python/grid.js")).PythonGrid(project, name, file) }
         : work.run(() => importGrid(file));
-    const { explorer, table = {} } = typeof source === "string" ? await load() : source;
+    const { explorer, table = {} } = imported ?? (typeof source === "string" ? await load() : source);
     const layout = callUser(file, () => checkTable(table));
-    const { wanted: own, searches } = await explore(project, explorer, { name, file }, say, work);
+    const grid = { name, file, rankings };
+    const { wanted: own, searches } = await explore(project, explorer, grid, say, work);
     const rows = searches.length > 0 ? await import("./search/rows.js") : undefined;
     const searching = rows && callUser(file, () => rows.openSearches(project, name, own, searches));
     const wanted = rows && searching ? rows.withTrials(project, searching) : own;
     const pythonTable = typeof explorer === "function" ? undefined : explorer.table;
-    return { file, wanted, searching, ...layout, pythonTable, pendingWork: work.pendingWork };
+    return {
+      file,
+      wanted,
+      searching,
+      ...layout,
+      pythonTable,
+      pendingWork: work.pendingWork,
+      imported: { file, explorer, table },
+    };
   } finally {
     work.stop();
   }
@@ -118,12 +141,16 @@ async function evaluateAndSelect(project: Workspace, source: GridSource, options
   const name = typeof source === "string" ? gridNameOf(project, source) : source.name;
   checkGridName(name);
   const found = typeof source === "string" ? findGridFile(project, name) : undefined;
-  const isDeleted = typeof source === "string" && !found;
+  const isDeleted = typeof source === "string" && !found && !options.imported;
   if (isDeleted && !(options.toCancel && project.store.gridNames().includes(name))) throw unknownGrid(project, name);
   const { patterns = [], say } = options;
   const inline = typeof source === "string" ? { name, explorer: () => {} } : source;
-  const { pendingWork, ...evaluated } = await evaluate(project, found ?? inline, name, say);
-  const grid = { ...evaluated, reopen: () => openGrid(project, source, options) };
+  const { pendingWork, imported, ...evaluated } = await evaluate(project, found ?? inline, name, options);
+  const grid = {
+    ...evaluated,
+    runAgain: (rankings: Rankings) => openGrid(project, source, { ...options, rankings }),
+    exploreAgain: () => openGrid(project, source, { ...options, rankings: undefined, imported }),
+  };
   const selection = select(project, { name, wanted: grid.wanted }, patterns, say);
   if (patterns.length > 0 && selection.rows.length === 0 && !isDeleted) {
     throw new DoraError(

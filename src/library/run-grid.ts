@@ -1,4 +1,5 @@
 // Runs a pass over a grid, then watches its jobs and draws its table.
+
 import { DoraError } from "../base/errors.js";
 import { sayOn } from "../base/progress.js";
 import { count, printableLines } from "../base/text.js";
@@ -17,6 +18,7 @@ import { GridView, type Trim } from "../view/grid-view.js";
 import type { GridTable, Launcher, Registered, Sheep } from "../view/public-types.js";
 import type { Frame } from "../view/render.js";
 import { publicSheep, subjectOf } from "../view/xp.js";
+import { keepSearchesGoing } from "./after-cancel.js";
 import { type OpenGrid, openGrid } from "./open-grid.js";
 import type { Round } from "./search/pass.js";
 
@@ -86,11 +88,11 @@ async function* laterRounds(
   signal: AbortSignal | undefined,
 ): AsyncGenerator<Round> {
   const { grid } = first;
-  if (grid.searching && !grid.selects)
-    return yield* (await import("./search/follow.js")).followSearches(project, first, request, signal);
+  const follow = grid.searching && (await import("./search/follow.js"));
+  if (follow && !grid.selects) return yield* follow.followSearches(project, first, request, signal);
+  const asked = follow?.watchersRequest(request, grid, follow.watchersOpener(project)) ?? request;
   const watched = (flock: Flock) => grid.rows.flatMap((row) => flock.wanted[row] ?? []);
-  for await (const result of watch(project, { ...request, wanted: grid.wanted }, first.result, { watched, signal }))
-    yield { grid, result };
+  for await (const result of watch(project, asked, first.result, { watched, signal })) yield { grid, result };
 }
 
 function troublesOf({ searching, selects }: OpenGrid): string[] {
@@ -135,6 +137,7 @@ export async function driveGrid(
   const inProcess = options.debug === true && !dryRun;
   let { grid, result } = await firstRound(project, first, request, inProcess);
   if (!inProcess) announce(result, dryRun, say);
+  if (rules.cancel && !dryRun) await keepSearchesGoing(project.store, result.cancelled, say);
   if (dryRun && result.submitted.length > 0)
     for (const text of await (await import("./nearest.js")).describeNearest(project, result)) say(text);
   let view = new GridView(project, grid, result.flock, trim);

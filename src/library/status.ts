@@ -8,9 +8,9 @@ import { revisit, storedDelta } from "../project/stored.js";
 import type { Workspace } from "../project/workspace.js";
 import { judge } from "../reconcile/judge.js";
 import { observe } from "../reconcile/observe.js";
-import { isLive, isStoppedEarly, jobId, type Sheep, type State } from "../reconcile/sheep.js";
+import { type Flock, isLive, isStoppedEarly, jobId, type Sheep, type State } from "../reconcile/sheep.js";
 import type { SearchRecord } from "../store/searches.js";
-import { type SearchDocument, searchDocument } from "../view/grid-notes.js";
+import type { SearchDocument } from "../view/grid-notes.js";
 import { logOf } from "../view/xp.js";
 import {
   type Attention,
@@ -119,14 +119,21 @@ async function lastActivityOf(project: Workspace, sheeps: readonly Sheep[]): Pro
   return time > 0 ? new Date(time).toISOString() : null;
 }
 
-async function gridStatus(project: Workspace, grid: StoredGrid, sheeps: readonly Sheep[]): Promise<GridStatus> {
+async function searchesOf(project: Workspace, { name, searches }: StoredGrid, flock: Flock): Promise<SearchDocument[]> {
+  if (searches.length === 0) return [];
+  const { standingOf } = await import("./search/standing.js");
+  return Promise.all(searches.map((record) => standingOf(project, name, record, flock)));
+}
+
+async function gridStatus(project: Workspace, grid: StoredGrid, flock: Flock): Promise<GridStatus> {
+  const sheeps = grid.sigs.flatMap((sig) => flock.bySig.get(sig) ?? []);
   const counts = STATES.map((state) => [state, sheeps.filter((sheep) => sheep.state === state).length] as const);
   return {
     name: grid.name,
     counts: Object.fromEntries(counts.filter(([, number]) => number > 0)),
     stoppedEarly: sheeps.filter((sheep) => sheep.state === "cancelled" && isStoppedEarly(sheep)).length,
     lastActivity: await lastActivityOf(project, sheeps),
-    searches: grid.searches.map(searchDocument),
+    searches: await searchesOf(project, grid, flock),
   };
 }
 
@@ -151,20 +158,21 @@ export async function statusOf(project: Workspace): Promise<Status> {
   const stored = store.gridNames().map((name) => readGrid(project, name));
   const listed = new Set(stored.flatMap(({ sigs }) => sigs));
   const others = Array.from(new Set([...listed, ...store.sigs()]), (sig) => ({ sig }));
-  const { bySig, evidence } = judge([], await observe(project, { wanted: [], others }));
+  const flock = judge([], await observe(project, { wanted: [], others }));
+  const { bySig, evidence } = flock;
   const sheepsOf = (sigs: readonly string[]): Sheep[] => sigs.flatMap((sig) => bySig.get(sig) ?? []);
   const drifts = await driftsOf(project, [
     ...new Set(stored.flatMap(({ name, sigs }) => (files.has(name) ? sigs : []))),
   ]);
 
   const described = await Promise.all(
-    stored.map(async (grid) => ({ grid, status: await gridStatus(project, grid, sheepsOf(grid.sigs)) })),
+    stored.map(async (grid) => ({ grid, status: await gridStatus(project, grid, flock) })),
   );
   described.sort((a, b) => (b.status.lastActivity ?? "").localeCompare(a.status.lastActivity ?? ""));
   const unjudged = await disk.sideBySide(described, ({ grid }) =>
     disk.sideBySide(grid.contests, (sigs) => unjudgedIn(project, sheepsOf(sigs))),
   );
-  const inGrids = described.flatMap(({ grid }, at) => {
+  const inGrids = described.flatMap(({ grid, status }, at) => {
     const group = (sigs: readonly string[]) => ({
       grid: grid.name,
       hasFile: files.has(grid.name),
@@ -174,7 +182,9 @@ export async function statusOf(project: Workspace): Promise<Status> {
       ...attentionToDamage(grid),
       ...attentionIn(project, group(grid.sigs), drifts),
       ...grid.contests.flatMap((sigs, contest) => attentionToContest(unjudged[at]?.[contest], group(sigs))),
-      ...grid.searches.flatMap((search) => attentionToSearch(searchDocument(search), group(trialSigs(search)))),
+      ...grid.searches.flatMap((record, search) =>
+        attentionToSearch(status.searches[search], group(trialSigs(record))),
+      ),
     ];
   });
 

@@ -1,18 +1,16 @@
 import { dirname, resolve } from "node:path";
 import { DoraError } from "../base/errors.js";
 import { importUserModule, userCodeError } from "../base/user-code.js";
-import type { ProjectOrigin } from "../store/searches.js";
+import type { Clone } from "../store/attempts.js";
+import type { ProjectOrigin } from "../store/orders.js";
 import { findProjectFile, findPythonPackage, isModuleName, type PythonPackage } from "./find.js";
 import { openConfig, openTasks } from "./open-config.js";
-import type { PythonProject } from "./python/project.js";
+import type { PythonOptions, PythonProject } from "./python/project.js";
 import type { MainInspector } from "./python/protocol.js";
 import { checkSettings, type Settings } from "./settings.js";
 import { type LoadOptions, type OpenedProject, Workspace } from "./workspace.js";
 
-export interface WorkspaceOptions extends LoadOptions {
-  /** No job will be started, so what Python last said about the project will do if its files are unchanged. */
-  onlyLooks?: boolean | undefined;
-}
+export type WorkspaceOptions = LoadOptions & PythonOptions;
 
 async function inFile<T>(file: string, read: () => Promise<T>): Promise<T> {
   try {
@@ -37,7 +35,7 @@ async function openPython(
   options: WorkspaceOptions,
   given?: MainInspector,
 ): Promise<OpenedProject> {
-  return (await import("./python/project.js")).openPythonProject(project, { onlyLooks: options.onlyLooks, given });
+  return (await import("./python/project.js")).openPythonProject(project, { ...options, given });
 }
 
 async function openFile(file: string, options: WorkspaceOptions): Promise<OpenedProject> {
@@ -89,9 +87,12 @@ async function open(named: string | undefined, options: WorkspaceOptions): Promi
   );
 }
 
+async function withTasks(opened: OpenedProject): Promise<OpenedProject> {
+  return { ...opened, tasks: await inFile(opened.file, () => openTasks(opened.settings, opened.folder)) };
+}
+
 async function workspaceFor(opened: OpenedProject, options: LoadOptions): Promise<Workspace> {
-  const tasks = await inFile(opened.file, () => openTasks(opened.settings, opened.folder));
-  const workspace = new Workspace({ ...opened, tasks }, options);
+  const workspace = new Workspace(await withTasks(opened), options);
   workspace.store.checkScheme(workspace.schemeName);
   return workspace;
 }
@@ -110,16 +111,13 @@ export async function loadImportedProject(
   return workspaceFor(await openPython(project, {}, inspector), {});
 }
 
-/** Loads a project again in another process, with some of its settings fixed. */
-export async function reloadWorkspace(
+/** Opens a project again, in another process or from another copy of its files. */
+export async function reopenProject(
   { file, folder, mainModule, python }: ProjectOrigin,
-  fixed: Pick<Settings, "dir" | "scheduler" | "local">,
-): Promise<Workspace> {
+  clone?: Clone,
+): Promise<OpenedProject> {
   const opened = python
-    ? await openPython(await withProjectFile({ name: python.package, folder }, python.module), {})
-    : await openFile(file, { mainModule });
-  return workspaceFor(
-    { ...opened, settings: { ...opened.settings, ...fixed } },
-    { mainModule, scheduler: fixed.scheduler },
-  );
+    ? await openPython(await withProjectFile({ name: python.package, folder }, python.module), { clone })
+    : await openFile(file, { mainModule, clone });
+  return withTasks(opened);
 }

@@ -2,6 +2,7 @@ import { resolve } from "node:path";
 import { DoraError, UsageError } from "../base/errors.js";
 import { suggestOrList } from "../base/text.js";
 import { callUser, shownPath } from "../base/user-code.js";
+import { type Variables, withVariables } from "../base/variables.js";
 import { KnownSecrets, MASK, withSecrets } from "../config/secrets.js";
 import { type Dict, toPlain } from "../config/value.js";
 import type { Histories } from "../history/source.js";
@@ -9,7 +10,7 @@ import { Schedulers } from "../schedulers/registry.js";
 import { type ResourceChanges, type Resources, withResources } from "../schedulers/resources.js";
 import type { Program } from "../store/attempts.js";
 import { metricSourcesOf } from "../store/metrics-setting.js";
-import type { ProjectOrigin } from "../store/searches.js";
+import type { ProjectOrigin } from "../store/orders.js";
 import { SharedRepository } from "../store/shared.js";
 import { Store } from "../store/store.js";
 import type { Change, Delta } from "../xp/delta.js";
@@ -30,6 +31,8 @@ export interface LoadOptions {
   mainModule?: string | undefined;
   /** Wins over DORA_SCHEDULER and the project's setting. */
   scheduler?: string | undefined;
+  /** For a project that is loaded for an order: the store at hand, and the variables that its functions must see. */
+  ordered?: { store: Store; variables: Variables | undefined } | undefined;
 }
 
 /** A project's settings, with all that its config adds to them, and that config ready for use. */
@@ -40,6 +43,8 @@ export interface OpenedProject extends OpenedTask {
   tasks?: ReadonlyMap<string, OpenedTask>;
   /** For a decorated main: where it is, and the interpreter that has imported it. */
   python?: { main: PythonMain; converse(): Conversation };
+  /** For a Python project: the interpreter that its jobs run. */
+  interpreter?: (() => string) | undefined;
   /** The variables that the program sets as it is imported. */
   variables?: Record<string, string> | undefined;
 }
@@ -65,7 +70,9 @@ export class Workspace {
   readonly otherMain: string | undefined;
   readonly historyHook: Histories["historyHook"];
   readonly python: OpenedProject["python"];
+  readonly interpreter: OpenedProject["interpreter"];
   private readonly variables: Record<string, string> | undefined;
+  private readonly orderedVariables: Variables | undefined;
 
   constructor(opened: OpenedProject, options: LoadOptions) {
     const { file, folder, settings } = opened;
@@ -73,7 +80,9 @@ export class Workspace {
     this.folder = folder;
     this.settings = settings;
     this.python = opened.python;
+    this.interpreter = opened.interpreter;
     this.variables = opened.variables;
+    this.orderedVariables = options.ordered?.variables;
     this.secrets = new KnownSecrets(opened.variables);
     this.otherMain = options.mainModule;
     this.main = new Task(undefined, opened, {
@@ -82,7 +91,9 @@ export class Workspace {
       mainModule: opened.program ? undefined : options.mainModule,
     });
     for (const [name, task] of opened.tasks ?? []) this.tasks.set(name, new Task(name, task, { file, folder }));
-    this.store = new Store(resolve(folder, settings.dir ?? "outputs"), metricSourcesOf(settings.metrics));
+    this.store =
+      options.ordered?.store ??
+      new Store(resolve(folder, settings.dir ?? "outputs"), metricSourcesOf(settings.metrics));
     this.historyHook = historyHookOf(settings, file);
     this.shared = settings.shared ? new SharedRepository(resolve(folder, settings.shared)) : undefined;
     this.schedulers = new Schedulers(this.store, settings.local ?? {}, {
@@ -132,14 +143,16 @@ export class Workspace {
     return task === this.main ? this.resources : withResources(this.resources, task.resources);
   }
 
-  /** Errors quote values, and so may quote a secret. */
+  /** Runs work that calls the project's own code. Errors quote values, and so may quote a secret. */
   private discreetly<T>(work: () => T): T {
-    try {
-      return work();
-    } catch (error) {
-      if (error instanceof DoraError) error.message = new KnownSecrets(this.variables).scrub(error.message);
-      throw error;
-    }
+    return withVariables(this.orderedVariables, () => {
+      try {
+        return work();
+      } catch (error) {
+        if (error instanceof DoraError) error.message = new KnownSecrets(this.variables).scrub(error.message);
+        throw error;
+      }
+    });
   }
 
   experiment(argv: readonly string[]): Experiment {
@@ -230,7 +243,7 @@ export class Workspace {
   private maskedCommand(xp: Experiment): readonly string[] {
     const [task, rest] = this.split(xp.argv);
     try {
-      const program = task.program(rest, xp.resolved, this.folderFor(xp.sig));
+      const program = this.discreetly(() => task.program(rest, xp.resolved, this.folderFor(xp.sig)));
       if ("command" in program) return program.command;
     } catch (error) {
       // The project's `args` function may refuse a mask where it expects a value.

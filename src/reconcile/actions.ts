@@ -21,7 +21,15 @@ export type Action =
   | { kind: "pin"; sheep: Sheep; latest: AttemptEvidence }
   | { kind: "cancel"; sheep: Sheep; cause: CancelCause }
   | { kind: "clear"; sheep: Sheep }
-  | { kind: "submit"; sheep: WantedSheep; origin: Attempt["origin"]; healing: Healing | undefined; inFull: boolean };
+  | {
+      kind: "submit";
+      sheep: WantedSheep;
+      origin: Attempt["origin"];
+      healing: Healing | undefined;
+      inFull: boolean;
+      /** It takes the place of a job that could not submit it, and so runs what that job ran. */
+      carriesOn: boolean;
+    };
 
 export type ActionOf<Kind extends Action["kind"]> = Extract<Action, { kind: Kind }>;
 

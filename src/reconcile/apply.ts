@@ -1,20 +1,17 @@
 // Carries a plan out. No other step of a pass changes a job or an attempt.
 
-import { messageOf } from "../base/errors.js";
 import { count, shortList } from "../base/text.js";
-import type { Resources } from "../schedulers/resources.js";
-import { codeFor } from "../snapshot/choose.js";
-import { runnerCommand } from "../snapshot/release.js";
-import { type ActionOf, ofKind, type Plan, sigsOf } from "./actions.js";
+import { ofKind, type Plan, sigsOf } from "./actions.js";
 import { awaitEnd, awaitRunners, cancelJobs, clearFolders } from "./cancel.js";
 import type { Evidence } from "./evidence.js";
 import { cancelledBy, describeLosses } from "./explain.js";
-import type { Intent } from "./intent.js";
 import { listKeeper } from "./keep-list.js";
 import { observeAgain } from "./observe.js";
+import type { OpenOrder } from "./open-order.js";
 import type { LockedPass, Request } from "./pass.js";
+import { type PreparedSubmit, prepare } from "./prepare.js";
 import type { Flock, Sheep } from "./sheep.js";
-import { type Destination, submitAll } from "./submit.js";
+import { type Sendable, submitAll } from "./submit.js";
 import { applyRepairs, applyUpkeep } from "./upkeep.js";
 
 const END_TIMEOUT_MS = 180_000;
@@ -26,28 +23,10 @@ export interface Outcome {
   cancelled: string[];
   cleared: string[];
   evidence: Evidence;
-}
-
-type Submit = ActionOf<"submit"> & Pick<Intent, "program">;
-
-/** Checks all that the user may have to fix. Gives nothing, with a problem, if the scheduler cannot take jobs now. */
-async function prepare(
-  pass: LockedPass,
-  request: Request,
-  submits: readonly ActionOf<"submit">[],
-): Promise<Destination | undefined> {
-  const { project, say } = pass;
-  const scheduler = await project.schedulers.get();
-  const kinds = new Set(submits.map(({ sheep }) => sheep.resources));
-  const code = request.code ?? (await codeFor(project, request, say));
-  const capacities = new Map<Resources, number>();
-  try {
-    for (const resources of kinds) capacities.set(resources, await scheduler.capacity(resources));
-  } catch (error) {
-    pass.problems.push(`Nothing was submitted or cancelled. ${messageOf(error)}`);
-    return undefined;
-  }
-  return { scheduler, capacities, code, runner: runnerCommand(project.store, { preview: false, say }) };
+  /** A changed default or a scheduler that is down has stopped the pass before it changed anything. */
+  isRefused?: boolean | undefined;
+  /** What the new jobs were made from, other than those of a search. A watcher goes on with it. */
+  order?: OpenOrder | undefined;
 }
 
 interface Freed {
@@ -100,16 +79,17 @@ async function awaitLocalEnd(
 /** Submits the XPs whose folders are ready. Gives them, and the evidence with their new attempts. */
 async function submitReady(
   pass: LockedPass,
-  destination: Destination,
-  submits: readonly Submit[],
+  request: Request,
+  submits: readonly PreparedSubmit[],
   { evidence, stuck, cleared }: Freed,
 ): Promise<Pick<Outcome, "submitted" | "evidence">> {
-  const intents = submits.flatMap(({ sheep, origin, program, healing, inFull }): Intent[] => {
-    const { sig, xp, resources, array, state } = sheep;
+  const intents = submits.flatMap(({ sheep, origin, work, to, healing, inFull }): Sendable[] => {
+    const { sig, resources, array, state } = sheep;
+    const xp = work.xp ?? sheep.xp;
     // The parents are kept, since a cleared folder no longer records them.
     const now = { ...(evidence.xps.get(sig) ?? sheep.evidence), parents: sheep.evidence.parents };
     const isForced = state === "unknown";
-    return stuck.has(sig) ? [] : [{ xp, resources, array, origin, program, healing, inFull, isForced, evidence: now }];
+    return stuck.has(sig) ? [] : [{ xp, resources, array, origin, work, to, healing, inFull, isForced, evidence: now }];
   });
   const renewed = new Set([...cleared, ...submits.map(({ sheep }) => sheep.sig)]);
   const parents = submits.flatMap(({ sheep }) => sheep.parents);
@@ -117,19 +97,20 @@ async function submitReady(
     parents.flatMap(({ sig, state }) => (state === "completed" && !renewed.has(sig) ? sig : [])),
   );
   const xps = new Map(evidence.xps);
-  return { submitted: await submitAll(pass, destination, intents, { xps, completed }), evidence: { ...evidence, xps } };
+  return { submitted: await submitAll(pass, request, intents, { xps, completed }), evidence: { ...evidence, xps } };
 }
 
 export async function apply(pass: LockedPass, request: Request, flock: Flock, decided: Plan): Promise<Outcome> {
   const { project } = pass;
   const { actions } = decided;
-  const submits = ofKind(actions, "submit").map((action) => ({ ...action, program: project.program(action.sheep.xp) }));
-  const destination = submits.length > 0 ? await prepare(pass, request, submits) : undefined;
+  const ready = decided.drifted.length === 0 && (await prepare(pass, request, ofKind(actions, "submit")));
   // Changed defaults stop the pass, as does a scheduler that is down. The user has been told.
-  if (decided.drifted.length > 0 || (submits.length > 0 && !destination))
-    return { submitted: [], cancelled: [], cleared: [], evidence: flock.evidence };
+  if (!ready) return { submitted: [], cancelled: [], cleared: [], evidence: flock.evidence, isRefused: true };
+  const submits = ready.prepared;
 
   // From here on, nothing is refused. Dropped XPs stay on the list until their cancellation is through.
+  pass.confirmLock();
+  await request.onAccepted?.(pass);
   const keepList = listKeeper(project.store, request, flock, decided);
   project.store.keepMetricSources();
   await flock.evidence.finished?.keep(flock.wanted);
@@ -143,9 +124,8 @@ export async function apply(pass: LockedPass, request: Request, flock: Flock, de
   // Early stopping also compares new jobs with the XPs that ran before.
   if (submits.some(({ sheep }) => sheep.xp.place?.contest))
     await (await import("./earlier-rivals.js")).enterEarlierRivals(project, flock.wanted, renewed);
-  const { submitted, evidence } = destination
-    ? await submitReady(pass, destination, submits, freed)
-    : { ...freed, submitted: [] };
+  const { submitted, evidence } =
+    submits.length > 0 ? await submitReady(pass, request, submits, freed) : { ...freed, submitted: [] };
 
   const stopping = ofKind(actions, "cancel").map(({ sheep }) => sheep);
   const after = await awaitLocalEnd(
@@ -159,6 +139,8 @@ export async function apply(pass: LockedPass, request: Request, flock: Flock, de
     ...(pass.problems.length > 0 ? stopping : []),
     ...(flock.evidence.grids.damaged.length > 0 ? decided.spared : []),
   ]);
+  pass.confirmLock();
   await keepList(flock.dropped.filter((sheep) => undecided.has(sheep)));
-  return { submitted, cancelled: cancelledBy(decided).map(({ sig }) => sig), cleared, evidence: after };
+  const cancelled = cancelledBy(decided).map(({ sig }) => sig);
+  return { submitted, cancelled, cleared, evidence: after, order: ready.today ?? request.order };
 }

@@ -11,6 +11,7 @@ import { runnerCommand } from "../snapshot/release.js";
 import type { Healing, Report } from "../store/attempts.js";
 import type { Batch, Pack } from "../store/batches.js";
 import { HOLD_REASONS, type Hold } from "../store/holds.js";
+import type { Shell } from "../store/shells.js";
 import type { Store } from "../store/store.js";
 import type { AttemptEvidence } from "./evidence.js";
 import { jobResources } from "./healing.js";
@@ -48,6 +49,9 @@ export function submissionOf(
 
 /** Why an attempt got no job. */
 export type Unsent = Hold | "rejected";
+
+export const unsentAfter = ({ problem }: Refusal, ifRejected: Unsent): Unsent =>
+  problem === "held" ? "limit" : problem === "rejected" ? ifRejected : "outage";
 
 export const voidReport = (why: Unsent): Report =>
   why === "rejected"
@@ -96,13 +100,13 @@ async function withReceipt(latest: AttemptEvidence, receipt: Receipt, ifRejected
   }
   if (receipt.problem === "unsure")
     return { ...latest, status: { state: "unknown", reason: "its submission is unconfirmed" } };
-  return voided(latest, receipt.problem === "held" ? "limit" : ifRejected);
+  return voided(latest, unsentAfter(receipt, ifRejected));
 }
 
 /** Submits, and records what the scheduler answered. Gives each new attempt as it then stands. */
 export async function sendBatch(
   store: Store,
-  to: { scheduler: Scheduler; runner: readonly string[]; confirmLock(): void },
+  to: { scheduler: Scheduler; runner: readonly string[]; shell: Shell | undefined; confirmLock(): void },
   { job, members, asked, healing, cwd, after, ifRejected }: BatchToSend,
 ): Promise<{ sig: string; latest: AttemptEvidence; receipt: Receipt }[]> {
   const pack = packFor(asked);
@@ -118,7 +122,9 @@ export async function sendBatch(
   });
   await store.batches.write(job.name, batchWith([]), { durable: true });
   const submission = submissionOf(store, to, { name: job.name, resources: jobResources(asked, healing), cwd });
-  const receipts = await to.scheduler.submit({ ...submission, count: indexAt(members.length - 1) + 1, after });
+  const count = indexAt(members.length - 1) + 1;
+  to.confirmLock();
+  const receipts = await to.scheduler.submit({ ...submission, count, after, variables: to.shell?.variables });
 
   const sent = await sideBySide([...members.entries()], async ([position, { sig, latest }]) => {
     const receipt = receipts[indexAt(position)];

@@ -6,7 +6,7 @@ import { runSoon } from "../history/files/file-work.js";
 import { scoresIn } from "../history/scores.js";
 import { type Histories, HistoryFollower } from "../history/source.js";
 import type { Contest } from "../xp/contest.js";
-import { isStoppedEarly, isStored, type WantedSheep } from "./sheep.js";
+import { hasCompleted, isStoppedEarly, isStored, type WantedSheep } from "./sheep.js";
 
 async function update(
   project: Histories,
@@ -22,14 +22,15 @@ async function update(
   ]);
   // An XP may have ended before its grid had the rule, or under a release that counted every entry as an epoch.
   const isMissing = (sheep: WantedSheep): boolean =>
-    sheep.state === "completed"
+    hasCompleted(sheep)
       ? !entered.has(sheep.sig) || !completed.some((all) => all.has(sheep.sig))
       : sheep.state === "cancelled" && isStoppedEarly(sheep) && !entered.has(sheep.sig);
   const missing = sheeps.filter((sheep) => !renewed.has(sheep.sig) && isMissing(sheep));
   // A folder that was deleted by hand has left its scores behind.
   await board.forget([...missing, ...sheeps.filter((sheep) => !isStored(sheep))].map(({ sig }) => sig));
-  await sideBySide(missing, async ({ sig, folder, state }) => {
-    const isCompleted = state === "completed";
+  await sideBySide(missing, async (sheep) => {
+    const { sig, folder } = sheep;
+    const isCompleted = hasCompleted(sheep);
     try {
       const { history } = await runSoon(new HistoryFollower(project, folder).read());
       const scores = scoresIn(history, contest, { isOver: isCompleted });

@@ -1,4 +1,5 @@
 // Runs an XP in this process as an attempt like any other, so that no command starts a second one meanwhile.
+
 import { DoraError } from "../base/errors.js";
 import { TREE_VARIABLE } from "../base/processes.js";
 import { warnOfTwins } from "../project/twins.js";
@@ -23,6 +24,7 @@ import { type LockedPass, type Say, withLock } from "./pass.js";
 import { planRepairs } from "./plan-upkeep.js";
 import { isLive, isStored, jobId, type Sheep, sheepOf } from "./sheep.js";
 import { applyRepairs } from "./upkeep.js";
+import { workFrom } from "./work.js";
 
 /** A runner that lost its folder notices within seconds. */
 const ORPHAN_TIMEOUT_MS = 60_000;
@@ -77,13 +79,12 @@ async function beginAttempt(
 ): Promise<{ files: AttemptFiles; place: Foreground }> {
   const { project, say } = pass;
   const { sig } = xp;
-  const program = project.program(xp);
   const scope = { wanted: [], others: [{ sig, xp }], rules: { retry: true } };
   const flock = judge([], await observe(project, scope));
   const sheep = sheepOf(flock, sig);
   refuseIfBusy(sheep, options);
   const gitSave = options.gitSave ? project.settings.gitSave || true : false;
-  const code = await codeFor(project, { gitSave }, say);
+  const work = workFrom(project, xp, await codeFor(project, { gitSave }, say));
   if (!isStored(sheep)) warnOfTwins(project, [xp], say);
   if ((options.clear || !sheep.latest) && (await awaitRunners(pass, [sig], ORPHAN_TIMEOUT_MS)).length > 0)
     throw new DoraError(`An earlier job of ${sig} is still running. Try again in a moment.`);
@@ -105,7 +106,7 @@ async function beginAttempt(
     const now = (await observeAgain(project, scope, flock.evidence, { changed: [sig] })).xps.get(sig) ?? sheep.evidence;
     const intent: Intent = {
       xp,
-      program,
+      work,
       resources: oneTaskPerNode ? { oneTaskPerNode } : {},
       evidence: { ...now, parents: sheep.evidence.parents },
       origin: "run",
@@ -114,7 +115,7 @@ async function beginAttempt(
       besides: clears ? undefined : await completionBeside(project, xp, sheep),
     };
     const job = { scheduler: "local", site: place.site, name, index: 0, id: place.id, submittedAt: Date.now() };
-    const recorded = await recordAttempt(pass, intent, job, code);
+    const recorded = await recordAttempt(pass, intent, job);
     if (!recorded) throw new DoraError(`A job of ${sig} has just started. Follow it with \`dora logs ${sig} -t\`.`);
     const members = [{ sig, attempt: recorded.attemptCount, id: job.id }];
     await project.store.batches.write(name, { members, submittedAt: job.submittedAt }, { durable: false });

@@ -1,30 +1,25 @@
 // An attempt is recorded before its job is submitted, so that a crash in between can neither lose a job nor double it.
 
-import fs from "node:fs";
-import { join, relative } from "node:path";
 import type { JobRef } from "../base/job-ref.js";
-import { numericJson } from "../config/json.js";
-import type { Dict } from "../config/value.js";
-import { lateOf } from "../project/late.js";
 import { addToSharedRepository, recordOf } from "../project/stored.js";
-import type { Workspace } from "../project/workspace.js";
 import { DEFAULT_MAX_NUM_TIMEOUT, warningOf } from "../schedulers/resources.js";
 import { retryOf } from "../schedulers/unattended.js";
-import type { Code } from "../snapshot/code.js";
 import { releaseName } from "../snapshot/release.js";
-import type { Attempt, Healing, Program, Secrets, Spec } from "../store/attempts.js";
+import type { Attempt, Healing, Spec } from "../store/attempts.js";
 import { totalCost } from "../store/cost.js";
 import type { XpRecord } from "../store/xp-folder.js";
 import { plannedLength } from "../xp/planned-length.js";
-import { MARK } from "../xp/references.js";
 import type { AttemptEvidence, XpEvidence } from "./evidence.js";
 import type { LockedPass, Wanted } from "./pass.js";
+import type { Work } from "./work.js";
 
 /** An XP that is ready for a new attempt. Everything that can be refused about it has been checked. */
 export interface Intent extends Wanted {
   /** As it is after any cancelling and clearing. */
   readonly evidence: XpEvidence;
-  readonly program: Program;
+  readonly work: Work;
+  /** The id of the shell whose variables its job gets, if the attempt may be sent again. */
+  readonly shell?: string | undefined;
   readonly origin: Attempt["origin"];
   /** The job before it is in doubt, and is replaced regardless. */
   readonly isForced: boolean;
@@ -37,58 +32,32 @@ export interface Intent extends Wanted {
   readonly besides?: { number: number; record: XpRecord | undefined } | undefined;
 }
 
-/** The project file as the job finds it: in the saved code, unless git ignores it. */
-function inCode({ file, folder }: Workspace, code: Code): string {
-  const saved = join(code.folder, relative(folder, file));
-  return fs.existsSync(saved) ? saved : file;
-}
-
-function specOf(
-  { project }: LockedPass,
-  intent: Intent,
-  job: JobRef,
-  code: Code,
-): { spec: Spec; secrets: Secrets | undefined } {
-  const { xp, resources, evidence, program, tally } = intent;
-  const [{ place }, { maxFailures }] = [xp, resources];
-  const contest = intent.inFull ? undefined : place?.contest;
-  const toRun = (config: Dict, given: Program): Secrets => {
-    const text = numericJson(config);
-    return {
-      config: text.includes(MARK) ? numericJson(project.received(xp.sig, config)) : text,
-      program: code.relocate(given, project.task(xp.task).settings.command?.length ?? 0),
-    };
-  };
-  const shown = project.shownProgram(xp, program);
-  const late = lateOf(project, xp, program);
-  const secrets =
-    xp.trueConfig || shown !== program ? { ...toRun(xp.trueConfig ?? xp.resolved.config, program), late } : undefined;
+function specOf({ xp, resources, evidence, work, tally, inFull, isForced }: Intent, job: JobRef) {
+  const [{ place }, { maxFailures, stallMinutes }] = [xp, resources];
+  const contest = inFull ? undefined : place?.contest;
+  const { programName, secrets, ...details } = work.details({ readsHistory: Boolean(contest || stallMinutes) });
   const spec: Spec = {
     job,
-    argv: xp.argv,
-    ...toRun(xp.resolved.config, shown),
+    ...details,
     parents: evidence.parents.length > 0 ? evidence.parents : undefined,
-    outputs: project.task(xp.task).settings.outputs,
     prefix: resources.prefix ?? [],
-    cwd: code.folder,
-    projectFolder: code.projectFolder ?? project.folder,
-    clone: code.clone,
+    cwd: work.code.folder,
+    projectFolder: work.code.projectFolder,
+    clone: work.code.clone,
     oneTaskPerNode: resources.oneTaskPerNode,
     maxNumTimeout: resources.maxNumTimeout ?? DEFAULT_MAX_NUM_TIMEOUT,
     warning: warningOf(resources),
-    forced: intent.isForced,
-    late: secrets ? undefined : late,
+    forced: isForced,
     hasSecrets: secrets && true,
     gpus: resources.gpus,
     retryOn: retryOf(resources)?.on,
-    stallMinutes: resources.stallMinutes,
+    stallMinutes,
     tally: tally && maxFailures ? { name: tally, maxFailures } : undefined,
     contest,
     ...(contest && plannedLength(xp.resolved.config)),
-    historyHookIn: project.historyHook && (contest || resources.stallMinutes) ? inCode(project, code) : undefined,
     search: place?.search === undefined ? undefined : { grid: place.grid, name: place.search },
   };
-  return { spec, secrets };
+  return { spec, secrets, programName };
 }
 
 /** A successor that was held back carries on the counts of the job that timed out. */
@@ -104,14 +73,15 @@ export async function recordAttempt(
   pass: LockedPass,
   intent: Intent,
   job: JobRef,
-  code: Code,
 ): Promise<(XpEvidence & { latest: AttemptEvidence }) | undefined> {
   const { project } = pass;
   const { xp, resources, origin, evidence, besides } = intent;
+  const { code } = intent.work;
   const { folder, latest: previous } = evidence;
   pass.confirmLock();
   const mayYetStart = previous && !previous.report && !previous.rebuiltReport && !previous.attempt.job.foreignName;
   if (mayYetStart && !(await previous.files.claim({ state: "void" })) && !intent.isForced) return undefined;
+  const { spec, secrets, programName } = specOf(intent, job);
   const attempt: Attempt = {
     job,
     origin,
@@ -120,16 +90,17 @@ export async function recordAttempt(
     snapshot: code.snapshot,
     dir: project.store.dir,
     release: origin === "run" ? undefined : releaseName(),
-    program: project.programName(xp),
+    program: programName,
     besides: besides?.number,
     resumes: countsToResume(previous),
     healing: intent.healing,
     spent: totalCost(previous),
     inFull: intent.inFull || undefined,
-    outputs: project.task(xp.task).settings.outputs,
+    outputs: spec.outputs,
+    shell: intent.shell,
   };
   const record = besides?.record ?? recordOf(xp, evidence);
-  const contents = { record, attempt, ...specOf(pass, intent, job, code), clone: code.clone?.root };
+  const contents = { record, attempt, spec, secrets, clone: code.clone?.root };
   const number = evidence.attemptCount + 1;
   project.store.prepare(project.schemeName);
   if (!(await folder.addAttempt(number, contents, { isNew: evidence.record === "no folder" }))) return undefined;

@@ -31,6 +31,7 @@ export function listKeeper(
   decided: Plan,
 ): (dropped: readonly Sheep[]) => Promise<void> {
   const { grid, searches } = request;
+  if (grid !== undefined && request.addsToList) return () => addToList(store, grid, request.wanted, searches);
   if (grid === undefined || request.isPartial) return async () => {};
   const waiting = flock.wanted.filter(({ parents, state }) => parents.length > 0 && state !== "completed");
   const needed = withNeeds([...waiting, ...ofKind(decided.actions, "submit").map(({ sheep }) => sheep)]);
@@ -49,8 +50,7 @@ export function listKeeper(
   };
 }
 
-/** For a pass that only adds. The caller holds the lock. */
-export async function addToList(
+async function addToList(
   store: Store,
   grid: string,
   wanted: readonly Wanted[],

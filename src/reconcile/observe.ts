@@ -17,7 +17,7 @@ import {
 } from "./evidence.js";
 import { Finished } from "./finished.js";
 import { type GridLists, NO_LISTS, readOwnList, withOtherLists } from "./grid-lists.js";
-import type { Say, Scope } from "./pass.js";
+import { hasRules, type Say, type Scope } from "./pass.js";
 import { parentsMissingFrom, readXps, type XpToRead } from "./read-xps.js";
 import { isTimeToAsk, mayHaveReported, mustReadAll, nextPause, stampsOf } from "./refresh.js";
 
@@ -30,8 +30,6 @@ interface Look {
   readonly xps: Map<string, XpEvidence>;
 }
 
-const hasRules = ({ rules = {} }: Scope): boolean => Object.values(rules).some(Boolean);
-
 function readLists(store: Store, scope: Scope): { grids: GridLists; dropped: string[] } {
   const lists = readOwnList(store, scope.grid);
   // Most passes find the same XPs in the same rows.
@@ -39,7 +37,7 @@ function readLists(store: Store, scope: Scope): { grids: GridLists; dropped: str
   const dropped = new Set(scope.isPartial ? [] : [...moved, ...lists.own.dropped]);
   if (dropped.size > 0) for (const { xp } of scope.wanted) dropped.delete(xp.sig);
   for (const sig of scope.dropped ?? []) dropped.add(sig);
-  const mayCancel = scope.rules !== undefined && (dropped.size > 0 || hasRules(scope));
+  const mayCancel = scope.rules !== undefined && (dropped.size > 0 || hasRules(scope.rules));
   return { grids: mayCancel ? withOtherLists(lists, store, scope.grid) : lists, dropped: [...dropped] };
 }
 
@@ -106,7 +104,7 @@ export async function observe(project: Workspace, scope: Scope): Promise<Evidenc
 
   // A verdict is only an inference, so it is checked before anything is done on the strength of it.
   const isDropped = new Set(dropped);
-  const mayBeActedOn = (sig: string): boolean => hasRules(scope) || isDropped.has(sig);
+  const mayBeActedOn = (sig: string): boolean => hasRules(scope.rules) || isDropped.has(sig);
   const asked = withOpenJob(xps.values()).filter(
     ({ latest, folder }) => !isSettled(latest) || mayBeActedOn(folder.sig),
   );

@@ -5,8 +5,8 @@ import type { Say } from "../base/progress.js";
 import { isOutOfRoom } from "../base/room.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Resources } from "../schedulers/resources.js";
-import type { Code } from "../snapshot/code.js";
 import type { Experiment } from "../xp/experiment.js";
+import type { OpenOrder } from "./open-order.js";
 
 export type { Say };
 
@@ -38,6 +38,8 @@ export interface Rules {
   acceptDrift?: boolean | undefined;
 }
 
+export const hasRules = (rules: Rules = {}): boolean => Object.values(rules).some(Boolean);
+
 /** The XPs to observe. The steps that they wait for are always added. */
 export interface Scope {
   /** Absent for XPs that belong to no grid. */
@@ -60,12 +62,16 @@ export interface Request extends Scope {
   readonly selects?: ((sig: string) => boolean) | undefined;
   readonly dryRun?: boolean | undefined;
   readonly gitSave?: boolean | "snapshot" | undefined;
-  /** The code of earlier jobs, for new ones to run in the place of today's. */
-  readonly code?: Code | undefined;
+  /** What new jobs are made from. The default is today's project and this command's shell. */
+  readonly order?: OpenOrder | undefined;
+  /** For an XP that belongs to a search: that search's order, which comes before `order`. */
+  readonly orderOf?: ((wanted: Wanted) => Promise<OpenOrder> | undefined) | undefined;
   /** The names of the grid's searches. */
   readonly searches?: readonly string[] | undefined;
-  /** Use the snapshot of the pass before, whatever was edited since. */
-  readonly keepsSnapshot?: boolean | undefined;
+  /** With `isPartial`: `wanted` and `searches` join the grid's list. */
+  readonly addsToList?: boolean | undefined;
+  /** Called under the lock once nothing can refuse the pass any more, and before it changes anything. */
+  readonly onAccepted?: ((pass: LockedPass) => Promise<void>) | undefined;
   readonly say: Say;
 }
 
@@ -75,10 +81,17 @@ export interface LockedPass {
   readonly say: Say;
   /** What could not be done. The command shows these and exits with 1. */
   readonly problems: string[];
+  /** What a job or a watcher could not do since a scheduler gave no answer. It is worth trying again soon. */
+  readonly outages: string[];
   /** Call it before each change. It throws if another command has taken the lock over. */
   confirmLock(): void;
   /** Whether no other command has had the lock since this one. */
   isLatest(): boolean;
+}
+
+/** A command that a person has just typed fails if its scheduler is down. Whatever adds work later waits for it. */
+export function noteSetback(pass: LockedPass, { isPartial, rules }: Request, message: string, mayPass: boolean): void {
+  (mayPass && isPartial && !rules.cancel ? pass.outages : pass.problems).push(message);
 }
 
 /** Runs `body` while no other command changes the project's jobs. */
@@ -103,6 +116,7 @@ export async function withLock<T>(
       project,
       say,
       problems: [],
+      outages: [],
       confirmLock: () => lock?.confirm(),
       isLatest: () => lock?.isLatest() === true,
     });

@@ -5,7 +5,7 @@ import { type Action, type Plan, sigsOf } from "./actions.js";
 import { isWantedElsewhere } from "./grid-lists.js";
 import { lastingPart } from "./healing.js";
 import { judgeAttempt } from "./judge.js";
-import type { Request, Rules } from "./pass.js";
+import { hasRules, type Request, type Rules } from "./pass.js";
 import { planRepairs, planUpkeep } from "./plan-upkeep.js";
 import {
   type Flock,
@@ -22,7 +22,7 @@ import {
 } from "./sheep.js";
 import { mayComeBack } from "./verdict.js";
 
-type Asked = Pick<Request, "grid" | "rules" | "selects" | "isPartial">;
+type Asked = Pick<Request, "grid" | "rules" | "selects" | "isPartial" | "addsToList">;
 
 const hasDrift = ({ evidence }: Sheep): boolean => evidence.drift.length > 0;
 
@@ -89,6 +89,13 @@ function healingFor(sheep: Sheep): Healing | undefined {
   return lastingPart(before);
 }
 
+/** Whether the XP waits for a retry, or for a successor after a time-out. */
+function carriesOn(sheep: Sheep): boolean {
+  const { attempt, report } = sheep.latest ?? {};
+  if (sheep.state !== "new" || sheep.cause === "side run" || sheep.cause === "copied") return false;
+  return sheep.cause === "retry" || Boolean(attempt?.healing?.tries || attempt?.resumes || report?.held);
+}
+
 function actionsFor(sheep: WantedSheep, submits: boolean, rules: Rules, isByHand: boolean): Action[] {
   const attempt = sheep.latest?.attempt;
   const actions: Action[] = [];
@@ -103,7 +110,15 @@ function actionsFor(sheep: WantedSheep, submits: boolean, rules: Rules, isByHand
   const origin = isByHand || (isLive(sheep) && attempt?.origin === "launch") ? "launch" : "grid";
   const isLetGoOn = sheep.state === "cancelled" && isStoppedEarly(sheep) && sheep.xp.place?.contest !== undefined;
   const inFull = !rules.clear && (isLetGoOn || attempt?.inFull === true);
-  if (submits) actions.push({ kind: "submit", sheep, origin, healing: healingFor(sheep), inFull });
+  if (submits)
+    actions.push({
+      kind: "submit",
+      sheep,
+      origin,
+      healing: healingFor(sheep),
+      inFull,
+      carriesOn: !hasRules(rules) && carriesOn(sheep),
+    });
   return actions;
 }
 
@@ -111,7 +126,8 @@ function actionsFor(sheep: WantedSheep, submits: boolean, rules: Rules, isByHand
 function planWanted({ wanted, evidence }: Flock, asked: Asked, result: Plan): void {
   const { grid, rules } = asked;
   // A pass for part of a grid must not bring back what another command has dropped since.
-  const listed = asked.isPartial && grid !== undefined ? new Set(evidence.grids.own.sigs) : undefined;
+  const listed =
+    asked.isPartial && !asked.addsToList && grid !== undefined ? new Set(evidence.grids.own.sigs) : undefined;
   const selects = (sig: string): boolean => asked.selects?.(sig) !== false && listed?.has(sig) !== false;
   const hasSteps = wanted.some(({ parents }) => parents.length > 0);
   const ordered = hasSteps ? parentsFirst(wanted, ({ parents }) => parents.filter(isWanted)).order : wanted;

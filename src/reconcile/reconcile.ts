@@ -12,7 +12,7 @@ import { observe } from "./observe.js";
 import { type LockedPass, type Request, withLock } from "./pass.js";
 import { plan } from "./plan.js";
 import { afterOwnPass } from "./refresh.js";
-import { type Flock, isStored } from "./sheep.js";
+import { type Flock, isStale, isStored } from "./sheep.js";
 
 /** What a pass did or, in a dry run, would do. */
 export interface Reconciled extends Omit<Outcome, "evidence"> {
@@ -20,6 +20,8 @@ export interface Reconciled extends Omit<Outcome, "evidence"> {
   flock: Flock;
   /** What could not be done. */
   problems: string[];
+  /** For a pass that a job or a watcher runs: what must wait until a scheduler answers again. */
+  outage?: string | undefined;
 }
 
 /** `request.wanted` comes from evaluating a grid or a command line. Without `pass`, it is a dry run. */
@@ -32,9 +34,10 @@ export async function runPass(project: Workspace, request: Request, pass: Locked
 
   const after = outcome.evidence === evidence ? flock : judge(request.wanted, outcome.evidence);
   rememberSignatures(project, newXpsIn(after));
-  if (pass) await linkGrid(pass, request, after);
-  const { submitted, cancelled, cleared } = outcome;
-  return { submitted, cancelled, cleared, flock: after, problems: [...problems, ...(pass?.problems ?? [])] };
+  if (pass && !outcome.isRefused) await linkGrid(pass, request, after);
+  const { evidence: _, ...done } = outcome;
+  const outage = pass?.outages[0] ?? (request.isPartial ? decided.doubted.find(isStale)?.reason : undefined);
+  return { ...done, flock: after, problems: [...problems, ...(pass?.problems ?? [])], outage };
 }
 
 export async function reconcile(project: Workspace, request: Request): Promise<Reconciled> {
@@ -77,6 +80,7 @@ function foresee(project: Workspace, { say }: Request, { evidence }: Flock, deci
     submitted: sigsOf(decided.actions, "submit"),
     cancelled,
     cleared: sigsOf(decided.actions, "clear"),
+    isRefused: decided.drifted.length > 0,
     evidence: xps ? { ...evidence, xps } : evidence,
   };
 }

@@ -43,12 +43,20 @@ async function resubmit(
       record,
       attempt,
       spec: { ...spec, job, forced: false },
-      secrets: spec.hasSecrets ? { config: secrets.config, program: secrets.program } : undefined,
+      secrets: spec.hasSecrets ? { config: secrets.config, program: secrets.program, late: secrets.late } : undefined,
       clone: spec.clone?.root,
     };
+    lock.confirm();
     if (!(await xp.addAttempt(files.number, contents, { isNew: false }))) return false;
     if (spec.tally) await store.batches.tally(spec.tally.name).add("batch", job.name);
-    const to = { scheduler, runner: runnerCommand(store, { preview: false }), confirmLock: () => lock.confirm() };
+    // This job's own variables have been through the `setup` lines already.
+    const shell = await store.shells.read(attempt.shell);
+    const to = {
+      scheduler,
+      shell,
+      runner: runnerCommand(store, { preview: false }),
+      confirmLock: () => lock.confirm(),
+    };
     const members = [{ sig: xp.sig, latest: { files, attempt, report: undefined, verdict: undefined } }];
     const toSend: BatchToSend = { job, members, asked, healing, cwd: spec.cwd, after: again.after, ifRejected: "job" };
     for (const { receipt } of await sendBatch(store, to, toSend))

@@ -80,6 +80,10 @@ export const isDue = (condition: Condition): boolean =>
 export const isHeld = (sheep: Sheep): boolean =>
   sheep.state === "new" && ["held", "side run", "retry"].includes(sheep.cause);
 
+/** It ran to its end, even if its outputs have been purged since. A purge takes an XP's files, and not its result. */
+export const hasCompleted = (sheep: Sheep): boolean =>
+  sheep.state === "completed" || sheep.latest?.purged !== undefined;
+
 /** It lost its contest, or waits for an XP that did. That is no failure. */
 export const isStoppedEarly = (sheep: Sheep): boolean =>
   sheep.state === "blocked"

@@ -4,10 +4,7 @@ import { sideBySide } from "../base/disk.js";
 import type { JobRef } from "../base/job-ref.js";
 import { Progress } from "../base/progress.js";
 import { count } from "../base/text.js";
-import type { Resources } from "../schedulers/resources.js";
-import type { Scheduler } from "../schedulers/scheduler.js";
 import { packOf } from "../schedulers/unattended.js";
-import type { Code } from "../snapshot/code.js";
 import {
   awaited,
   type BatchToSend,
@@ -16,25 +13,20 @@ import {
   type Refusal,
   sendBatch,
   type Unsent,
+  unsentAfter,
   voided,
   withEnoughNodes,
 } from "./batch.js";
 import { type AttemptEvidence, isQueued, jobIdOf, type XpEvidence } from "./evidence.js";
 import { type Intent, recordAttempt } from "./intent.js";
 import { judgeAttempt } from "./judge.js";
-import type { LockedPass } from "./pass.js";
+import { type LockedPass, noteSetback, type Request } from "./pass.js";
+import type { Destination } from "./prepare.js";
 
-/** Where the jobs of one pass go, and what they run. */
-export interface Destination {
-  readonly scheduler: Scheduler;
-  /** How many jobs fit in one submission. */
-  readonly capacities: ReadonlyMap<Resources, number>;
-  readonly code: Code;
-  readonly runner: readonly string[];
-}
+export type Sendable = Intent & { readonly to: Destination };
 
 /** Splits XPs, which come parents first, so that each is in a later wave than its parents. */
-function wavesOf(intents: readonly Intent[]): Intent[][] {
+function wavesOf(intents: readonly Sendable[]): Sendable[][] {
   const depths = new Map<string, number>();
   for (const { xp, evidence } of intents)
     depths.set(
@@ -50,7 +42,14 @@ const isHeld = (latest: AttemptEvidence | undefined): boolean => {
 };
 
 /** What the XPs of one batch share. */
-type Common = Pick<Intent, "resources" | "healing"> & { after: readonly JobRef[] };
+type Common = Pick<Sendable, "resources" | "healing" | "to" | "work"> & { after: readonly JobRef[] };
+
+/** The shell's variables are stored only where a job or a watcher may come to need them. */
+async function withShell(intent: Sendable, isHeldBack = false): Promise<Intent> {
+  const { resources, evidence, xp, to } = intent;
+  const mayBeSentAgain = resources.autoRetry || resources.pack || evidence.parents.length > 0 || xp.place?.search;
+  return mayBeSentAgain || isHeldBack ? { ...intent, shell: await to.shell.keep() } : intent;
+}
 
 class Submitter {
   readonly submitted = new Set<string>();
@@ -61,7 +60,6 @@ class Submitter {
 
   constructor(
     private readonly pass: LockedPass,
-    private readonly to: Destination,
     /** The evidence on all XPs, which is kept up to date with each new attempt. */
     private readonly xps: Map<string, XpEvidence>,
     /** The steps that have completed and are not being run again. */
@@ -70,8 +68,7 @@ class Submitter {
   ) {}
 
   /** The jobs that a step must wait for. "later" if the scheduler cannot be told to yet, "never" if a parent has no job. */
-  private jobsBefore({ evidence, resources }: Intent): JobRef[] | "later" | "never" {
-    const { scheduler } = this.to;
+  private jobsBefore({ evidence, resources, to: { scheduler } }: Sendable): JobRef[] | "later" | "never" {
     const jobs: JobRef[] = [];
     for (const sig of evidence.parents.filter((parent) => !this.completed.has(parent))) {
       const latest = this.xps.get(sig)?.latest;
@@ -85,11 +82,11 @@ class Submitter {
   }
 
   /** Records attempts for XPs that get no job now. One that reads as held needs no new attempt to be tried again. */
-  private async holdBack(intents: readonly Intent[], why: Unsent): Promise<void> {
+  private async holdBack(intents: readonly Sendable[], why: Unsent): Promise<void> {
     await sideBySide(intents, async (intent) => {
       const recorded = isHeld(intent.evidence.latest)
         ? undefined
-        : await recordAttempt(this.pass, intent, newJob(this.to.scheduler, intent.resources), this.to.code);
+        : await recordAttempt(this.pass, await withShell(intent, true), newJob(intent.to.scheduler, intent.resources));
       if (recorded) this.xps.set(intent.xp.sig, { ...recorded, latest: await voided(recorded.latest, why) });
       this.progress.advance();
     });
@@ -97,19 +94,18 @@ class Submitter {
 
   /** One call on the scheduler. Gives its refusal, if it did not take the last job. */
   private async submitBatch(
-    intents: readonly Intent[],
-    { resources, healing, after }: Common,
+    intents: readonly Sendable[],
+    { resources, healing, after, to, work }: Common,
   ): Promise<Refusal | undefined> {
-    const { pass, to } = this;
+    const { pass } = this;
     const { store } = pass.project;
     const job = newJob(to.scheduler, resources, after);
     const tally = resources.maxFailures ? (this.tallyName ?? job.name) : undefined;
     const members = await sideBySide([...intents.entries()], async ([position, intent]) => {
       const evidence = await recordAttempt(
         pass,
-        { ...intent, healing, tally },
+        { ...(await withShell(intent)), healing, tally },
         jobAt(job, position, resources),
-        to.code,
       );
       if (evidence) this.xps.set(intent.xp.sig, evidence);
       this.progress.advance();
@@ -124,7 +120,7 @@ class Submitter {
       members,
       asked: resources,
       healing,
-      cwd: to.code.folder,
+      cwd: work.code.folder,
       after,
       ifRejected: "rejected",
     };
@@ -140,27 +136,31 @@ class Submitter {
   }
 
   /** After a refusal, the rest of the group is not tried. */
-  private async submitGroup(group: readonly Intent[], common: Common): Promise<void> {
-    const { resources } = common;
-    const healing = common.healing && (await withEnoughNodes(this.to.scheduler, resources, common.healing));
+  private async submitGroup(group: readonly Sendable[], common: Common): Promise<void> {
+    const { resources, to } = common;
+    const healing = common.healing && (await withEnoughNodes(to.scheduler, resources, common.healing));
     let refusal: Refusal | undefined;
-    for (const batch of chunks(group, (this.to.capacities.get(resources) ?? 1) * (packOf(resources)?.size ?? 1))) {
+    for (const batch of chunks(group, (to.capacities.get(resources) ?? 1) * (packOf(resources)?.size ?? 1))) {
       if (!refusal) refusal = await this.submitBatch(batch, { ...common, healing });
       else {
-        const notTried: Refusal = { ...refusal, problem: refusal.problem === "held" ? "held" : "rejected" };
-        await this.holdBack(batch, notTried.problem === "held" ? "limit" : "rejected");
+        const notTried: Refusal = refusal.problem === "unsure" ? { ...refusal, problem: "unreachable" } : refusal;
+        await this.holdBack(batch, unsentAfter(notTried, "rejected"));
         for (const _ of batch) this.refusals.push(notTried);
       }
     }
   }
 
-  async submitWave(wave: readonly Intent[]): Promise<void> {
+  async submitWave(wave: readonly Sendable[]): Promise<void> {
     const texts = new Map([...new Set(wave.map(({ resources }) => resources))].map((it) => [it, JSON.stringify(it)]));
+    const destinations = [...new Set(wave.map(({ to }) => to))];
     const waits = wave.map((intent) => ({ intent, after: this.jobsBefore(intent) }));
     const groups = groupBy(waits, ({ intent, after }) =>
       typeof after === "string"
         ? after
-        : `${intent.array} ${texts.get(intent.resources)} ${JSON.stringify(intent.healing)} ${after.map(({ id }) => id)}`,
+        : [
+            `${intent.array} ${texts.get(intent.resources)} ${JSON.stringify(intent.healing)} ${after.map(({ id }) => id)}`,
+            `${destinations.indexOf(intent.to)} ${intent.work.code.folder}`,
+          ].join(),
     );
     for (const same of groups.values()) {
       const [{ intent, after }] = same;
@@ -173,7 +173,8 @@ class Submitter {
   }
 }
 
-function tellRefusals({ say, problems }: LockedPass, { refusals, heldForParents }: Submitter): void {
+function tellRefusals(pass: LockedPass, request: Request, { refusals, heldForParents }: Submitter): void {
+  const { say } = pass;
   if (heldForParents > 0)
     say(
       `${count(heldForParents, "XP")} held back for a later pass: their parents are held back, or are in another queue.`,
@@ -185,21 +186,22 @@ function tellRefusals({ say, problems }: LockedPass, { refusals, heldForParents 
   for (const [message, same] of groupBy(others, (refusal) => refusal.message)) {
     const isUnsure = same.some(({ problem }) => problem === "unsure");
     const what = isUnsure ? "may not have been submitted; run the command again to find out" : "could not be submitted";
-    problems.push(`${count(same.length, "XP")} ${what}:\n${message}`);
+    const mayPass = same.every(({ problem }) => problem !== "rejected");
+    noteSetback(pass, request, `${count(same.length, "XP")} ${what}:\n${message}`, mayPass);
   }
 }
 
 /** Returns the signatures that got a job, and puts the new attempts into `known.xps`. */
 export async function submitAll(
   pass: LockedPass,
-  to: Destination,
-  intents: readonly Intent[],
+  request: Request,
+  intents: readonly Sendable[],
   known: { xps: Map<string, XpEvidence>; completed: ReadonlySet<string> },
 ): Promise<string[]> {
   const progress = new Progress("Submitting", intents.length, pass.say);
-  const submitter = new Submitter(pass, to, known.xps, known.completed, progress);
+  const submitter = new Submitter(pass, known.xps, known.completed, progress);
   for (const wave of wavesOf(intents)) await submitter.submitWave(wave);
   progress.end();
-  tellRefusals(pass, submitter);
+  tellRefusals(pass, request, submitter);
   return intents.map(({ xp }) => xp.sig).filter((sig) => submitter.submitted.has(sig));
 }

@@ -27,18 +27,27 @@ export async function lookAgain(project: Workspace, scope: Scope, before: Flock,
 /** A look that takes long is followed by a longer rest. */
 const rest = (lastLookMs: number): Promise<void> => sleep(Math.min(3000, Math.max(TICK_MS, 5 * lastLookMs)));
 
-/** The held XPs among these, with the blocked steps that wait for one. */
-function sendable(sheeps: readonly WantedSheep[]): WantedSheep[] {
-  if (!sheeps.some(isHeld)) return [];
-  const waitsForHeld = (sheep: Sheep): boolean => sheep.state === "blocked" && [...withNeeds([sheep])].some(isHeld);
-  return sheeps.filter((sheep) => isHeld(sheep) || waitsForHeld(sheep));
+/** The XPs among these that wait for a watcher, with the blocked steps that wait for one of them. */
+function sendable(sheeps: readonly WantedSheep[], isOwed: (sheep: Sheep) => boolean): WantedSheep[] {
+  if (!sheeps.some(isOwed)) return [];
+  const waitsForOwed = (sheep: Sheep): boolean => sheep.state === "blocked" && [...withNeeds([sheep])].some(isOwed);
+  return sheeps.filter((sheep) => isOwed(sheep) || waitsForOwed(sheep));
 }
 
 /** A pass for these XPs alone, less those that their grid has dropped meanwhile. */
-function sendHeld(project: Workspace, request: Request, held: readonly WantedSheep[]): Promise<Reconciled> {
+function sendHeld(
+  project: Workspace,
+  { grid, gitSave, orderOf }: Request,
+  { order }: Reconciled,
+  held: readonly WantedSheep[],
+): Promise<Reconciled> {
   const wanted = held.map(({ xp, resources, array }) => ({ xp, resources, array }));
-  const { grid, gitSave } = request;
-  return reconcile(project, { grid, gitSave, keepsSnapshot: true, wanted, isPartial: true, rules: {}, say: () => {} });
+  return reconcile(project, { grid, gitSave, order, orderOf, wanted, isPartial: true, rules: {}, say: () => {} });
+}
+
+/** Says that a watcher waits for its scheduler, once for each outage. */
+export function tellOutage({ say }: Request, before: string | undefined, now: string | undefined): void {
+  if (now !== undefined && before === undefined) say(`${now}\nTrying again until the scheduler answers.`);
 }
 
 export interface WatchOptions {
@@ -59,18 +68,24 @@ export async function* watch(
   let now = first;
   const liveCount = (): number => watched(now.flock).filter(isLive).length;
   let tried = { at: Date.now(), live: liveCount(), pause: SOONEST_MS };
-  for (let cost = 0; watched(now.flock).some(isAwaited) && now.problems.length === 0 && !signal?.aborted; ) {
+  // A submission that was cut off by an outage reads as interrupted once the scheduler is back.
+  let cutOff = new Set<string>();
+  const isOwed = (sheep: Sheep): boolean => isHeld(sheep) || (cutOff.has(sheep.sig) && sheep.state === "new");
+  const hasWork = (): boolean => watched(now.flock).some((sheep) => isAwaited(sheep) || isOwed(sheep));
+  for (let cost = 0; hasWork() && now.problems.length === 0 && !signal?.aborted; ) {
     await rest(cost);
     const began = performance.now();
     const flock = await lookAgain(project, request, now.flock);
     cost = flock.evidence.freshness.askedAt === now.flock.evidence.freshness.askedAt ? performance.now() - began : cost;
     now = { ...now, flock };
 
-    const held = sendable(watched(flock).filter(isWanted));
+    const held = sendable(watched(flock).filter(isWanted), isOwed);
     if (held.length > 0 && Date.now() - tried.at > (liveCount() < tried.live ? SOONEST_MS : tried.pause)) {
-      const { submitted, problems } = await sendHeld(project, request, held);
-      const after = await lookAgain(project, request, flock, { changed: submitted });
-      now = { ...now, flock: after, submitted: [...now.submitted, ...submitted], problems };
+      const { submitted, problems, outage } = await sendHeld(project, request, now, held);
+      tellOutage(request, now.outage, outage);
+      cutOff = new Set(outage ? [...cutOff, ...held.map(({ sig }) => sig)] : []);
+      const after = await lookAgain(project, request, flock, { changed: outage ? cutOff : submitted });
+      now = { ...now, flock: after, submitted: [...now.submitted, ...submitted], problems, outage };
       tried = { at: Date.now(), live: liveCount(), pause: Math.min(2 * tried.pause, LATEST_MS) };
     }
     yield now;

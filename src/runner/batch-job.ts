@@ -16,7 +16,7 @@ export interface Arrangements {
   /** Gives true if the step has gone back to the queue. */
   waitForRetry(store: Store, job: JobContext): Promise<boolean>;
   afterFailure(store: Store, job: JobContext, report: Report): Promise<void>;
-  afterTrial(store: Store, job: JobContext): Promise<void>;
+  afterTrials(store: Store, jobs: readonly JobContext[]): Promise<void>;
 }
 
 /** Nothing, if the attempt was cleared or superseded. */
@@ -40,26 +40,31 @@ async function runXp(store: Store, job: JobContext, arrangements: Arrangements):
   return result;
 }
 
+/** Any XP may be the trial of a search. One that was not submitted as such is so only while a search is open. */
+async function afterXps(store: Store, jobs: readonly JobContext[], arrangements: Arrangements): Promise<void> {
+  if (jobs.some(({ spec }) => spec.search) || store.openSearches().length > 0)
+    await arrangements.afterTrials(store, jobs);
+}
+
 async function runAsPack(
   store: Store,
   name: string,
   job: { pack: Pack; members: Member[]; host: JobHost; signals: Signals },
   arrangements: Arrangements,
 ): Promise<number> {
-  const trials = new Map<string, JobContext>();
+  const served: JobContext[] = [];
   return (await import("./pack.js")).runPack(store, job, {
     async runMember(member, place) {
       const found = open(store, name, member);
       if (!found) return undefined;
       const context = { ...found, ...place };
-      if (found.spec.search) trials.set(JSON.stringify(found.spec.search), context);
+      served.push(context);
       if (hasEnded(found.files.report.readIfWhole())) return undefined;
       return (await runXp(store, context, arrangements)).report;
     },
     whenStarted: () => write(store.batches.startPath({ name, index: job.members[0]?.index ?? 0 }), "").catch(ifRefused),
     async whenDone() {
-      for (const trial of job.signals.received === "terminate" ? [] : trials.values())
-        await arrangements.afterTrial(store, trial);
+      if (job.signals.received !== "terminate") await afterXps(store, served, arrangements);
     },
   });
 }
@@ -91,7 +96,8 @@ export async function runBatchJob(args: readonly string[], arrangements: Arrange
   if (await job.host.postpone?.()) return 1;
   const { status, report } = await runXp(store, job, arrangements);
   // Whoever cancelled a trial by hand may be about to cancel the rest.
+  const wasKilled = report?.state === "killed" && !job.signals.received;
   const isOver = report?.state === "completed" || report?.state === "failed" || report?.stoppedAt !== undefined;
-  if (job.spec.search && isOver) await arrangements.afterTrial(store, job);
+  if (isOver || wasKilled) await afterXps(store, [job], arrangements);
   return job.host.exitStatus?.(status) ?? status;
 }

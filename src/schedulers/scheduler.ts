@@ -1,4 +1,6 @@
+import { DoraError } from "../base/errors.js";
 import type { JobRef } from "../base/job-ref.js";
+import type { Variables } from "../base/variables.js";
 import type { FailureKind } from "../store/failures.js";
 import type { Resources } from "./resources.js";
 
@@ -14,7 +16,12 @@ export interface Submission {
   logFolder: string;
   /** Jobs of this scheduler and site that must end first. The runner checks that they succeeded. */
   after: readonly JobRef[];
+  /** Those of the shell that ordered the jobs. The default is this process's own. They may hold secrets. */
+  variables?: Variables | undefined;
 }
+
+/** The scheduler does not answer now, and may soon. */
+export class OutageError extends DoraError {}
 
 /** One line of `dora doctor`. It has a `fix` if something is wrong. */
 export interface Finding {
@@ -25,9 +32,10 @@ export interface Finding {
   harmless?: boolean;
 }
 
-/** "held" may succeed later, "rejected" will not, and "unsure" means that the job may exist. */
+/** "held" may succeed once there is room, "unreachable" soon, and "rejected" never. "unsure" means that the job may exist. */
 export type Receipt =
-  (Pick<JobRef, "followUps"> & { id: string }) | { problem: "held" | "rejected" | "unsure"; message: string };
+  | (Pick<JobRef, "followUps"> & { id: string })
+  | { problem: "held" | "unreachable" | "rejected" | "unsure"; message: string };
 
 /**
  * "gone" means that the scheduler answered, and has no such job. "unknown" means that there was no usable answer.
@@ -55,7 +63,7 @@ export interface Scheduler {
   siteOf(resources: Resources): string | undefined;
   /** Throws if the resources cannot be expressed. Returns what the user should know about how they are treated. */
   review(resources: Resources): string[];
-  /** Throws if the scheduler cannot take jobs now. Returns how many fit in one submission. */
+  /** Throws if the scheduler cannot take jobs now, an `OutageError` if that may pass. Returns how many fit in one submission. */
   capacity(resources: Resources): Promise<number>;
   /** Whether some nodes could run such a job. Where a scheduler cannot tell, a retry avoids no node. */
   couldRun?(resources: Resources): Promise<boolean>;

@@ -1,6 +1,8 @@
 // From a search's record, with the latest endings of its trials, to the next record. It is pure.
+
 import { count } from "../base/text.js";
 import { numericJson } from "../config/json.js";
+import { storedResources } from "../schedulers/resources.js";
 import type { SearchRecord, Trial } from "../store/searches.js";
 import { parsePoint, spaceOf } from "./options.js";
 import { suggest } from "./samplers/suggest.js";
@@ -19,7 +21,15 @@ export interface Limits {
 
 function troubleOf(record: SearchRecord): string | undefined {
   const { definition, forgiven = 0 } = record;
-  if (trialsIn(record).some(({ ending }) => ending === "scored")) return undefined;
+  const trials = trialsIn(record);
+  const hasSucceeded = trials.some(({ ending }) => ending === "scored");
+  const failures = trials.filter(({ hasFailed }) => hasFailed).length;
+  const blocked = trials.filter(({ ending }) => ending === "blocked").length;
+  if (blocked > 0) return `maxFailures has blocked ${count(blocked, "trial")}, after ${count(failures, "failure")}`;
+  if (hasSucceeded) return undefined;
+  // Each job submits the next trial by itself, so the count for one submission would never be reached.
+  if (failures >= (storedResources(definition.resources).maxFailures || Number.POSITIVE_INFINITY))
+    return `maxFailures: ${count(failures, "trial")} failed, and none succeeded`;
   const bad = record.trials.slice(forgiven).filter(({ isOut, ending }) => !isOut && ending === "bad");
   if (bad.length < Math.min(PATIENCE, definition.trials)) return undefined;
   return `${count(bad.length, "trial")} failed or gave no number for ${definition.goal.metric}, and none succeeded`;
@@ -74,19 +84,21 @@ const ranked = (record: SearchRecord): Trial[] =>
     .filter(({ ending }) => ending === "scored")
     .sort((a, b) => (a.score ?? 0) - (b.score ?? 0));
 
+/** The record with what follows from the endings of its trials. */
+export function concluded(record: SearchRecord, { hasAllTrials }: { hasAllTrials: boolean }): SearchRecord {
+  const trouble = troubleOf(record);
+  const haveEnded = trialsIn(record).every(({ ending }) => ending && ending !== "in doubt");
+  const isOver = hasAllTrials && haveEnded && !record.isHalted && !trouble;
+  return { ...record, trouble, isOver, ranking: isOver ? ranked(record).map(({ argv }) => argv) : record.ranking };
+}
+
 export function advance(
   record: SearchRecord,
   limits: Limits,
   identify: (point: Point) => Pick<Trial, "sig" | "argv">,
 ): SearchRecord {
   const room = roomIn(record, limits);
-  const next = {
-    ...record,
-    trouble: troubleOf(record),
-    trials: [...record.trials, ...(room > 0 ? nextTrials(record, room, identify) : [])],
-  };
-  // With room and nothing in flight, it has had all its trials or used up its space.
-  const isOver =
-    !next.isHalted && !next.trouble && trialsIn(next).every(({ ending }) => ending && ending !== "in doubt");
-  return { ...next, isOver, ranking: isOver ? ranked(next).map(({ argv }) => argv) : record.ranking };
+  const trials = [...record.trials, ...(room > 0 ? nextTrials(record, room, identify) : [])];
+  // If it has added none although none is in flight, it has had all its trials or used up its space.
+  return concluded({ ...record, trials }, { hasAllTrials: true });
 }

@@ -1,7 +1,7 @@
 import { DoraError } from "../base/errors.js";
 import { numericJson, parseValue } from "../config/json.js";
 import { isDict } from "../config/value.js";
-import type { SearchDefinition } from "../store/searches.js";
+import type { SearchDefinition } from "../store/orders.js";
 import { checkedOptions, goalIn, wholeOption } from "../xp/contest.js";
 import { checkedSpace, type Point, type Space } from "./space.js";
 

@@ -5,7 +5,8 @@ import { valueAt } from "../config/value.js";
 import { originOf, type Workspace } from "../project/workspace.js";
 import type { Wanted } from "../reconcile/pass.js";
 import { storedResources } from "../schedulers/resources.js";
-import type { SearchDefinition, SearchRecord, Trial } from "../store/searches.js";
+import type { SearchDefinition } from "../store/orders.js";
+import type { SearchRecord, Trial } from "../store/searches.js";
 import type { Experiment } from "../xp/experiment.js";
 import { parsePoint, spaceOf } from "./options.js";
 import { cornersOf, fits, type Point, type Space } from "./space.js";
@@ -64,11 +65,14 @@ export function pointOf(
 
 /** The stored record under today's definition. Trials that no longer fit it are marked. */
 export function todaysRecord(project: Workspace, grid: string, definition: SearchDefinition): SearchRecord {
-  const stored = project.store.searches(grid).read(definition.name) ?? { trials: [], finds: [] };
+  const stored = project.store.searches(grid).read(definition.name) ?? { definition, trials: [], finds: [] };
+  const [before, { metric, sign }] = [stored.definition.goal, definition.goal];
+  const hasSameGoal = before.metric === metric && before.sign === sign;
   const space = spaceOf(definition);
   project.prefetch(stored.trials.map(({ argv }) => argv));
   const seen = new Set<string>();
-  const trials = stored.trials.map((trial): Trial => {
+  const trials = stored.trials.map((earlier): Trial => {
+    const trial = hasSameGoal ? earlier : { ...earlier, score: undefined };
     const xp = xpIfValid(project, trial.argv);
     const point = xp && !seen.has(xp.sig) && pointOf(project, definition, space, xp, parsePoint(trial.point));
     if (!point) return { ...trial, isOut: true };

@@ -1,11 +1,11 @@
 import fs from "node:fs";
-import { isAbsolute, join, relative } from "node:path";
+import { join, relative } from "node:path";
 import { simpleGit } from "simple-git";
 import { DoraError, messageOf } from "../base/errors.js";
 import { ifPresent } from "../base/files.js";
 import type { Workspace } from "../project/workspace.js";
+import type { Code } from "../store/orders.js";
 import { cloneTree, ensureClone, isInside } from "./clone.js";
-import type { Code } from "./code.js";
 import { fields } from "./git.js";
 
 export interface Repository {
@@ -65,28 +65,10 @@ export async function cloneOfHead(project: Workspace, say: (message: string) => 
 /** The project as it lies in `tree`, a clone of the repository at `root`. */
 export function codeIn(project: Workspace, root: string, tree: string): Code {
   const counterpart = (path: string): string => join(tree, relative(root, path));
-  const folder = counterpart(project.folder);
   const mains = [project.main, ...project.tasks.values()].flatMap((task) => task.entry()?.main ?? []);
   for (const needed of [project.folder, ...mains.filter((main) => isInside(main, root))]) {
     if (!fs.existsSync(counterpart(needed)))
       throw new DoraError(`${needed} is not in the saved code. Is it ignored by git?`);
   }
-  // What git ignores, such as a virtual environment, exists only in the original tree.
-  const moved = (word: string): string =>
-    isAbsolute(word) && isInside(word, root) && fs.existsSync(counterpart(word)) ? counterpart(word) : word;
-  const kept = (file: string): string =>
-    file.includes("/") && !isAbsolute(file) && !fs.existsSync(join(folder, file)) ? join(project.folder, file) : file;
-  return {
-    folder,
-    clone: { original: root, root: tree },
-    relocate: (program, ownWords) =>
-      "main" in program
-        ? { ...program, main: moved(program.main), seeding: program.seeding && moved(program.seeding) }
-        : {
-            ...program,
-            command: program.command.map((word, index) =>
-              index < ownWords ? moved(index === 0 ? kept(word) : word) : word,
-            ),
-          },
-  };
+  return { folder: counterpart(project.folder), projectFolder: project.folder, clone: { original: root, root: tree } };
 }

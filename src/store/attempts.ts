@@ -50,6 +50,8 @@ export interface Attempt {
   inFull?: boolean | undefined;
   /** What its task must leave in the XP's folder. */
   outputs?: readonly string[] | undefined;
+  /** The id of the shell whose variables it got. Only an attempt that a job or a watcher may send again has one. */
+  shell?: string | undefined;
 }
 
 export type Program =
@@ -67,6 +69,12 @@ export interface Late {
   args?: { from: number; words: readonly string[] } | undefined;
 }
 
+/** The root of the user's repository, and of its clone. */
+export interface Clone {
+  original: string;
+  root: string;
+}
+
 /** What the job runs. It is fixed at submission, so that later edits of the project cannot change it. */
 export interface Spec {
   /** A second copy, which still finds the job if the attempt's own file is damaged. */
@@ -79,8 +87,8 @@ export interface Spec {
   cwd: string;
   /** The project's folder in the user's own tree. It differs from `cwd` under git_save. */
   projectFolder: string;
-  /** Under git_save: the root of the user's repository, and of its clone. */
-  clone?: { original: string; root: string } | undefined;
+  /** Set under git_save. */
+  clone?: Clone | undefined;
   /** The XPs that must have completed before the program starts. */
   parents?: readonly string[] | undefined;
   /** A copy of the attempt's, so that a job without any has no file to read for them. */

@@ -5,6 +5,7 @@ export const HOLD_REASONS = {
   limit: "held back by a submit limit",
   parents: "held back until its parents can be waited for",
   job: "held back, since a job could not submit it",
+  outage: "held back, since the scheduler could not be reached",
 };
 
 export type Hold = keyof typeof HOLD_REASONS;

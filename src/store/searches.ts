@@ -1,29 +1,16 @@
-// What a grid's searches have suggested and learnt. Each is one file, which is written under the project's lock.
+// The files of a grid's searches. Each has a single kind of writer, so that a job which has lost the lock without
+// knowing can undo nothing that a command has decided.
 import { isRecord, isStringList } from "../base/collections.js";
 import * as disk from "../base/disk.js";
 import { DoraError } from "../base/errors.js";
-import { DamagedFileError, listFolder, orDamaged, stateText } from "../base/files.js";
-import type { Contest, Goal } from "../xp/contest.js";
-import type { Tags } from "../xp/experiment.js";
+import { DamagedFileError, listFolder, modifiedAt, orDamaged, readText, stateText } from "../base/files.js";
 import { stampOf } from "./cache.js";
+import { isOrder, type Order, type ProjectOrigin, type SearchDefinition } from "./orders.js";
 import { StateFile } from "./state-file.js";
 
-/** All that a job needs to go on with a search, with no grid file. */
-export interface SearchDefinition {
+export interface SearchName {
+  grid: string;
   name: string;
-  /** The arguments that every trial starts with. */
-  argv: readonly string[];
-  /** This and each point are JSON text, since JSON.parse would lose floats. */
-  space: string;
-  goal: Goal;
-  trials: number;
-  parallel: number;
-  seed: number;
-  sampler: "auto" | "random" | "sobol";
-  resources: Record<string, unknown>;
-  after: readonly string[];
-  tags?: Tags | undefined;
-  contest?: Contest | undefined;
 }
 
 export interface Trial {
@@ -34,23 +21,21 @@ export interface Trial {
   isOut?: boolean | undefined;
   /**
    * How it ended, as of the last look. "bad" has no score, and "given up" says nothing about its point. One "in doubt"
-   * leaves room for another, but its job may come back, so the search is not over.
+   * leaves room for another, but its job may come back, so the search is not over. One that `maxFailures` has
+   * "blocked" halts the search.
    */
-  ending?: "scored" | "bad" | "given up" | "in doubt" | undefined;
+  ending?: "scored" | "bad" | "given up" | "in doubt" | "blocked" | undefined;
+  /** With "bad": its job failed, and did not just end without a number. */
+  hasFailed?: boolean | undefined;
   /** The goal's value times its sign. */
   score?: number | undefined;
 }
 
-/** Where a project is, so that a job can load it. */
-export interface ProjectOrigin {
-  file: string;
-  folder: string;
-  mainModule?: string | undefined;
-  python?: { module: string; package: string } | undefined;
-}
-
+/** What a search has suggested and learnt. */
 export interface SearchRecord {
+  /** The one that `trials` were last held against. */
   definition: SearchDefinition;
+  /** Jobs of earlier releases load the project from here. */
   origin: ProjectOrigin;
   /** In the order of their suggestion. */
   trials: readonly Trial[];
@@ -61,7 +46,7 @@ export interface SearchRecord {
   isOver?: boolean | undefined;
   /** By -C, until --retry. */
   isHalted?: boolean | undefined;
-  /** Why it suggests nothing: its first trials have all gone wrong. */
+  /** Why it suggests nothing: too many trials have gone wrong. */
   trouble?: string | undefined;
   /** How many trials there were at the last --retry. Their failures no longer halt it. */
   forgiven?: number | undefined;
@@ -72,32 +57,85 @@ const isTrial = (trial: unknown): boolean =>
 const isSearchRecord = ({ definition, origin, trials, finds }: Record<string, unknown>): boolean =>
   isRecord(definition) && isRecord(origin) && Array.isArray(finds) && Array.isArray(trials) && trials.every(isTrial);
 
-export class Searches {
-  constructor(private readonly folder: string) {}
+/** No grid's name starts with a dot, or has a comma. */
+const OPEN = ".open";
 
-  private file(name: string): StateFile<SearchRecord> {
-    return new StateFile(`${this.folder}/${name.replace(/[^\w-]/g, "_")}.json`, isSearchRecord);
+export function openSearchesIn(root: string): SearchName[] {
+  return listFolder(`${root}/${OPEN}`).flatMap((entry) => {
+    const [grid, name] = entry.split(",");
+    return grid && name ? { grid, name } : [];
+  });
+}
+
+/** A mark is an empty file, which even a full disk takes. */
+async function setMark(path: string, isSet: boolean): Promise<void> {
+  if (isSet === (modifiedAt(path) !== undefined)) return;
+  await (isSet ? disk.replace(path, "") : disk.remove(path));
+}
+
+export class Searches {
+  constructor(
+    private readonly root: string,
+    private readonly grid: string,
+  ) {}
+
+  private path(name: string, kind: "json" | "order" | "halted" | "stuck"): string {
+    return `${this.root}/${this.grid}/${name.replace(/[^\w-]/g, "_")}.${kind}`;
   }
 
   names(): string[] {
-    return listFolder(this.folder).flatMap((file) => (file.endsWith(".json") ? file.slice(0, -5) : []));
+    return listFolder(`${this.root}/${this.grid}`).flatMap((file) => (file.endsWith(".json") ? file.slice(0, -5) : []));
   }
 
   read(name: string): SearchRecord | undefined {
-    const record = orDamaged(() => this.file(name).read());
-    if (!(record instanceof DamagedFileError)) return record;
-    throw new DoraError(
-      `${record.message} It lists the trials of a search. Restore it, or delete it to search anew: finished trials then count as evidence, and running ones are cancelled.`,
-    );
+    const record = orDamaged(() => new StateFile<SearchRecord>(this.path(name, "json"), isSearchRecord).read());
+    if (record instanceof DamagedFileError)
+      throw new DoraError(
+        `${record.message} It lists the trials of a search. Restore it, or delete it to search anew: finished trials then count as evidence, and running ones are cancelled.`,
+      );
+    return record && !record.isOver && this.isCancelled(name) ? { ...record, isHalted: true } : record;
   }
 
   stamp(name: string): string | undefined {
-    return stampOf(this.file(name).path);
+    return stampOf(this.path(name, "json"));
   }
 
-  /** Writes nothing if that is what the file holds. */
+  /** For commands and jobs, under the lock. Writes nothing if that is what the file holds. */
   async write(record: SearchRecord): Promise<void> {
-    const [{ path }, text] = [this.file(record.definition.name), stateText(record)];
+    const { definition, isOver, isHalted } = record;
+    const [path, text] = [this.path(definition.name, "json"), stateText(record)];
     if ((await disk.read(path)) !== text) await disk.replace(path, text, { durable: true });
+    await setMark(`${this.root}/${OPEN}/${this.grid},${definition.name}`, !isOver && !isHalted);
+  }
+
+  /** Nothing, for a search from a release that stored no orders, or if the file is damaged. */
+  order(name: string): Order | undefined {
+    return new StateFile<Order>(this.path(name, "order"), isOrder).readIfWhole();
+  }
+
+  /** For commands alone. */
+  writeOrder(order: Order): Promise<void> {
+    return disk.replace(this.path(order.definition.name, "order"), stateText(order), { durable: true });
+  }
+
+  /** Whether -C has the last word on it. */
+  isCancelled(name: string): boolean {
+    return modifiedAt(this.path(name, "halted")) !== undefined;
+  }
+
+  /** For commands alone. */
+  setCancelled(name: string, isCancelled: boolean): Promise<void> {
+    return setMark(this.path(name, "halted"), isCancelled);
+  }
+
+  /** Why the last try to add trials failed, if it did. */
+  whyStuck(name: string): string | undefined {
+    return readText(this.path(name, "stuck"));
+  }
+
+  /** It needs no lock, since the try may have failed before it had one. */
+  setStuck(name: string, why: string | undefined): Promise<void> {
+    const path = this.path(name, "stuck");
+    return why === undefined ? disk.remove(path) : disk.replace(path, why);
   }
 }

@@ -29,7 +29,8 @@ import { KnownSignatures } from "./known-signatures.js";
 import { Leases } from "./leases.js";
 import { type MetricSources, storedMetricSources, storeMetricSources } from "./metrics-setting.js";
 import * as pythonDora from "./python-dora.js";
-import { Searches } from "./searches.js";
+import { openSearchesIn, Searches, type SearchName } from "./searches.js";
+import { Shells } from "./shells.js";
 import { Trash } from "./trash.js";
 import { XpFolder } from "./xp-folder.js";
 
@@ -68,6 +69,7 @@ export class Store {
   readonly trash = new Trash();
   readonly leases: Leases;
   readonly batches: Batches;
+  readonly shells: Shells;
   readonly gridLinks: GridLinks;
 
   /** `sources` is the project's `metrics` setting. Without a project, the one that the folder keeps applies. */
@@ -78,6 +80,7 @@ export class Store {
     this.leases = new Leases(this.own("leases"));
     this.gridLinks = new GridLinks(dir);
     this.batches = new Batches(this.own("batches"));
+    this.shells = new Shells(this.own("shells"));
   }
 
   private own(...parts: string[]): string {
@@ -134,7 +137,18 @@ export class Store {
 
   searches(grid: string): Searches {
     checkGridName(grid);
-    return new Searches(this.own("searches", grid));
+    return new Searches(this.own("searches"), grid);
+  }
+
+  /** Every search that has a record, whether or not its grid still lists it. */
+  allSearches(): SearchName[] {
+    const grids = listFolder(this.own("searches")).filter(isGridName);
+    return grids.flatMap((grid) => Array.from(this.searches(grid).names(), (name) => ({ grid, name })));
+  }
+
+  /** Those that may still add trials. Finding them takes one call. */
+  openSearches(): SearchName[] {
+    return openSearchesIn(this.own("searches"));
   }
 
   get known(): KnownSignatures {

@@ -19,7 +19,7 @@ export interface SearchDocument {
 
 export function searchDocument({ definition, trials: all, isOver, isHalted, trouble }: SearchRecord): SearchDocument {
   const trials = all.filter(({ isOut }) => !isOut);
-  const done = trials.filter(({ ending }) => ending).length;
+  const done = trials.filter(({ ending }) => ending && ending !== "blocked").length;
   const [best] = trials
     .flatMap(({ sig, score }) => (score === undefined ? [] : { sig, score }))
     .sort((a, b) => a.score - b.score);
@@ -27,7 +27,7 @@ export function searchDocument({ definition, trials: all, isOver, isHalted, trou
     name: definition.name,
     trials: definition.trials,
     done,
-    inFlight: trials.length - done,
+    inFlight: trials.filter(({ ending }) => !ending).length,
     state: isHalted || trouble ? "halted" : isOver ? "over" : "running",
     reason: isHalted ? "cancelled" : (trouble ?? null),
     best: best ? { sig: best.sig, value: best.score * definition.goal.sign } : null,

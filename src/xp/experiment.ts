@@ -15,6 +15,8 @@ export interface Place {
   contest?: Contest | undefined;
   /** The name of the search that it is a trial of. */
   search?: string | undefined;
+  /** The name of the search whose `best()` gave its launcher. */
+  winnerOf?: string | undefined;
 }
 
 /** An XP as today's project defines it. Its secrets are masked everywhere but in `trueConfig`. */

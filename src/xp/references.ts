@@ -1,7 +1,7 @@
 // A config names a folder by its XP, as "dora-xp:SIG" or "dora-xp:self", so signatures do not depend on where `dir` is.
 import { posix } from "node:path";
 import { DoraError } from "../base/errors.js";
-import { type Dict, isDict, isList, type Value } from "../config/value.js";
+import { type Dict, isDict, isList, type Value, withTexts } from "../config/value.js";
 
 export const MARK = "dora-xp:";
 const REFERENCE = /dora-xp:([0-9a-f]{12}|[0-9a-f]{8}|self)(?![0-9a-z])/g;
@@ -38,9 +38,6 @@ export function referencesIn(argv: readonly string[], config: Dict, digits: read
 }
 
 /** Replaces each reference with the path that `folderOf` gives for a signature or "self". */
-export function withPaths<T extends Value>(value: T, folderOf: (name: string) => string): T;
-export function withPaths(value: Value, folderOf: (name: string) => string): Value {
-  if (typeof value === "string") return value.replace(REFERENCE, (_, name: string) => folderOf(name));
-  if (isList(value)) return value.map((item) => withPaths(item, folderOf));
-  return isDict(value) ? new Map(Array.from(value, ([key, item]) => [key, withPaths(item, folderOf)])) : value;
+export function withPaths<T extends Value>(value: T, folderOf: (name: string) => string): T {
+  return withTexts(value, (text) => text.replace(REFERENCE, (_, name: string) => folderOf(name)));
 }

@@ -40,7 +40,8 @@ export class Judge {
   }
 
   private ordersAfter(typed: Typed, before: Typed | undefined): (Typed | undefined)[] {
-    if (cancels(typed) || hasPattern(typed) || !typed.grid.search) return [before];
+    if (!typed.grid.search) return [undefined];
+    if (cancels(typed) || hasPattern(typed)) return [before];
     if (!before || acts(typed) || !isDeepStrictEqual(definitionOf(before), definitionOf(typed))) return [typed];
     // With no saved code, an order lasts only as long as the working tree can serve it.
     const isServed = this.drawn.gitSave || ["size", "command"].every((key) => before.tree[key] === typed.tree[key]);
@@ -60,8 +61,7 @@ export class Judge {
       if (/--clear|-R/.test(typed.flags)) for (const { sig } of this.starts) this.mayRepeat.add(sig);
       if (answer !== "unclear") this.orders.set(name, answer === "refused" ? before : after);
       if (answer === "accepted" && typed.flags === "-C") this.cancelledGrids.add(name);
-      const isState = (path: string): boolean =>
-        /\/(xps|\.dora\/(grids|searches|orders|variables|batches))\//.test(path);
+      const isState = (path: string): boolean => /\/(xps|\.dora\/(grids|searches|shells|batches))\//.test(path);
       const changed = [...process.written].filter((path) => isState(path) && !path.includes("/clones/"));
       this.expect(answer !== "refused" || changed.length === 0, `a refused command changed a file: ${changed[0]}`);
     };

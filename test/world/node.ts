@@ -107,7 +107,7 @@ function changesFor(owner: Process, globals, load: (id: string) => unknown) {
 export function loadTool(owner: Process) {
   const { release } = owner.options;
   const globals = globalsOf(owner);
-  const parts = { memory: owner.world.cluster.backendFor(owner, () => parts.environment()), ofJob() {} };
+  const parts = { memory: owner.world.cluster.backendFor(owner, () => parts.forSchedulers()), ofJob() {} };
   const loaded = new Map<string, unknown>([["process", owner.self]]);
   const load = (id: string) => {
     if (id.endsWith("/bin/parts.js")) return parts;

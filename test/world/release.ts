@@ -18,7 +18,10 @@ const ENTRY = `
   parts.callHost = () => require("./src/library/executor/call-host.ts");
   parts.runner = () => require("./src/cli/runner-main.ts").run();
   parts["main-host"] = () => require("./src/client/main-host.ts").run();
-  parts.environment = () => require("./src/schedulers/environment.ts");`;
+  parts.forSchedulers = () => ({
+    ...require("./src/schedulers/environment.ts"),
+    ...require("./src/schedulers/scheduler.ts"),
+  });`;
 
 /** Adds the scheduler "memory" to the list, so that the product needs no hook for tests. */
 const withMemoryScheduler = {

@@ -152,7 +152,7 @@ export class Cluster {
     return { state, reason, id };
   }
 
-  private schedulerFor(caller: Process, environment): Scheduler {
+  private schedulerFor(caller: Process, { submitterEnvironment, OutageError = Error }): Scheduler {
     return {
       name: "memory",
       maxPauseMs: 15_000,
@@ -160,11 +160,9 @@ export class Cluster {
       review: () => [],
       script: ({ command }) => command.join(" "),
       diagnose: async () => [],
-      capacity: () => this.callIfUp(caller, () => 1000),
+      capacity: () => this.callIfUp(caller, () => 1000).catch(() => Promise.reject(new OutageError(DOWN))),
       submit: (submission) =>
-        this.call(caller, () =>
-          this.accept(submission, caller, environment().submitterEnvironment(submission.variables)),
-        ),
+        this.call(caller, () => this.accept(submission, caller, submitterEnvironment(submission.variables))),
       query: (refs) => this.call(caller, () => refs.map((ref) => this.statusOf(ref))),
       cancel: (refs) =>
         this.callIfUp(caller, () => {
@@ -189,11 +187,11 @@ export class Cluster {
     };
   }
 
-  /** An entry for the list in schedulers/registry.ts. `environment` gives the caller's own copy of that module. */
-  backendFor(caller: Process, environment) {
+  /** An entry for the list in schedulers/registry.ts. `ownModules` gives the caller's own copies of what schedulers import. */
+  backendFor(caller: Process, ownModules) {
     return {
       detect: () => undefined,
-      open: async () => this.schedulerFor(caller, environment),
+      open: async () => this.schedulerFor(caller, ownModules()),
       host: async () => this.hostFor(caller),
     };
   }

@@ -1,4 +1,5 @@
 // Finds what no grid, job or person needs. When in doubt, it keeps.
+
 import fs from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { list, sideBySide } from "../../base/disk.js";
@@ -8,9 +9,12 @@ import { numericJson } from "../../config/json.js";
 import type { Workspace } from "../../project/workspace.js";
 import { judge } from "../../reconcile/judge.js";
 import { observe } from "../../reconcile/observe.js";
-import { isActive, mayRun, type Sheep } from "../../reconcile/sheep.js";
+import { isActive, isDue, mayRun, type Sheep } from "../../reconcile/sheep.js";
 import { releaseName } from "../../snapshot/release.js";
+import type { Order } from "../../store/orders.js";
 import type { Experiment } from "../../xp/experiment.js";
+import { isHandSearch } from "../search/by-hand.js";
+import { storedSearch } from "../search/orders.js";
 import { mentionFinder } from "./mentions.js";
 
 export interface Garbage {
@@ -19,6 +23,8 @@ export interface Garbage {
   clones: string[];
   /** The copies of releases that no job can need. */
   releases: string[];
+  /** The files with the variables of shells that nothing can be submitted from any more. */
+  shells: string[];
   /** XPs that no grid wants, but that have or may have a job. */
   busy: Sheep[];
   /** XPs that no grid wants, but that a person started. */
@@ -43,6 +49,17 @@ export function storedLists({ store }: Workspace): Map<string, string[]> {
   });
   return new Map(entries);
 }
+
+/** The trials of `dora launch --trials`, which stay a person's own after their search was stopped. */
+function trialsByHand({ store }: Workspace): Set<string> {
+  const searches = store.allSearches().filter(({ grid }) => isHandSearch(grid));
+  const trials = searches.flatMap(({ grid, name }) => store.searches(grid).read(name)?.trials ?? []);
+  return new Set(trials.map(({ sig }) => sig));
+}
+
+/** Their code and variables are needed for as long as a grid lists their search, if only for its winners. */
+const ordersInForce = ({ store }: Workspace): Order[] =>
+  store.allSearches().flatMap((name) => storedSearch(store, name)?.order ?? []);
 
 /** With no attempt, whatever a folder holds beside its record was written from a notebook or a script. */
 async function wasStartedByHand({ folder, latest }: Sheep): Promise<boolean> {
@@ -87,9 +104,10 @@ export async function findGarbage(project: Workspace, { wanted, only, byHand }: 
     (await store.leases.isFresh(lease)) ? lease.sig : "",
   );
   const isBusy = (sheep: Sheep): boolean => mayRun(sheep) || isActive(sheep) || held.includes(sheep.sig);
+  const handTrials = trialsByHand(project);
   const idle = await sideBySide(
     unwanted.filter((sheep) => !isBusy(sheep)),
-    async (sheep) => ({ sheep, byHand: await wasStartedByHand(sheep) }),
+    async (sheep) => ({ sheep, byHand: handTrials.has(sheep.sig) || (await wasStartedByHand(sheep)) }),
   );
   const offered = idle.filter((xp) => (only ? only.has(xp.sheep.sig) : byHand || !xp.byHand));
 
@@ -108,10 +126,15 @@ export async function findGarbage(project: Workspace, { wanted, only, byHand }: 
   const staying = sheepsOf(sigs).filter(({ sig }) => !mayGo.has(sig));
   const clones = listFolder(store.clonesFolder).filter((name) => !name.startsWith("."));
   const usedClones = new Set((await sideBySide(clones.length > 0 ? staying : [], clonesOf)).flat());
+  const orders = ordersInForce(project);
+  for (const { code } of orders) if (code.clone) usedClones.add(basename(dirname(code.clone.root)));
+  const unfinished = staying.filter((sheep) => isBusy(sheep) || isDue(sheep));
+  const usedShells = new Set([...orders, ...unfinished.map(({ latest }) => latest?.attempt)].map((it) => it?.shell));
   return {
     xps: offered.filter(({ sheep }) => mayGo.has(sheep.sig)),
     clones: clones.filter((name) => !usedClones.has(name)).map((name) => join(store.clonesFolder, name)),
     releases: unusedReleases(project, staying.filter(isBusy)),
+    shells: store.shells.ids().flatMap((id) => (usedShells.has(id) ? [] : store.shells.file(id).path)),
     busy: unwanted.filter(isBusy),
     keptByHand: only || byHand ? [] : idle.filter((xp) => xp.byHand).map(({ sheep }) => sheep),
   };

@@ -1,6 +1,6 @@
 // `dora gc`: a survey of what could go, and then its deletion.
 import { join } from "node:path";
-import { list, sideBySide, statLink } from "../../base/disk.js";
+import { list, remove, sideBySide, statLink } from "../../base/disk.js";
 import { DoraError } from "../../base/errors.js";
 import { bestEffort } from "../../base/files.js";
 import { count, shortList } from "../../base/text.js";
@@ -74,7 +74,7 @@ function explainKept(project: Workspace, { xps, busy, keptByHand }: Garbage, nam
 
 async function deleteGarbage(
   { project, confirmLock, say }: LockedPass,
-  { xps, clones, releases }: Garbage,
+  { xps, clones, releases, shells }: Garbage,
 ): Promise<void> {
   const { store } = project;
   const sheeps = xps.map(({ sheep }) => sheep);
@@ -94,6 +94,7 @@ async function deleteGarbage(
     confirmLock();
     return store.trash.discard(folder);
   });
+  await sideBySide(shells, remove);
   store.trash.empty();
   // On a full disk, there is room for this only now.
   remember();

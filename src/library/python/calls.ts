@@ -14,6 +14,7 @@ import { sheepOf } from "../../reconcile/sheep.js";
 import { withResources } from "../../schedulers/resources.js";
 import { jobForPython, xpForPython } from "../../view/python-xp.js";
 import { type Subject, storedSubject, subjectFromSig, subjectOf } from "../../view/xp.js";
+import { keepSearchesGoing } from "../after-cancel.js";
 
 export interface Known {
   sig: string;
@@ -94,7 +95,8 @@ export const JOB_CALLS: Calls = {
 
   async cancel(project, { sigs }: { sigs: string[] }) {
     const request = { wanted: [], dropped: sigs, rules: { cancel: true }, say };
-    const { problems } = await (await import("../../reconcile/reconcile.js")).reconcile(project, request);
+    const { cancelled, problems } = await (await import("../../reconcile/reconcile.js")).reconcile(project, request);
+    await keepSearchesGoing(project.store, cancelled, say);
     if (problems.length > 0) throw new DoraError(problems.join("\n"));
   },
 };

@@ -45,6 +45,8 @@ function splitSpace(project: Workspace, args: readonly string[]): { argv: string
   return { argv, space };
 }
 
+export const isHandSearch = (grid: string): boolean => /^launch-[0-9a-f]{8}$/.test(grid);
+
 export type HandOptions = GoalOptions & { trials: number; parallel?: number; sampler?: "auto" | "random" | "sobol" };
 
 export function searchByHand(

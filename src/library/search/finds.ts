@@ -4,10 +4,12 @@ import { numericJson } from "../../config/json.js";
 import { leaves, sameValue, toPlain, valueAt } from "../../config/value.js";
 import { driftFrom } from "../../project/stored.js";
 import type { Workspace } from "../../project/workspace.js";
+import { hasCompleted } from "../../reconcile/sheep.js";
 import type { StoredXp } from "../../results/stored-xp.js";
 import { spaceOf } from "../../search/options.js";
 import { cornerXps, pointOf, trialsIn, xpIfValid } from "../../search/trials.js";
-import type { SearchDefinition, SearchRecord } from "../../store/searches.js";
+import type { SearchDefinition } from "../../store/orders.js";
+import type { SearchRecord } from "../../store/searches.js";
 import { MARK } from "../../xp/references.js";
 import { observeJobs } from "../observe-jobs.js";
 import { readXps, scoresOf } from "./scores.js";
@@ -37,7 +39,7 @@ export async function findsFor(project: Workspace, record: SearchRecord): Promis
   if (others.length === 0 || definition.sampler !== "auto") return [];
   const alike = (await readXps(project, others.sort())).filter(sieveFor(project, definition));
   await observeJobs(alike, { asks: false });
-  const completed = alike.filter(({ sheep }) => sheep.state === "completed");
+  const completed = alike.filter(({ sheep }) => hasCompleted(sheep));
   project.prefetch(completed.xps.map(({ argv }) => argv));
   const space = spaceOf(definition);
   const points = new Map(

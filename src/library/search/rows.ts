@@ -42,10 +42,10 @@ export function withTrials(project: Workspace, { grid, own, asked, records }: Se
   return [...rows.values()];
 }
 
-/** Whether `best()` would now give the grid's file another answer than it did. */
-export function hasNewAnswer({ asked, records }: Searching): boolean {
-  return asked.some(({ definition, usedRanking }) => {
-    const { ranking = [] } = records.find((record) => record.definition.name === definition.name) ?? {};
-    return usedRanking !== undefined && JSON.stringify(usedRanking) !== JSON.stringify(ranking);
+/** The searches for which `best()` would now give the grid's file another answer than it did. */
+export function newlyAnswered({ asked, records }: Searching): string[] {
+  return asked.flatMap(({ definition: { name }, usedRanking }) => {
+    const { ranking = [] } = records.find((record) => record.definition.name === name) ?? {};
+    return usedRanking !== undefined && JSON.stringify(usedRanking) !== JSON.stringify(ranking) ? name : [];
   });
 }

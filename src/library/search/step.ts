@@ -2,23 +2,15 @@
 import type { Workspace } from "../../project/workspace.js";
 import { judge } from "../../reconcile/judge.js";
 import { observe } from "../../reconcile/observe.js";
-import type { Rules } from "../../reconcile/pass.js";
-import { type Flock, isDue, isStoppedEarly, mayRun, type Sheep, sheepOf } from "../../reconcile/sheep.js";
-import { mayComeBack } from "../../reconcile/verdict.js";
+import type { LockedPass, Rules } from "../../reconcile/pass.js";
+import { type Flock, sheepOf } from "../../reconcile/sheep.js";
 import { storedResources } from "../../schedulers/resources.js";
 import { packOf } from "../../schedulers/unattended.js";
 import { advance } from "../../search/advance.js";
 import { argvAt, trialsIn } from "../../search/trials.js";
 import type { SearchRecord, Trial } from "../../store/searches.js";
+import { isInFlight, withEndings } from "./endings.js";
 import { findsFor } from "./finds.js";
-import { readXps, scoresOf } from "./scores.js";
-
-export const isInFlight = (sheep: Sheep): boolean => isDue(sheep) || (mayRun(sheep) && sheep.state !== "cancelled");
-const ranItsCourse = (sheep: Sheep): boolean => sheep.state === "completed" || isStoppedEarly(sheep);
-
-function isAboutToRun(sheep: Sheep, { clear, replaceDone, retry }: Rules): boolean {
-  return Boolean(clear || (sheep.state === "completed" ? replaceDone : retry && !isStoppedEarly(sheep)));
-}
 
 export interface StepOptions {
   /** Those of the pass that follows, which may send trials again. */
@@ -27,7 +19,14 @@ export interface StepOptions {
   looksAround: boolean;
   /** In the place of the search's own. */
   parallel?: number | undefined;
+  /** Add one job's worth of trials even if as many as may be are in flight. */
+  mustAdd?: boolean | undefined;
+  /** Absent in a dry run. */
+  pass: LockedPass | undefined;
 }
+
+const flockOf = async (project: Workspace, trials: readonly Trial[]): Promise<Flock> =>
+  judge([], await observe(project, { wanted: [], others: trials.map(({ sig }) => ({ sig })) }));
 
 /** `flock` has the trials from before the step. */
 export async function step(
@@ -36,28 +35,22 @@ export async function step(
   options: StepOptions,
 ): Promise<{ record: SearchRecord; flock: Flock }> {
   const { definition } = before;
-  const flock = judge([], await observe(project, { wanted: [], others: trialsIn(before).map(({ sig }) => ({ sig })) }));
-  const ran = trialsIn(before).flatMap(({ sig }) => (ranItsCourse(sheepOf(flock, sig)) ? sig : []));
-  const scores = await scoresOf(await readXps(project, ran), definition.goal);
-  const endingOf = (sheep: Sheep): Trial["ending"] => {
-    if (isInFlight(sheep) || isAboutToRun(sheep, options.rules ?? {})) return undefined;
-    if (mayComeBack(sheep.latest, flock.evidence.at)) return "in doubt";
-    if (scores.get(sheep.sig) !== undefined) return "scored";
-    return ranItsCourse(sheep) || sheep.state === "failed" ? "bad" : "given up";
-  };
-  const trials = before.trials.map((trial) =>
-    trial.isOut ? trial : { ...trial, ending: endingOf(sheepOf(flock, trial.sig)), score: scores.get(trial.sig) },
-  );
+  const flock = await flockOf(project, trialsIn(before));
+  const judged = await withEndings(project, before, flock, options);
 
   const together = packOf(storedResources(definition.resources))?.parallel ?? 1;
-  const limits = { parallel: options.parallel ?? definition.parallel, together };
-  const judged = { ...before, trials };
+  const inFlight = trialsIn(judged).filter(({ ending }) => !ending).length;
+  const parallel = Math.max(options.parallel ?? definition.parallel, options.mustAdd ? inFlight + together : 0);
   const isWorthLooking = options.looksAround && trialsIn(judged).length < definition.trials;
   const informed = isWorthLooking ? { ...judged, finds: await findsFor(project, judged) } : judged;
-  const record = advance(informed, limits, (point) => project.experiment(argvAt(project, definition, point)));
+  const record = advance(informed, { parallel, together }, (point) => {
+    // No timer runs while trials are suggested, so this is the lock's heartbeat.
+    options.pass?.confirmLock();
+    return project.experiment(argvAt(project, definition, point));
+  });
   // A suggestion may be an XP that has run already. It makes room again, and no job would tell of its end.
-  const added = record.trials.slice(trials.length).map(({ sig }) => ({ sig }));
-  const news = added.length > 0 ? judge([], await observe(project, { wanted: [], others: added })) : undefined;
+  const added = record.trials.slice(before.trials.length);
+  const news = added.length > 0 ? await flockOf(project, added) : undefined;
   const hasEndedOnes = added.some(({ sig }) => news && !isInFlight(sheepOf(news, sig)));
   return hasEndedOnes ? step(project, record, { ...options, looksAround: false }) : { record, flock };
 }

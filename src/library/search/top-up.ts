@@ -1,140 +1,135 @@
-// Keeps a search going from its record alone. It only adds: it cancels nothing, and reads no grid file.
-import { DoraError, messageOf } from "../../base/errors.js";
-import { DamagedFileError } from "../../base/files.js";
-import { reloadWorkspace } from "../../project/load.js";
-import type { Settings } from "../../project/settings.js";
-import { revisit } from "../../project/stored.js";
+// Keeps a search going from its order alone. It only adds: it cancels nothing, and reads no grid file.
+
+import { ifRefused } from "../../base/disk.js";
+import { DoraError } from "../../base/errors.js";
+import { LockLostError } from "../../base/lock.js";
 import type { Workspace } from "../../project/workspace.js";
-import { addToList } from "../../reconcile/keep-list.js";
-import { type Say, withLock } from "../../reconcile/pass.js";
-import { runPass } from "../../reconcile/reconcile.js";
-import { trialsIn, wantedTrials } from "../../search/trials.js";
-import type { Code } from "../../snapshot/code.js";
-import type { Attempt, Spec } from "../../store/attempts.js";
-import type { SearchRecord } from "../../store/searches.js";
+import { isClosed } from "../../reconcile/evidence.js";
+import { judgeAttempt } from "../../reconcile/judge.js";
+import { observeFiles } from "../../reconcile/observe.js";
+import type { OpenOrder } from "../../reconcile/open-order.js";
+import { type LockedPass, type Say, withLock } from "../../reconcile/pass.js";
+import { type Reconciled, runPass } from "../../reconcile/reconcile.js";
+import { isDue, isStale, jobId, type Sheep } from "../../reconcile/sheep.js";
+import { todaysRecord, trialsIn, wantedTrials } from "../../search/trials.js";
+import type { SearchName, SearchRecord } from "../../store/searches.js";
 import type { Store } from "../../store/store.js";
-import type { XpRecord } from "../../store/xp-folder.js";
+import type { Opener } from "./opener.js";
+import { type StoredSearch, storedSearch, storesAlike } from "./orders.js";
 import { step } from "./step.js";
 
-type Name = NonNullable<Spec["search"]>;
+/** What was added to a grid with nobody asking. */
+export type Added = Pick<Reconciled, "submitted" | "problems" | "outage">;
 
-/** A trial as it was submitted. The next ones get the same code and the same defaults. */
-interface Model {
-  sig: string;
-  record: XpRecord;
-  attempt: Attempt;
-  spec: Spec;
-}
+export const NOTHING_ADDED: Added = { submitted: [], problems: [] };
 
-function modelIn(store: Store, search: SearchRecord, name: Name): Model | undefined {
-  for (const { sig } of trialsIn(search).toReversed()) {
-    const folder = store.xp(sig);
-    const files = folder.attempts().at(-1);
-    const [record, attempt, spec] = [
-      folder.record.readIfWhole(),
-      files?.attempt.readIfWhole(),
-      files?.spec.readIfWhole(),
-    ];
-    if (record && attempt && spec?.search?.grid === name.grid && attempt.origin !== "run")
-      return { sig, record, attempt, spec };
-  }
-  return undefined;
-}
-
-function checked(project: Workspace, { sig, record, attempt }: Model): Workspace {
-  const { xp, drift } = revisit(project, { sig, argv: record.argv, record });
-  const changes = xp && project.programName(xp) !== attempt.program ? ["it runs another program"] : drift;
-  if (changes.length > 0)
-    throw new DoraError(`The project has changed since its search was submitted: ${changes.join("; ")}.`);
-  return project;
-}
-
-export interface Surroundings {
-  /** A watching command has one already. */
-  project?: Workspace;
-  local?: Settings["local"];
-  say: Say;
-}
-
-/** The project as it was for `model`: the working tree if that still agrees, and otherwise the saved code. */
-async function projectFor(
-  store: Store,
-  { origin }: SearchRecord,
-  model: Model,
-  { project, local }: Surroundings,
-): Promise<{ project: Workspace; code: Code }> {
-  const { attempt, spec } = model;
-  const { commit, snapshot } = attempt;
-  const { clone } = spec;
-  const settings = { dir: store.dir, scheduler: attempt.job.scheduler, ...(local && { local }) };
-  try {
-    const own = checked(project ?? (await reloadWorkspace(origin, settings)), model);
-    if (!clone) return { project: own, code: { folder: own.folder, relocate: (program) => program } };
-    const { codeIn } = await import("../../snapshot/git-save.js");
-    return { project: own, code: { ...codeIn(own, clone.original, clone.root), commit, snapshot } };
-  } catch (error) {
-    if (!clone || !(error instanceof DoraError)) throw error;
-  }
-  const moved = (path: string): string =>
-    `${path}/`.startsWith(`${clone.original}/`) ? clone.root + path.slice(clone.original.length) : path;
-  const saved = await reloadWorkspace({ ...origin, file: moved(origin.file), folder: moved(origin.folder) }, settings);
-  // The first word may name what git ignores, such as a virtual environment.
-  const first = "command" in spec.program ? spec.program.command.slice(0, 1) : [];
-  const relocate: Code["relocate"] = (program) =>
-    "command" in program ? { ...program, command: [...first, ...program.command.slice(1)] } : program;
-  return {
-    project: checked(saved, model),
-    code: { folder: spec.cwd, projectFolder: spec.projectFolder, commit, snapshot, clone, relocate },
-  };
-}
-
-/** Nothing, once its grid has dropped it. */
-export function listedRecord(store: Store, { grid, name }: Name): SearchRecord | undefined {
-  const list = store.readGrid(grid);
-  return !(list instanceof DamagedFileError) && list?.searches?.includes(name)
-    ? store.searches(grid).read(name)
-    : undefined;
-}
-
-export async function topUp(
-  store: Store,
-  name: Name,
-  surroundings: Surroundings,
-): Promise<{ submitted: string[]; problems: string[] }> {
-  const { grid } = name;
-  const { say } = surroundings;
-  const nothing = { submitted: [], problems: [] };
-  const seen = listedRecord(store, name);
-  const model = seen && modelIn(store, seen, name);
-  if (!seen || !(model || surroundings.project)) return nothing;
-  try {
-    const { project, code } = model
-      ? await projectFor(store, seen, model, surroundings)
-      : { project: surroundings.project, code: undefined };
-    if (!project) return nothing;
-    return await withLock(project, { say }, async (pass) => {
-      const before = listedRecord(store, name);
-      if (!before) return nothing;
-      const { record, flock } = await step(project, before, { looksAround: false });
-      await store.searches(grid).write(record);
-      const listed = store.readGrid(grid);
-      const sigs = new Set(listed instanceof DamagedFileError ? [] : listed?.sigs);
-      const isDue = (sig: string): boolean => !sigs.has(sig) || (flock.bySig.get(sig)?.state ?? "new") === "new";
-      const wanted = wantedTrials(
-        project,
-        grid,
-        record.definition,
-        record.isHalted ? [] : trialsIn(record).filter(({ sig }) => isDue(sig)),
-      );
-      if (wanted.length === 0) return nothing;
-      await addToList(store, grid, wanted);
-      return runPass(project, { grid, wanted, isPartial: true, rules: {}, code, say }, pass);
+/**
+ * Calls `add` under the lock, with the search's order open. The project is loaded before the lock is taken, since that
+ * can take minutes. The pass belongs to `project`, if one is given, and otherwise to the order's.
+ */
+export async function addFromOrder(
+  { opener, say, project }: { opener: Opener; say: Say; project?: Workspace },
+  name: SearchName,
+  add: (pass: LockedPass, open: OpenOrder, search: StoredSearch) => Promise<Added>,
+): Promise<Added> {
+  const isGoing = (search: StoredSearch | undefined): search is StoredSearch => !!search && !search.record.isHalted;
+  for (;;) {
+    const seen = storedSearch(opener.store, name);
+    if (!isGoing(seen)) return NOTHING_ADDED;
+    const open = await opener.open(seen.order);
+    const added = await withLock(project ?? open.project, { say }, async (pass) => {
+      const now = storedSearch(opener.store, name);
+      return isGoing(now) && storesAlike(now.order, seen.order) ? add(pass, open, now) : undefined;
+    }).catch((error: unknown) => {
+      // This process was suspended for so long that another took the lock. What it had read is out of date.
+      if (!(error instanceof LockLostError)) throw error;
     });
-  } catch (error) {
-    if (!(error instanceof DoraError)) throw error;
-    return {
-      submitted: [],
-      problems: [`No more trials were submitted. ${messageOf(error)}\nGo on with: dora grid ${grid}`],
-    };
+    if (added) return added;
   }
+}
+
+/**
+ * Whether a trial that the record has in flight has ended. A job that was not submitted for this search finds it through
+ * the record, and so has missed it if it ended while the record was being written.
+ */
+export async function hasMissedAnEnd(
+  store: Store,
+  record: SearchRecord,
+  submitted: readonly string[],
+): Promise<boolean> {
+  const own = new Set(submitted);
+  const sigs = trialsIn(record).flatMap(({ sig, ending }) => (ending || own.has(sig) ? [] : sig));
+  const { xps } = await observeFiles(store, sigs);
+  return sigs.some((sig) => {
+    const { latest } = xps.get(sig) ?? {};
+    return latest && isClosed(latest) && !isDue(judgeAttempt(latest));
+  });
+}
+
+/** It is due, or the scheduler has yet to confirm that it got a job. */
+const needsSending = (sheep: Sheep | undefined): boolean => !sheep || isDue(sheep) || (isStale(sheep) && !jobId(sheep));
+
+async function addTrials(
+  pass: LockedPass,
+  open: OpenOrder,
+  grid: string,
+  { record, order }: StoredSearch,
+): Promise<Added> {
+  const { project } = open;
+  const { definition, origin } = order;
+  // The command that wrote the order may have been killed before it wrote the record.
+  const before = storesAlike(record.definition, definition)
+    ? record
+    : { ...todaysRecord(project, grid, definition), origin };
+  const { record: next, flock } = await step(project, before, { looksAround: false, pass });
+  const due = next.trouble ? [] : trialsIn(next).filter(({ sig }) => needsSending(flock.bySig.get(sig)));
+  const keep = async (): Promise<void> => {
+    pass.confirmLock();
+    await project.store.searches(grid).write(next);
+  };
+  const wanted = wantedTrials(project, grid, definition, due);
+  const request = {
+    grid,
+    wanted,
+    isPartial: true,
+    addsToList: true,
+    rules: {},
+    order: open,
+    onAccepted: keep,
+    say: pass.say,
+  };
+  const added = due.length > 0 ? await runPass(project, request, pass) : await keep().then(() => NOTHING_ADDED);
+  if (added.outage || added.problems.length > 0 || !(await hasMissedAnEnd(project.store, next, added.submitted)))
+    return added;
+  const more = await addTrials(pass, open, grid, { record: next, order });
+  return { ...more, submitted: [...added.submitted, ...more.submitted] };
+}
+
+/** What goes wrong is also left with the search, for `dora status`. */
+export async function topUp(name: SearchName, surroundings: { opener: Opener; say: Say }): Promise<Added> {
+  const { submitted, problems, outage } = await addFromOrder(surroundings, name, (pass, open, search) =>
+    addTrials(pass, open, name.grid, search),
+  ).catch((error: unknown): Added => {
+    if (!(error instanceof DoraError)) throw error;
+    return { submitted: [], problems: [error.message] };
+  });
+  const why = problems.join("\n") || outage;
+  const searches = surroundings.opener.store.searches(name.grid);
+  await searches.setStuck(name.name, why && `No more trials were submitted. ${why}`).catch(ifRefused);
+  const failure = `No more trials were submitted. ${why}\nGo on with: dora grid ${name.grid}`;
+  return { submitted, problems: problems.length > 0 ? [failure] : [], outage };
+}
+
+/** Those of `names` that have one of these XPs as a trial. A damaged record is left for its own grid to report. */
+export function searchesWith(store: Store, names: readonly SearchName[], sigs: readonly string[]): SearchName[] {
+  const ended = new Set(sigs);
+  return names.filter(({ grid, name }) => {
+    try {
+      const record = store.searches(grid).read(name);
+      return record && trialsIn(record).some(({ sig }) => ended.has(sig));
+    } catch (error) {
+      if (!(error instanceof DoraError)) throw error;
+      return false;
+    }
+  });
 }

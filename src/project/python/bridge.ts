@@ -67,7 +67,7 @@ export class Bridge {
           cwd: main.folder,
           env: {
             ...Object.fromEntries(inherited),
-            ...pythonEnvironment(main.importRoot),
+            ...pythonEnvironment(main.importRoot, main.clone),
             DORA_PROJECT_FOLDER: main.folder,
             PWD: main.folder,
           },

@@ -29,13 +29,18 @@ export function mainOf({ module, package: name, folder }: PythonProject): Python
   return { module, package: name, folder, importRoot: !holds(folder) && holds(source) ? source : folder };
 }
 
-/** `onlyLooks` lets a cache stand in for the interpreter. `given` is a main that is imported already. */
+export interface PythonOptions extends Pick<PythonMain, "clone"> {
+  /** No job will be started, so what Python last said about the project will do if its files are unchanged. */
+  onlyLooks?: boolean | undefined;
+}
+
+/** `given` is a main that is imported already. */
 export async function openPythonProject(
   project: PythonProject,
-  { onlyLooks = false, given }: { onlyLooks?: boolean | undefined; given?: MainInspector | undefined },
+  { onlyLooks = false, clone, given }: PythonOptions & { given?: MainInspector | undefined },
 ): Promise<OpenedProject> {
   const { folder, settings: own = {} } = project;
-  const main = mainOf(project);
+  const main = { ...mainOf(project), clone };
   const interpreter = (): string => findInterpreter(own.interpreter, folder);
   const inspector = given ?? inspectorFor(main, interpreter, onlyLooks);
   const { description } = inspector;
@@ -66,6 +71,7 @@ export async function openPythonProject(
       slurm: withResources(withResources(PYTHON_DORA_RESOURCES, settings.slurm ?? {}), own.slurm ?? {}),
     },
     python: { main, converse: () => inspector.converse() },
+    interpreter,
     variables: description.variables,
     programName: main.module,
     program: (xp) => ({

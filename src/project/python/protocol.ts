@@ -1,5 +1,7 @@
 // What the Python client says. Both sides ship in one package, so this may change between releases.
+
 import { type Dict, floatValue, integerValue, type Value } from "../../config/value.js";
+import type { Clone } from "../../store/attempts.js";
 import type { Conversation } from "./conversation.js";
 
 /** A decorated main, and where it is imported from. */
@@ -12,6 +14,8 @@ export interface PythonMain {
   importRoot: string;
   /** Set if `module` is a plain script's file or module. */
   script?: { folderArg: string };
+  /** Set if `folder` is in saved code, from which the rest of the repository must be imported too. */
+  clone?: Clone | undefined;
 }
 
 /** JSON, with a tag on whatever JSON.parse would not give back exactly. */

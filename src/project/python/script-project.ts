@@ -9,7 +9,7 @@ import type { OpenedProject } from "../workspace.js";
 import { inspectorFor } from "./inspector.js";
 import { findInterpreter } from "./interpreter.js";
 import { openHydraScript } from "./open-hydra.js";
-import { mainOf } from "./project.js";
+import { mainOf, type PythonOptions } from "./project.js";
 import { type Description, dictOf, type PythonMain } from "./protocol.js";
 import { folderKey, sharedFolderWarner, withFolder } from "./script-folder.js";
 import { ScriptParserSource } from "./script-parser.js";
@@ -39,10 +39,10 @@ function scriptMain({ script, folder, settings }: ScriptProject): PythonMain & {
 
 export async function openScriptProject(
   project: ScriptProject,
-  { onlyLooks = false }: { onlyLooks?: boolean | undefined },
+  { onlyLooks = false, clone }: PythonOptions,
 ): Promise<OpenedProject & { description: Description }> {
   const { folder, file, settings: own } = project;
-  const main = scriptMain(project);
+  const main = { ...scriptMain(project), clone };
   const interpreter = (): string => findInterpreter(own.interpreter, folder);
   const inspector = inspectorFor(main, interpreter, onlyLooks);
   const { description } = inspector;
@@ -69,6 +69,7 @@ export async function openScriptProject(
     source,
     settings,
     description,
+    interpreter,
     variables: description.variables,
     programName: main.module,
     program({ resolved, argv }) {

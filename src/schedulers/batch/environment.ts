@@ -1,4 +1,5 @@
 import { shellWord } from "../../base/text.js";
+import type { Variables } from "../../base/variables.js";
 import { submitterEnvironment } from "../environment.js";
 import { JOB_VARIABLES } from "./names.js";
 
@@ -11,9 +12,9 @@ const LEFT_BEHIND = [
 /** These say where the scheduler is, or are the user's defaults for it. */
 const SETTINGS = /^(SGE_(ROOT|CELL|CLUSTER_NAME|\w+_PORT)|PBS_(CONF_FILE|DEFAULT|SERVER)|LSB_DEFAULT\w*)$/;
 
-export function portableEnvironment(): Record<string, string> {
+export function portableEnvironment(variables?: Variables): Record<string, string> {
   const travels = (name: string): boolean => SETTINGS.test(name) || !LEFT_BEHIND.some((rule) => rule.test(name));
-  return Object.fromEntries(Object.entries(submitterEnvironment()).filter(([name]) => travels(name)));
+  return Object.fromEntries(Object.entries(submitterEnvironment(variables)).filter(([name]) => travels(name)));
 }
 
 /** Bash lines that set these variables. OAR passes none on, and the others cut values at a comma or a line end. */

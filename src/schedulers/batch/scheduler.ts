@@ -1,8 +1,9 @@
 import { join } from "node:path";
-import { DoraError, messageOf } from "../../base/errors.js";
+import { messageOf } from "../../base/errors.js";
 import { replaceFile } from "../../base/files.js";
 import type { JobRef } from "../../base/job-ref.js";
 import { userName } from "../../base/processes.js";
+import { unreachable } from "../cluster/queue.js";
 import { ClusterScheduler } from "../cluster/scheduler.js";
 import type { Resources } from "../resources.js";
 import type { Finding, Receipt, Scheduler, Submission } from "../scheduler.js";
@@ -39,7 +40,7 @@ export class BatchScheduler extends ClusterScheduler implements Scheduler {
     try {
       if (!this.isReachable) await this.dialect.list({ user: userName(), names: [], ids: [], since: Date.now() });
     } catch (error) {
-      throw new DoraError(`${this.dialect.title} cannot be reached: ${messageOf(error)}`);
+      throw unreachable(this.dialect.title, messageOf(error));
     }
     this.isReachable = true;
     return this.dialect.maxArray;

@@ -49,9 +49,9 @@ export function startLine({ logFolder }: Submission, first: number): string {
   return `exec ${shellLine(["/bin/bash", join(logFolder, FILES.script), String(first)])}`;
 }
 
-export function writeJobFiles(dialect: Dialect, submission: Submission): void {
+export function writeJobFiles(dialect: Dialect, { variables, ...submission }: Submission): void {
   const pathOf = (name: string): string => join(submission.logFolder, name);
-  replaceFile(pathOf(FILES.environment), exportLines(portableEnvironment()), { mode: 0o600 });
+  replaceFile(pathOf(FILES.environment), exportLines(portableEnvironment(variables)), { mode: 0o600 });
   replaceFile(pathOf(FILES.script), jobScript(dialect, submission));
   // JSON has no Infinity.
   const { time } = submission.resources;

@@ -1,6 +1,6 @@
 import fs from "node:fs";
 import { messageOf } from "../../base/errors.js";
-import type { ListedJob } from "../cluster/queue.js";
+import { type ListedJob, OUTAGE } from "../cluster/queue.js";
 import { type Part, type Refusal, submitCall, submitInParts } from "../cluster/submit.js";
 import type { Receipt, Submission } from "../scheduler.js";
 import type { Dialect, JobRequest } from "./dialect.js";
@@ -28,7 +28,7 @@ async function call(
       file,
       args,
       // Without LSB_NTRIES, bsub waits for ever for a server that is down.
-      options: { env: { ...portableEnvironment(), PWD: cwd, LSB_NTRIES: "1" }, input, cwd },
+      options: { env: { ...portableEnvironment(submission.variables), PWD: cwd, LSB_NTRIES: "1" }, input, cwd },
       idsIn: (stdout) => dialect.idsIn(stdout, part.count),
       job: { scheduler: dialect.name, name: submission.name },
       part,
@@ -55,7 +55,9 @@ export async function submitPart(
     try {
       parents = await findLive(dialect, submission.after, submission.logFolder);
     } catch (error) {
-      return refusal ?? { problem: "rejected", message: messageOf(error) };
+      return (
+        refusal ?? { problem: OUTAGE.test(messageOf(error)) ? "unreachable" : "rejected", message: messageOf(error) }
+      );
     }
     const now = parents.map(({ id }) => id).join();
     if (refusal && now === before) return refusal;

@@ -1,6 +1,8 @@
 // What Slurm and the other batch systems must each provide. The rest of this folder is the same for all of them.
+
+import { DoraError } from "../../base/errors.js";
 import type { JobRef } from "../../base/job-ref.js";
-import type { JobStatus } from "../scheduler.js";
+import { type JobStatus, OutageError } from "../scheduler.js";
 
 /** What tells a job of ours that was renamed from another job that got its id. */
 export interface Origin {
@@ -46,5 +48,12 @@ export interface Queue {
   /** Matches its complaints that leave open whether the job was queued. */
   noAnswer: RegExp;
 }
+
+/** How the schedulers' commands say that their server does not answer. A node that may not call it is told otherwise. */
+export const OUTAGE =
+  /is DOWN|unable to contact|connect|commlib|not responding|no answer|timed? ?out|temporarily unavailable|standby mode/i;
+
+export const unreachable = (title: string, why: string): DoraError =>
+  new (OUTAGE.test(why) ? OutageError : DoraError)(`${title} cannot be reached: ${why}`);
 
 export const isLive = ({ state }: JobStatus): boolean => ["pending", "running", "unknown"].includes(state);

@@ -3,7 +3,7 @@ import { sleep } from "../../base/processes.js";
 import { ask } from "../command.js";
 import type { Receipt } from "../scheduler.js";
 import { find } from "./find.js";
-import type { ListedJob, Queue } from "./queue.js";
+import { type ListedJob, OUTAGE, type Queue } from "./queue.js";
 
 export type Refusal = Extract<Receipt, { problem: string }>;
 
@@ -63,7 +63,8 @@ export async function submitCall(queue: Queue, call: Call): Promise<string[] | R
   if (ids.length === call.part.count) return ids;
   if (isUnsure || ids.length > 0) return { problem: "unsure", message };
   const limit = said.split("\n").find((line) => queue.atLimit.test(line));
-  return limit ? { problem: "held", message: `${queue.title} says: ${limit}` } : { problem: "rejected", message };
+  if (limit) return { problem: "held", message: `${queue.title} says: ${limit}` };
+  return { problem: OUTAGE.test(said) ? "unreachable" : "rejected", message };
 }
 
 /** Submits `count` jobs, in as few parts as the scheduler takes. Those that are left share the last refusal. */

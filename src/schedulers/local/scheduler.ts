@@ -54,6 +54,11 @@ export class LocalScheduler implements Scheduler {
     return this.described;
   }
 
+  /** With the machine's part filled in, for a job that submits others. That job sees only its own GPUs. */
+  get settledSettings(): LocalSettings {
+    return { ...this.settings, jobs: this.machine.slots, gpus: this.machine.devices };
+  }
+
   siteOf(): string {
     return hostname();
   }
@@ -109,11 +114,10 @@ export class LocalScheduler implements Scheduler {
       slots: this.machine.slots,
       command: resources.setup?.length ? ["bash", "-c", this.script(submission), "dora"] : submission.command,
       env: {
-        ...submitterEnvironment(),
+        ...submitterEnvironment(submission.variables),
         DORA_JOB_TASKS: String(tasks),
         DORA_JOB_GPUS: String(gpus),
-        // A job that submits others sees only its own GPUs.
-        DORA_JOB_QUEUE: JSON.stringify({ ...this.settings, jobs: this.machine.slots, gpus: this.machine.devices }),
+        DORA_JOB_QUEUE: JSON.stringify(this.settledSettings),
       },
       parallelism: resources.arrayParallelism ?? DEFAULT_ARRAY_PARALLELISM,
       cwd: submission.cwd,

@@ -2,6 +2,7 @@ import { DoraError, messageOf } from "../../base/errors.js";
 import type { JobRef } from "../../base/job-ref.js";
 import { BATCH_NAMES } from "../batch/names.js";
 import { find } from "../cluster/find.js";
+import { unreachable } from "../cluster/queue.js";
 import { ClusterScheduler } from "../cluster/scheduler.js";
 import { ask } from "../command.js";
 import { minutesOf, type Resources, unusedNote, warningOf } from "../resources.js";
@@ -28,7 +29,7 @@ async function readConfig(site: string | undefined): Promise<string> {
   const reply = ping.ok || / is UP/.test(ping.stdout) ? await scontrol("show", "config") : ping;
   if (reply.ok) return reply.stdout;
   const why = /.* is DOWN/.exec(reply.stdout)?.[0] ?? complaintIn(reply.message).split("\n")[0];
-  throw new DoraError(`Slurm cannot be reached: ${why}`);
+  throw unreachable("Slurm", why ?? "");
 }
 
 export class SlurmScheduler extends ClusterScheduler implements Scheduler {

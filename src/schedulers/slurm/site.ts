@@ -1,7 +1,9 @@
 // Tells whether this machine has Slurm, and which cluster it belongs to.
+
 import { spawnSync } from "node:child_process";
 import fs from "node:fs";
 import { readText } from "../../base/files.js";
+import type { Variables } from "../../base/variables.js";
 import { findOnPath, submitterEnvironment } from "../environment.js";
 
 const USUAL_PLACES = ["/etc/slurm", "/etc/slurm-llnl", "/usr/local/etc", "/run/slurm/conf"];
@@ -35,7 +37,9 @@ export const clusterOption = (site: string | undefined): string[] =>
 const INTERFERING = /^(SLURMD?|SRUN|SBATCH|SALLOC|SQUEUE|SACCT|SCANCEL|SCONTROL)_/;
 const NEEDED = /^SLURM_(CONF|CONF_SERVER|JWT)$/;
 
-export function slurmEnvironment(): Record<string, string> {
-  const kept = Object.entries(submitterEnvironment()).filter(([name]) => !INTERFERING.test(name) || NEEDED.test(name));
+export function slurmEnvironment(variables?: Variables): Record<string, string> {
+  const kept = Object.entries(submitterEnvironment(variables)).filter(
+    ([name]) => !INTERFERING.test(name) || NEEDED.test(name),
+  );
   return Object.fromEntries(kept);
 }

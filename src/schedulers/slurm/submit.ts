@@ -8,9 +8,10 @@ import { slurmEnvironment } from "./site.js";
 function sbatch(queue: Queue, submission: Submission, scriptJobs: ScriptJobs): Promise<string[] | Refusal> {
   const { text, args } = batchScript(submission, scriptJobs);
   const { array, earlier = [] } = scriptJobs;
+  const { variables = process.env } = submission;
   // Some sites have everyone export this one.
-  const account = !text.includes("\n#SBATCH --account") && process.env.SBATCH_ACCOUNT;
-  const env = { ...slurmEnvironment(), ...(account && { SBATCH_ACCOUNT: account }) };
+  const account = !text.includes("\n#SBATCH --account") && variables.SBATCH_ACCOUNT;
+  const env = { ...slurmEnvironment(variables), ...(account && { SBATCH_ACCOUNT: account }) };
   return submitCall(queue, {
     file: "sbatch",
     args: ["--parsable", ...args],

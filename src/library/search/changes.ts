@@ -1,0 +1,185 @@
+// What one command does to the searches of its grid. All of it is decided first, and written only if the pass is accepted.
+import { DoraError } from "../../base/errors.js";
+import { isOutOfRoom } from "../../base/room.js";
+import type { Workspace } from "../../project/workspace.js";
+import { type OpenOrder, ownShell, todaysOrder } from "../../reconcile/open-order.js";
+import { hasRules, type LockedPass, type Request, type Wanted } from "../../reconcile/pass.js";
+import { todaysRecord, trialsIn } from "../../search/trials.js";
+import type { Order, SearchDefinition } from "../../store/orders.js";
+import type { SearchRecord } from "../../store/searches.js";
+import type { OpenGrid } from "../open-grid.js";
+import { searchesBehind } from "./followers.js";
+import { movesSince, type Opener } from "./opener.js";
+import { departuresFrom, listedSearches, newOrder, storedSearch, storesAlike } from "./orders.js";
+import type { Searching } from "./rows.js";
+import { step } from "./step.js";
+
+function ifFull(error: unknown): void {
+  if (!isOutOfRoom(error)) throw error;
+}
+
+/** A trial that never got a job must not get one at the next pass. */
+function halted({ store }: Workspace, record: SearchRecord): SearchRecord {
+  const trials = record.trials.filter(({ sig, ending }) => ending || store.xp(sig).attempts().length > 0);
+  return { ...record, trials, isHalted: record.isOver ? record.isHalted : true };
+}
+
+/** Jobs of earlier releases look for the flag in the record, and not for the mark. */
+async function halt(project: Workspace, grid: string, record: SearchRecord): Promise<void> {
+  const searches = project.store.searches(grid);
+  await searches.setCancelled(record.definition.name, true).catch(ifFull);
+  await searches.write(halted(project, record)).catch(ifFull);
+}
+
+/** For -C on a grid whose file does not run. Gives the trials, of which jobs may have added some a moment ago. */
+export async function haltAll(project: Workspace, grid: string): Promise<string[]> {
+  const searches = project.store.searches(grid);
+  const records = searches.names().flatMap((name) => searches.read(name) ?? []);
+  for (const record of records) await halt(project, grid, record);
+  return records.flatMap((record) => trialsIn(record).map(({ sig }) => sig));
+}
+
+/**
+ * A job of a release without orders takes the code of the newest trial for the next one. If such a job is to follow a
+ * new order, the command must itself submit a trial from it.
+ */
+function hasJobsWithoutOrders({ store }: Workspace, record: SearchRecord): boolean {
+  const newest = trialsIn(record).at(-1);
+  const files = newest && store.xp(newest.sig).attempts().at(-1);
+  const spec = files?.spec.readIfWhole();
+  return !!spec?.search && !!spec.clone && files?.attempt.readIfWhole()?.shell === undefined;
+}
+
+export class SearchChanges {
+  private readonly definitions: readonly SearchDefinition[];
+  private readonly gridName: string;
+  private records: readonly SearchRecord[] = [];
+  /** By the name of their search, the orders that stay in force. */
+  private kept = new Map<string, Order>();
+  private readonly told = new Set<string>();
+
+  constructor(
+    private readonly project: Workspace,
+    private readonly request: Request,
+    private readonly grid: OpenGrid,
+    private readonly opener: Opener,
+  ) {
+    this.definitions = grid.searching?.asked.map(({ definition }) => definition) ?? [];
+    this.gridName = grid.name ?? "";
+  }
+
+  /** Patterns limit a command to some rows, and -C starts nothing. */
+  private get ordersAnew(): boolean {
+    return !this.grid.selects && !this.request.rules.cancel;
+  }
+
+  /** An order stays for as long as commands only look again. Without saved code, the working tree must still fit it. */
+  private findKeptOrders(): Map<string, Order> {
+    const { project, gridName: grid } = this;
+    const orders = this.definitions.flatMap((definition) => {
+      const { order } =
+        (!hasRules(this.request.rules) && storedSearch(project.store, { grid, name: definition.name })) || {};
+      const isSame = order && storesAlike(order.definition, definition);
+      const isKept = isSame && (order.code.clone || departuresFrom(order, project).length === 0);
+      return isKept ? [[definition.name, order] as const] : [];
+    });
+    return new Map(orders);
+  }
+
+  /** Call it before the lock is taken. Importing saved Python code can keep a process busy for minutes. */
+  async openKeptOrders(): Promise<void> {
+    const { store } = this.project;
+    const unrun = [...searchesBehind(this.grid.wanted)].filter(([sig]) => store.xp(sig).attempts().length === 0);
+    for (const [name, order] of this.findKeptOrders()) {
+      const record = this.grid.searching?.records.find(({ definition }) => definition.name === name);
+      const mayAdd = record && !record.isHalted && trialsIn(record).length < record.definition.trials;
+      // A failure matters only if something is due, and is then thrown again.
+      if (mayAdd || unrun.some(([, search]) => search === name)) await this.opener.open(order).catch(() => {});
+    }
+  }
+
+  private async nextRecord(definition: SearchDefinition, pass: LockedPass | undefined, parallel?: number) {
+    const { project, request } = this;
+    const { rules } = request;
+    const today = todaysRecord(project, this.gridName, definition);
+    if (!this.ordersAnew) return this.grid.selects ? today : halted(project, today);
+    const resumed =
+      rules.retry || rules.clear ? { ...today, isHalted: undefined, forgiven: today.trials.length } : today;
+    const mustAdd = parallel === undefined && !this.kept.has(definition.name) && hasJobsWithoutOrders(project, today);
+    return (await step(project, resumed, { looksAround: true, parallel, mustAdd, rules, pass })).record;
+  }
+
+  /** Gives the searches with their next trials. `parallel` takes the place of their own. */
+  async step(pass: LockedPass | undefined, parallel?: number): Promise<Searching | undefined> {
+    this.kept = this.findKeptOrders();
+    const records: SearchRecord[] = [];
+    for (const definition of this.definitions) records.push(await this.nextRecord(definition, pass, parallel));
+    this.records = records;
+    for (const { definition, isOver, isHalted } of records)
+      if (!isOver && !isHalted) await this.tellOfMoves(definition.name);
+    return this.grid.searching && { ...this.grid.searching, records };
+  }
+
+  private async tellOfMoves(name: string): Promise<void> {
+    const order = this.kept.get(name);
+    if (!order || this.told.has(name)) return;
+    this.told.add(name);
+    const moves = await movesSince(order, this.project);
+    const search = `The search${name === "search" ? "" : ` ${name}`}`;
+    if (moves.length > 0)
+      this.request.say(`${search} goes on as it was ordered: ${moves.join(", and ")}. To order it anew, pass -U.`);
+  }
+
+  private async openKept(name: string, order: Order): Promise<OpenOrder> {
+    await this.tellOfMoves(name);
+    return this.opener.open(order).catch((error: unknown) => {
+      if (!(error instanceof DoraError)) throw error;
+      throw new DoraError(`Nothing was submitted or cancelled. ${error.message}\nPass -U to go on with today's code.`);
+    });
+  }
+
+  /** The fields that the searches add to the request of their pass. Throws if a new order cannot be made. */
+  async forPass(wanted: readonly Wanted[]): Promise<Pick<Request, "searches" | "order" | "orderOf" | "onAccepted">> {
+    const { project, request, kept, definitions, ordersAnew } = this;
+    if (!this.grid.searching) return {};
+    const replaced = ordersAnew ? definitions.filter(({ name }) => !kept.has(name)) : [];
+    const today = replaced.length > 0 ? await todaysOrder(project, request) : undefined;
+    const orders = today ? await Promise.all(replaced.map((definition) => newOrder(today, definition))) : [];
+    const behind = searchesBehind(wanted);
+    const listed = listedSearches(project.store, this.gridName);
+    return {
+      searches: definitions.flatMap(({ name }) => (ordersAnew || listed.includes(name) ? name : [])),
+      order: today,
+      orderOf: ({ xp }) => {
+        const name = behind.get(xp.sig) ?? "";
+        const order = kept.get(name);
+        return order && this.openKept(name, order);
+      },
+      onAccepted: async () => {
+        const searches = project.store.searches(this.gridName);
+        // An order that was found in the trials of an earlier release gets this command's variables.
+        const adopted = ordersAnew ? [...kept].flatMap(([name, order]) => (searches.order(name) ? [] : order)) : [];
+        const shell = today?.shell ?? ownShell(project.store);
+        for (const order of [...orders, ...adopted])
+          await searches.writeOrder({ ...order, shell: order.shell ?? (await shell.keep()) });
+        await this.keepRecords();
+      },
+    };
+  }
+
+  /** The caller holds the lock. */
+  async keepRecords(): Promise<void> {
+    const { project, gridName } = this;
+    const searches = project.store.searches(gridName);
+    for (const record of this.records) {
+      const { name } = record.definition;
+      if (this.ordersAnew) {
+        await searches.write(record);
+        await searches.setCancelled(name, record.isHalted === true);
+        await searches.setStuck(name, undefined);
+      } else if (!this.grid.selects) await halt(project, gridName, searches.read(name) ?? record);
+      // A -C after its end only kept watchers from submitting its winners.
+      else if (record.isOver && !this.request.rules.cancel) await searches.setCancelled(name, false);
+    }
+  }
+}

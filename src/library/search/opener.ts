@@ -1,0 +1,106 @@
+// Turns a stored order into a project, code and variables that jobs can be submitted from.
+
+import { dirname, relative } from "node:path";
+import { DoraError } from "../../base/errors.js";
+import { shortList } from "../../base/text.js";
+import { numericJson } from "../../config/json.js";
+import { loadAsOrdered } from "../../project/ordered.js";
+import type { Workspace } from "../../project/workspace.js";
+import { type OpenOrder, ownShell } from "../../reconcile/open-order.js";
+import { Schedulers } from "../../schedulers/registry.js";
+import { xpIfValid } from "../../search/trials.js";
+import { inTree } from "../../snapshot/code.js";
+import { editedSince } from "../../snapshot/moved-on.js";
+import { trueTree } from "../../snapshot/true-tree.js";
+import type { Code, Order } from "../../store/orders.js";
+import type { Shell } from "../../store/shells.js";
+import type { Store } from "../../store/store.js";
+import { departuresFrom } from "./orders.js";
+
+/** Jobs may have changed the tree that the order names. */
+async function trueCode(code: Code): Promise<Code> {
+  if (!code.clone) return code;
+  const root = await trueTree(dirname(code.clone.root));
+  if (!root) throw new DoraError(`The code that the search was ordered with is gone from ${code.clone.root}.`);
+  return inTree(code, code.clone, root);
+}
+
+function fitting(order: Order, project: Workspace): Workspace {
+  const changes = departuresFrom(order, project);
+  if (changes.length === 0) return project;
+  throw new DoraError(`The project has changed since its search was ordered: ${changes.join("; ")}.`);
+}
+
+/** A project that the caller has loaded already. A watcher's is not `isFresh`, and may read files that were edited since. */
+interface AtHand {
+  project: Workspace;
+  isFresh: boolean;
+}
+
+/** Opens each order once. */
+export class Opener {
+  private readonly opened = new Map<string, Promise<OpenOrder>>();
+
+  constructor(
+    readonly store: Store,
+    private readonly atHand?: AtHand,
+  ) {}
+
+  open(order: Order): Promise<OpenOrder> {
+    const key = JSON.stringify(order);
+    const opened = this.opened.get(key) ?? this.load(order);
+    this.opened.set(key, opened);
+    return opened;
+  }
+
+  private async load(order: Order): Promise<OpenOrder> {
+    const { store } = this;
+    // A colleague cannot read the order's variables, and submits with their own.
+    const shell = (await store.shells.read(order.shell)) ?? ownShell(store);
+    const code = await trueCode(order.code);
+    const project = (await this.sameAtHand(order)) ?? (await this.reloaded(order, code, shell));
+    const { scheduler, local = project.settings.local ?? {} } = order.settings;
+    const schedulers = new Schedulers(store, local, { option: scheduler, project: undefined });
+    return { project, code, scheduler: await schedulers.get(), shell };
+  }
+
+  /** Spares a second import of a Python project where nothing at all has changed. */
+  private async sameAtHand(order: Order): Promise<Workspace | undefined> {
+    const { project, isFresh } = this.atHand ?? {};
+    const { code, sample, settings } = order;
+    if (!project || (code.clone && (!isFresh || (await editedSince(project, code.clone)).length > 0))) return undefined;
+    const xp = xpIfValid(project, sample.record.argv);
+    const isSame =
+      xp &&
+      numericJson(xp.resolved.config) === sample.record.config &&
+      project.programName(xp) === sample.program &&
+      project.interpreter?.() === settings.interpreter;
+    return isSame ? project : undefined;
+  }
+
+  private async reloaded(order: Order, { clone }: Code, { variables }: Shell): Promise<Workspace> {
+    try {
+      return fitting(order, await loadAsOrdered(this.store, order, variables, clone));
+    } catch (error) {
+      if (!(error instanceof DoraError) || !clone) throw error;
+      // The project may need a file that git ignores. The working tree has it, and will do if it gives the same XPs.
+      const project = await loadAsOrdered(this.store, order, variables);
+      if ((await editedSince(project, clone)).includes(relative(clone.original, order.origin.file))) throw error;
+      return fitting(order, project);
+    }
+  }
+}
+
+/** Ways in which today's project is no longer what a search that goes on was ordered with. */
+export async function movesSince(order: Order, project: Workspace): Promise<string[]> {
+  const { code, settings } = order;
+  const edited = code.clone ? await editedSince(project, code.clone) : [];
+  const saved = [code.commit?.slice(0, 10), code.snapshot].filter(Boolean).join("+");
+  return [
+    ...(edited.length > 0
+      ? [`on the code of ${saved}, though the working tree has moved on (${shortList(edited, 3)})`]
+      : []),
+    ...(!code.clone && project.settings.gitSave ? ["from the working tree, though the project sets gitSave"] : []),
+    ...(project.schedulers.choice().name === settings.scheduler ? [] : [`on the scheduler ${settings.scheduler}`]),
+  ];
+}

@@ -1,0 +1,88 @@
+// Makes the order of a search, finds the stored one, and tells a project that still fits it.
+import { isDeepStrictEqual } from "node:util";
+import { DamagedFileError } from "../../base/files.js";
+import { recordOf, revisit } from "../../project/stored.js";
+import { originOf, type Workspace } from "../../project/workspace.js";
+import { jobResources } from "../../reconcile/healing.js";
+import type { OpenOrder } from "../../reconcile/open-order.js";
+import { storedResources } from "../../schedulers/resources.js";
+import { cornerXps, trialsIn } from "../../search/trials.js";
+import type { Order, SearchDefinition } from "../../store/orders.js";
+import type { SearchName, SearchRecord } from "../../store/searches.js";
+import type { Store } from "../../store/store.js";
+
+/** Whether two values would be stored as the same JSON. */
+export const storesAlike = (a: unknown, b: unknown): boolean =>
+  isDeepStrictEqual(JSON.parse(JSON.stringify([a])), JSON.parse(JSON.stringify([b])));
+
+/** Throws if the search's trials could not be submitted. They may be due only later, when nobody is there to be told. */
+export function sampleOf({ project, scheduler }: OpenOrder, definition: SearchDefinition): Order["sample"] {
+  const [xp] = cornerXps(project, definition);
+  if (!xp) throw new Error("A space has no corner.");
+  project.program(xp);
+  scheduler.review(jobResources(storedResources(definition.resources), undefined));
+  const record = recordOf(xp, { parents: [], gridTags: undefined });
+  return { sig: xp.sig, record, program: project.programName(xp) };
+}
+
+/** It lacks only its shell, which is not stored until the command is accepted. */
+export async function newOrder(today: OpenOrder, definition: SearchDefinition): Promise<Order> {
+  const { project, code, scheduler } = today;
+  const settings = {
+    scheduler: scheduler.name,
+    local: scheduler.name === "local" ? (await project.schedulers.local()).settledSettings : undefined,
+    shared: project.shared?.dir,
+    interpreter: project.interpreter?.(),
+  };
+  return { definition, origin: originOf(project), code, settings, sample: sampleOf(today, definition) };
+}
+
+/** A release that stored no orders went by the newest trial that the search had submitted. */
+function orderInTrials(store: Store, grid: string, search: SearchRecord): Order | undefined {
+  for (const { sig } of trialsIn(search).toReversed()) {
+    const folder = store.xp(sig);
+    const files = folder.attempts().at(-1);
+    const [record, attempt, spec] = [
+      folder.record.readIfWhole(),
+      files?.attempt.readIfWhole(),
+      files?.spec.readIfWhole(),
+    ];
+    if (!record || !attempt || spec?.search?.grid !== grid || attempt.origin === "run") continue;
+    const { cwd, projectFolder, clone, program } = spec;
+    const isPython = "command" in program && /^dora\._(script_)?job$/.test(program.command[2] ?? "");
+    return {
+      definition: search.definition,
+      origin: search.origin,
+      code: { folder: cwd, projectFolder, clone, commit: attempt.commit, snapshot: attempt.snapshot },
+      settings: { scheduler: attempt.job.scheduler, interpreter: isPython ? program.command[0] : undefined },
+      shell: attempt.shell,
+      sample: { sig, record, program: attempt.program },
+    };
+  }
+  return undefined;
+}
+
+/** The names of the searches that a grid asked for at its last pass. */
+export function listedSearches(store: Store, grid: string): readonly string[] {
+  const list = store.readGrid(grid);
+  return (list instanceof DamagedFileError ? undefined : list?.searches) ?? [];
+}
+
+export interface StoredSearch {
+  record: SearchRecord;
+  order: Order;
+}
+
+/** Nothing, if the search has never been ordered, or its grid has dropped it. */
+export function storedSearch(store: Store, { grid, name }: SearchName): StoredSearch | undefined {
+  const searches = store.searches(grid);
+  const record = listedSearches(store, grid).includes(name) ? searches.read(name) : undefined;
+  const order = record && (searches.order(name) ?? orderInTrials(store, grid, record));
+  return record && order && { record, order };
+}
+
+/** How a project differs from the one that was ordered, in its defaults or its program. */
+export function departuresFrom({ sample }: Order, project: Workspace): string[] {
+  const { xp, drift } = revisit(project, { ...sample, argv: sample.record.argv });
+  return xp && project.programName(xp) !== sample.program ? ["it runs another program"] : drift;
+}
