@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import json
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, Iterator
@@ -14,9 +14,11 @@ from ._conversation import Handlers
 from ._decorated import DecoratedMain
 from ._errors import DoraError
 from ._grid_files import import_file, located
+from ._late_calls import GuardedSteps
 from ._launcher import Launcher
-from ._steps import Steps
+from ._started_work import StartedWork
 from ._tool import tool
+from ._work_hooks import install_hooks
 from .explore import Explorer
 from .hiplot import HiPlotExplorer
 from .shep import Sheep
@@ -32,7 +34,9 @@ class GridHost:
         self._explorer = explorer
         # What the explorer raised.
         self.failure: BaseException | None = None
-        self._tables: dict[str | None, Table] = {}
+        # These go by the number that the Node process gives each grid that it opens.
+        self._explorers: dict[int, Explorer] = {}
+        self._tables: dict[int, Table] = {}
         self._plot: tuple[HiPlotExplorer, str] | None = None
 
     @property
@@ -54,28 +58,40 @@ class GridHost:
             self._main._settle_dir(Path(dir))
         return import_file(file, self._main._root if self._main else None)
 
-    def _explore(self, dir: str, spells: bool, hasTasks: bool, file: str | None = None) -> dict[str, Any]:
-        with self._running(file):
-            explorer = getattr(self._import(file, dir), "explorer", None) if file else self._explorer
-            if not callable(explorer) or isinstance(explorer, type):
-                raise DoraError("A grid needs a function `explorer(launcher)`, decorated with dora.Explorer.")
-            if not isinstance(explorer, Explorer):
-                explorer = Explorer(explorer)
-            steps = Steps(lambda name, **details: tool.call({"call": name, **details}), file)
-            try:
-                _finish(explorer(Launcher(steps, 0, self._main if spells else None, hasTasks)))
-            except Exception as error:
-                self.failure = error
-                raise
-            finally:
-                steps.is_closed = True
-            steps.flush()
-            table = self._tables[file] = Table(explorer, file, self.sheep_of)
-            return table.layout()
+    def _load(self, file: str | None, dir: str) -> Explorer:
+        explorer = getattr(self._import(file, dir), "explorer", None) if file else self._explorer
+        if not callable(explorer) or isinstance(explorer, type):
+            raise DoraError("A grid needs a function `explorer(launcher)`, decorated with dora.Explorer.")
+        return explorer if isinstance(explorer, Explorer) else Explorer(explorer)
 
-    def _cells(self, rows: list[dict[str, Any]], file: str | None = None) -> dict[str, Any]:
+    def _explore(
+        self, grid: int, dir: str, spells: bool, hasTasks: bool, restSeconds: float, file: str | None = None
+    ) -> dict[str, Any]:
+        """The file is imported only the first time that this number of `grid` is explored."""
+        install_hooks()
+        work = StartedWork(file)
         with self._running(file):
-            return self._tables[file].cells(rows)
+            steps = GuardedSteps(lambda name, **details: tool.call({"call": name, **details}), file, work)
+            with work.watching():
+                if grid not in self._explorers:
+                    self._explorers[grid] = self._load(file, dir)
+                explorer = self._explorers[grid]
+                try:
+                    with closing(steps):
+                        _finish(explorer(Launcher(steps, 0, self._main if spells else None, hasTasks)))
+                    # Other work may still ask for XPs or fail, and its XPs must not count as dropped.
+                    pending = work.rest(restSeconds)
+                    steps.refuse_forked_calls()
+                except Exception as error:
+                    self.failure = error
+                    raise
+            steps.flush()
+            table = self._tables[grid] = Table(explorer, file, self.sheep_of)
+            return {"layout": table.layout(), "pendingWork": pending}
+
+    def _cells(self, grid: int, rows: list[dict[str, Any]], file: str | None = None) -> dict[str, Any]:
+        with self._running(file):
+            return self._tables[grid].cells(rows)
 
     def sheep_of(self, found: dict[str, Any]) -> Sheep:
         return Sheep._of(found["xp"]["sig"], lambda: self._xp_of(found["xp"]), found["job"])

@@ -16,7 +16,8 @@ export type Explorer = (launcher: AnyLauncher) => unknown;
 
 /** An explorer in another language. */
 export interface Driver {
-  drive(herd: Herd): Promise<void>;
+  /** Also waits for the work that the grid started, and names what has not ended after `REST_SECONDS`. */
+  drive(herd: Herd): Promise<{ pendingWork: string[] }>;
 }
 
 export async function importGrid(file: string): Promise<{ explorer: Explorer; table: unknown }> {
@@ -30,6 +31,18 @@ export async function importGrid(file: string): Promise<{ explorer: Explorer; ta
   return { explorer, table };
 }
 
+async function callExplorer(explorer: Explorer, herd: Herd, work: StartedWork): Promise<void> {
+  const result = await work.run(async () => explorer(rootLauncher(herd)));
+  // A generator's body has not run, so every XP would count as dropped.
+  if (types.isGeneratorObject(result)) throw new DoraError("The explorer cannot be a generator. Remove the *.");
+  // An async callback that waits for nothing outside the process has made its calls by then.
+  await new Promise((resolve) => setImmediate(resolve));
+  herd.endCalls();
+  // Other work may still ask for XPs or fail, and its XPs must not count as dropped.
+  await work.rest(REST_SECONDS);
+  if (work.errors.length > 0) throw work.errors[0];
+}
+
 /** The XPs that a grid asks for, in order. Any error means none at all. `work` has what its import started. */
 export async function explore(
   project: Workspace,
@@ -40,17 +53,8 @@ export async function explore(
 ): Promise<{ wanted: Wanted[]; searches: AskedSearch[] }> {
   const herd = new Herd(project, grid, say);
   try {
-    const result = await (typeof explorer === "function"
-      ? work.run(async () => explorer(rootLauncher(herd)))
-      : explorer.drive(herd));
-    // Its body has not run, so every XP would count as dropped.
-    if (types.isGeneratorObject(result)) throw new DoraError("The explorer cannot be a generator. Remove the *.");
-    // An async callback that waits for nothing outside the process has made its calls by then.
-    await new Promise((resolve) => setImmediate(resolve));
-    herd.endCalls();
-    // Other work may still ask for XPs or fail, and its XPs must not count as dropped.
-    await work.rest(REST_SECONDS);
-    if (work.errors.length > 0) throw work.errors[0];
+    if (typeof explorer === "function") await callExplorer(explorer, herd, work);
+    else work.pendingWork = (await explorer.drive(herd)).pendingWork;
   } catch (error) {
     throw herd.failure ?? userCodeError(error, grid.file);
   } finally {

@@ -1,5 +1,5 @@
 // A grid in Python. Python only lists its XPs and computes its cells.
-import type { Driver } from "../../grid/evaluate.js";
+import { type Driver, REST_SECONDS } from "../../grid/evaluate.js";
 import { type NotedCall, PythonLauncher } from "../../grid/python-launcher.js";
 import { Bridge } from "../../project/python/bridge.js";
 import type { Conversation, Serve } from "../../project/python/conversation.js";
@@ -28,7 +28,11 @@ export function pythonOf(project: Workspace): { python: Conversation; serve: Ser
   return { python, serve: serverOf(python, PROJECT_CALLS, project), context };
 }
 
+let gridsOpened = 0;
+
 export class PythonGrid implements Driver {
+  /** Python keeps the explorer under this number. */
+  private readonly number = ++gridsOpened;
   /** It is there once the explorer has run. */
   table: PythonTable | undefined;
 
@@ -39,19 +43,24 @@ export class PythonGrid implements Driver {
     private readonly file?: string,
   ) {}
 
-  /** Each time, the file is imported anew. */
+  /** Only the first call imports the file, so later ones do not pick up an edit. */
   readonly drive: Driver["drive"] = async (herd) => {
-    const { project, name, file } = this;
+    const { project, name, file, number: grid } = this;
     const { python, serve, context } = pythonOf(project);
     const launcher = new PythonLauncher(herd);
     if (project.hasGridLinks) project.store.gridLinks.prepare(name);
-    const layout = await python.callAndWait<Layout>({ call: "explore", file, ...context }, (request) => {
-      if (request.call !== "launch") return serve(request);
-      // The Python client ships in this package, and sends these fields with this call.
-      const { steps, read } = request as typeof request & { steps: NotedCall[]; read: number | null };
-      return launcher.replay(steps, read);
-    });
-    const compute = (rows: object[]): CellsReply => python.call({ call: "cells", file, rows }, serve);
+    const call = { call: "explore", grid, file, restSeconds: REST_SECONDS, ...context };
+    const { layout, pendingWork } = await python.callAndWait<{ layout: Layout; pendingWork: string[] }>(
+      call,
+      (request) => {
+        if (request.call !== "launch") return serve(request);
+        // The Python client ships in this package, and sends these fields with this call.
+        const { steps, read } = request as typeof request & { steps: NotedCall[]; read: number | null };
+        return launcher.replay(steps, read);
+      },
+    );
+    const compute = (rows: object[]): CellsReply => python.call({ call: "cells", grid, file, rows }, serve);
     this.table = new PythonTable(project, layout, compute);
+    return { pendingWork };
   };
 }
