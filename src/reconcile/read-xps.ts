@@ -3,6 +3,7 @@ import * as disk from "../base/disk.js";
 import { DamagedFileError } from "../base/files.js";
 import { Progress, type Say } from "../base/progress.js";
 import { parentsOf } from "../project/stored.js";
+import { isFetched, purgedOnRemote } from "../store/fetched.js";
 import { missingOutputs } from "../store/outputs.js";
 import { NO_ATTEMPTS, readAttempts, type StoredAttempt } from "../store/read-attempts.js";
 import type { Store } from "../store/store.js";
@@ -63,7 +64,10 @@ async function readXp(
   const attempts = exists ? await readAttempts(folder) : NO_ATTEMPTS;
   const compared = async (stored: StoredAttempt): Promise<AttemptEvidence> => {
     const { origin, outputs = toRead.outputs } = stored.attempt;
-    const purged = outputs && stored.report?.state === "completed" && (await missingOutputs(folder, outputs));
+    const purged =
+      outputs &&
+      stored.report?.state === "completed" &&
+      (await (isFetched(stored.attempt) ? purgedOnRemote(folder, stored) : missingOutputs(folder, outputs)));
     const checked = purged && purged.length > 0 ? { ...stored, purged } : stored;
     return origin === "run" ? { ...checked, difference: await comparer?.difference(toRead, stored) } : checked;
   };

@@ -6,10 +6,13 @@ import { DoraError } from "../base/errors.js";
 import { ifPresent, removeFile, uniqueToken } from "../base/files.js";
 import { Progress, type Say } from "../base/progress.js";
 import type { Workspace } from "../project/workspace.js";
+import { judge } from "../reconcile/judge.js";
+import { observe } from "../reconcile/observe.js";
 import { filesToFetch, recordFiles, withRemoteJob } from "../store/fetched.js";
 import type { SearchRecord } from "../store/searches.js";
 import type { Store } from "../store/store.js";
 import type { SchemeName } from "../xp/signature.js";
+import { stateFilesOf } from "./state-files.js";
 import type { Wire } from "./wire.js";
 
 interface Offered {
@@ -44,15 +47,19 @@ function withAncestors(store: Store, sigs: readonly string[]): string[] {
   return [...all];
 }
 
-export async function sendXps(wire: Wire, { store, schemeName }: Workspace, outgoing: Outgoing): Promise<void> {
+export async function sendXps(wire: Wire, project: Workspace, outgoing: Outgoing): Promise<void> {
+  const { store, schemeName } = project;
   const { sigs, grid, remote, madeFiles } = outgoing;
   const chosen = new Set(sigs);
+  const others = withAncestors(store, sigs).map((sig) => ({ sig }));
+  const sheeps = judge([], await observe(project, { wanted: [], others })).bySig;
   const texts = new Map<Offered, Buffer>();
-  const offerXp = async (sig: string): Promise<Offered[]> => {
+  const offerXp = async ({ sig }: { sig: string }): Promise<Offered[]> => {
     const folder = store.xp(sig);
     const paths = new Set(filesToFetch(folder, { all: outgoing.all && chosen.has(sig) }));
-    const made = paths.size > 0 ? await madeFiles(sig) : new Map<string, string>();
-    for (const path of made.keys()) paths.add(path);
+    const sheep = paths.size > 0 ? sheeps.get(sig) : undefined;
+    const made = new Map(sheep && [...(await madeFiles(sig)), ...stateFilesOf(sheep, remote)]);
+    for (const [path, text] of made) paths[text === null ? "delete" : "add"](path);
     const files: Offered[] = [];
     for (const path of paths) {
       const stats = await stat(join(folder.path, path));
@@ -68,7 +75,7 @@ export async function sendXps(wire: Wire, { store, schemeName }: Workspace, outg
     }
     return files;
   };
-  const files = (await sideBySide(withAncestors(store, sigs), offerXp)).flat();
+  const files = (await sideBySide(others, offerXp)).flat();
   const stored = grid === undefined ? undefined : store.searches(grid);
   const searches = stored?.names().flatMap((name) => stored.read(name) ?? []) ?? [];
   await wire.send({ scheme: schemeName, sigs, grid, searches, files } satisfies Offer);
