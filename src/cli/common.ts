@@ -7,9 +7,15 @@ import { strictJson } from "../config/json.js";
 import { loadWorkspace } from "../project/load.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Rules } from "../reconcile/pass.js";
+import { sentCode } from "../snapshot/sent-code.js";
 
 export const say = sayOn(process.stderr, printableLines);
-export const print = (text: string): void => void process.stdout.write(`${text}\n`);
+export function print(text: string): void {
+  // On a remote, a slow reader must not keep other laptops waiting.
+  sentCode?.endLoading();
+  process.stdout.write(`${text}\n`);
+}
+
 /** JSON leaves the control characters above 126 as they are, and a terminal obeys some of them. */
 const withControlsEscaped = (json: string): string =>
   json.replace(/[\u007f-\u009f]/g, (char) => `\\u00${char.charCodeAt(0).toString(16)}`);
@@ -27,6 +33,7 @@ export async function projectOf(command: Command, { onlyLooks = false } = {}): P
     scheduler: options.scheduler,
     onlyLooks,
   });
+  sentCode?.findMains(project);
   if (options.verbose) say(`Project: ${project.file}\nGrids: ${project.gridsFolder}\nXPs: ${project.store.dir}`);
   return project;
 }
@@ -80,6 +87,7 @@ export const gitSaveOf = (flags: RuleFlags): false | undefined => (flags.no_git_
 
 /** Throws unless the user answers yes. */
 export async function confirm(question: string, verb: string): Promise<void> {
+  sentCode?.endLoading();
   process.stderr.write(`${question} [y/N] `);
   const lines = (await import("node:readline")).createInterface({ input: process.stdin });
   const { value: answer } = await lines[Symbol.asyncIterator]().next();
@@ -98,6 +106,7 @@ export function untilInterrupted(
   controller = new AbortController(),
   signals: NodeJS.Signals[] = ["SIGINT"],
 ): AbortSignal {
+  sentCode?.endLoading();
   for (const signal of signals) process.once(signal, () => controller.abort(signal));
   process.stdout.once("error", () => controller.abort("closed"));
   return controller.signal;

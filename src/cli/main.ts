@@ -6,6 +6,7 @@ import { packageFile } from "../base/package-files.js";
 import { printableLines } from "../base/text.js";
 import { userCodeError, userLine } from "../base/user-code.js";
 import { HAS_TERMINAL } from "../runner/signals.js";
+import { takeOverSentCode } from "../snapshot/sent-code.js";
 
 type Loader = () => Promise<{ define(program: Command): void }>;
 
@@ -126,6 +127,7 @@ process.once("beforeExit", () =>
 
 async function main(): Promise<never> {
   try {
+    takeOverSentCode();
     await run(process.argv.slice(2));
   } catch (error) {
     process.exitCode = report(error);

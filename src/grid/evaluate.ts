@@ -4,6 +4,7 @@ import { DoraError } from "../base/errors.js";
 import { importUserModule, shownPath, userCodeError } from "../base/user-code.js";
 import type { Workspace } from "../project/workspace.js";
 import type { Say, Wanted } from "../reconcile/pass.js";
+import { sentCode } from "../snapshot/sent-code.js";
 import { type AskedSearch, Herd } from "./herd.js";
 import { rootLauncher } from "./launcher.js";
 import type { AnyLauncher } from "./launcher-types.js";
@@ -60,5 +61,8 @@ export async function explore(
   } finally {
     work.stop();
   }
-  return { wanted: herd.close(), searches: herd.searches };
+  const wanted = herd.close();
+  // The first trials of a search have yet to read their defaults.
+  if (herd.searches.length === 0) sentCode?.confirmLoaded();
+  return { wanted, searches: herd.searches };
 }

@@ -7,13 +7,14 @@ import { outlineProject, type ProjectOutline } from "../project/remotes.js";
 import { isInside } from "../snapshot/clone.js";
 import { pathsWithin } from "../snapshot/git-save.js";
 import { describeLeftOut } from "../snapshot/left-out.js";
+import { stampOf } from "../snapshot/mirror.js";
 import { releaseName } from "../snapshot/release.js";
 import { readWorkingTree, repositoryRoot, type WorkingTree } from "../snapshot/working-tree.js";
 import { LinkError } from "./link-error.js";
 import type { AgentRequest, RemotePlace } from "./request.js";
 import type { RemoteCommand } from "./script.js";
 import { Connection } from "./ssh.js";
-import { sendCode, stampOf } from "./sync.js";
+import { sendCode } from "./sync.js";
 import { packedTool, toolFolder, unpackAction } from "./tool.js";
 import { type Remote, Visit } from "./visit.js";
 
@@ -27,6 +28,8 @@ export interface RemoteOptions {
 
 /** These say how to show things. All else is the remote's own, as after a login. */
 const FORWARDED = ["NO_COLOR", "FORCE_COLOR", "DORA_DEBUG"];
+
+const KEEP_ALIVE_MS = 5000;
 
 function remoteOf({ settings: { remotes = {} } }: ProjectOutline, name: string): Remote {
   const settings = Object.hasOwn(remotes, name) ? remotes[name] : undefined;
@@ -86,12 +89,13 @@ export class Link {
   }
 
   private callAgent(request: AgentRequest): Visit {
+    const stamp = stampOf(this.tree);
     // Fetching only reads, so any code that has arrived whole will do.
-    const stamp = { run: { stamp: stampOf(this.tree) }, fetch: { stamp: "?*" }, receive: {} }[request.kind];
+    const code = { run: { stamp }, fetch: { stamp: "?*" }, receive: {} }[request.kind];
     const encoded = Buffer.from(JSON.stringify(request)).toString("base64");
     const errand = (token: string): RemoteCommand => ({
-      action: `exec node ${toolFolder()}/dist/remote-agent.js "$dora_folder" ${token} ${encoded}`,
-      needs: { tool: releaseName(), ...stamp },
+      action: `exec node ${toolFolder()}/dist/remote-agent.js "$dora_folder" ${token} ${stamp} ${encoded}`,
+      needs: { tool: releaseName(), ...code },
       forgivesSetup: request.kind === "receive",
     });
     return new Visit(this.connection, this.remote, errand, {
@@ -109,23 +113,34 @@ export class Link {
       throw new LinkError("Folder", `${host}:${folder} cannot be written to.`, "Check its permissions and your quota.");
   }
 
-  private async sendTree(): Promise<void> {
+  /** No other laptop can replace the code until the returned function is called. */
+  private async sendTree(): Promise<(() => void) | undefined> {
     const visit = this.callAgent({ kind: "receive" });
-    if ((await visit.answer()) !== "ready") return;
-    const sent = await sendCode(visit.wire, this.tree).finally(() => visit.end());
+    if ((await visit.answer()) !== "ready") return undefined;
+    const sent = await sendCode(visit.wire, this.tree).catch(async (error: unknown) => {
+      await visit.end();
+      throw error;
+    });
     if (sent > 0) this.say(`Sent ${count(sent, "file")} to ${this.remote.name}.`);
+    const keepAlive = setInterval(() => visit.wire.send({}), KEEP_ALIVE_MS);
+    return () => {
+      clearInterval(keepAlive);
+      // The next visit reports a lost connection.
+      visit.end().catch(() => {});
+    };
   }
 
   /** Gives the visit in which the agent has taken the request. If the remote is up to date, that is the first. */
   async ask(request: AgentRequest, onVisit?: (visit: Visit) => void): Promise<Visit> {
     if (request.kind === "run" && this.tree.leftOut.length > 0) this.say(describeLeftOut(this.tree.leftOut));
+    let letGo: (() => void) | undefined;
     for (let tries = 0; tries < 4; tries++) {
       const visit = this.callAgent(request);
       onVisit?.(visit);
-      const answer = await visit.answer();
+      const answer = await visit.answer().finally(letGo);
       if (answer === "ready") return visit;
       if (answer === "no tool") await this.sendTool();
-      if (answer === "stale code" || request.kind === "run") await this.sendTree();
+      if (answer === "stale code" || request.kind === "run") letGo = await this.sendTree();
     }
     throw new DoraError(`Something else keeps changing the code on ${this.remote.name}. Try again once it has ended.`);
   }

@@ -4,15 +4,13 @@ import { join } from "node:path";
 import { DoraError } from "../base/errors.js";
 import { bestEffort, ifPresent } from "../base/files.js";
 import { sha1 } from "../base/hash.js";
+import { Claim } from "../snapshot/claim.js";
 import { contentOf, describeFiles, digestOf, foldersAbove } from "../snapshot/file-states.js";
 import { git } from "../snapshot/git.js";
-import type { Mirror, SentTree } from "../snapshot/mirror.js";
+import { type Mirror, type SentTree, stampOf } from "../snapshot/mirror.js";
 import { hashOf, type TrackedFile } from "../snapshot/originals.js";
 import type { WorkingTree } from "../snapshot/working-tree.js";
 import type { Wire } from "./wire.js";
-
-export const stampOf = ({ commit, files, changed }: Omit<SentTree, "origin">): string =>
-  sha1(JSON.stringify([commit, digestOf(files), changed]));
 
 /** Gives the number of files whose content was sent. */
 export async function sendCode(wire: Wire, { root, commit, files, changed }: WorkingTree): Promise<number> {
@@ -33,10 +31,10 @@ export async function sendCode(wire: Wire, { root, commit, files, changed }: Wor
 
 const keyOf = (file: TrackedFile): string => `${file.path}\0${contentOf(file)}`;
 
-/** Whether the mirror has just what was sent. */
-export async function isIntact(mirror: Mirror): Promise<boolean> {
+/** Whether the mirror has just the tree named `stamp`. */
+export async function isIntact(mirror: Mirror, stamp: string): Promise<boolean> {
   const record = mirror.read();
-  if (!record || record.replaced) return false;
+  if (!record || record.replaced || stampOf(record) !== stamp) return false;
   const paths = record.files.map(({ path }) => path);
   return digestOf(await describeFiles(mirror.root, paths)) === digestOf(record.files);
 }
@@ -102,6 +100,8 @@ export async function receiveCode(wire: Wire, mirror: Mirror): Promise<void> {
   // Someone may have edited a file during the transfer.
   const { old, fresh } = await planChange(mirror, shipment);
   const at = (path: string): string => join(mirror.root, path);
+  for (const claim of Claim.allOn(mirror))
+    for (const file of old) if ("hash" in file) claim.setAside(mirror.root, file.path);
   mirror.beginChange(shipment, old);
   const staying = new Set(fresh.map(({ path }) => path));
   const gone = old.flatMap(({ path }) => (staying.has(path) ? [] : path));

@@ -4,7 +4,9 @@ import fs from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { DoraError } from "../base/errors.js";
 import { readState, removeFile, replaceFile, stateText, unlessDamaged } from "../base/files.js";
+import { sha1 } from "../base/hash.js";
 import { Lock } from "../base/lock.js";
+import { digestOf } from "./file-states.js";
 import type { TrackedFile } from "./originals.js";
 
 /** Relative to the mirror. A folder that has `own` in it was made by us. */
@@ -24,12 +26,19 @@ export interface SentTree {
   origin: { root: string; firstCommits: string[] };
 }
 
+/** The name of a tree, which the mirror's stamp file holds. */
+export const stampOf = ({ commit, files, changed }: Omit<SentTree, "origin">): string =>
+  sha1(JSON.stringify([commit, digestOf(files), changed]));
+
 export interface MirrorRecord extends SentTree {
   /** Set while files are being replaced: other contents that we wrote, and that may still be there. */
   replaced?: TrackedFile[] | undefined;
 }
 
 export class Mirror {
+  /** What this command sent, by the mirror's root. Another laptop's tree may lack the project's folder. */
+  static readonly ownTrees = new Map<string, SentTree>();
+
   constructor(readonly root: string) {}
 
   /** The mirror that a project's folder was sent to, if any. */
@@ -37,7 +46,8 @@ export class Mirror {
     for (let root = folder; dirname(root) !== root; root = dirname(root)) {
       const mirror = new Mirror(root);
       const inside = join(relative(root, folder), "/");
-      if (mirror.read()?.files.some(({ path }) => root === folder || path.startsWith(inside))) return mirror;
+      const tree = Mirror.ownTrees.get(root) ?? mirror.read();
+      if (tree?.files.some(({ path }) => root === folder || path.startsWith(inside))) return mirror;
     }
     return undefined;
   }
@@ -49,6 +59,10 @@ export class Mirror {
   /** Where files wait until all have arrived. */
   get inbox(): string {
     return this.own("inbox");
+  }
+
+  get claimsFolder(): string {
+    return this.own("commands");
   }
 
   /** Without a whole one, the next sync accepts only the files that are the same as its own. */

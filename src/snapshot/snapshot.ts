@@ -11,22 +11,29 @@ import { contentOf, describeFiles, digestOf, foldersAbove } from "./file-states.
 import { git } from "./git.js";
 import { codeIn, pathsWithin } from "./git-save.js";
 import { describeLeftOut } from "./left-out.js";
-import type { Mirror } from "./mirror.js";
+import type { Mirror, SentTree } from "./mirror.js";
 import { isUnchanged, type TrackedFile } from "./originals.js";
+import { sentCode } from "./sent-code.js";
 import { readWorkingTree, repositoryRoot, type WorkingTree } from "./working-tree.js";
 
-class MovingFileError extends DoraError {}
+class MovingFileError extends DoraError {
+  constructor(readonly path: string) {
+    super(`${path} keeps changing, so no snapshot can be taken. Have git ignore it.`);
+  }
+}
 
-function copyFiles(root: string, target: string, files: readonly TrackedFile[]): string[] {
+/** Gives the place of a file's content, if that is not in the tree. */
+type Elsewhere = (path: string) => string | undefined;
+
+function copyFiles(root: string, target: string, files: readonly TrackedFile[], elsewhere?: Elsewhere): string[] {
   const paths = files.map(({ path }) => path);
   for (const folder of ["", ...foldersAbove(paths)]) fs.mkdirSync(join(target, folder), { recursive: true });
   for (const file of files) {
-    const [from, to] = [join(root, file.path), join(target, file.path)];
+    const [from, to] = [elsewhere?.(file.path) ?? join(root, file.path), join(target, file.path)];
     if ("link" in file) fs.symlinkSync(file.link, to);
     else ifPresent(() => fs.copyFileSync(from, to, fs.constants.COPYFILE_FICLONE));
     // The snapshot's name stands for its content.
-    if (!isUnchanged(target, file))
-      throw new MovingFileError(`${from} keeps changing, so no snapshot can be taken. Have git ignore it.`);
+    if (!isUnchanged(target, file)) throw new MovingFileError(join(root, file.path));
   }
   return paths;
 }
@@ -41,8 +48,8 @@ async function borrowHistory(root: string, target: string, commit: string): Prom
 /** The code for a tree. Only the jobs' own code names it, so an edit of a grid makes no new one. */
 async function snapshotOf(
   project: Workspace,
-  { root, commit, files, changed }: WorkingTree,
-  { hasHistory, say }: { hasHistory: boolean; say: (message: string) => void },
+  { root, commit, files, changed }: Omit<WorkingTree, "leftOut">,
+  { hasHistory, elsewhere, say }: { hasHistory: boolean; elsewhere?: Elsewhere; say: (message: string) => void },
 ): Promise<Code> {
   const isGrid = pathsWithin(project, root, [project.gridsFolder]);
   const isClean = commit !== undefined && changed.every(isGrid);
@@ -50,7 +57,7 @@ async function snapshotOf(
   const fill = async (target: string): Promise<string[]> => {
     if (hasHistory && isClean) return cloneTree(root, target, commit);
     if (hasHistory && commit) await borrowHistory(root, target, commit);
-    return copyFiles(root, target, files);
+    return copyFiles(root, target, files, elsewhere);
   };
   const name = [commit, snapshot].filter(Boolean).join("-");
   return { ...codeIn(project, root, await ensureClone(project, root, { name, fill }, say)), commit, snapshot };
@@ -75,19 +82,37 @@ export async function snapshotOfWorkingTree(project: Workspace, say: (message: s
   }
 }
 
-/** It has the files that were sent, as they are now: someone who has logged in may have edited them. */
-export function snapshotOfMirror(project: Workspace, mirror: Mirror, say: (message: string) => void): Promise<Code> {
+/** The files that were last sent, as they are now: someone who has logged in may have edited them. */
+async function presentTreeOf(mirror: Mirror): Promise<SentTree> {
+  const sent = mirror.readWhole();
+  const files = await describeFiles(
+    mirror.root,
+    sent.files.map(({ path }) => path),
+  );
+  const now = new Map(files.map((file) => [file.path, contentOf(file)]));
+  const edited = sent.files.flatMap((file) => (now.get(file.path) === contentOf(file) ? [] : file.path));
+  return { ...sent, files, changed: [...sent.changed, ...edited] };
+}
+
+/** A command from a laptop gets the files that it sent, whatever came since. One after a login gets the mirror's. */
+export async function snapshotOfMirror(
+  project: Workspace,
+  mirror: Mirror,
+  say: (message: string) => void,
+): Promise<Code> {
   project.store.ignoreInGit();
   const { root } = mirror;
-  return mirror.locked(say, async () => {
-    const sent = mirror.readWhole();
-    const files = await describeFiles(
-      root,
-      sent.files.map(({ path }) => path),
+  const own = sentCode?.root === root ? sentCode.confirmLoaded() : undefined;
+  const elsewhere = (path: string): string | undefined => {
+    const aside = own && sentCode?.claim?.asideOf(path);
+    return aside && fs.existsSync(aside) ? aside : undefined;
+  };
+  try {
+    return await mirror.locked(say, async () =>
+      snapshotOf(project, { root, ...(own ?? (await presentTreeOf(mirror))) }, { hasHistory: false, elsewhere, say }),
     );
-    const now = new Map(files.map((file) => [file.path, contentOf(file)]));
-    const edited = sent.files.flatMap((file) => (now.get(file.path) === contentOf(file) ? [] : file.path));
-    const tree = { root, commit: sent.commit, files, changed: [...sent.changed, ...edited], leftOut: [] };
-    return snapshotOf(project, tree, { hasHistory: false, say });
-  });
+  } catch (error) {
+    if (!own || !(error instanceof MovingFileError)) throw error;
+    throw new DoraError(`${error.path} is no longer the file that this command sent. Run the command again.`);
+  }
 }
