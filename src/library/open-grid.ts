@@ -161,7 +161,7 @@ async function evaluateAndSelect(project: Workspace, source: GridSource, options
   if (pendingWork.length === 0 || options.toCancel) return { name, ...grid, ...selection };
   say(
     `${found ? shownPath(found) : `Grid ${name}`} still has ${pendingWork.join(" and ")} going ${REST_SECONDS} s after its explorer returned. ` +
-      "It may not have listed all its XPs, so none counts as dropped. Await, close or unref() what it starts.",
+      `It may not have listed all its XPs, so none counts as dropped. ${grid.pythonTable ? "Wait for, or stop," : "Await, close or unref()"} what it starts.`,
   );
   const chosen = new Set(selection.rows.map((row) => grid.wanted[row]?.xp.sig));
   return { name, ...grid, rows: selection.rows, selects: (sig) => chosen.has(sig), hasPendingWork: true };

@@ -56,9 +56,9 @@ class Sources {
 
   private async repeated(submit: Submit): Promise<Sourced | undefined> {
     const { latest } = submit.sheep;
-    const work = latest && workOfAttempt(latest);
-    if (!work) return undefined;
     const { store, schedulers } = this.project;
+    const work = latest && store.isAt(latest.attempt.dir) && workOfAttempt(latest);
+    if (!work) return undefined;
     const { shell: id, job } = latest.attempt;
     const shell = this.shells.get(id) ?? store.shells.read(id).then((stored) => stored ?? ownShell(store));
     this.shells.set(id, shell);

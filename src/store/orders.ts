@@ -53,6 +53,8 @@ export interface OrderedSettings {
 
 export interface Order {
   definition: SearchDefinition;
+  /** The `dir` that it was left in. A copy of that folder must not run the original's code. */
+  dir: string | undefined;
   origin: ProjectOrigin;
   code: Code;
   settings: OrderedSettings;

@@ -8,6 +8,7 @@ import {
   createFile,
   type DamagedFileError,
   ifPresent,
+  isCopyOf,
   listFolder,
   orDamaged,
   PRIVATE,
@@ -107,6 +108,11 @@ export class Store {
   get holdsCopies(): boolean {
     this.isCopy ??= fs.existsSync(this.fetchedMark);
     return this.isCopy;
+  }
+
+  /** Whether `path` leads to this very folder, and not to one that it was copied or moved from. */
+  isAt(path: string | undefined): boolean {
+    return path === this.dir || (path !== undefined && fs.existsSync(path) && !isCopyOf(this.dir, path));
   }
 
   get lockFolder(): string {

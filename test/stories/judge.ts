@@ -62,7 +62,7 @@ export class Judge {
       if (answer !== "unclear") this.orders.set(name, answer === "refused" ? before : after);
       if (answer === "accepted" && typed.flags === "-C") this.cancelledGrids.add(name);
       const isState = (path: string): boolean => /\/(xps|\.dora\/(grids|searches|shells|batches))\//.test(path);
-      const changed = [...process.written].filter((path) => isState(path) && !path.includes("/clones/"));
+      const changed = [...process.written].filter((path) => isState(path) && !/\/clones\/|\.gitignore$/.test(path));
       this.expect(answer !== "refused" || changed.length === 0, `a refused command changed a file: ${changed[0]}`);
     };
   }

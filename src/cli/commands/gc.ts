@@ -62,6 +62,7 @@ async function collect(project: Workspace, sigs: string[], flags: Flags): Promis
   const { xps, clones } = survey;
   if (flags.json) return printJson({ xps, clones });
   const all = [...xps, ...clones];
+  if (all.length === 0 && flags.delete && survey.hasShells) await survey.delete();
   if (all.length === 0) return say("There is nothing to delete.");
   const total = `${amount(xps.length, clones.length)} (${sizeText(all.reduce((sum, { bytes }) => sum + bytes, 0))})`;
   print(tableOf(survey));

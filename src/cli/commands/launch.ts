@@ -10,6 +10,7 @@ import type { Workspace } from "../../project/workspace.js";
 import type { Wanted } from "../../reconcile/pass.js";
 import { isActive, isLive, jobId, type State } from "../../reconcile/sheep.js";
 import { HAS_TERMINAL } from "../../runner/signals.js";
+import { sentCode } from "../../snapshot/sent-code.js";
 import { summaryOfSheep } from "../../view/sheep-summary.js";
 import { subjectOf, xpDocument } from "../../view/xp.js";
 import {
@@ -175,6 +176,7 @@ async function launch(project: Workspace, args: string[], flags: Flags): Promise
     return launchSearch(project, args, flags);
   const xps = await experimentsOf(project, { args, fromSig: flags.from_sig }, { acceptDrift: flags.accept_drift, say });
   const wanted = wantedWith(project, xps, resourcesIn(flags));
+  sentCode?.confirmLoaded();
   const [first, second] = wanted;
   if (flags.print_script) for (const script of await jobScripts(project, wanted, say)) print(script.trimEnd());
   else await (first && !second ? launchOne(project, first, flags) : launchMany(project, looseGrid(wanted), flags));

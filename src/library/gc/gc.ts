@@ -28,6 +28,8 @@ export interface GcOptions {
 export interface Survey {
   xps: { sig: string; name: string; state: State; byHand: boolean; folder: string; bytes: number }[];
   clones: { folder: string; bytes: number }[];
+  /** Whether `delete` would also remove variables of shells, which may hold secrets. They are too small to list. */
+  hasShells: boolean;
   /** Deletes what is listed, less what has come into use since. Gives the numbers that went. */
   delete(): Promise<{ xps: number; clones: number }>;
 }
@@ -124,5 +126,10 @@ export async function surveyGarbage(project: Workspace, options: GcOptions): Pro
     await deleteGarbage(pass, { ...still, clones: stillUnused });
     return { xps: still.xps.length, clones: stillUnused.length };
   };
-  return { xps, clones, delete: () => withLock(project, { say, makesRoom: true }, deleteShown) };
+  return {
+    xps,
+    clones,
+    hasShells: garbage.shells.length > 0,
+    delete: () => withLock(project, { say, makesRoom: true }, deleteShown),
+  };
 }

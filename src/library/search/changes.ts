@@ -1,4 +1,5 @@
 // What one command does to the searches of its grid. All of it is decided first, and written only if the pass is accepted.
+import fs from "node:fs";
 import { DoraError } from "../../base/errors.js";
 import { isOutOfRoom } from "../../base/room.js";
 import type { Workspace } from "../../project/workspace.js";
@@ -79,7 +80,7 @@ export class SearchChanges {
     const orders = this.definitions.flatMap((definition) => {
       const { order } =
         (!hasRules(this.request.rules) && storedSearch(project.store, { grid, name: definition.name })) || {};
-      const isSame = order && storesAlike(order.definition, definition);
+      const isSame = order && storesAlike(order.definition, definition) && fs.existsSync(order.origin.folder);
       const isKept = isSame && (order.code.clone || departuresFrom(order, project).length === 0);
       return isKept ? [[definition.name, order] as const] : [];
     });

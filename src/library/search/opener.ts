@@ -68,7 +68,8 @@ export class Opener {
   private async sameAtHand(order: Order): Promise<Workspace | undefined> {
     const { project, isFresh } = this.atHand ?? {};
     const { code, sample, settings } = order;
-    if (!project || (code.clone && (!isFresh || (await editedSince(project, code.clone)).length > 0))) return undefined;
+    if (project?.folder !== order.origin.folder) return undefined;
+    if (code.clone && (!isFresh || (await editedSince(project, code.clone)).length > 0)) return undefined;
     const xp = xpIfValid(project, sample.record.argv);
     const isSame =
       xp &&
@@ -100,6 +101,7 @@ export async function movesSince(order: Order, project: Workspace): Promise<stri
     ...(edited.length > 0
       ? [`on the code of ${saved}, though the working tree has moved on (${shortList(edited, 3)})`]
       : []),
+    ...(project.folder === order.origin.folder ? [] : [`for the project in ${order.origin.folder}`]),
     ...(!code.clone && project.settings.gitSave ? ["from the working tree, though the project sets gitSave"] : []),
     ...(project.schedulers.choice().name === settings.scheduler ? [] : [`on the scheduler ${settings.scheduler}`]),
   ];

@@ -34,7 +34,14 @@ export async function newOrder(today: OpenOrder, definition: SearchDefinition): 
     shared: project.shared?.dir,
     interpreter: project.interpreter?.(),
   };
-  return { definition, origin: originOf(project), code, settings, sample: sampleOf(today, definition) };
+  return {
+    definition,
+    dir: project.store.dir,
+    origin: originOf(project),
+    code,
+    settings,
+    sample: sampleOf(today, definition),
+  };
 }
 
 /** A release that stored no orders went by the newest trial that the search had submitted. */
@@ -52,6 +59,7 @@ function orderInTrials(store: Store, grid: string, search: SearchRecord): Order 
     const isPython = "command" in program && /^dora\._(script_)?job$/.test(program.command[2] ?? "");
     return {
       definition: search.definition,
+      dir: attempt.dir,
       origin: search.origin,
       code: { folder: cwd, projectFolder, clone, commit: attempt.commit, snapshot: attempt.snapshot },
       settings: { scheduler: attempt.job.scheduler, interpreter: isPython ? program.command[0] : undefined },
@@ -73,12 +81,12 @@ export interface StoredSearch {
   order: Order;
 }
 
-/** Nothing, if the search has never been ordered, or its grid has dropped it. */
+/** Nothing, if the search has never been ordered in this folder, or its grid has dropped it. */
 export function storedSearch(store: Store, { grid, name }: SearchName): StoredSearch | undefined {
   const searches = store.searches(grid);
   const record = listedSearches(store, grid).includes(name) ? searches.read(name) : undefined;
   const order = record && (searches.order(name) ?? orderInTrials(store, grid, record));
-  return record && order && { record, order };
+  return record && order && store.isAt(order.dir) ? { record, order } : undefined;
 }
 
 /** How a project differs from the one that was ordered, in its defaults or its program. */
