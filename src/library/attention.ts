@@ -9,7 +9,7 @@ import { latestOf, type Summary } from "../history/summary.js";
 import type { Workspace } from "../project/workspace.js";
 import { isHeld, type Sheep } from "../reconcile/sheep.js";
 import { causeOf, errorLine, lastLines } from "../view/failures.js";
-import type { SearchDocument } from "../view/grid-notes.js";
+import { type SearchDocument, searchCalled } from "../view/grid-notes.js";
 import { describeUnjudged } from "../view/metric-hints.js";
 import { summaryOfSheep } from "../view/sheep-summary.js";
 import { logOf } from "../view/xp.js";
@@ -126,9 +126,8 @@ export function attentionIn(project: Workspace, group: Group, drifts: ReadonlyMa
 export function attentionToSearch(search: SearchDocument | undefined, trials: Group): Attention[] {
   if (!search?.reason) return [];
   const isHalted = search.state === "halted";
-  const subject = `The search${search.name === "search" ? "" : ` ${search.name}`}`;
   const standing = isHalted ? "has halted" : search.inFlight === 0 ? "has no trial in flight" : "cannot add trials";
-  const message = `${subject} ${standing} (${search.reason.replace(/\s*\n\s*/g, " ").replace(/\.$/, "")})`;
+  const message = `${searchCalled(search.name)} ${standing} (${search.reason.replace(/\s*\n\s*/g, " ").replace(/\.$/, "")})`;
   const flags = isHalted ? ["--retry"] : [];
   if (trials.hasFile) return [item("search", trials, message, commandFor(trials, ...flags))];
   const advice = `To go on, repeat the command that started it${isHalted ? ", with --retry" : ""}`;

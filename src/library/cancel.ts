@@ -2,7 +2,7 @@ import type { Workspace } from "../project/workspace.js";
 import type { Say } from "../reconcile/pass.js";
 import { reconcile } from "../reconcile/reconcile.js";
 import { mayRun, type Sheep, sheepOf } from "../reconcile/sheep.js";
-import { keepSearchesGoing } from "./after-cancel.js";
+import { keepSearchesGoing } from "./keep-going.js";
 import { sigToCancel } from "./signatures.js";
 
 /** Cancels nothing unless each of `texts` names an XP. `untouched` are those that had no job. */

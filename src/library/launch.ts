@@ -10,7 +10,7 @@ import { type Sheep, sheepOf } from "../reconcile/sheep.js";
 import { watch } from "../reconcile/watch.js";
 import { type ResourceChanges, withResources } from "../schedulers/resources.js";
 import type { Experiment } from "../xp/experiment.js";
-import { keepSearchesGoing } from "./after-cancel.js";
+import { keepSearchesGoing } from "./keep-going.js";
 
 /** The XPs with the resources of their task, and `changes` on top. */
 export function wantedWith(project: Workspace, xps: readonly Experiment[], changes: ResourceChanges): Wanted[] {

@@ -13,7 +13,7 @@ import { planUpkeep } from "../reconcile/plan-upkeep.js";
 import { type Flock, jobId, type Sheep, sheepOf } from "../reconcile/sheep.js";
 import { applyUpkeep } from "../reconcile/upkeep.js";
 import type { Experiment } from "../xp/experiment.js";
-import { keepSearchesGoing } from "./after-cancel.js";
+import { keepSearchesGoing } from "./keep-going.js";
 
 /** An XP by its signature. `today` is absent if its stored arguments no longer give that signature. */
 export interface Named {

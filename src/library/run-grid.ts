@@ -18,7 +18,7 @@ import { GridView, type Trim } from "../view/grid-view.js";
 import type { GridTable, Launcher, Registered, Sheep } from "../view/public-types.js";
 import type { Frame } from "../view/render.js";
 import { publicSheep, subjectOf } from "../view/xp.js";
-import { keepSearchesGoing } from "./after-cancel.js";
+import { keepSearchesGoing } from "./keep-going.js";
 import { type OpenGrid, openGrid } from "./open-grid.js";
 import type { Round } from "./search/pass.js";
 

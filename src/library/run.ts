@@ -3,6 +3,7 @@ import { printable, shortList } from "../base/text.js";
 import type { Workspace } from "../project/workspace.js";
 import { type RunOptions, runInForeground } from "../reconcile/foreground.js";
 import type { Experiment } from "../xp/experiment.js";
+import { keepSearchesGoing } from "./keep-going.js";
 
 /** Runs XPs here, one after the other. Gives the exit status of the first that failed, or of the one interrupted. */
 export async function runXps(project: Workspace, xps: readonly Experiment[], options: RunOptions): Promise<number> {
@@ -17,6 +18,7 @@ export async function runXps(project: Workspace, xps: readonly Experiment[], opt
       say(`dora: ${error.message}`);
       return { status: 1, interrupted: false };
     });
+    await keepSearchesGoing(project.store, [xp.sig], say);
     if (interrupted) return status;
     if (status !== 0) failures.push({ sig: xp.sig, status });
   }

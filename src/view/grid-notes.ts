@@ -34,6 +34,8 @@ export function searchDocument({ definition, trials: all, isOver, isHalted, trou
   };
 }
 
+export const searchCalled = (name: string): string => `The search${name === "search" ? "" : ` ${name}`}`;
+
 export function describeSearch(record: SearchRecord): string {
   const { name, trials, done, inFlight, state, reason, best } = searchDocument(record);
   const progress = `${done}/${trials} trials done`;

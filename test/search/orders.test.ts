@@ -137,6 +137,12 @@ describe("an order", () => {
     expect(new Set(await lab.finish("seed"))).toEqual(new Set(["11", "0"]));
   });
 
+  test("stays as it is under a pattern, which is said", async ({ lab, project }) => {
+    await project.grid("g", `launcher.${searchOf()};`).json("grid g");
+    const { stderr } = await project.grid("g", `launcher.${searchOf("trials: 9")};`).ok("grid g 0 --json");
+    expect([stderr, (await lab.finish()).length]).toEqual([expect.stringContaining("run the whole grid"), 4]);
+  });
+
   test("does not follow a copy of its folder", async ({ lab, project }) => {
     await project.grid("g", `launcher.${searchOf()};`).json("grid g");
     const cwd = `${project.root}/copy`;
@@ -183,6 +189,19 @@ describe("a refused command changes nothing", () => {
     expect([exitCode > 0, stderr, lab.state()]).toEqual([true, expect.stringMatching(words), before]);
     expect(stdout).not.toContain("3 in flight");
     expect(await lab.finish("code")).toEqual(Array(4).fill("v1"));
+  });
+
+  test("with a new default that gives a finished trial another signature", async ({ lab, project }) => {
+    lab.define(SNAPSHOT).commit().isHeld = () => lab.starts.length > 2;
+    await project.grid("g", `launcher.${searchOf()};`).json("grid g");
+    await lab.hasStarted(3);
+    const before = lab.state();
+    lab.define(SNAPSHOT, `x: ${lab.starts[0].x}`);
+    expect([(await project.dora("grid g")).stderr, lab.state()]).toEqual([
+      expect.stringContaining("Nothing was"),
+      before,
+    ]);
+    expect(new Set(await lab.finish("x")).size).toBe(lab.starts.length);
   });
 
   test("with a grid that throws only once its search has an answer", async ({ lab, project, world }) => {

@@ -67,6 +67,18 @@ describe("a search with nobody watching", () => {
     expect([lab.starts.length, await lab.standing()]).toMatchObject([4, OVER]);
   });
 
+  test("goes on after a person has run one of its trials by hand", async ({ lab, project, world }) => {
+    lab.fateOf = () => (lab.starts.length === 1 ? 1 : 0);
+    lab.isHeld = () => lab.starts.length > 1;
+    await project.grid("g", SEARCH).json("grid g");
+    await lab.hasStarted(2);
+    const run = project.dora(`run -f ${lab.starts[0].sig}`);
+    await lab.hasStarted(3);
+    lab.isHeld = (start) => start === lab.starts[2];
+    await world.until(() => world.cluster.queued.length === 0);
+    expect([(await lab.finish()).length, (await run).exitCode, await lab.standing()]).toMatchObject([5, 0, OVER]);
+  });
+
   test("goes on after a program was killed", async ({ lab, project }) => {
     lab.fateOf = () => (lab.starts.length === 1 ? "SIGKILL" : 0);
     await project.grid("g", SEARCH).json("grid g");
@@ -119,7 +131,7 @@ describe("a search with nobody watching", () => {
 
 describe("a watcher", () => {
   // Each start of the outage meets another call: the check before a pass, a submission, or a query.
-  test.for([0, 600, 2400, 2600, 2800, 3000, 3200, 4000])(
+  test.for([0, 600, 700, 800, 900, 1000, 1500, 1800])(
     "outlasts an outage that begins after %i ms",
     async (ms, { lab, project, world }) => {
       world.cluster.takesJobsFromNodes = false;

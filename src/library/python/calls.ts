@@ -14,7 +14,7 @@ import { sheepOf } from "../../reconcile/sheep.js";
 import { withResources } from "../../schedulers/resources.js";
 import { jobForPython, xpForPython } from "../../view/python-xp.js";
 import { type Subject, storedSubject, subjectFromSig, subjectOf } from "../../view/xp.js";
-import { keepSearchesGoing } from "../after-cancel.js";
+import { keepSearchesGoing } from "../keep-going.js";
 
 export interface Known {
   sig: string;

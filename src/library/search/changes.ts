@@ -1,4 +1,5 @@
 // What one command does to the searches of its grid. All of it is decided first, and written only if the pass is accepted.
+
 import fs from "node:fs";
 import { DoraError } from "../../base/errors.js";
 import { isOutOfRoom } from "../../base/room.js";
@@ -8,6 +9,7 @@ import { hasRules, type LockedPass, type Request, type Wanted } from "../../reco
 import { todaysRecord, trialsIn } from "../../search/trials.js";
 import type { Order, SearchDefinition } from "../../store/orders.js";
 import type { SearchRecord } from "../../store/searches.js";
+import { searchCalled } from "../../view/grid-notes.js";
 import type { OpenGrid } from "../open-grid.js";
 import { searchesBehind } from "./followers.js";
 import { movesSince, type Opener } from "./opener.js";
@@ -116,9 +118,20 @@ export class SearchChanges {
     const records: SearchRecord[] = [];
     for (const definition of this.definitions) records.push(await this.nextRecord(definition, pass, parallel));
     this.records = records;
+    if (this.grid.selects) this.tellOfUnusedChanges();
     for (const { definition, isOver, isHalted } of records)
       if (!isOver && !isHalted) await this.tellOfMoves(definition.name);
     return this.grid.searching && { ...this.grid.searching, records };
+  }
+
+  private tellOfUnusedChanges(): void {
+    for (const definition of this.definitions) {
+      const { order } = storedSearch(this.project.store, { grid: this.gridName, name: definition.name }) ?? {};
+      if (order && !storesAlike(order.definition, definition))
+        this.request.say(
+          `${searchCalled(definition.name)} goes on as it was ordered. To change it, run the whole grid.`,
+        );
+    }
   }
 
   private async tellOfMoves(name: string): Promise<void> {
@@ -126,9 +139,10 @@ export class SearchChanges {
     if (!order || this.told.has(name)) return;
     this.told.add(name);
     const moves = await movesSince(order, this.project);
-    const search = `The search${name === "search" ? "" : ` ${name}`}`;
     if (moves.length > 0)
-      this.request.say(`${search} goes on as it was ordered: ${moves.join(", and ")}. To order it anew, pass -U.`);
+      this.request.say(
+        `${searchCalled(name)} goes on as it was ordered: ${moves.join(", and ")}. To order it anew, pass -U.`,
+      );
   }
 
   private async openKept(name: string, order: Order): Promise<OpenOrder> {

@@ -49,21 +49,20 @@ export function watchersRequest(request: Request, grid: OpenGrid, opener: Opener
 
 export const watchersOpener = (project: Workspace): Opener => new Opener(project.store, { project, isFresh: false });
 
-/** Adds the next trials, and then what follows a search that has ended. `stamps` are those of the records in `grid`. */
+/** Adds the next trials, and then what follows a search that has ended. `stamps` are those of the records that were seen to. */
 async function addWhatIsDue(
   project: Workspace,
   before: OpenGrid & { searching: Searching },
   { opener, say }: { opener: Opener; say: Request["say"] },
 ): Promise<{ grid: OpenGrid; added: Added[]; stamps: string }> {
   const watched = before.searching;
+  // Taken first, since a job may record a trial after the top-up below, and then fail to submit it.
+  const stamps = stampsOf(project, watched);
   const added: Added[] = [];
   for (const { definition } of watched.asked)
     added.push(await topUp({ grid: watched.grid, name: definition.name }, { opener, say: () => {} }));
   // A job holds the lock from writing new trials until it has submitted them. In between, they read as interrupted.
-  const { searching, stamps } = await withLock(project, { say: () => {}, makesRoom: true }, async () => ({
-    stamps: stampsOf(project, watched),
-    searching: reread(project, watched),
-  }));
+  const searching = await withLock(project, { say: () => {}, makesRoom: true }, async () => reread(project, watched));
   if (!searching) {
     say("Another command has changed the search, so its new trials are not shown. Run this one again.");
     return { grid: { ...before, searching: undefined }, added, stamps };

@@ -15,7 +15,7 @@ import { trueTree } from "../../snapshot/true-tree.js";
 import type { Code, Order } from "../../store/orders.js";
 import type { Shell } from "../../store/shells.js";
 import type { Store } from "../../store/store.js";
-import { departuresFrom } from "./orders.js";
+import { departuresFrom, storesAlike } from "./orders.js";
 
 /** Jobs may have changed the tree that the order names. */
 async function trueCode(code: Code): Promise<Code> {
@@ -96,6 +96,10 @@ export class Opener {
 export async function movesSince(order: Order, project: Workspace): Promise<string[]> {
   const { code, settings } = order;
   const edited = code.clone ? await editedSince(project, code.clone) : [];
+  const { local } = settings;
+  const hasOtherQueue =
+    local && !storesAlike({ ...local, ...project.settings.local, gpus: undefined }, { ...local, gpus: undefined });
+  const hasOtherPython = settings.interpreter && settings.interpreter !== project.interpreter?.();
   const saved = [code.commit?.slice(0, 10), code.snapshot].filter(Boolean).join("+");
   return [
     ...(edited.length > 0
@@ -104,5 +108,7 @@ export async function movesSince(order: Order, project: Workspace): Promise<stri
     ...(project.folder === order.origin.folder ? [] : [`for the project in ${order.origin.folder}`]),
     ...(!code.clone && project.settings.gitSave ? ["from the working tree, though the project sets gitSave"] : []),
     ...(project.schedulers.choice().name === settings.scheduler ? [] : [`on the scheduler ${settings.scheduler}`]),
+    ...(hasOtherQueue ? ["with the earlier `local` settings"] : []),
+    ...(hasOtherPython ? [`with ${settings.interpreter}`] : []),
   ];
 }

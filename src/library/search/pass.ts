@@ -110,6 +110,7 @@ export async function debugSearches(project: Workspace, first: OpenGrid, request
     const asked = { ...request, rules };
     const body = async (settled: Settled): Promise<OpenGrid> => {
       if ((await quietDryRun(project, asked, settled.grid)).isRefused) return settled.unstepped;
+      settled.pass?.confirmLock();
       await settled.changes.keepRecords();
       return settled.grid;
     };

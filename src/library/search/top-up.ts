@@ -121,12 +121,17 @@ export async function topUp(name: SearchName, surroundings: { opener: Opener; sa
 }
 
 /** Those of `names` that have one of these XPs as a trial. A damaged record is left for its own grid to report. */
-export function searchesWith(store: Store, names: readonly SearchName[], sigs: readonly string[]): SearchName[] {
+export function searchesWith(
+  store: Store,
+  names: readonly SearchName[],
+  sigs: readonly string[],
+  { isOpen = false } = {},
+): SearchName[] {
   const ended = new Set(sigs);
   return names.filter(({ grid, name }) => {
     try {
       const record = store.searches(grid).read(name);
-      return record && trialsIn(record).some(({ sig }) => ended.has(sig));
+      return record && !(isOpen && record.isOver) && trialsIn(record).some(({ sig }) => ended.has(sig));
     } catch (error) {
       if (!(error instanceof DoraError)) throw error;
       return false;
