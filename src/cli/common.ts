@@ -71,7 +71,7 @@ export function withRuleFlags(command: Command): Command {
     .option("-r, --retry", "schedule failed and cancelled XPs again")
     .option("-R, --replace", "cancel pending and running jobs, and schedule new ones")
     .option("-D, --replace_done", "schedule completed XPs again")
-    .option("-U, --update", "replace pending jobs whose resources changed")
+    .option("-U, --update", "replace pending jobs whose resources changed, and go on with searches on today's code")
     .option("-C, --cancel", "cancel the jobs, and schedule nothing")
     .option("--clear", "cancel the jobs, delete the XP folders with their checkpoints, and start again")
     .option(...ACCEPT_DRIFT)

@@ -87,15 +87,21 @@ describe("an order", () => {
     expect(await lab.finish("size")).toEqual(Array(4).fill("1"));
   });
 
-  test("is served by the working tree where its project needs a file that git ignores", async ({ lab, project }) => {
-    project.write(".gitignore", "site.ts\n").write("site.ts", "export const workers = 7;");
-    lab.define(SNAPSHOT, "workers");
-    project.write("dora.config.ts", `import { workers } from "./site.ts";\n${project.read("dora.config.ts")}`);
-    lab.commit();
-    await project.grid("g", `launcher.${searchOf()};`).json("grid g");
-    lab.code("v2");
-    expect([await lab.finish("code"), lab.starts[3].workers]).toEqual([Array(4).fill("v1"), "7"]);
-  });
+  test.for([
+    ["needs", 'import { workers } from "./site.ts";'],
+    ["looks for", 'const { workers } = await import("./site.ts").catch(() => ({ workers: 1 }));'],
+  ])(
+    "is served by the working tree where its project %s a file that git ignores",
+    async ([, line], { lab, project }) => {
+      project.write(".gitignore", "site.ts\n").write("site.ts", "export const workers = 7;");
+      lab.define(SNAPSHOT, "workers");
+      project.write("dora.config.ts", `${line}\n${project.read("dora.config.ts")}`);
+      lab.commit();
+      await project.grid("g", `launcher.${searchOf()};`).json("grid g");
+      lab.code("v2");
+      expect([await lab.finish("code"), lab.starts[3].workers]).toEqual([Array(4).fill("v1"), "7"]);
+    },
+  );
 
   test("refuses a winner that its code cannot run, until -U", async ({ lab, project }) => {
     lab.define(SNAPSHOT).commit();

@@ -4,17 +4,20 @@ import { dirname, relative } from "node:path";
 import { DoraError } from "../../base/errors.js";
 import { shortList } from "../../base/text.js";
 import { numericJson } from "../../config/json.js";
+import { storedConfig } from "../../project/older-records.js";
 import { loadAsOrdered } from "../../project/ordered.js";
-import type { Workspace } from "../../project/workspace.js";
+import { Workspace } from "../../project/workspace.js";
 import { type OpenOrder, ownShell } from "../../reconcile/open-order.js";
 import { Schedulers } from "../../schedulers/registry.js";
 import { xpIfValid } from "../../search/trials.js";
 import { inTree } from "../../snapshot/code.js";
 import { editedSince } from "../../snapshot/moved-on.js";
 import { trueTree } from "../../snapshot/true-tree.js";
+import type { Clone } from "../../store/attempts.js";
 import type { Code, Order } from "../../store/orders.js";
 import type { Shell } from "../../store/shells.js";
 import type { Store } from "../../store/store.js";
+import { wholeDifference } from "../../xp/drift.js";
 import { departuresFrom, storesAlike } from "./orders.js";
 
 /** Jobs may have changed the tree that the order names. */
@@ -29,6 +32,17 @@ function fitting(order: Order, project: Workspace): Workspace {
   const changes = departuresFrom(order, project);
   if (changes.length === 0) return project;
   throw new DoraError(`The project has changed since its search was ordered: ${changes.join("; ")}.`);
+}
+
+function asValue(error: unknown): DoraError {
+  if (error instanceof DoraError) return error;
+  throw error;
+}
+
+/** Whether the project gives the order's sample the same excluded keys too. */
+function hasWholeConfig({ sample }: Order, project: Workspace): boolean {
+  const [ordered, xp] = [storedConfig(sample.record), xpIfValid(project, sample.record.argv)];
+  return !!ordered && !!xp && wholeDifference(ordered, xp.resolved).length === 0;
 }
 
 /** A project that the caller has loaded already. A watcher's is not `isFresh`, and may read files that were edited since. */
@@ -80,15 +94,17 @@ export class Opener {
   }
 
   private async reloaded(order: Order, { clone }: Code, { variables }: Shell): Promise<Workspace> {
-    try {
-      return fitting(order, await loadAsOrdered(this.store, order, variables, clone));
-    } catch (error) {
-      if (!(error instanceof DoraError) || !clone) throw error;
-      // The project may need a file that git ignores. The working tree has it, and will do if it gives the same XPs.
-      const project = await loadAsOrdered(this.store, order, variables);
-      if ((await editedSince(project, clone)).includes(relative(clone.original, order.origin.file))) throw error;
-      return fitting(order, project);
-    }
+    const load = async (from?: Clone) => fitting(order, await loadAsOrdered(this.store, order, variables, from));
+    if (!clone) return load();
+    const saved = await load(clone).catch(asValue);
+    if (saved instanceof Workspace && hasWholeConfig(order, saved)) return saved;
+    // The project may read a file that git ignores. The working tree has it, and will do if it gives the same XPs.
+    const tree = await load().catch(asValue);
+    const projectFile = relative(clone.original, order.origin.file);
+    const isUsable = tree instanceof Workspace && !(await editedSince(tree, clone)).includes(projectFile);
+    if (isUsable && (saved instanceof DoraError || hasWholeConfig(order, tree))) return tree;
+    if (saved instanceof DoraError) throw saved;
+    return saved;
   }
 }
 
