@@ -1,6 +1,7 @@
 import fs from "node:fs";
 import { homedir } from "node:os";
 import { dirname, join } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import { isRecord } from "./collections.js";
 import { codeOf, DoraError } from "./errors.js";
 
@@ -44,6 +45,10 @@ export function isCopyOf(path: string, original: string | undefined): boolean {
   bestEffort(() => (inodes = [path, original].map((at) => fs.statSync(at).ino)));
   return inodes[0] !== inodes[1];
 }
+
+/** Whether two values would be stored as the same JSON. */
+export const storesAlike = (a: unknown, b: unknown): boolean =>
+  isDeepStrictEqual(JSON.parse(JSON.stringify([a])), JSON.parse(JSON.stringify([b])));
 
 export function touch(path: string): void {
   const now = new Date();

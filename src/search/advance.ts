@@ -84,11 +84,15 @@ const ranked = (record: SearchRecord): Trial[] =>
     .filter(({ ending }) => ending === "scored")
     .sort((a, b) => (a.score ?? 0) - (b.score ?? 0));
 
+/** Earlier releases noted a space that is used up only by ending the search. */
+export const hasAllTrials = (record: SearchRecord): boolean =>
+  trialsIn(record).length >= record.definition.trials || (record.isUsedUp ?? record.isOver) === true;
+
 /** The record with what follows from the endings of its trials. */
-export function concluded(record: SearchRecord, { hasAllTrials }: { hasAllTrials: boolean }): SearchRecord {
+export function concluded(record: SearchRecord): SearchRecord {
   const trouble = troubleOf(record);
   const haveEnded = trialsIn(record).every(({ ending }) => ending && ending !== "in doubt");
-  const isOver = hasAllTrials && haveEnded && !record.isHalted && !trouble;
+  const isOver = hasAllTrials(record) && haveEnded && !record.isHalted && !trouble;
   return { ...record, trouble, isOver, ranking: isOver ? ranked(record).map(({ argv }) => argv) : record.ranking };
 }
 
@@ -98,7 +102,7 @@ export function advance(
   identify: (point: Point) => Pick<Trial, "sig" | "argv">,
 ): SearchRecord {
   const room = roomIn(record, limits);
-  const trials = [...record.trials, ...(room > 0 ? nextTrials(record, room, identify) : [])];
-  // If it has added none although none is in flight, it has had all its trials or used up its space.
-  return concluded({ ...record, trials }, { hasAllTrials: true });
+  const added = room > 0 ? nextTrials(record, room, identify) : [];
+  const isUsedUp = room > 0 ? added.length < room : record.isUsedUp;
+  return concluded({ ...record, trials: [...record.trials, ...added], isUsedUp });
 }

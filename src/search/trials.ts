@@ -1,5 +1,7 @@
 // Between the points of a search and XPs.
+
 import { DoraError } from "../base/errors.js";
+import { storesAlike } from "../base/files.js";
 import { numericJson } from "../config/json.js";
 import { valueAt } from "../config/value.js";
 import { originOf, type Workspace } from "../project/workspace.js";
@@ -65,7 +67,11 @@ export function pointOf(
 
 /** The stored record under today's definition. Trials that no longer fit it are marked. */
 export function todaysRecord(project: Workspace, grid: string, definition: SearchDefinition): SearchRecord {
-  const stored = project.store.searches(grid).read(definition.name) ?? { definition, trials: [], finds: [] };
+  const stored: Omit<SearchRecord, "origin"> = project.store.searches(grid).read(definition.name) ?? {
+    definition,
+    trials: [],
+    finds: [],
+  };
   const [before, { metric, sign }] = [stored.definition.goal, definition.goal];
   const hasSameGoal = before.metric === metric && before.sign === sign;
   const space = spaceOf(definition);
@@ -86,7 +92,8 @@ export function todaysRecord(project: Workspace, grid: string, definition: Searc
       isOut: undefined,
     };
   });
-  return { ...stored, definition, origin: originOf(project), trials };
+  const outdated = storesAlike(stored.definition, definition) ? {} : { isOver: undefined, isUsedUp: undefined };
+  return { ...stored, ...outdated, definition, origin: originOf(project), trials };
 }
 
 export const trialsIn = ({ trials }: SearchRecord): Trial[] => trials.filter(({ isOut }) => !isOut);

@@ -43,6 +43,8 @@ export interface SearchRecord {
   finds: readonly Pick<Trial, "sig" | "point" | "score">[];
   /** The arguments of the trials, best first, as of the last time that the search ended. */
   ranking?: readonly (readonly string[])[] | undefined;
+  /** The space has no point left that is not a trial. */
+  isUsedUp?: boolean | undefined;
   isOver?: boolean | undefined;
   /** By -C, until --retry. */
   isHalted?: boolean | undefined;

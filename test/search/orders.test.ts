@@ -143,10 +143,16 @@ describe("an order", () => {
     expect(new Set(await lab.finish("seed"))).toEqual(new Set(["11", "0"]));
   });
 
-  test("stays as it is under a pattern, which is said", async ({ lab, project }) => {
+  test.for([
+    ["is kept by a pattern with --retry", "--retry", "", ["v1", "v1", "v1", "v1"]],
+    ["is replaced by a pattern with -U", "-U", "", ["v1", "v2", "v2", "v2"]],
+    ["is replaced by a pattern with a changed definition", "--json", "trials: 2", ["v1", "v2"]],
+  ])("%s", async ([, flag, options, codes], { lab, project }) => {
+    lab.define(SNAPSHOT).commit();
     await project.grid("g", `launcher.${searchOf()};`).json("grid g");
-    const { stderr } = await project.grid("g", `launcher.${searchOf("trials: 9")};`).ok("grid g 0 --json");
-    expect([stderr, (await lab.finish()).length]).toEqual([expect.stringContaining("run the whole grid"), 4]);
+    lab.code("v2");
+    expect((await project.grid("g", `launcher.${searchOf(options)};`).json(`grid g 0 ${flag}`)).submitted).toEqual([]);
+    expect(await lab.finish("code")).toEqual(codes);
   });
 
   test("does not follow a copy of its folder", async ({ lab, project }) => {

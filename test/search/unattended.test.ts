@@ -79,6 +79,23 @@ describe("a search with nobody watching", () => {
     expect([(await lab.finish()).length, (await run).exitCode, await lab.standing()]).toMatchObject([5, 0, OVER]);
   });
 
+  test("takes no score from an XP that ran under other defaults, and says so", async ({ lab, project }) => {
+    await project.grid("old", `launcher.${searchOf("trials: 2")};`).json("grid old");
+    const [first] = await lab.finish();
+    fs.rmSync(project.path(`outputs/xps/${first}`), { recursive: true });
+    lab.define("", "size: 2");
+    await project.grid("g", SEARCH).json("grid g");
+    await lab.finish();
+    expect(await lab.standing()).toMatchObject({ done: 1, reason: expect.stringContaining("size was 1 and is now 2") });
+  });
+
+  test("is over once its space is used up, even if its last program was killed", async ({ lab, project }) => {
+    lab.fateOf = () => (lab.starts.length === 2 ? "SIGKILL" : 0);
+    await project.grid("g", `launcher.${searchOf("space: { x: { choice: [1, 2] } }")};`).json("grid g");
+    await lab.finish();
+    expect(await lab.standing()).toMatchObject({ ...OVER, done: 2 });
+  });
+
   test("goes on after a program was killed", async ({ lab, project }) => {
     lab.fateOf = () => (lab.starts.length === 1 ? "SIGKILL" : 0);
     await project.grid("g", SEARCH).json("grid g");

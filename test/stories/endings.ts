@@ -44,7 +44,10 @@ function checkSearch(story: Story, grid: string, search, attention): void {
   if (state === "over") return;
   const isTold = attention.some((item) => item.kind === "search" && item.grid === grid);
   judge.expect(isTold && reason, `a search stopped in silence: ${grid}, after ${[...excuses]}`);
-  judge.expect(state === "halted" || excuses.size > 0, `a search stopped short: ${grid}, ${reason}`);
+  // A suggestion has met an XP that another order ran under other defaults.
+  const hasMetDrift =
+    reason?.includes("The defaults changed") && new Set(judge.starts.map(({ size }) => size)).size > 1;
+  judge.expect(state === "halted" || excuses.size > 0 || hasMetDrift, `a search stopped short: ${grid}, ${reason}`);
 }
 
 function checkSecrets({ project, judge, commands }: Story): void {
@@ -68,22 +71,17 @@ export async function checkAtRest(story: Story): Promise<void> {
   for (const { name, searches } of grids) for (const search of searches) checkSearch(story, name, search, attention);
   judge.expect(!JSON.stringify(attention).includes("stalled"), "a suspended job read stalled");
   checkSecrets(story);
-  if (story.excuses.size > 0 || world.cluster.limit < 9) return;
-  for (const { command, printed } of story.commands)
-    if (/Waiting|Submitted/.test(printed.stderr) && printed.stdout.split("Grid ").length > 2)
-      judge.expect(
-        !/cannot be reached/.test(printed.stderr) ||
-          command.ending.exitCode === 0 ||
-          /left alone/i.test(printed.stderr),
-        "an outage ended a watcher",
-      );
+  for (const { printed } of story.commands) {
+    // A watcher has drawn a table while jobs were queued, and draws another as it ends.
+    const hasWatched = printed.stdout.split(/^Grid /m).length > 2;
+    judge.expect(!hasWatched || !/^dora: .*cannot be reached/ms.test(printed.stderr), "an outage ended a watcher");
+  }
 }
 
 /** Whatever has happened, one command must bring the grid to its end. */
 export async function checkMended(story: Story): Promise<void> {
-  const { world, project, judge } = story;
+  const { project, judge } = story;
   const answer = await story.mend();
-  await world.rest();
   const { xps, searches = [], submitted } = await project.json(`grid ${story.name} --dry_run`);
   story.note(`mended: ${JSON.stringify({ searches, submitted, xps: xps.map((xp) => [xp.sig, xp.state, xp.reason]) })}`);
   judge.expect(answer === "accepted", `the mending command failed: ${answer}`);

@@ -41,8 +41,9 @@ export class Judge {
 
   private ordersAfter(typed: Typed, before: Typed | undefined): (Typed | undefined)[] {
     if (!typed.grid.search) return [undefined];
-    if (cancels(typed) || hasPattern(typed)) return [before];
-    if (!before || acts(typed) || !isDeepStrictEqual(definitionOf(before), definitionOf(typed))) return [typed];
+    if (cancels(typed) || (hasPattern(typed) && !before)) return [before];
+    if (!before || (acts(typed) && !hasPattern(typed)) || !isDeepStrictEqual(definitionOf(before), definitionOf(typed)))
+      return [typed];
     // With no saved code, an order lasts only as long as the working tree can serve it.
     const isServed = this.drawn.gitSave || ["size", "command"].every((key) => before.tree[key] === typed.tree[key]);
     return isServed ? [before] : [before, typed];

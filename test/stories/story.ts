@@ -197,7 +197,12 @@ export class Story {
     this.tree = { ...this.tree, code: this.tree.code || 1 };
     this.saveProject({ commits: true });
     this.saveGrid({ throws: false });
-    return this.command({ flags: "--retry --accept_drift", watches: true });
+    for (;;) {
+      const answer = await this.command({ flags: "--retry --accept_drift", watches: true });
+      await this.world.rest();
+      // The flag covers no XP that a search suggests only later.
+      if (!this.commands.at(-1).printed.stderr.includes("The defaults changed")) return answer;
+    }
   }
 
   /** Gives the faults that were found. */

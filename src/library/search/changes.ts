@@ -2,6 +2,7 @@
 
 import fs from "node:fs";
 import { DoraError } from "../../base/errors.js";
+import { storesAlike } from "../../base/files.js";
 import { isOutOfRoom } from "../../base/room.js";
 import type { Workspace } from "../../project/workspace.js";
 import { type OpenOrder, ownShell, todaysOrder } from "../../reconcile/open-order.js";
@@ -13,7 +14,7 @@ import { searchCalled } from "../../view/grid-notes.js";
 import type { OpenGrid } from "../open-grid.js";
 import { searchesBehind } from "./followers.js";
 import { movesSince, type Opener } from "./opener.js";
-import { departuresFrom, listedSearches, newOrder, storedSearch, storesAlike } from "./orders.js";
+import { departuresFrom, listedSearches, newOrder, storedSearch } from "./orders.js";
 import type { Searching } from "./rows.js";
 import { step } from "./step.js";
 
@@ -72,21 +73,33 @@ export class SearchChanges {
   }
 
   /** Patterns limit a command to some rows, and -C starts nothing. */
-  private get ordersAnew(): boolean {
+  private get suggests(): boolean {
     return !this.grid.selects && !this.request.rules.cancel;
   }
 
-  /** An order stays for as long as commands only look again. Without saved code, the working tree must still fit it. */
+  private storedOrder(name: string): Order | undefined {
+    return storedSearch(this.project.store, { grid: this.gridName, name })?.order;
+  }
+
+  /** The stored order, unless this command asks for another or the project can no longer serve it. */
+  private orderToKeep(definition: SearchDefinition): Order | undefined {
+    const { rules } = this.request;
+    const order = this.storedOrder(definition.name);
+    const isRenewed = this.grid.selects ? rules.update : hasRules(rules);
+    if (!order || isRenewed || !storesAlike(order.definition, definition)) return undefined;
+    const isServed = order.code.clone || departuresFrom(order, this.project).length === 0;
+    return isServed && fs.existsSync(order.origin.folder) ? order : undefined;
+  }
+
   private findKeptOrders(): Map<string, Order> {
-    const { project, gridName: grid } = this;
-    const orders = this.definitions.flatMap((definition) => {
-      const { order } =
-        (!hasRules(this.request.rules) && storedSearch(project.store, { grid, name: definition.name })) || {};
-      const isSame = order && storesAlike(order.definition, definition) && fs.existsSync(order.origin.folder);
-      const isKept = isSame && (order.code.clone || departuresFrom(order, project).length === 0);
-      return isKept ? [[definition.name, order] as const] : [];
-    });
-    return new Map(orders);
+    const orders = this.request.rules.cancel ? [] : this.definitions.flatMap((it) => this.orderToKeep(it) ?? []);
+    return new Map(orders.map((order) => [order.definition.name, order]));
+  }
+
+  /** The searches that get a new order. A command with patterns starts none that has never had one. */
+  private get replaced(): SearchDefinition[] {
+    const others = this.request.rules.cancel ? [] : this.definitions.filter(({ name }) => !this.kept.has(name));
+    return others.filter(({ name }) => this.suggests || this.storedOrder(name));
   }
 
   /** Call it before the lock is taken. Importing saved Python code can keep a process busy for minutes. */
@@ -105,7 +118,7 @@ export class SearchChanges {
     const { project, request } = this;
     const { rules } = request;
     const today = todaysRecord(project, this.gridName, definition);
-    if (!this.ordersAnew) return this.grid.selects ? today : halted(project, today);
+    if (!this.suggests) return this.grid.selects ? today : halted(project, today);
     const resumed =
       rules.retry || rules.clear ? { ...today, isHalted: undefined, forgiven: today.trials.length } : today;
     const mustAdd = parallel === undefined && !this.kept.has(definition.name) && hasJobsWithoutOrders(project, today);
@@ -118,20 +131,9 @@ export class SearchChanges {
     const records: SearchRecord[] = [];
     for (const definition of this.definitions) records.push(await this.nextRecord(definition, pass, parallel));
     this.records = records;
-    if (this.grid.selects) this.tellOfUnusedChanges();
     for (const { definition, isOver, isHalted } of records)
       if (!isOver && !isHalted) await this.tellOfMoves(definition.name);
     return this.grid.searching && { ...this.grid.searching, records };
-  }
-
-  private tellOfUnusedChanges(): void {
-    for (const definition of this.definitions) {
-      const { order } = storedSearch(this.project.store, { grid: this.gridName, name: definition.name }) ?? {};
-      if (order && !storesAlike(order.definition, definition))
-        this.request.say(
-          `${searchCalled(definition.name)} goes on as it was ordered. To change it, run the whole grid.`,
-        );
-    }
   }
 
   private async tellOfMoves(name: string): Promise<void> {
@@ -155,46 +157,46 @@ export class SearchChanges {
 
   /** The fields that the searches add to the request of their pass. Throws if a new order cannot be made. */
   async forPass(wanted: readonly Wanted[]): Promise<Pick<Request, "searches" | "order" | "orderOf" | "onAccepted">> {
-    const { project, request, kept, definitions, ordersAnew } = this;
+    const { project, request, kept, definitions, suggests, replaced } = this;
     if (!this.grid.searching) return {};
-    const replaced = ordersAnew ? definitions.filter(({ name }) => !kept.has(name)) : [];
     const today = replaced.length > 0 ? await todaysOrder(project, request) : undefined;
     const orders = today ? await Promise.all(replaced.map((definition) => newOrder(today, definition))) : [];
     const behind = searchesBehind(wanted);
     const listed = listedSearches(project.store, this.gridName);
     return {
-      searches: definitions.flatMap(({ name }) => (ordersAnew || listed.includes(name) ? name : [])),
+      searches: definitions.flatMap(({ name }) => (suggests || listed.includes(name) ? name : [])),
       order: today,
       orderOf: ({ xp }) => {
         const name = behind.get(xp.sig) ?? "";
-        const order = kept.get(name);
+        // A row that a flag runs again gets today's code.
+        const order = hasRules(request.rules) ? undefined : kept.get(name);
         return order && this.openKept(name, order);
       },
       onAccepted: async () => {
         const searches = project.store.searches(this.gridName);
         // An order that was found in the trials of an earlier release gets this command's variables.
-        const adopted = ordersAnew ? [...kept].flatMap(([name, order]) => (searches.order(name) ? [] : order)) : [];
+        const adopted = suggests ? [...kept].flatMap(([name, order]) => (searches.order(name) ? [] : order)) : [];
         const shell = today?.shell ?? ownShell(project.store);
         for (const order of [...orders, ...adopted])
           await searches.writeOrder({ ...order, shell: order.shell ?? (await shell.keep()) });
-        await this.keepRecords();
+        await this.keepRecords(replaced);
       },
     };
   }
 
   /** The caller holds the lock. */
-  async keepRecords(): Promise<void> {
-    const { project, gridName } = this;
+  async keepRecords(replaced: readonly SearchDefinition[] = []): Promise<void> {
+    const { project, gridName, request } = this;
     const searches = project.store.searches(gridName);
     for (const record of this.records) {
       const { name } = record.definition;
-      if (this.ordersAnew) {
-        await searches.write(record);
-        await searches.setCancelled(name, record.isHalted === true);
-        await searches.setStuck(name, undefined);
-      } else if (!this.grid.selects) await halt(project, gridName, searches.read(name) ?? record);
-      // A -C after its end only kept watchers from submitting its winners.
-      else if (record.isOver && !this.request.rules.cancel) await searches.setCancelled(name, false);
+      if (request.rules.cancel) {
+        if (!this.grid.selects) await halt(project, gridName, searches.read(name) ?? record);
+        continue;
+      }
+      if (this.suggests || replaced.includes(record.definition)) await searches.write(record);
+      await searches.setCancelled(name, record.isHalted === true);
+      if (this.suggests) await searches.setStuck(name, undefined);
     }
   }
 }

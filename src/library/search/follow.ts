@@ -1,4 +1,5 @@
 // Watches a grid whose rows grow. Where no job has submitted the next trial, or what follows a search, it does.
+import { storesAlike } from "../../base/files.js";
 import { sleep } from "../../base/processes.js";
 import type { Workspace } from "../../project/workspace.js";
 import { type Request, withLock } from "../../reconcile/pass.js";
@@ -9,7 +10,7 @@ import { trialsIn } from "../../search/trials.js";
 import type { OpenGrid } from "../open-grid.js";
 import { isInFlight } from "./endings.js";
 import { Opener } from "./opener.js";
-import { storedSearch, storesAlike } from "./orders.js";
+import { storedSearch } from "./orders.js";
 import { type Round, requestFor, withRecords } from "./pass.js";
 import { newlyAnswered, type Searching } from "./rows.js";
 import { type Added, topUp } from "./top-up.js";

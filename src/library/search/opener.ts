@@ -2,6 +2,7 @@
 
 import { dirname, relative } from "node:path";
 import { DoraError } from "../../base/errors.js";
+import { storesAlike } from "../../base/files.js";
 import { shortList } from "../../base/text.js";
 import { numericJson } from "../../config/json.js";
 import { storedConfig } from "../../project/older-records.js";
@@ -18,7 +19,7 @@ import type { Code, Order } from "../../store/orders.js";
 import type { Shell } from "../../store/shells.js";
 import type { Store } from "../../store/store.js";
 import { wholeDifference } from "../../xp/drift.js";
-import { departuresFrom, storesAlike } from "./orders.js";
+import { departuresFrom } from "./orders.js";
 
 /** Jobs may have changed the tree that the order names. */
 async function trueCode(code: Code): Promise<Code> {

@@ -1,5 +1,3 @@
-// Makes the order of a search, finds the stored one, and tells a project that still fits it.
-import { isDeepStrictEqual } from "node:util";
 import { DamagedFileError } from "../../base/files.js";
 import { recordOf, revisit } from "../../project/stored.js";
 import { originOf, type Workspace } from "../../project/workspace.js";
@@ -10,10 +8,6 @@ import { cornerXps, trialsIn } from "../../search/trials.js";
 import type { Order, SearchDefinition } from "../../store/orders.js";
 import type { SearchName, SearchRecord } from "../../store/searches.js";
 import type { Store } from "../../store/store.js";
-
-/** Whether two values would be stored as the same JSON. */
-export const storesAlike = (a: unknown, b: unknown): boolean =>
-  isDeepStrictEqual(JSON.parse(JSON.stringify([a])), JSON.parse(JSON.stringify([b])));
 
 /** Throws if the search's trials could not be submitted. They may be due only later, when nobody is there to be told. */
 export function sampleOf({ project, scheduler }: OpenOrder, definition: SearchDefinition): Order["sample"] {

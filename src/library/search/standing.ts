@@ -3,7 +3,7 @@ import { DoraError } from "../../base/errors.js";
 import { shortList } from "../../base/text.js";
 import type { Workspace } from "../../project/workspace.js";
 import { type Flock, isDue, mayRun, type Sheep, sheepOf } from "../../reconcile/sheep.js";
-import { concluded } from "../../search/advance.js";
+import { concluded, hasAllTrials } from "../../search/advance.js";
 import { trialsIn } from "../../search/trials.js";
 import type { SearchRecord } from "../../store/searches.js";
 import { type SearchDocument, searchDocument } from "../../view/grid-notes.js";
@@ -31,12 +31,11 @@ export async function standingOf(
     throw error;
   });
   const trials = trialsIn(judged);
-  const hasAllTrials = stored.isOver === true || trials.length >= stored.definition.trials;
-  const document = searchDocument(concluded(judged, { hasAllTrials }));
+  const document = searchDocument(concluded(judged));
   const unended = trials.flatMap(({ sig, ending }) => (ending ? [] : sheepOf(flock, sig)));
   const inFlight = unended.filter(mayRun).length;
   if (document.state !== "running") return { ...document, inFlight };
-  const hasMoreToSend = !hasAllTrials || unended.some(isDue);
+  const hasMoreToSend = !hasAllTrials(judged) || unended.some(isDue);
   const stuck = hasMoreToSend ? project.store.searches(grid).whyStuck(stored.definition.name) : undefined;
   return { ...document, inFlight, reason: stuck ?? (inFlight === 0 ? whyIdle(unended) : null) };
 }

@@ -2,6 +2,7 @@
 
 import { ifRefused } from "../../base/disk.js";
 import { DoraError } from "../../base/errors.js";
+import { storesAlike } from "../../base/files.js";
 import { LockLostError } from "../../base/lock.js";
 import type { Workspace } from "../../project/workspace.js";
 import { isClosed } from "../../reconcile/evidence.js";
@@ -15,7 +16,7 @@ import { todaysRecord, trialsIn, wantedTrials } from "../../search/trials.js";
 import type { SearchName, SearchRecord } from "../../store/searches.js";
 import type { Store } from "../../store/store.js";
 import type { Opener } from "./opener.js";
-import { type StoredSearch, storedSearch, storesAlike } from "./orders.js";
+import { type StoredSearch, storedSearch } from "./orders.js";
 import { step } from "./step.js";
 
 /** What was added to a grid with nobody asking. */
@@ -82,7 +83,11 @@ async function addTrials(
     ? record
     : { ...todaysRecord(project, grid, definition), origin };
   const { record: next, flock } = await step(project, before, { looksAround: false, pass });
-  const due = next.trouble ? [] : trialsIn(next).filter(({ sig }) => needsSending(flock.bySig.get(sig)));
+  // A new trial may be an XP that has run already. The pass refuses it if that was under other defaults.
+  const known = new Set(trialsIn(before).map(({ sig }) => sig));
+  const due = next.trouble
+    ? []
+    : trialsIn(next).filter(({ sig }) => !known.has(sig) || needsSending(flock.bySig.get(sig)));
   const keep = async (): Promise<void> => {
     pass.confirmLock();
     await project.store.searches(grid).write(next);
