@@ -13,17 +13,19 @@ export interface ProcessId {
   started: string;
 }
 
-interface ProcessRow {
+export interface ProcessRow {
   pid: number;
   parent: number;
   session: number;
   started: string;
+  /** By a signal or a debugger. */
+  isStopped: boolean;
 }
 
 /** Every process of a job inherits this variable, which finds it even after it left its parent and session. */
 export const TREE_VARIABLE = "DORA_PROCESS_TREE";
 
-const HAS_PROC = process.platform === "linux";
+export const HAS_PROC = process.platform === "linux";
 
 function psRows(selection: string[]): ProcessRow[] {
   const { execFileSync }: typeof import("node:child_process") = createRequire(import.meta.url)("node:child_process");
@@ -32,7 +34,8 @@ function psRows(selection: string[]): ProcessRow[] {
   return output.split("\n").flatMap((line) => {
     const [pid, parent, group, state, ...started] = line.trim().split(/\s+/);
     if (!state || state.startsWith("Z")) return [];
-    return { pid: Number(pid), parent: Number(parent), session: Number(group), started: started.join(" ") };
+    const ids = { pid: Number(pid), parent: Number(parent), session: Number(group) };
+    return { ...ids, started: started.join(" "), isStopped: /^t/i.test(state) };
   });
 }
 
@@ -40,10 +43,11 @@ function rowOf(pid: number): ProcessRow | undefined {
   if (!HAS_PROC) return psRows(["-p", String(pid)])[0];
   const fields = statFields(pid);
   if (fields.length === 0 || fields[0] === "Z") return undefined;
-  return { pid, parent: Number(fields[1]), session: Number(fields[3]), started: fields[19] ?? "" };
+  const isStopped = fields[0] === "T" || fields[0] === "t";
+  return { pid, parent: Number(fields[1]), session: Number(fields[3]), started: fields[19] ?? "", isStopped };
 }
 
-function allRows(): ProcessRow[] {
+export function allRows(): ProcessRow[] {
   if (!HAS_PROC) return psRows(["-A"]);
   return fs.readdirSync("/proc").flatMap((name) => (/^\d+$/.test(name) && rowOf(Number(name))) || []);
 }
@@ -125,20 +129,20 @@ export function processTree(token: string, root?: ProcessId): number[] {
 }
 
 /** More new processes than this are no quicker to look at than all of them. */
-const FEW_PROCESSES = 32;
+const FEW_PROCESSES = 128;
 
 /**
  * A quick proof that a process which ended within moments of its start has left nothing that carries `token`. Ids are
  * handed out in order, so only those after its own need a look. False if that proves nothing.
  */
 export function hasLeftNothing(pid: number, token: string): boolean {
-  const newer = Number(readProc("sys/kernel/ns_last_pid")) - pid;
-  if (newer < 0 || newer > FEW_PROCESSES) return false;
-  const isClear = Array.from({ length: newer }, (_, at) => treesOf(pid + 1 + at)).every(
-    (trees) => !trees?.includes(token),
-  );
-  // One of them may have forked and ended meanwhile.
-  return isClear && Number(readProc("sys/kernel/ns_last_pid")) - pid === newer;
+  // One of them may fork and end before it is looked at, so this goes on until no id is new.
+  for (let seen = pid; ; ) {
+    const last = Number(readProc("sys/kernel/ns_last_pid"));
+    if (last === seen) return true;
+    if (last < seen || last - pid > FEW_PROCESSES) return false;
+    while (seen < last) if (fs.existsSync(`/proc/${++seen}`) && treesOf(seen)?.includes(token)) return false;
+  }
 }
 
 export function signalAll(pids: Iterable<number>, signal: NodeJS.Signals): void {

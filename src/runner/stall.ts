@@ -1,12 +1,21 @@
+import { AwakeClock, stepFor } from "../base/awake.js";
 import * as disk from "../base/disk.js";
 import { listStreams, streamPath } from "../store/streams.js";
 import type { ReadHistory } from "./own-history.js";
 import type { JobContext } from "./rank.js";
+import { isSuspended } from "./suspension.js";
 
-/** Gives a function that tells for how many milliseconds the job's logs and metrics have been seen not to change. */
-export function silenceTimer({ xp, files }: JobContext, readHistory: ReadHistory): () => Promise<number> {
+export interface SilenceTimer {
+  /** For how many milliseconds the job has been seen to run with no change to its logs and metrics. */
+  read(): Promise<number>;
+  stop(): void;
+}
+
+export function silenceTimer({ xp, files }: JobContext, readHistory: ReadHistory, limitMs: number): SilenceTimer {
+  const clock = new AwakeClock(stepFor(limitMs));
+  const ticker = setInterval(() => clock.now(), stepFor(limitMs));
   const seen = new Map<string, number | string | undefined>();
-  let heardAt = Date.now();
+  let [silentMs, lookedAt] = [0, 0];
   const differs = (what: string, now: number | string | undefined): boolean => {
     const before = seen.get(what);
     seen.set(what, now);
@@ -27,8 +36,15 @@ export function silenceTimer({ xp, files }: JobContext, readHistory: ReadHistory
     (await hasGrown(files.logPath())) ||
     (await hasNewMetrics()) ||
     (await disk.sideBySide(await otherPaths(), hasGrown)).includes(true);
-  return async () => {
-    if (await isAlive()) heardAt = Date.now();
-    return Date.now() - heardAt;
+  return {
+    async read() {
+      // Taken first, since the files may grow while this process is held up after its look at them.
+      const [before, now] = [lookedAt, clock.now()];
+      lookedAt = now;
+      if (await isAlive()) [silentMs, lookedAt] = [0, clock.now()];
+      else if (!isSuspended(files.stopPath)) silentMs += now - before;
+      return silentMs;
+    },
+    stop: () => clearInterval(ticker),
   };
 }

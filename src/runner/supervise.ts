@@ -1,4 +1,5 @@
 // The runner ends its own program in two cases: it has lost its contest, or it has stalled.
+import { afterAwake } from "../base/awake.js";
 import { messageOf } from "../base/errors.js";
 import type { Report } from "../store/attempts.js";
 import type { Store } from "../store/store.js";
@@ -21,7 +22,7 @@ const REST = 10;
 /** Call it before the program starts. */
 export async function supervise(store: Store, job: JobContext): Promise<Supervision> {
   const { contest, stallMinutes, warning } = job.spec;
-  const timers = new Set<NodeJS.Timeout>();
+  const cancels: (() => void)[] = [];
   let isOver = false;
   let looking: Promise<unknown> = Promise.resolve();
   // A file system in trouble is no reason to stop a training.
@@ -30,7 +31,6 @@ export async function supervise(store: Store, job: JobContext): Promise<Supervis
     if (!complaints.has(messageOf(error))) console.error(`dora: ${messageOf(error)}`);
     complaints.add(messageOf(error));
   };
-  const after = (ms: number, step: () => void): void => void timers.add(setTimeout(step, ms));
   const repeat = (ms: number, look: () => Promise<Halt | undefined>, stop: () => unknown): void => {
     const step = async (): Promise<void> => {
       const halt = isOver || job.signals.received ? undefined : await look();
@@ -40,15 +40,16 @@ export async function supervise(store: Store, job: JobContext): Promise<Supervis
     };
     let restsUntil = 0;
     const tick = (): void => {
-      const began = Date.now();
+      const began = performance.now();
       if (began < restsUntil) return;
       restsUntil = Number.POSITIVE_INFINITY;
       looking = looking
         .then(step)
         .catch(complain)
-        .finally(() => (restsUntil = began + Math.min(LONGEST_PAUSE_MS, REST * (Date.now() - began))));
+        .finally(() => (restsUntil = began + Math.min(LONGEST_PAUSE_MS, REST * (performance.now() - began))));
     };
-    timers.add(setInterval(tick, ms));
+    const timer = setInterval(tick, ms);
+    cancels.push(() => clearInterval(timer));
   };
 
   // If the history cannot be followed, the program is left alone.
@@ -64,7 +65,7 @@ export async function supervise(store: Store, job: JobContext): Promise<Supervis
   const supervision: Supervision = {
     async end(hasCompleted) {
       isOver = true;
-      timers.forEach(clearTimeout);
+      for (const cancel of cancels) cancel();
       await looking;
       if (hasCompleted) await referee?.complete().catch(complain);
     },
@@ -77,14 +78,16 @@ export async function supervise(store: Store, job: JobContext): Promise<Supervis
     };
     repeat(CONTEST_PAUSE_MS, look, () => {
       job.signals.raise("warning", warning.signal);
-      after(1000 * warning.seconds, () => job.endTasks?.());
+      cancels.push(afterAwake(1000 * warning.seconds, () => job.endTasks?.()));
       return job.host.warnTasks?.(warning.signal);
     });
   }
   if (stallMinutes && readHistory) {
-    const [silence, limit] = [(await import("./stall.js")).silenceTimer(job, readHistory), 60_000 * stallMinutes];
+    const limit = 60_000 * stallMinutes;
+    const silence = (await import("./stall.js")).silenceTimer(job, readHistory, limit);
+    cancels.push(silence.stop);
     const look = async (): Promise<Halt | undefined> =>
-      (await silence()) >= limit ? { state: "failed", reason: "stalled", cause: "node" } : undefined;
+      (await silence.read()) >= limit ? { state: "failed", reason: "stalled", cause: "node" } : undefined;
     repeat(Math.min(limit / 10, LONGEST_PAUSE_MS), look, () => {
       job.signals.raise("terminate", "SIGTERM");
       job.endTasks?.();

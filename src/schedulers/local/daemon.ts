@@ -2,13 +2,14 @@
 import { spawn } from "node:child_process";
 import fs from "node:fs";
 import { dirname, join } from "node:path";
+import { AwakeClock } from "../../base/awake.js";
 import { messageOf } from "../../base/errors.js";
 import { bestEffort, removeFile } from "../../base/files.js";
 import { Lock } from "../../base/lock.js";
 import { packageFile } from "../../base/package-files.js";
 import { sleep, TREE_VARIABLE } from "../../base/processes.js";
 import { Changes } from "./changes.js";
-import { Queue } from "./queue.js";
+import { LONGEST_TICK_MS, Queue } from "./queue.js";
 import { BEAT_MS, type Spool } from "./spool.js";
 
 const TICK_MS = 100;
@@ -16,6 +17,7 @@ const TICK_MS = 100;
 const QUIET_MS = 2000;
 /** Longer than a lock outlasts a holder that died out of sight, as in a container that was restarted. */
 const LOCK_WAIT_MS = 25_000;
+const LOCK_LOOK_MS = 500;
 
 /** Given a job's command, the daemon comes from the same copy of the release. */
 export function startDaemon(spool: Spool, command: readonly string[] = []): void {
@@ -33,7 +35,8 @@ export function startDaemon(spool: Spool, command: readonly string[] = []): void
 }
 
 async function takeLock(spool: Spool): Promise<Lock | undefined> {
-  for (const end = Date.now() + LOCK_WAIT_MS; Date.now() < end && fs.existsSync(spool.folder); await sleep(500)) {
+  const clock = new AwakeClock(LOCK_LOOK_MS);
+  for (; clock.now() < LOCK_WAIT_MS && fs.existsSync(spool.folder); await sleep(LOCK_LOOK_MS)) {
     const lock = Lock.tryAcquire(spool.lockFolder());
     if (lock || Lock.isSurelyHeld(spool.lockFolder())) return lock;
   }
@@ -42,8 +45,9 @@ async function takeLock(spool: Spool): Promise<Lock | undefined> {
 
 async function work(spool: Spool, queue: Queue, changes: Changes): Promise<void> {
   let lastProblem = "";
-  for (let beaten = 0, stepped = 0; ; ) {
-    const began = Date.now();
+  const never = Number.NEGATIVE_INFINITY;
+  for (let beaten = never, stepped = never; ; ) {
+    const began = performance.now();
     try {
       if (changes.take() || began - stepped >= QUIET_MS || queue.hasNews()) {
         if (!fs.existsSync(spool.folder) || !queue.step()) return;
@@ -57,11 +61,11 @@ async function work(spool: Spool, queue: Queue, changes: Changes): Promise<void>
       // A full disk or a lost mount may come back, and the jobs still need tending then.
       if (messageOf(error) !== lastProblem) console.error(error);
       lastProblem = messageOf(error);
-      stepped = 0;
+      stepped = never;
       spool.beat();
     }
     // A long queue takes longer to list, and should not take a core for it.
-    await sleep(Math.min(1000, Math.max(TICK_MS, 10 * (Date.now() - began))));
+    await sleep(Math.min(LONGEST_TICK_MS, Math.max(TICK_MS, 10 * (performance.now() - began))));
   }
 }
 

@@ -1,4 +1,5 @@
 import fs from "node:fs";
+import { AwakeClock } from "../../base/awake.js";
 import { bestEffort, removeFile } from "../../base/files.js";
 import { Lock } from "../../base/lock.js";
 import { liveness, ProcessTree, signalAll } from "../../base/processes.js";
@@ -16,6 +17,8 @@ const ROOM_TO_START = 64 * 1024;
 const SLOW_LOOK_MS = 1000;
 /** The pause between looks at other projects' GPUs, while a job waits for them. */
 const GPU_LOOK_MS = 300;
+/** The daemon's longest pause between two steps, while a job is ending. */
+export const LONGEST_TICK_MS = 1000;
 
 interface QueuedJob {
   ticket: Ticket;
@@ -25,7 +28,8 @@ interface QueuedJob {
   lookedAt?: number;
   /** The disk had no room for `running`. */
   isUnsaved?: boolean;
-  cancelledAt?: number;
+  /** Runs from the job's cancellation or death. */
+  ending?: AwakeClock;
 }
 
 /**
@@ -38,8 +42,8 @@ export class Queue {
   private readonly owners = new Map<string, number | undefined>();
   private readonly fullyQueued = new Set<string>();
   private listedBefore = new Set<string>();
-  private noRoomAt = 0;
-  private gpuLookAt = 0;
+  private noRoomAt = Number.NEGATIVE_INFINITY;
+  private gpuLookAt = Number.NEGATIVE_INFINITY;
   /** The last step left a job that may well start at the next. */
   private mustRetry = false;
   private readonly gpus: GpuDesk;
@@ -53,13 +57,13 @@ export class Queue {
 
   /** Whether a step is due though no file has changed. It makes no call to the project's disk. */
   hasNews(): boolean {
-    const isEnding = ({ ticket, running, life, cancelledAt }: QueuedJob): boolean => {
+    const isEnding = ({ ticket, running, life, ending }: QueuedJob): boolean => {
       const hasEnded = running !== undefined && liveness(running.leader) === "dead";
-      return this.isOwn(ticket) ? hasEnded || !running || cancelledAt !== undefined : hasEnded && life !== "dead";
+      return this.isOwn(ticket) ? hasEnded || !running || ending !== undefined : hasEnded && life !== "dead";
     };
     if (this.mustRetry || [...this.jobs.values()].some(isEnding)) return true;
-    if (Date.now() - this.gpuLookAt < GPU_LOOK_MS) return false;
-    this.gpuLookAt = Date.now();
+    if (performance.now() - this.gpuLookAt < GPU_LOOK_MS) return false;
+    this.gpuLookAt = performance.now();
     return this.gpus.canServeWaiter();
   }
 
@@ -83,8 +87,8 @@ export class Queue {
     }
     this.spool.removeLaunches(new Set(waitingOrRunning.map(({ name }) => name)), this.fullyQueued);
     // A foreground run looks after itself.
-    const needsDaemon = ({ ticket, life, cancelledAt }: QueuedJob): boolean =>
-      this.isOwn(ticket) && life !== "silent" && (this.launchOf(ticket) !== undefined || cancelledAt !== undefined);
+    const needsDaemon = ({ ticket, life, ending }: QueuedJob): boolean =>
+      this.isOwn(ticket) && life !== "silent" && (this.launchOf(ticket) !== undefined || ending !== undefined);
     return pending.some((ticket) => this.isOwn(ticket)) || [...this.jobs.values()].some(needsDaemon);
   }
 
@@ -145,13 +149,13 @@ export class Queue {
     if (job.isUnsaved) this.save(job);
     const state = running ? liveness(running.leader) : tree.members().length > 0 ? "alive" : "dead";
     if (state !== "elsewhere") job.life = state;
-    else if (running && Date.now() - (job.lookedAt ?? 0) > SLOW_LOOK_MS) {
+    else if (running && performance.now() - (job.lookedAt ?? Number.NEGATIVE_INFINITY) > SLOW_LOOK_MS) {
       job.life = this.spool.lifeOfHidden(ticket, running);
-      job.lookedAt = Date.now();
+      job.lookedAt = performance.now();
     }
     if (!this.isOwn(ticket)) return;
     if (job.life === "dead" || (job.life === "silent" && requests.includes("cancel"))) {
-      job.cancelledAt ??= Date.now();
+      job.ending ??= new AwakeClock(LONGEST_TICK_MS);
       if (state === "elsewhere" || !tree.signal("SIGKILL")) this.finish(job);
       return;
     }
@@ -163,11 +167,11 @@ export class Queue {
       if (isSignal(signal)) signalAll(leaders(), signal);
     }
     if (!requests.includes("cancel")) return;
-    if (job.cancelledAt === undefined) {
-      job.cancelledAt = Date.now();
+    if (job.ending === undefined) {
+      job.ending = new AwakeClock(LONGEST_TICK_MS);
       tree.members();
       signalAll(leaders(), "SIGTERM");
-    } else if (Date.now() - job.cancelledAt > KILL_AFTER_MS) tree.signal("SIGKILL");
+    } else if (job.ending.now() > KILL_AFTER_MS) tree.signal("SIGKILL");
   }
 
   private save(job: QueuedJob): void {
@@ -228,9 +232,9 @@ export class Queue {
 
   /** A job that started on a full disk would fail at once, and so would all those behind it. */
   private isOutOfRoom(): boolean {
-    if (Date.now() - this.noRoomAt < SLOW_LOOK_MS) return true;
+    if (performance.now() - this.noRoomAt < SLOW_LOOK_MS) return true;
     const isFull = !hasRoom(this.spool.folder, ROOM_TO_START);
-    if (isFull) this.noRoomAt = Date.now();
+    if (isFull) this.noRoomAt = performance.now();
     bestEffort(() => (isFull ? fs.writeFileSync(this.spool.noRoomPath, "") : removeFile(this.spool.noRoomPath)));
     return isFull;
   }
