@@ -160,7 +160,7 @@ export const remove = (path: string): Promise<void> =>
     () => fs.promises.unlink(path),
   ).catch(ifAbsent);
 
-const link = (from: string, to: string): Promise<void> =>
+export const link = (from: string, to: string): Promise<void> =>
   call(
     () => fs.linkSync(from, to),
     () => fs.promises.link(from, to),
@@ -173,6 +173,16 @@ async function sync(path: string): Promise<void> {
     .sync()
     .catch(ifRefused)
     .finally(() => handle.close());
+}
+
+/** As `sync` for each, with a third of the trips to a thread. A pack does this for every XP. */
+export async function syncAll(paths: readonly string[]): Promise<void> {
+  await sideBySide(paths, async (path) => {
+    const fd = await openToRead(path);
+    if (fd === undefined) return;
+    await new Promise((resolve) => fs.fsync(fd, resolve));
+    fs.closeSync(fd);
+  });
 }
 
 interface WriteOptions {

@@ -7,15 +7,21 @@ import type { JobHost, TaskStarter } from "../schedulers/host.js";
 import { hasEnded, type Report } from "../store/attempts.js";
 import type { Member, Pack } from "../store/batches.js";
 import type { Store } from "../store/store.js";
+import { LeanEngine } from "./lean-engine.js";
+import { OrphanGuard } from "./orphan-guard.js";
 import type { JobContext } from "./rank.js";
 import { Signals } from "./signals.js";
-import { slotsOf } from "./slots.js";
+import { type Slot, slotsOf } from "./slots.js";
 import { ownCommand, surviveLostOutput } from "./tasks.js";
+import { type Handover, Turn } from "./turn.js";
+
+/** A slot waits once this many of its XPs have reports that are yet to be synced. */
+const MOST_TRAILING = 16;
 
 /** Runs one XP of the pack, and gives its last report. Nothing, if it had no need to run. */
 export type RunMember = (
   member: Member,
-  place: Pick<JobContext, "host" | "signals" | "env" | "onFree">,
+  place: Pick<JobContext, "host" | "signals" | "inherited" | "env" | "turn">,
 ) => Promise<Report | undefined>;
 
 /** Slurm warns tasks and not the job's script, so the pack's runner must be one. */
@@ -33,12 +39,21 @@ async function runMembers(
 ): Promise<Member[]> {
   const waiting = [...members];
   const unfinished: Member[] = [];
-  const runs: Promise<void>[] = [];
+  const guard = new OrphanGuard();
+  const engine = new LeanEngine();
+  const inherited = { ...process.env };
   let hasRunAny = false;
-  const run = async (member: Member, place: Omit<Parameters<RunMember>[1], "signals">): Promise<void> => {
+  const run = async (member: Member, slot: Slot, { free, inOrder }: Handover): Promise<void> => {
     const own = new Signals(pack.warning, signals);
+    const turn = new Turn(guard, own, {
+      inOrder,
+      free() {
+        hasRunAny = true;
+        free();
+      },
+    });
     try {
-      const report = await runMember(member, { ...place, signals: own });
+      const report = await runMember(member, { ...slot, signals: own, inherited, turn });
       hasRunAny ||= report !== undefined;
       if (report && !hasEnded(report)) unfinished.push(member);
     } catch (error) {
@@ -49,14 +64,21 @@ async function runMembers(
   };
   // A pack that is always warned before it begins must still count time-outs, or it would be requeued for ever.
   const next = (): Member | undefined => (signals.received && hasRunAny ? undefined : waiting.shift());
-  const serve = async (slot: Pick<JobContext, "host" | "env">): Promise<void> => {
+  const serve = async (slot: Slot): Promise<void> => {
+    const runs: Promise<void>[] = [];
+    let last = Promise.resolve();
+    const inOrder: Handover["inOrder"] = (step) => (last = last.then(step, step));
     for (let member = next(); member; member = next()) {
       const running = member;
-      await new Promise<void>((onFree) => runs.push(run(running, { ...slot, onFree }).then(onFree)));
+      await new Promise<void>((free) => runs.push(run(running, slot, { free, inOrder }).then(free)));
+      engine.noteEnd();
+      if (runs.length >= MOST_TRAILING) await runs.shift();
     }
+    await Promise.all(runs);
   };
   await Promise.all(slotsOf(pack, host, signals, availableParallelism()).map(serve));
-  await Promise.all(runs);
+  guard.close();
+  engine.close();
   return [...unfinished, ...waiting];
 }
 

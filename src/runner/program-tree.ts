@@ -1,72 +1,72 @@
 import { type ChildProcess, type StdioOptions, spawn } from "node:child_process";
+import { AwakeClock } from "../base/awake.js";
 import { uniqueToken } from "../base/files.js";
 import { hasLeftNothing, identify, ProcessTree, signalAll, sleep, TREE_VARIABLE } from "../base/processes.js";
 import { terminationRecipients, warningRecipients } from "../base/signal-delivery.js";
+import type { OrphanGuard } from "./orphan-guard.js";
 
 const KILL_AFTER_MS = 5000;
+const KILL_EVERY_MS = 100;
 /** Process ids do not come round again within this time. */
 const BRIEF_MS = 200;
-
-/** Waits for a line. If its input ends without one, the runner was killed, and it kills group $1 and tree $2. */
-const GUARD = `read -r _ && exit
-kill -s KILL -- "-$1"
-for file in $(grep -ls "${TREE_VARIABLE}=.*$2" /proc/[0-9]*/environ); do
-  folder=\${file%/environ}
-  kill -s KILL "\${folder#/proc/}"
-done`;
 
 interface StartOptions {
   cwd: string;
   env: NodeJS.ProcessEnv;
   stdio: StdioOptions;
-  /** In a session of its own, out of reach of what is sent to the runner's process group. */
-  detached: boolean;
+  /** With one, the program gets a session of its own, out of reach of what is sent to the runner's process group. */
+  guard: OrphanGuard | undefined;
 }
 
 /** A program with all that it started, and the ways to stop it. */
 export class ProgramTree {
   private readonly token = uniqueToken();
-  private tree = new ProcessTree(this.token);
+  private known: ProcessTree | undefined;
   private root = 0;
-  private guard: ChildProcess | undefined;
+  private guard: OrphanGuard | undefined;
   /** The processes that were asked to stop, and may be saving. */
   private readonly told = new Set<number>();
   private killer: NodeJS.Timeout | undefined;
   private startedAt = 0;
+  private hasExited = false;
   private isOver = false;
   private hasEmptied = false;
 
   /** What the program's processes must have in `TREE_VARIABLE`. */
   readonly mark = [process.env[TREE_VARIABLE], this.token].filter(Boolean).join(",");
 
+  /** Made at first need, which most brief programs never have. A child keeps its id until its exit is handled. */
+  private get tree(): ProcessTree {
+    const { root, hasExited } = this;
+    if (root === 0) return new ProcessTree(this.token);
+    this.known ??= new ProcessTree(this.token, hasExited ? { ...identify(), pid: root, started: "" } : identify(root));
+    return this.known;
+  }
+
   /** Takes a running process for the program. */
   adopt(pid: number): void {
     this.root = pid;
-    this.tree = new ProcessTree(this.token, identify(pid));
+    this.known = new ProcessTree(this.token, identify(pid));
   }
 
   include(pid: number): void {
     this.tree.include(pid);
   }
 
-  start(file: string, args: readonly string[], options: StartOptions): ChildProcess {
-    this.startedAt = Date.now();
-    const child = spawn(file, args, { ...options, env: { ...options.env, [TREE_VARIABLE]: this.mark } });
+  start(file: string, args: readonly string[], { cwd, env, stdio, guard }: StartOptions): ChildProcess {
+    this.startedAt = performance.now();
+    const mark = guard ? `${this.mark},${guard.token}` : this.mark;
+    const child = spawn(file, args, { cwd, stdio, env: { ...env, [TREE_VARIABLE]: mark }, detached: !!guard });
     if (child.pid === undefined) return child;
-    this.adopt(child.pid);
-    if (options.detached) this.startGuard();
-    return child;
+    this.guard = guard;
+    guard?.add(child.pid);
+    this.root = child.pid;
+    return child.on("exit", () => (this.hasExited = true));
   }
 
-  /** The scheduler's last SIGKILL may not reach a detached program, which would then run on beside its successor. */
-  private startGuard(): void {
-    this.guard = spawn("/bin/sh", ["-c", GUARD, "dora-guard", String(this.root), this.token], {
-      cwd: "/",
-      env: { PATH: "/usr/bin:/bin" },
-      detached: true,
-      stdio: ["pipe", "ignore", "ignore"],
-    });
-    for (const emitter of [this.guard, this.guard.stdin]) emitter?.on("error", () => {});
+  /** The milliseconds since `start`. */
+  get age(): number {
+    return performance.now() - this.startedAt;
   }
 
   private tell(pids: readonly number[], signal: NodeJS.Signals): void {
@@ -97,13 +97,13 @@ export class ProgramTree {
   killSoon(delay = KILL_AFTER_MS): void {
     if (this.isOver || (this.killer && delay > 0)) return;
     clearInterval(this.killer);
-    const deadline = Date.now() + delay;
-    this.killer = setInterval(() => Date.now() > deadline && this.tree.signal("SIGKILL"), 100);
+    const clock = new AwakeClock(KILL_EVERY_MS);
+    this.killer = setInterval(() => clock.now() > delay && this.tree.signal("SIGKILL"), KILL_EVERY_MS);
   }
 
   /** For after the first process has exited. Once it is true, it stays so. */
   isEmpty(): boolean {
-    const wasBrief = Date.now() - this.startedAt < BRIEF_MS;
+    const wasBrief = this.age < BRIEF_MS;
     this.hasEmptied ||= (wasBrief && hasLeftNothing(this.root, this.token)) || this.tree.members().length === 0;
     return this.hasEmptied;
   }
@@ -117,6 +117,6 @@ export class ProgramTree {
     for (; members.length > 0; members = this.tree.members()) await sleep(50);
     this.isOver = true;
     clearInterval(this.killer);
-    this.guard?.stdin?.end("\n");
+    this.guard?.remove(this.root);
   }
 }

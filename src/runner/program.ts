@@ -100,15 +100,24 @@ function ownWorkersEnvironment({ worldSize, nodeRank, masterAddr, masterPort }: 
   };
 }
 
+interface RankSetting {
+  xp: XpFolder;
+  files: AttemptFiles;
+  spec: Spec;
+  /** A copy of `process.env`, which is slow to read. */
+  inherited?: NodeJS.ProcessEnv | undefined;
+  env?: Record<string, string> | undefined;
+}
+
 /** All the variables of one rank's program. */
 export function rankEnvironment(
-  { xp, files, spec, env }: { xp: XpFolder; files: AttemptFiles; spec: Spec; env?: Record<string, string> | undefined },
+  { xp, files, spec, inherited = process.env, env }: RankSetting,
   rank: Rank,
   restarts: number,
 ): NodeJS.ProcessEnv {
   return {
     PYTHONUNBUFFERED: "1",
-    ...process.env,
+    ...inherited,
     // wandb writes where the program stands, and only the XP's folder is searched for metrics.
     WANDB_DIR:
       process.env.WANDB_DIR && process.env.WANDB_DIR !== process.env.DORA_XP_FOLDER ? process.env.WANDB_DIR : xp.path,

@@ -2,21 +2,25 @@
 import type { ChildProcess } from "node:child_process";
 import fs from "node:fs";
 import { constants } from "node:os";
+import { afterAwake } from "../base/awake.js";
 import { codeOf, messageOf } from "../base/errors.js";
 import { bestEffort, readText, unlessDamaged } from "../base/files.js";
-import { sleep } from "../base/processes.js";
 import type { JobHost, Rank } from "../schedulers/host.js";
 import type { AttemptFiles } from "../store/attempt-files.js";
 import type { RankReport, Spec } from "../store/attempts.js";
 import type { XpFolder } from "../store/xp-folder.js";
 import { signsInLog } from "./log-signs.js";
+import { OrphanGuard } from "./orphan-guard.js";
 import { jobCommand, rankEnvironment } from "./program.js";
 import { ProgramTree } from "./program-tree.js";
-import { HAS_TERMINAL, type Interruption, type Signals, type StopRequest } from "./signals.js";
+import { HAS_TERMINAL, type Interruption, letSignalsIn, type Signals, type StopRequest } from "./signals.js";
+import type { Turn } from "./turn.js";
 import { Meter } from "./usage.js";
 
 /** The part of the warning's lead time that a program may use. The rest is for the requeue. */
 export const SHARE_OF_LEAD = 0.8;
+/** How long the runner waits for a signal after its program has succeeded, and after it has failed. */
+const SIGNAL_WAIT_MS = { succeeded: 20, failed: 100 };
 
 export interface JobContext {
   xp: XpFolder;
@@ -26,6 +30,8 @@ export interface JobContext {
   signals: Signals;
   /** Set for `dora run`, where rank 0 also has the terminal. */
   foreground?: boolean;
+  /** Stands for `process.env`, so that a pack reads that once. */
+  inherited?: NodeJS.ProcessEnv | undefined;
   /** More variables for the program. */
   env?: Record<string, string> | undefined;
   /** Takes the place of starting a process for each rank. */
@@ -34,8 +40,8 @@ export interface JobContext {
   endTasks?: () => void;
   /** Sends a step back to the queue if a parent is being retried, and then gives true. */
   waitForRetry?: () => Promise<boolean>;
-  /** In a pack: the program has succeeded and left nothing running, so the next XP need not wait for its report. */
-  onFree?: () => void;
+  /** Set in a pack. */
+  turn?: Turn;
 }
 
 type Exit = Pick<RankReport, "exitCode" | "signal" | "error">;
@@ -44,13 +50,15 @@ type Exit = Pick<RankReport, "exitCode" | "signal" | "error">;
 export class RankProcess {
   readonly ended: Promise<RankReport>;
   private readonly program = new ProgramTree();
-  private readonly timers: NodeJS.Timeout[] = [];
+  private ownGuard: OrphanGuard | undefined;
+  private cancelDeadline: (() => void) | undefined;
   private log: number | undefined;
   private meter: Meter | undefined;
   private interrupted: Interruption | undefined;
   private warned = false;
   private terminated = false;
   private exited = false;
+  private isOver = false;
   private ctrlCs = 0;
 
   constructor(
@@ -86,9 +94,7 @@ export class RankProcess {
     signals.listen((kind, signal) => this.interrupt(kind, signal));
     const status = await exit;
     const used = this.meter?.stop();
-    if (status.exitCode === 0 && this.rank.worldSize === 1 && this.program.isEmpty()) this.job.onFree?.();
-    // A signal sent to every process can end the program before this process has handled its own copy.
-    await sleep(status.exitCode === 0 ? 20 : 100);
+    await this.awaitSignal(status);
     this.exited = true;
     if (status.signal === spec.warning.signal) this.interrupted ??= "warning";
     if (status.error) this.writeLog(`dora: ${status.error}\n`);
@@ -107,13 +113,25 @@ export class RankProcess {
     const diedOfWarning = exitStatus(report) === 128 + constants.signals[spec.warning.signal];
     if (diedOfWarning && !signals.aborted) this.warn();
     await this.program.drain({ force: !(this.terminated && host.signalsTasks) });
-    await Promise.race([closed, new Promise((resolve) => this.timers.push(setTimeout(resolve, 1000)))]);
-    this.timers.forEach(clearTimeout);
+    this.ownGuard?.close();
+    let timer: NodeJS.Timeout | undefined;
+    await Promise.race([closed, new Promise((resolve) => (timer = setTimeout(resolve, 1000)))]);
+    clearTimeout(timer);
+    this.cancelDeadline?.();
+    this.isOver = true;
     this.inOwnFolder(() => files.writeRankReport(report));
     // A pack's runner opens thousands of these.
     if (this.log !== undefined) fs.closeSync(this.log);
     this.log = undefined;
     return report;
+  }
+
+  /** A signal sent to every process can end the program before this process has handled its own copy. */
+  private async awaitSignal({ exitCode }: Exit): Promise<void> {
+    const { turn } = this.job;
+    const full = exitCode === 0 ? SIGNAL_WAIT_MS.succeeded : SIGNAL_WAIT_MS.failed;
+    const ms = turn && exitCode === 0 && this.program.isEmpty() ? turn.shorten(full, this.program.age) : full;
+    await letSignalsIn(ms);
   }
 
   /** They are read here, since another node may not see the log's end yet. */
@@ -130,7 +148,7 @@ export class RankProcess {
   }
 
   private start(): { exit: Promise<Exit>; closed: Promise<unknown> } {
-    const { spec, host, signals, foreground } = this.job;
+    const { spec, host, signals, foreground, turn } = this.job;
     const never = (exit: Exit) => ({ exit: Promise.resolve(exit), closed: Promise.resolve() });
     if (signals.aborted) return never({ exitCode: null, signal: "SIGKILL" });
     const [file = "", ...args] = [...spec.prefix, ...jobCommand(spec, this.job.files)];
@@ -142,12 +160,13 @@ export class RankProcess {
     const output = this.log ?? "ignore";
     let child: ChildProcess;
     try {
+      // Under nohup, the shell's SIGHUP goes to the whole group.
+      if (!turn && (foreground ? !HAS_TERMINAL : host.warnsProcessGroup)) this.ownGuard = new OrphanGuard();
       child = this.program.start(file, args, {
         cwd: spec.cwd,
         env: rankEnvironment(this.job, this.rank, this.restarts),
         stdio: foreground && this.rank.rank === 0 ? ["inherit", "pipe", "pipe"] : ["ignore", output, output],
-        // Under nohup, the shell's SIGHUP goes to the whole group.
-        detached: foreground ? !HAS_TERMINAL : host.warnsProcessGroup,
+        guard: turn?.guard ?? this.ownGuard,
       });
     } catch (error) {
       return never(failure(error));
@@ -170,6 +189,7 @@ export class RankProcess {
 
   private interrupt(kind: StopRequest, signal: NodeJS.Signals): void {
     const { files, host } = this.job;
+    if (this.isOver) return;
     if (!this.exited) this.interrupted ??= kind === "abort" ? "terminate" : kind;
     this.inOwnFolder(() => fs.writeFileSync(files.stopPath, ""));
     if (kind === "abort") this.program.kill();
@@ -187,7 +207,7 @@ export class RankProcess {
     const { signal, seconds } = this.job.spec.warning;
     this.warned = true;
     this.program.warn(signal);
-    this.timers.push(setTimeout(() => this.end("SIGTERM"), seconds * 1000 * SHARE_OF_LEAD).unref());
+    this.cancelDeadline ??= afterAwake(seconds * 1000 * SHARE_OF_LEAD, () => this.end("SIGTERM"));
   }
 
   private terminate(signal: NodeJS.Signals): void {

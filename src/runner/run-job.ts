@@ -1,7 +1,18 @@
 // One start of one job, on any scheduler: take the lease, report the start, run the ranks, report the end.
+import fs from "node:fs";
 import { hostname } from "node:os";
+import { AwakeClock } from "../base/awake.js";
 import * as disk from "../base/disk.js";
-import { bestEffort, listFolder, PRIVATE, readText, removeFile, replaceFile } from "../base/files.js";
+import {
+  bestEffort,
+  DamagedFileError,
+  listFolder,
+  orDamaged,
+  PRIVATE,
+  readText,
+  removeFile,
+  replaceFile,
+} from "../base/files.js";
 import { sleep, userName } from "../base/processes.js";
 import { openHistory } from "../history/pushed-file.js";
 import { hasEnded, type Report } from "../store/attempts.js";
@@ -17,6 +28,7 @@ import { runTasks, type TaskResults } from "./tasks.js";
 
 /** Long enough for a replaced job that holds no lease to notice and be gone. */
 const FORCED_WAIT_MS = 20_000;
+const FORCED_LOOK_MS = 250;
 
 export interface JobResult {
   /** It is 0 only if the XP completed. */
@@ -27,9 +39,10 @@ export interface JobResult {
 /** Reports the job as started. Gives a reason instead if it must not start. */
 async function enter(store: Store, job: JobContext, entry: FirstReport): Promise<Started | string> {
   const { files, host } = job;
-  const revocation = revocationOf(store, job);
+  const attempt = orDamaged(() => files.attempt.read());
+  const revocation = revocationOf(store, job, undefined, attempt);
   if (revocation) return revocation;
-  const { restarts = 0, timeouts = 0 } = files.attempt.readIfWhole()?.resumes ?? {};
+  const { restarts = 0, timeouts = 0 } = (attempt instanceof DamagedFileError ? undefined : attempt?.resumes) ?? {};
   const here = { jobId: host.id, host: hostname(), pid: process.pid, user: userName(), startedAt: Date.now() };
   const given = { node: host.hasOtherNodes ? undefined : host.node, megabytes: host.megabytes };
   const first: Started = { ...entry, ...here, ...given, restarts, timeouts, recordsStarts: true };
@@ -37,7 +50,7 @@ async function enter(store: Store, job: JobContext, entry: FirstReport): Promise
   if (before?.state === "void") return "was superseded";
   if (before !== first && hasEnded(before)) return "has ended";
   // Whoever took the job for ended was wrong.
-  await files.writeVerdict(undefined);
+  if (fs.existsSync(files.verdict.path)) await files.writeVerdict(undefined);
   if (!before) return first;
   const again = {
     ...first,
@@ -62,16 +75,32 @@ async function awaitPredecessors(
   if (!spec.forced || others.length > 0) return;
   // A job from a release that took no leases shows only in its report.
   const isRunning = (): boolean => xp.attempt(files.number - 1).report.readIfWhole()?.state === "running";
-  for (const end = Date.now() + FORCED_WAIT_MS; isRunning() && Date.now() < end && !isStopped(); ) await sleep(250);
+  const clock = new AwakeClock(FORCED_LOOK_MS);
+  while (isRunning() && clock.now() < FORCED_WAIT_MS && !isStopped()) await sleep(FORCED_LOOK_MS);
 }
 
-async function runProgram(job: JobContext, restarts: number): Promise<TaskResults> {
-  const { xp, files, spec } = job;
+/** Most starts are an XP's first, and find none of these files. Making them takes few calls then. */
+function makeFirstFiles({ xp, files, spec }: JobContext): boolean {
+  let isMade = false;
+  bestEffort(() => {
+    fs.closeSync(fs.openSync(xp.historyPath, "wx"));
+    fs.writeFileSync(files.configPath, `${spec.config}\n`, { flag: "wx", ...(spec.hasSecrets && PRIVATE) });
+    isMade = true;
+  });
+  return isMade;
+}
+
+function prepareFiles({ xp, files, spec }: JobContext): void {
   for (const path of [files.stopPath, files.declinePath, files.interruptPath]) removeFile(path);
   const config = `${spec.config}\n`;
   if (readText(files.configPath) !== config)
     replaceFile(files.configPath, config, { existingFolder: true, ...(spec.hasSecrets && PRIVATE) });
   openHistory(xp.historyPath);
+}
+
+async function runProgram(job: JobContext, restarts: number, isUntouched: boolean): Promise<TaskResults> {
+  const { spec } = job;
+  if (!(isUntouched && makeFirstFiles(job))) prepareFiles(job);
   const run = (): Promise<TaskResults> => (job.runProgram ?? runTasks)(job, restarts);
   return spec.late ? (await import("./late-values.js")).withLateValues(job, spec.late, run) : run();
 }
@@ -92,15 +121,31 @@ async function dropSpareFiles({ batches }: Store, { files, spec, host }: JobCont
   if (!host.isShared && (await disk.stat(log))?.size === 0) await disk.remove(log);
 }
 
-/** Readers must be able to tell what this start logs from what earlier ones left. Most first starts find an empty folder. */
-async function noteStart({ metricSources }: Store, { xp, files }: JobContext, { restarts }: Started): Promise<void> {
-  const isFirst = files.number === 1 && restarts === 0;
-  if (isFirst && listFolder(xp.path).every((name) => name.startsWith(".") || name === "code")) return;
+const isEmpty = ({ xp }: JobContext): boolean =>
+  listFolder(xp.path).every((name) => name.startsWith(".") || name === "code");
+
+/** Readers must be able to tell what this start logs from what earlier ones left. */
+async function noteStart({ metricSources }: Store, { xp }: JobContext, isFirst: boolean): Promise<void> {
   // In a copy of a fetched folder, these would hide what this job logs.
   removeFile(`${xp.path}/${CURVES_FILE}`);
   const { recordStart } = await import("../history/starts.js");
   bestEffort(() => recordStart(xp, metricSources, { isFirst }));
 }
+
+/** In a pack, the report of an XP that completed shows before its slot is used again, and is synced afterwards. */
+const concludeInTurn: typeof conclude = async (job, started, results, circumstances) => {
+  const { turn, files } = job;
+  if (!turn) return conclude(job, started, results, circumstances);
+  const report = await conclude({ ...job, files: files.withoutSync() }, started, results, circumstances);
+  const interrupted = report.state === "completed" && (await turn.finish());
+  if (interrupted) {
+    const reports = results.reports.map((rank) => ({ ...rank, interrupted }));
+    for (const rank of reports) bestEffort(() => files.writeRankReport(rank));
+    return conclude(job, started, { ...results, reports }, circumstances);
+  }
+  if (hasEnded(report)) await turn.slot.inOrder(() => files.syncReport().catch(disk.ifRefused));
+  return report;
+};
 
 async function runWithLease(store: Store, job: JobContext, started: Started, lease: Lease): Promise<JobResult> {
   const stopGuarding = guard(store, job, lease, started.startedAt);
@@ -108,9 +153,11 @@ async function runWithLease(store: Store, job: JobContext, started: Started, lea
   let supervision: Supervision | undefined;
   try {
     await awaitPredecessors(store, job, lease);
-    await noteStart(store, job, started);
+    const isFirst = job.files.number === 1 && started.restarts === 0;
+    const isUntouched = isFirst && isEmpty(job);
+    if (!isUntouched) await noteStart(store, job, isFirst);
     supervision = await supervise(store, job);
-    if (!job.signals.received) results = await runProgram(job, started.restarts);
+    if (!job.signals.received) results = await runProgram(job, started.restarts, isUntouched);
   } finally {
     await supervision?.end(
       results.complete && results.reports.every((rank) => rank.exitCode === 0 && !rank.interrupted),
@@ -122,7 +169,10 @@ async function runWithLease(store: Store, job: JobContext, started: Started, lea
     leaveLostFolder(store, job);
     return { status: 1 };
   }
-  const report = await conclude(job, started, results, { isRevoked: revocation !== undefined, halt: supervision.halt });
+  const report = await concludeInTurn(job, started, results, {
+    isRevoked: revocation !== undefined,
+    halt: supervision.halt,
+  });
   if (report.state === "completed") await dropSpareFiles(store, job).catch(disk.ifRefused);
   const failed = results.reports.find((rank) => rank.exitCode !== 0);
   return { report, status: report.state === "completed" ? 0 : failed ? exitStatus(failed) : 1 };

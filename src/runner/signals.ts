@@ -1,4 +1,5 @@
 import { isatty } from "node:tty";
+import { sleep } from "../base/processes.js";
 
 export type Interruption = "warning" | "terminate";
 /** "abort" kills every process of the job at once, and forbids any further write to the XP's folder. */
@@ -10,6 +11,13 @@ type Listener = (kind: StopRequest, signal: NodeJS.Signals) => void;
  * of it is that no stream is a terminal. Only GNU's `nohup` also redirects the input.
  */
 export const HAS_TERMINAL = (process.platform === "linux" ? [0, 1, 2] : [1, 2]).some((fd) => isatty(fd));
+
+/** Waits `ms`, and then for the signals that have arrived to be handled. In a busy process, a timer fires before that. */
+export async function letSignalsIn(ms: number): Promise<void> {
+  const nextPhase = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
+  await (ms > 0 ? sleep(ms) : nextPhase());
+  await nextPhase();
+}
 
 /** Catches what asks a job to stop, so that the runner lives to report it. */
 export class Signals {

@@ -18,8 +18,8 @@ export function revocationOf(
   store: Store,
   { xp, files, spec }: JobContext,
   startedAt?: number,
+  attempt = orDamaged(() => files.attempt.read()),
 ): Revocation | undefined {
-  const attempt = orDamaged(() => files.attempt.read());
   // A disk that has gone away as a whole may come back.
   if (!attempt) return fs.existsSync(dirname(store.dir)) ? "has lost its folder" : undefined;
   const isWhole = !(attempt instanceof DamagedFileError);

@@ -43,21 +43,29 @@ function memoryKills(): number {
   return numberAfter(/^oom_kill (\d+)/m, readQuietly(eventsPath));
 }
 
+/** Programs that start within this time of each other, as in a pack, share one reading of the counters. */
+const SAME_START_MS = 100;
+let baseline = { at: Number.NEGATIVE_INFINITY, kills: 0 };
+
 /** Measures one program from its start. */
 export class Meter {
-  private readonly began = Date.now();
-  private readonly killsBefore = memoryKills();
+  private readonly began = performance.now();
+  private readonly killsBefore: number;
   private peakBytes = 0;
   private timer: NodeJS.Timeout | undefined;
 
   constructor(private readonly pid: number) {
-    // What this process waited for earlier, such as a scheduler's command, is not the program's.
-    countedTicks = ticksOfEndedChildren();
+    if (this.began - baseline.at > SAME_START_MS) {
+      baseline = { at: this.began, kills: memoryKills() };
+      // What this process waited for earlier, such as a scheduler's command, is not the program's.
+      countedTicks = ticksOfEndedChildren();
+    }
+    this.killsBefore = baseline.kills;
     this.sampleSoon();
   }
 
   private sampleSoon(): void {
-    const pause = Math.min(5000, Math.max(50, (Date.now() - this.began) / 10));
+    const pause = Math.min(5000, Math.max(50, (performance.now() - this.began) / 10));
     this.timer = setTimeout(() => {
       const statuses = withDescendants(this.pid).map((pid) => readProc(`${pid}/status`));
       const together = statuses.reduce((sum, text) => sum + numberAfter(/^VmRSS:\s*(\d+)/m, text), 0);
@@ -77,6 +85,7 @@ export class Meter {
   }
 
   sawMemoryKill(): boolean {
-    return memoryKills() > this.killsBefore;
+    baseline.kills = memoryKills();
+    return baseline.kills > this.killsBefore;
   }
 }

@@ -1,3 +1,4 @@
+import fs from "node:fs";
 import { isRecord, isStringList } from "../base/collections.js";
 import * as disk from "../base/disk.js";
 import { DoraError } from "../base/errors.js";
@@ -37,6 +38,7 @@ export class AttemptFiles {
   constructor(
     private readonly folder: string,
     readonly number: number,
+    private readonly syncs = true,
   ) {}
 
   private path(suffix: string): string {
@@ -153,7 +155,16 @@ export class AttemptFiles {
 
   /** A last report is made to outlast a power cut, or a finished XP would be trained again. */
   writeReport(report: Report): Promise<void> {
-    return disk.update(this.report.path, stateText(report), { durable: hasEnded(report) });
+    return disk.update(this.report.path, stateText(report), { durable: this.syncs && hasEnded(report) });
+  }
+
+  /** The same files, for a writer that calls `syncReport` itself once it has time. */
+  withoutSync(): AttemptFiles {
+    return new AttemptFiles(this.folder, this.number, false);
+  }
+
+  syncReport(): Promise<void> {
+    return disk.syncAll([this.report.path, this.folder]);
   }
 
   /** With no verdict, it withdraws the stored one. */
@@ -161,8 +172,9 @@ export class AttemptFiles {
     return verdict ? disk.replace(this.verdict.path, stateText(verdict), IN_PLACE) : disk.remove(this.verdict.path);
   }
 
+  /** Needs no draft, since it is read only after the job's end, and a torn one counts as none. */
   writeRankReport(report: RankReport): void {
-    replaceFile(this.path(`rank${report.rank}.json`), stateText(report), IN_PLACE);
+    fs.writeFileSync(this.path(`rank${report.rank}.json`), stateText(report));
   }
 
   readRankReport(rank: number): RankReport | undefined {

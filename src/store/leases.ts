@@ -2,6 +2,7 @@
 // a deletion of that folder. The file's name tells the XP and the job, and its time is a heartbeat.
 import fs from "node:fs";
 import { dirname } from "node:path";
+import { AwakeClock } from "../base/awake.js";
 import { isRecord } from "../base/collections.js";
 import * as disk from "../base/disk.js";
 import { bestEffort, ifPresent, isCopyOf, removeFile, stateText, uniqueToken } from "../base/files.js";
@@ -20,6 +21,7 @@ export const HEARTBEAT_MS = 5000;
 const SILENCE_MS = 4 * HEARTBEAT_MS;
 /** Far more than clocks differ by. */
 const ABANDONED_MS = 600_000;
+const LONGEST_PAUSE_MS = 500;
 
 /** When a holder was last heard of. One that this process can see for itself is heard of now, or never. */
 async function lastSignOf({ path }: Lease): Promise<number | undefined> {
@@ -35,6 +37,9 @@ async function lastSignOf({ path }: Lease): Promise<number | undefined> {
 }
 
 export class Leases {
+  /** The leases that were taken here and are still held, by their paths. */
+  private readonly held = new Set<string>();
+
   constructor(private readonly folder: string) {}
 
   /** Changes whenever a lease is taken or released. */
@@ -52,16 +57,29 @@ export class Leases {
   /** On a full disk the file stays empty, and still works by its time. */
   async take(sig: string, jobName: string): Promise<Lease> {
     const path = `${this.folder}/${sig}.${jobName}.${uniqueToken()}`;
-    await disk.makeFolder(this.folder).catch(disk.ifRefused);
-    await disk.write(path, stateText({ holder: identify(), folder: this.folder })).catch(disk.ifRefused);
+    if (!(await this.linkToHeld(path).catch(disk.ifRefused))) {
+      await disk.makeFolder(this.folder).catch(disk.ifRefused);
+      await disk.write(path, stateText({ holder: identify(), folder: this.folder })).catch(disk.ifRefused);
+    }
+    this.held.add(path);
     return { sig, jobName, path };
   }
 
-  beat({ path }: Lease): void {
+  /** All the leases of a pack have the same content, and a new name for a file costs less than a new file. */
+  private async linkToHeld(path: string): Promise<boolean> {
+    const [other] = this.held;
+    if (other === undefined) return false;
+    this.beat({ path: other });
+    await disk.link(other, path);
+    return true;
+  }
+
+  beat({ path }: Pick<Lease, "path">): void {
     ifPresent(() => fs.utimesSync(path, new Date(), new Date()));
   }
 
   release({ path }: Lease): void {
+    this.held.delete(path);
     bestEffort(() => removeFile(path));
   }
 
@@ -71,15 +89,16 @@ export class Leases {
 
   /** Waits until the holders have let go or died. Gives the leases that are still held when `givesUp` says so. */
   async awaitRelease(leases: readonly Lease[], givesUp: () => boolean): Promise<Lease[]> {
-    // Clocks differ between hosts, so silence is timed here.
+    // Clocks differ between hosts, so silence is timed here. A holder may have been suspended along with this process.
+    const clock = new AwakeClock(LONGEST_PAUSE_MS);
     const heard = new Map<Lease, { sign: number; at: number }>();
     const isHeld = async (lease: Lease): Promise<boolean> => {
       const sign = await lastSignOf(lease);
-      if (sign === undefined || Date.now() - sign > ABANDONED_MS) return false;
-      if (heard.get(lease)?.sign !== sign) heard.set(lease, { sign, at: Date.now() });
-      return Date.now() - (heard.get(lease)?.at ?? 0) < SILENCE_MS;
+      if (sign === undefined || (!heard.has(lease) && Date.now() - sign > ABANDONED_MS)) return false;
+      if (heard.get(lease)?.sign !== sign) heard.set(lease, { sign, at: clock.now() });
+      return clock.now() - (heard.get(lease)?.at ?? 0) < SILENCE_MS;
     };
-    for (let left = leases, pause = 50; ; pause = Math.min(2 * pause, 500)) {
+    for (let left = leases, pause = 50; ; pause = Math.min(2 * pause, LONGEST_PAUSE_MS)) {
       const held = await disk.sideBySide(left, async (lease) => {
         if (await isHeld(lease)) return [lease];
         this.release(lease);
