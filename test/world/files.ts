@@ -41,6 +41,8 @@ export function filesOf(owner: Process) {
     };
   }
 
+  own.realpathSync.native = (path) => fs.realpathSync.native(at(path));
+
   const descriptors = new Set<number>();
   owner.onEnd(() => descriptors.forEach((descriptor) => void fs.closeSync(descriptor)));
   Object.assign(own, {
@@ -54,6 +56,10 @@ export function filesOf(owner: Process) {
     closeSync: (descriptor) => !owner.ending && descriptors.delete(descriptor) && fs.closeSync(descriptor),
     writeSync: (...args) => owner.beforeChange() ?? fs.writeSync(...args),
     fsyncSync() {},
+    // A real stream would deliver its data while the process seems to wait for nothing.
+    async *createReadStream(path) {
+      yield fs.readFileSync(at(path));
+    },
     readFileSync(path, more) {
       if (typeof path !== "string") return fs.readFileSync(path, more);
       // Jobs take their code from the world, so a copy of the release needs no more than the file that marks it.

@@ -119,7 +119,8 @@ export function loadTool(owner: Process) {
     return loaded.get(name);
   };
   const changes = changesFor(owner, globals, load);
-  const importNatively = async (id) => (isBuiltin(id) ? { ...load(id), default: load(id) } : import(id));
+  const importNatively = async (id) =>
+    isBuiltin(id) ? { ...load(id), default: load(id) } : owner.world.standStillFor(import(id));
   release.instantiate(load, importNatively, release.url, parts, ...GLOBALS.map((name) => globals[name]));
   return parts;
 }

@@ -61,6 +61,12 @@ export class World {
     return started;
   }
 
+  /** Stops the clock until real work is done, such as Node's loading of a package. */
+  standStillFor<T>(work: Promise<T>): Promise<T> {
+    this.realTools.add(work);
+    return work.finally(() => setImmediate(() => this.realTools.delete(work) && this.wake()));
+  }
+
   private async waitForReal(ms: number): Promise<void> {
     await new Promise<void>((resolve) => {
       const timer = setTimeout(resolve, ms);
