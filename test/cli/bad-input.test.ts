@@ -1,49 +1,10 @@
 import fs from "node:fs";
 import { execa } from "execa";
 import { describe, expect } from "vitest";
-import { takesLong } from "../support/needs.js";
-import { test } from "../support/project.js";
+import { test } from "../world/project.js";
+import { refuses } from "./support.js";
 
-/** Fails with one line that matches, and so with no stack trace. */
-async function refuses(project, args, message) {
-  const { exitCode, stderr, stdout } = await project.dora(args);
-  expect(stderr).toMatch(message);
-  expect(stderr).toMatch(/^dora: .*$/);
-  expect(stdout).toBe("");
-  expect([1, 2]).toContain(exitCode);
-}
-
-describe.concurrent("a faulty grid", () => {
-  test("gets one message with its line, and submits and cancels nothing", async ({ project }) => {
-    project.define().grid("g", "launcher({ wait: true });");
-    const [{ sig }] = (await project.json("grid g")).xps;
-    for (const [line, message] of [
-      ['launcher({ "model.dpth": 1 });', /grids\/g.ts:3: .*"model.dpth". Did you mean "model.depth"/],
-      ["const sub = launcher.bind({ lrr: 1 });\nsub();", /g.ts:3: .*Did you mean "lr"/],
-      ["launcher.slurm({ gpu: 1 });", /g.ts:3: .*Did you mean "gpus"/],
-      ['throw new Error("oops");', /g.ts:3: oops/],
-      ["try { launcher({ lrr: 1 }); } catch {}", /g.ts:3: .*"lrr"/],
-      ["launcher({ lr: ; });", /g.ts:3: /],
-      ["await new Promise(() => {});", /never settles/],
-    ])
-      await refuses(project.grid("g", `launcher({ seed: 1 });\n${line}`), "grid g", message);
-    await refuses(project.write("grids/g.ts", "export function* explorer(l) { yield l(); }"), "grid g", /generator/);
-    await project.reaches(sig, "running");
-    expect(fs.readdirSync(project.path("outputs/xps"))).toEqual([sig]);
-  });
-
-  test("is stopped in an endless loop", async ({ project, skip }) => {
-    takesLong({ skip });
-    project.define();
-    for (const [body, message] of [
-      ["launcher({ seed })", /g.ts:2: .*Is this loop endless/],
-      ["launcher()", /g.ts:2: .*Is this loop endless/],
-      ["launcher.bind_({ seed })()", /g.ts:2: .*use bind and not bind_/],
-    ])
-      await refuses(project.grid("g", `for (let seed = 0; ; seed++) ${body};`), "grid g", message);
-    expect(fs.existsSync(project.path("outputs"))).toBe(false);
-  });
-
+describe("a faulty grid", () => {
   test("is refused in another encoding than UTF-8, and read with a byte-order mark and CRLF", async ({ project }) => {
     const text = 'export const explorer = (launcher) =>\r\n  launcher({ "+drink": "thé" });\r\n';
     project.define().write("grids/g.ts", `\ufeff${text}`);
@@ -53,7 +14,7 @@ describe.concurrent("a faulty grid", () => {
   });
 });
 
-test.concurrent("unknown names and oversized sweeps get one message", async ({ project }) => {
+test("unknown names and oversized sweeps get one message", async ({ project }) => {
   await refuses(project, "grid", /dora init/);
   project.define().grid("mygrid", "launcher();");
   for (const [args, message] of [
@@ -72,7 +33,7 @@ test.concurrent("unknown names and oversized sweeps get one message", async ({ p
   expect(fs.existsSync(project.path("outputs/xps"))).toBe(false);
 });
 
-describe.concurrent("a damaged folder", () => {
+describe("a damaged folder", () => {
   async function withHistory(project, text) {
     project.define().grid("g", "launcher({ seed: 1 }); launcher({ seed: 2 });");
     const [{ sig }, other] = (await project.json("grid g --init")).xps;

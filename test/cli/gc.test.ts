@@ -2,29 +2,10 @@ import fs from "node:fs";
 import { execa } from "execa";
 import { describe, expect } from "vitest";
 import { withTasks } from "../support/pipeline.js";
-import { test } from "../support/project.js";
+import { test } from "../world/project.js";
+import { listed } from "./support.js";
 
-const listed = async (project, args = "") => (await project.json(`gc${args}`)).xps.map(({ sig }) => sig).sort();
-
-describe.concurrent("dora gc", () => {
-  test("lists what no grid wants, and deletes only when told to and never under a live job", async ({ project }) => {
-    await project.define().grid("g", "launcher({ lr: 1 }); launcher({ lr: 2 });").ok("grid g");
-    const [kept, dropped] = (await project.json("grid g")).xps;
-    const live = await project.json("launch wait=true");
-    fs.writeFileSync(`${dropped.folder}/checkpoint`, Buffer.alloc(3_000_000));
-    // The grid still lists it until its next pass.
-    expect(await listed(project.grid("g", "launcher({ lr: 1 });"))).toEqual([]);
-    await project.ok("grid g");
-    const { stdout, stderr } = await project.ok("gc");
-    expect(stdout).toMatch(new RegExp(`${dropped.sig} +3.0 MB +completed +lr=2$`));
-    expect(stderr).toContain(`may have a job: ${live.sig}`);
-    expect((await project.dora("gc --delete", { input: "n\n" })).exitCode).toBe(1);
-    expect(fs.existsSync(dropped.folder)).toBe(true);
-    await project.ok("gc --delete", { input: "y\n" });
-    expect([kept, dropped, live].map(({ folder }) => fs.existsSync(folder))).toEqual([true, false, true]);
-    expect(await project.json(`info -f ${dropped.sig}`)).toMatchObject({ state: "new", argv: ["lr=2"] });
-  });
-
+describe("dora gc", () => {
   test("keeps what a grid file would want, and the parents of what it keeps", async ({ project }) => {
     withTasks(project);
     const sigs = [];
@@ -37,15 +18,6 @@ describe.concurrent("dora gc", () => {
     const broken = await project.grid("unrun", "launcher({ typo: 1 });").dora("gc --delete -y");
     expect([broken.exitCode, broken.stderr]).toEqual([1, expect.stringContaining("Grid unrun may want any XP")]);
     expect(fs.readdirSync(project.path("outputs/xps"))).toHaveLength(4);
-  });
-
-  test("spares an XP that got a job while it was asking", async ({ project }) => {
-    await project.define().ok("run");
-    const asking = project.dora("gc --by_hand --delete", { stdin: "pipe" });
-    await new Promise((resolve) => asking.stdout.once("data", resolve));
-    await project.ok("run");
-    asking.stdin.end("y\n");
-    expect((await asking).stderr).toContain("Deleted 0 XPs");
   });
 
   test("deletes a clone once no XP uses it", async ({ project }) => {

@@ -1,6 +1,6 @@
 import { describe, expect } from "vitest";
 import { DoraError } from "../../src/base/errors.js";
-import { test } from "../support/project.js";
+import { test } from "../world/project.js";
 import { compose, openTree, writeFiles } from "./support.js";
 
 const TREE = {

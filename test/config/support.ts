@@ -37,3 +37,11 @@ export function openTree(files, settings = {}) {
 export async function compose(files, argv = [], settings = {}) {
   return toPlain((await openTree(files, settings)).experiment(argv).resolved.config);
 }
+
+export const yamlProject = (project, block = "{}") =>
+  project
+    .write("conf/config.yaml", `lr: 0.1\nseed: 0\nnote: ""\ndora: ${block}\n`)
+    .write(
+      "dora.config.ts",
+      'export default { config: "conf/config.yaml", command: ["true"], signature: "python-dora" };',
+    );

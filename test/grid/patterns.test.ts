@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { test } from "../support/project.js";
+import { test } from "../world/project.js";
 
 test("a number is a row if there is one, and else the start of a signature", async ({ project }) => {
   project.define().grid("g", "for (let seed = 0; seed < 100; seed++) launcher({ seed });");

@@ -1,6 +1,6 @@
 // Tables, JSON lines and printed lines, as scripts write them.
 import { describe, expect } from "vitest";
-import { test } from "../support/project.js";
+import { test } from "../world/project.js";
 import { bareXp, event, eventsAt, wandbFile } from "./support.js";
 
 const TWO = [

@@ -1,32 +1,17 @@
 // XPs that log at different rates are compared at equal training: in means, in trimmed tables and in the browser.
 import fs from "node:fs";
 import { describe, expect } from "vitest";
-import { test } from "../support/project.js";
-import { serve } from "../web/support.js";
+import { test } from "../world/project.js";
+import { events, every, withFiles } from "./logged-grids.js";
 import { event, eventsAt } from "./support.js";
 
-/** A grid with one XP for each set of files, and no job. */
-async function withFiles(project, ...folders) {
-  project
-    .define()
-    .grid("g", `for (let seed = 0; seed < ${folders.length}; seed++) launcher.tag({ x: -seed })({ seed });`);
-  const { xps } = await project.json("grid g --init");
-  for (const [row, files] of folders.entries())
-    for (const [name, content] of Object.entries(files)) fs.writeFileSync(`${xps[row].folder}/${name}`, content);
-  return xps;
-}
-
-const every = (rate, last) => Array.from({ length: last / rate }, (_, at) => rate * (at + 1));
-const events = (rate, last, shift = 0) => ({
-  [eventsAt(1)]: Buffer.concat(every(rate, last).map((step) => event(step, { loss: shift + step }))),
-});
 const pushed = (...entries) => ({
   ".dora/history.jsonl": entries.map((entry) => `${JSON.stringify(entry)}\n`).join(""),
 });
 const shown = async (project, flags, name) =>
   JSON.parse((await project.ok(`grid g --dry_run --format json ${flags}`)).stdout).map((row) => row[name]);
 
-describe.concurrent("lining up", () => {
+describe("lining up", () => {
   test("means go by step", async ({ project }) => {
     await withFiles(project, events(10, 40), events(20, 40, 100));
     const [row] = await project.json("query --agg mean(curve(loss)),mean(points(loss))");
@@ -85,14 +70,6 @@ describe.concurrent("lining up", () => {
       pushed(...every(rate, last).map((step) => ({ step, epoch: Math.floor((step - 1) / 10), loss: step })));
     await withFiles(project, rows(1, 40), rows(10, 40), rows(5, 25));
     expect(await shown(project, "-L", "loss")).toEqual([25, 20, 25]);
-  });
-
-  test("the browser gets the logged steps", async ({ project }) => {
-    const xps = await withFiles(project, events(250, 500), events(500, 1000));
-    expect(await (await serve(project, "g")).json("curves", { metric: "loss" })).toMatchObject({
-      steps: [250, 500, 1000],
-      bySig: { [xps[0].sig]: [250, 500], [xps[1].sig]: [null, 500, 1000] },
-    });
   });
 
   test("a grid's table has the fields of a query", async ({ project }) => {

@@ -2,7 +2,7 @@
 import fs from "node:fs";
 import fc from "fast-check";
 import { expect } from "vitest";
-import { test } from "../support/project.js";
+import { test } from "../world/project.js";
 import { bareXp, event, eventsAt, wandbFile } from "./support.js";
 
 const START_TIME = 1_700_000_000;

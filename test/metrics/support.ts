@@ -119,3 +119,8 @@ export function bareXp(project, setting = undefined, number = 0) {
     },
   };
 }
+
+export const shell = (project, script, settings = "") =>
+  project
+    .write("job.sh", script)
+    .write("dora.config.js", `export default { config: { seed: 0 }, command: ["sh", "job.sh"], ${settings} };`);

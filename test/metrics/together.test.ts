@@ -1,6 +1,6 @@
 // Which points belong to one curve.
 import { describe, expect } from "vitest";
-import { test } from "../support/project.js";
+import { test } from "../world/project.js";
 import { bareXp, event, eventsAt, scalars, wandbFile } from "./support.js";
 
 const range = (length, first = 0) => Array.from({ length }, (_, at) => first + at);

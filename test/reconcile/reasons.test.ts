@@ -8,7 +8,7 @@ import { parseListing } from "../../src/schedulers/slurm/replies.js";
 import { readAttempts } from "../../src/store/read-attempts.js";
 import { XpFolder } from "../../src/store/xp-folder.js";
 import { SheepRow } from "../../src/view/sheep-row.js";
-import { test } from "../support/project.js";
+import { test } from "../world/project.js";
 
 const job = { scheduler: "slurm", name: "job", index: 0, id: "1" };
 const attempt = { job, origin: "grid", resources: { autoRetry: true, mem: "1G" } };

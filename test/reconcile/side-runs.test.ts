@@ -1,10 +1,10 @@
 import { describe, expect } from "vitest";
-import { test } from "../support/project.js";
+import { test } from "../world/project.js";
 
 const EVAL = "export default function main() { process.exit(Number(process.env.STATUS ?? 0)); }";
 const study = (project) => project.define().write("eval.ts", EVAL).grid("g", "launcher({ lr: 0.5 });");
 
-describe.concurrent("a grid and `dora run`", () => {
+describe("a grid and `dora run`", () => {
   test("the same program with the same whole config counts as the grid's job", async ({ project }) => {
     await study(project).ok("run lr=0.5 workers=4");
     expect(await project.json("grid g")).toMatchObject({ submitted: [], xps: [{ state: "completed" }] });
@@ -19,17 +19,6 @@ describe.concurrent("a grid and `dora run`", () => {
     expect(stderr).toContain(why);
     expect(stderr).toContain("Submitted 1 XP");
     expect((await project.json("grid g")).submitted).toEqual([]);
-  });
-
-  test("a side run that is still going is waited for, then followed by the grid's job", async ({ project }) => {
-    project.define('exclude: ["wait"]').grid("g", "launcher();");
-    const side = project.dora("run wait=true");
-    await project.hasStarted(1);
-    const watching = project.dora("grid g");
-    await new Promise((resolve) => watching.stdout.once("data", resolve));
-    expect(project.starts()).toHaveLength(1);
-    project.write("go");
-    expect([(await side).exitCode, (await watching).exitCode, project.starts().length]).toEqual([0, 0, 2]);
   });
 
   test("a side run undoes no completion, and outdates no step below it", async ({ project }) => {

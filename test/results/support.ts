@@ -40,3 +40,5 @@ export async function library(project, script: string) {
   const options = { cwd: project.folder, env: project.env, extendEnv: false };
   return JSON.parse((await execa(process.execPath, ["--input-type=module", "-e", head + script], options)).stdout);
 }
+
+export const rows = (project, ...args) => project.json(["query", ...args]);

@@ -1,5 +1,5 @@
 import { describe, expect } from "vitest";
-import { test } from "../support/project.js";
+import { test } from "../world/project.js";
 
 const COMMON =
   '{ gpus: 2, cpusPerGpu: 4, memPerGpu: 16, time: 90, partition: "long", account: "lab", constraint: "fast", exclude: "n1,n2", qos: "high", comment: "a b", mailUser: "me@lab", mailType: "END" }';
@@ -65,7 +65,7 @@ async function printed(project, scheduler, resources) {
   return { ...result, options: [...result.stdout.matchAll(/^#[A-Z$]+ (.*)/gm)].map((match) => match[1]) };
 }
 
-describe.concurrent("resources on each scheduler", () => {
+describe("resources on each scheduler", () => {
   test.for(Object.keys(EXPECTED))("%s asks for each one, or says that it cannot", async (scheduler, { project }) => {
     const { options, stderr } = await printed(project, scheduler, COMMON);
     expect(options).toEqual(expect.arrayContaining(EXPECTED[scheduler][0]));

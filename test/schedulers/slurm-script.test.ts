@@ -2,7 +2,7 @@ import fs from "node:fs";
 import fc from "fast-check";
 import { expect } from "vitest";
 import { expandIndices, parseListing } from "../../src/schedulers/slurm/replies.js";
-import { test } from "../support/project.js";
+import { test } from "../world/project.js";
 
 async function directives(project, slurm, args = "") {
   const { stdout } = await project

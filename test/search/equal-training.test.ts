@@ -7,7 +7,7 @@ import { Referee } from "../../src/runner/early-stop.js";
 import { Store } from "../../src/store/store.js";
 import { checkedContest } from "../../src/xp/contest.js";
 import { plannedLength } from "../../src/xp/planned-length.js";
-import { test } from "../support/project.js";
+import { test } from "../world/project.js";
 
 const FROM_A_GRID = { attempt: { readIfWhole: () => ({ origin: "grid" }) } };
 let races = 0;
@@ -129,22 +129,41 @@ test.for([
   expect(plannedLength(toValue(config, "config")).lastEpoch).toBe(last);
 });
 
-const withJob = (project, script, settings = "") =>
-  project.write("job.sh", `x=\${1#--x=}\n${script}`).write(
+/** XPs run one at a time. `program` is given the XP's x, and fails by returning a status. */
+function withJob(project, program, settings = "") {
+  project.world.cluster.nodes = 1;
+  project.world.programs.set("job", async (process) => {
+    const { argv, env } = process.options;
+    const status = await program({
+      x: Number(argv[1].slice("--x=".length)),
+      folder: env.DORA_XP_FOLDER,
+      log: (entry) => fs.appendFileSync(env.DORA_HISTORY, `${JSON.stringify(entry)}\n`),
+      sleep: (ms) => process.sleep(ms),
+    });
+    process.exit(status ?? 0);
+  });
+  return project.write(
     "dora.config.js",
     `import fs from "node:fs";
-      export default { config: { x: 0 }, command: ["sh", "job.sh"], local: { jobs: 1 }, ${settings} };`,
+      export default { config: { x: 0 }, command: ["job"], ${settings} };`,
   );
+}
+
 const rivals = (options, ...xs) =>
   `const rival = launcher.stopEarly(${options}); for (const x of [${xs}]) rival({ x });`;
 const reasons = async (project) => (await project.json("grid g")).xps.map(({ state, reason }) => reason ?? state);
 /** The XP with x = 9 waits to be stopped, and fails if it is not. */
-const LOSER_WAITS = '[ "$x" != 9 ] || { sleep 60; exit 1; }';
+const loserWaits = ({ x, sleep }) => (x === 9 ? sleep(60_000).then(() => 1) : undefined);
 
-describe.concurrent("in real jobs", () => {
+describe("in jobs", () => {
   test("--clear forgets the scores", async ({ project }) => {
-    const logs = (shift) =>
-      `echo "{\\"loss\\": $((x + ${shift}))}" >>"$DORA_HISTORY"; sleep 1.5; echo '{"loss": 0}' >>"$DORA_HISTORY"`;
+    const logs =
+      (shift) =>
+      async ({ x, log, sleep }) => {
+        log({ loss: x + shift });
+        await sleep(1500);
+        log({ loss: 0 });
+      };
     await withJob(project, logs(0))
       .grid("g", rivals('{ minimize: "loss" }', 1, 2))
       .ok("grid g");
@@ -153,7 +172,7 @@ describe.concurrent("in real jobs", () => {
   });
 
   test("a metric that no XP logs is named in the table and the status, with the nearest", async ({ project }) => {
-    withJob(project, `printf 'epoch,val_loss\\n0,1\\n' >"$DORA_XP_FOLDER/metrics.csv"`).grid(
+    withJob(project, ({ folder }) => fs.writeFileSync(`${folder}/metrics.csv`, "epoch,val_loss\n0,1\n")).grid(
       "g",
       rivals('{ minimize: "valid_loss" }', 1, 2),
     );
@@ -164,16 +183,25 @@ describe.concurrent("in real jobs", () => {
   test("readHistory serves stopEarly and stallMinutes", async ({ project }) => {
     const hook = `readHistory: ({ folder }) => fs.readFileSync(folder + "/own", "utf8").trim().split("\\n").map((loss) => ({ loss: Number(loss) })),
       slurm: { stallMinutes: 0.05 }`;
-    withJob(project, `for i in $(seq 30); do echo $x >>"$DORA_XP_FOLDER/own"; sleep 0.2; done; ${LOSER_WAITS}`, hook);
+    const program = async (job) => {
+      for (let epoch = 0; epoch < 30; epoch++) {
+        fs.appendFileSync(`${job.folder}/own`, `${job.x}\n`);
+        await job.sleep(200);
+      }
+      return loserWaits(job);
+    };
+    withJob(project, program, hook);
     await project.grid("g", rivals('{ minimize: "loss" }', 1, 9)).ok("grid g");
     expect(await reasons(project)).toEqual(["completed", "stopped early at epoch 1"]);
   });
 
   test("a contest that an earlier release began goes on, with its scores read anew", async ({ project }) => {
-    withJob(
-      project,
-      `for step in 10 20 30; do echo "{\\"step\\": $step, \\"loss\\": $x}" >>"$DORA_HISTORY"; [ $step != 10 ] || ${LOSER_WAITS}; done`,
-    );
+    withJob(project, async (job) => {
+      for (const step of [10, 20, 30]) {
+        job.log({ step, loss: job.x });
+        if (step === 10 && (await loserWaits(job))) return 1;
+      }
+    });
     const options = '{ minimize: "loss" }';
     await project.grid("g", rivals(options, 1)).ok("grid g");
     const [{ sig }] = (await project.json("grid g")).xps;

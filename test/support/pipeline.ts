@@ -25,3 +25,6 @@ export const study = ({ prepare = "{}", first = "{}" } = {}) => `
 
 /** The rows of `xps` in the order in which their programs started. */
 export const startedRows = (project, xps) => project.starts().map(({ sig }) => xps.findIndex((xp) => xp.sig === sig));
+
+/** The config that a step's program was given. */
+export const received = (project, xp) => JSON.parse(project.read(`${xp.folder}/received.json`));
