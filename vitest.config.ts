@@ -1,5 +1,6 @@
 import { defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
+import { quickFiles } from "./test/support/quick.js";
 
 /** These start first, so that the run does not end with one of them alone. */
 const LONGEST =
@@ -13,9 +14,9 @@ class LongestFirst extends BaseSequencer {
   }
 }
 
-export default defineConfig({
+export default defineConfig(({ mode }) => ({
   test: {
-    include: ["test/**/*.test.ts"],
+    include: mode === "quick" ? quickFiles() : ["test/**/*.test.ts"],
     setupFiles: ["test/support/setup.ts"],
     testTimeout: 300_000,
     hookTimeout: 180_000,
@@ -29,4 +30,4 @@ export default defineConfig({
     maxWorkers: 4,
     maxConcurrency: 3,
   },
-});
+}));
