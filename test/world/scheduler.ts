@@ -9,7 +9,7 @@ import type { World } from "./world.js";
 const KILL_AFTER_MS = 30_000;
 const DOWN = "The controller cannot be reached";
 
-export interface Job extends Pick<JobStatus, "state" | "reason"> {
+export interface Job extends Pick<JobStatus, "state" | "reason" | "failure"> {
   id: string;
   index: number;
   submission: Submission;
@@ -84,7 +84,7 @@ export class Cluster {
     write("stdout", "");
     const env = fs.existsSync(cwd) && afterSetup(job, log);
     if (!env) {
-      Object.assign(job, { state: "failed", reason: "exit 1" });
+      Object.assign(job, { state: "failed", failure: "exit", reason: "exit 1" });
       this.schedule();
       return;
     }
@@ -100,8 +100,13 @@ export class Cluster {
     for (const left of this.world.processes.values()) if (left.options.job === job) left.kill("SIGKILL");
     if (job.stopping) job.state = job.stopping === "requeued" ? "pending" : "cancelled";
     else if (exitCode === 0) job.state = "completed";
+    else if (job.reason) job.state = "failed";
     else
-      Object.assign(job, { state: "failed", reason: job.reason ?? (signal ? `signal ${signal}` : `exit ${exitCode}`) });
+      Object.assign(job, {
+        state: "failed",
+        failure: "exit",
+        reason: signal ? `signal ${signal}` : `exit ${exitCode}`,
+      });
     job.stopping = undefined;
     this.schedule();
   }
@@ -148,8 +153,8 @@ export class Cluster {
 
   private statusOf(ref): JobStatus {
     if (this.isDown) return { state: "unknown", reason: DOWN };
-    const { state = "gone", reason, id } = this.find(ref) ?? {};
-    return { state, reason, id };
+    const { state = "gone", reason, failure, id } = this.find(ref) ?? {};
+    return { state, reason, failure, id };
   }
 
   private schedulerFor(caller: Process, { submitterEnvironment, OutageError = Error }): Scheduler {
