@@ -1,10 +1,11 @@
+import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 import { BaseSequencer, type TestSpecification } from "vitest/node";
 import { quickFiles } from "./test/support/quick.js";
 
 /** These start first, so that the run does not end with one of them alone. */
 const LONGEST =
-  /kills|stand-ins|slurm-faults|faults\/disk|install|wheel|training|differential|oar|gridengine|schedulers\/slurm\./;
+  /stories|metrics\/property|kills|stand-ins|slurm-faults|faults\/disk|install|wheel|training|differential|oar|gridengine|schedulers\/slurm\./;
 
 class LongestFirst extends BaseSequencer {
   override async sort(files: TestSpecification[]): Promise<TestSpecification[]> {
@@ -26,8 +27,8 @@ export default defineConfig(({ mode }) => ({
     onUnhandledError: ({ name }) => name !== "Killed",
     restoreMocks: true,
     sequence: { sequencer: LongestFirst },
-    // Most tests wait for jobs, so more of them than there are cores can run at once.
-    maxWorkers: 4,
+    // Real tests wait for jobs, so more of them than there are cores can run at once. Quick tests only compute.
+    maxWorkers: mode === "quick" ? Math.min(4, availableParallelism()) : 4,
     maxConcurrency: 3,
   },
 }));

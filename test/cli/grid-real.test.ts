@@ -1,7 +1,7 @@
 import fs from "node:fs";
 import { describe, expect } from "vitest";
-import { isAlive, test, until } from "../support/project.js";
-import { sigsOf, waiting } from "./support.js";
+import { isAlive, test, until, waiting } from "../support/project.js";
+import { sigsOf } from "./support.js";
 
 describe.concurrent("reconciling", () => {
   test("runs a grid to its end, once, and leaves no process behind", async ({ project }) => {

@@ -1,7 +1,8 @@
 import fs from "node:fs";
 import { describe, expect } from "vitest";
+import { waiting } from "../support/project.js";
 import { test } from "../world/project.js";
-import { sigsOf, waiting } from "./support.js";
+import { sigsOf } from "./support.js";
 
 describe("the launcher", () => {
   test("binds, takes every form of parameters, and lists an XP that is reached twice once", async ({ project }) => {

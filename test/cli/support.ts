@@ -16,8 +16,6 @@ export const listed = async (project, args = "") => (await project.json(`gc${arg
 
 export const sigsOf = ({ xps }) => xps.map((xp) => xp.sig);
 
-export const waiting = (...seeds) => `for (const seed of [${seeds}]) launcher({ seed, wait: true });`;
-
 export const ECHO = `command: ["sh", "-c", 'printf "%s\\\\n" "$@"', "sh"], main: undefined`;
 
 export const linesOf = async (project, args) => (await project.ok(args)).stdout.split("\n");

@@ -2,8 +2,7 @@
 import fs from "node:fs";
 import { execa } from "execa";
 import { describe, expect } from "vitest";
-import { waiting } from "../cli/support.js";
-import { isAlive, test as local, until } from "../support/project.js";
+import { isAlive, test as local, until, waiting } from "../support/project.js";
 import { test as onSlurm } from "../support/slurm.js";
 
 for (const [scheduler, test] of Object.entries({ local, slurm: onSlurm })) {

@@ -1,5 +1,6 @@
+// Only what was really dropped is cancelled.
 import { describe, expect } from "vitest";
-import { waiting } from "../cli/support.js";
+import { waiting } from "../support/project.js";
 import { test } from "../world/project.js";
 
 describe("-C", () => {

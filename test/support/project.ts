@@ -51,6 +51,9 @@ export default async function main(xp) {
 
 export const DEFAULTS = "{ lr: 0.1, epochs: 2, seed: 0, model: { depth: 2 }, workers: 4, wait: false, fail: 0 }";
 
+/** The body of a grid whose XPs run until the project has a file named "go". */
+export const waiting = (...seeds) => `for (const seed of [${seeds}]) launcher({ seed, wait: true });`;
+
 /** A project in a temporary folder, driven through the built command. */
 export class TestProject {
   root: string;
