@@ -98,7 +98,7 @@ async function carryOn(store: Store, left: readonly Member[], host: JobHost, sig
     if ((await host.requeue()) === "held") await report({ state: "requeued", held: true });
   } catch (error) {
     console.error(`dora: ${messageOf(error)}`);
-    await report({ state: "killed", reason: "its pack could not be requeued" });
+    await report({ state: "killed", failure: "other", reason: "its pack could not be requeued" });
   }
 }
 

@@ -6,7 +6,7 @@ import type { Store } from "../store/store.js";
 import type { JobContext } from "./rank.js";
 
 /** The report that is due if the program does stop. */
-export type Halt = Pick<Report, "state" | "reason" | "stoppedAt" | "cause">;
+export type Halt = Pick<Report, "state" | "reason" | "stoppedAt" | "failure" | "cause">;
 
 export interface Supervision {
   halt?: Halt;
@@ -87,7 +87,9 @@ export async function supervise(store: Store, job: JobContext): Promise<Supervis
     const silence = (await import("./stall.js")).silenceTimer(job, readHistory, limit);
     cancels.push(silence.stop);
     const look = async (): Promise<Halt | undefined> =>
-      (await silence.read()) >= limit ? { state: "failed", reason: "stalled", cause: "node" } : undefined;
+      (await silence.read()) >= limit
+        ? { state: "failed", failure: "other", reason: "stalled", cause: "node" }
+        : undefined;
     repeat(Math.min(limit / 10, LONGEST_PAUSE_MS), look, () => {
       job.signals.raise("terminate", "SIGTERM");
       job.endTasks?.();

@@ -56,6 +56,7 @@ export function filesOf(owner: Process) {
     closeSync: (descriptor) => !owner.ending && descriptors.delete(descriptor) && fs.closeSync(descriptor),
     writeSync: (...args) => owner.beforeChange() ?? fs.writeSync(...args),
     fsyncSync() {},
+    fsync: (_descriptor, done) => owner.after(1 + world.random(10), done),
     // A real stream would deliver its data while the process seems to wait for nothing.
     async *createReadStream(path) {
       yield fs.readFileSync(at(path));

@@ -78,6 +78,7 @@ function changesFor(owner: Process, globals, load: (id: string) => unknown) {
     child_process: () => childrenOf(owner),
     os: () => ({ hostname: () => options.host, homedir: () => self.env.HOME }),
     path: () => ({ resolve, relative: (from, to) => path.relative(resolve(from), resolve(to)) }),
+    v8: () => ({ setFlagsFromString() {} }),
     tty: () => ({ isatty: () => false }),
     "timers/promises": () => ({ setTimeout: (ms) => owner.sleep(ms), setImmediate: () => owner.sleep(0) }),
     // Jobs open a server only to be given a free port.
