@@ -1,3 +1,4 @@
+// A history from a program's own files, as each command shows it.
 import { describe, expect } from "vitest";
 import { test } from "../world/project.js";
 import { bareXp, shell } from "./support.js";
