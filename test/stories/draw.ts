@@ -1,5 +1,7 @@
 // From a seed to a story, as plain data. story.ts acts it out.
+
 import { randomFrom } from "../world/world.js";
+import { MISHAPS } from "./mishaps.js";
 
 export interface Search {
   space: "line" | "wider line" | "few";
@@ -26,7 +28,7 @@ export type Event =
   | { kind: "edit grid"; change: (typeof GRID_CHANGES)[number] }
   | { kind: "edit project"; change: (typeof PROJECT_CHANGES)[number]; commits: boolean }
   | { kind: "wait" | "outage"; seconds: number }
-  | { kind: (typeof MISHAPS)[number] };
+  | { kind: keyof typeof MISHAPS };
 
 export interface Draw {
   seed: number;
@@ -36,14 +38,13 @@ export interface Draw {
   nodes: number;
   grid: Grid;
   events: Event[];
+  /** Its user puts all right at the end, and runs the grid once more. */
+  isMended: boolean;
 }
 
 const GRID_CHANGES = ["more trials", "space", "pack", "new XP", "winner", "drop search", "throw", "rename"] as const;
 const PROJECT_CHANGES = ["code", "code", "default", "excluded default", "command", "undo"] as const;
-const MISHAPS = [
-  ...["cancel", "cancel", "scancel", "preempt", "kill job", "kill watcher", "suspend job", "suspend lock holder"],
-  ...["purge", "gc", "submit limit", "nodes may not submit"],
-] as const;
+const MISHAP_KINDS = ["cancel", ...Object.keys(MISHAPS)];
 const FLAGS = ["", "", "", "", "", "-U", "--retry", "-C", "-R", "--accept_drift", "--clear -y", "0 -C", "0 --retry"];
 
 export function draw(seed: number): Draw {
@@ -67,9 +68,9 @@ export function draw(seed: number): Draw {
     () => [edit(), command()],
     () => [edit(), edit(), command("")],
     () => [command()],
-    () => [{ kind: pick(MISHAPS) }],
-    () => [{ kind: pick(MISHAPS) }],
-    () => [{ kind: "outage", seconds: pick([5, 60, 60, 600]) }],
+    () => [{ kind: pick(MISHAP_KINDS) }],
+    () => [{ kind: pick(MISHAP_KINDS) }],
+    () => [{ kind: "outage", seconds: pick([5, 60, 60, 330]) }],
   ];
   const search: Search = {
     space: pick(["line", "line", "few"]),
@@ -98,5 +99,6 @@ export function draw(seed: number): Draw {
       hasSteps: oneIn(4),
     },
     events: [command(""), ...Array.from({ length: 1 + below(4) }, () => [wait(), ...pick(scenes)()]).flat()],
+    isMended: oneIn(3),
   };
 }

@@ -49,8 +49,15 @@ export class Judge {
     return isServed ? [before] : [before, typed];
   }
 
+  /** While all commands have been alike, each has the winners of the one before, and so has nothing to drop. */
+  private checkSecondLook(typed: Typed, said: string): void {
+    const isAlike = ({ name, grid, flags }: Typed): boolean => name === typed.name && grid === typed.grid && !flags;
+    const onlyLooks = [...this.typedIn.values()].every(isAlike);
+    this.expect(!onlyLooks || !said.includes("Cancelling:"), `a second look cancelled jobs: ${typed.shell}`);
+  }
+
   /** Gives a function to call once the command's first pass is over. */
-  beginCommand(process: Process, typed: Typed): (answer: Answer) => void {
+  beginCommand(process: Process, typed: Typed): (answer: Answer, said: string) => void {
     const { name } = typed;
     const before = this.orders.get(name) ?? [undefined];
     const after = before.flatMap((order) => this.ordersAfter(typed, order));
@@ -58,7 +65,8 @@ export class Judge {
     this.orders.set(name, [...before, ...after]);
     this.cancelledGrids.delete(name);
     if (/--clear|-R/.test(typed.flags)) for (const { sig } of this.starts) this.mayRepeat.add(sig);
-    return (answer) => {
+    return (answer, said) => {
+      this.checkSecondLook(typed, said);
       if (/--clear|-R/.test(typed.flags)) for (const { sig } of this.starts) this.mayRepeat.add(sig);
       if (answer !== "unclear") this.orders.set(name, answer === "refused" ? before : after);
       if (answer === "accepted" && typed.flags === "-C") this.cancelledGrids.add(name);

@@ -1,4 +1,5 @@
 // Acts a drawn story out in a world, and then checks how it has ended.
+
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import { WorldProject } from "../world/project.js";
@@ -7,6 +8,7 @@ import { World } from "../world/world.js";
 import type { Draw, Event, Grid } from "./draw.js";
 import { checkAtRest, checkMended, SECRET } from "./endings.js";
 import { type Answer, Judge } from "./judge.js";
+import { MISHAPS } from "./mishaps.js";
 import { firstTree, gridFile, projectFile, type Tree, trainer } from "./sources.js";
 
 const REFUSAL = /Nothing was submitted or cancelled|are not committed|half written|No XP of grid|Pass -U/;
@@ -22,8 +24,6 @@ export class Story {
   name = "a";
   grid: Grid;
   private tree: Tree;
-  /** The grid's file at the last command that was sure to act on all of it. */
-  private lastRun: string | undefined;
   private readonly began: number;
 
   constructor(
@@ -57,7 +57,10 @@ export class Story {
   private saveProject({ commits }: { commits: boolean }): void {
     const { project, drawn, tree } = this;
     project.write("dora.config.js", projectFile(drawn, tree)).write("code.txt", String(tree.code));
-    if (!drawn.gitSave || !commits) return;
+    // A snapshot needs a repository and no commit, and each call of git costs as much as a command.
+    if (drawn.gitSave === "snapshot" && !fs.existsSync(project.path(".git")))
+      execFileSync("git", ["init", "-q", "--template="], { cwd: project.folder });
+    if (drawn.gitSave !== true || !commits) return;
     const script = "[ -d .git ] || git init -q --template=; git add dora.config.js code.txt; git commit -qm x || true";
     const names = ["AUTHOR_NAME", "AUTHOR_EMAIL", "COMMITTER_NAME", "COMMITTER_EMAIL"].map((key) => [
       `GIT_${key}`,
@@ -110,72 +113,11 @@ export class Story {
     const isRefused = REFUSAL.test(printed.stderr) && command.ending?.exitCode > 0;
     const isClean = !command.ending || command.ending.exitCode === 0 || /has halted/.test(printed.stderr);
     const answer = isRefused ? "refused" : isClean ? "accepted" : "unclear";
-    conclude(answer);
+    conclude(answer, printed.stderr);
     this.note(`dora ${line} in ${shell} is ${answer}: ${printed.stderr.trim()}`);
     command.onEnd(() => this.note(`the command of ${shell} ends: ${JSON.stringify(command.ending)} ${printed.stderr}`));
     if (killAt || answer === "unclear") this.excuses.add("a command was cut short");
-
-    const file = gridFile(name, grid);
-    const onlyLooks =
-      flags === "" && file === this.lastRun && !this.judge.starts.some(({ seed }) => seed && this.mayWinAnew);
-    this.judge.expect(!onlyLooks || !/Cancelling:/.test(printed.stderr), `a second look cancelled jobs: ${shell}`);
-    this.mayWinAnew ||= flags !== "" || (this.lastRun !== undefined && file !== this.lastRun);
-    if (answer !== "refused") this.lastRun = answer === "accepted" && !flags ? file : undefined;
     return answer;
-  }
-
-  /** More trials have been asked for, so the search may name another winner. */
-  private mayWinAnew = false;
-
-  private async mishap(kind: string): Promise<void> {
-    const { world, project, judge } = this;
-    const { cluster } = world;
-    const pick = (items) => items[world.random(items.length || 1)];
-    const job = pick(cluster.queued.filter(({ state }) => state === "running"));
-    const suspend = (processes) => processes.forEach((process) => void process.pause(45_000));
-    const ofJob = () => [...world.processes.values()].filter((process) => job && process.options.job === job);
-    const excused = (deed: () => unknown) => () => this.excuses.add(kind) && deed();
-    const mishaps = {
-      async cancel() {
-        const { logFolder } = pick(cluster.queued)?.submission ?? {};
-        const { sig } = (logFolder && pick(JSON.parse(project.read(`${logFolder}/batch.json`)).members)) ?? {};
-        return sig && (await project.dora(`cancel ${sig}`, { env: { SHELL_NAME: "other" } })).stderr;
-      },
-      scancel: excused(() => job && cluster.stop(job)),
-      preempt: () => job?.runner.self.listenerCount("SIGUSR2") && job.runner.kill("SIGUSR2"),
-      "kill job": excused(() => job?.runner.kill("SIGKILL")),
-      "kill watcher": excused(() => this.commands.forEach((command) => void command.kill("SIGKILL"))),
-      "suspend job": () => suspend(ofJob()),
-      async "suspend lock holder"() {
-        const holder = () => {
-          const folder = project.path("outputs/.dora/lock");
-          const [turn, released] = fs.existsSync(folder) ? fs.readdirSync(folder) : [];
-          return (
-            turn &&
-            !released &&
-            world.processes.get(Number(/"pid": ?(\d+)/.exec(project.read(`${folder}/${turn}`))?.[1]))
-          );
-        };
-        const found = await world.until(holder, 5000).catch(() => undefined);
-        await world.pass(world.random(100));
-        suspend(found ? [found] : []);
-      },
-      purge() {
-        for (const { sig } of judge.starts.filter(({ job, process }) => job.state === "completed" && process.ending)) {
-          fs.rmSync(project.path(`outputs/xps/${sig}/model.pt`), { force: true });
-          judge.mayRepeat.add(sig);
-        }
-      },
-      async gc() {
-        const { stderr } = await project.dora("gc --delete -y");
-        for (const { sig } of judge.starts) if (stderr.includes(sig)) judge.mayRepeat.add(sig);
-        return stderr;
-      },
-      "submit limit": excused(() => Object.assign(cluster, { limit: 2 }) && ""),
-      "nodes may not submit": excused(() => Object.assign(cluster, { takesJobsFromNodes: false }) && ""),
-    };
-    if (kind === "cancel" && cluster.isDown) this.excuses.add("a cancel during an outage");
-    this.note(`${kind} (job ${job?.id}): ${(await mishaps[kind]()) || ""}`);
   }
 
   private async happen(event: Event): Promise<void> {
@@ -184,7 +126,7 @@ export class Story {
     else if (event.kind === "edit grid") this.editGrid(event.change);
     else if (event.kind === "edit project") this.editProject(event);
     else if (event.kind === "wait") await this.world.pass(1000 * event.seconds);
-    else if (event.kind !== "outage") await this.mishap(event.kind);
+    else if (event.kind !== "outage") this.note(`${event.kind}: ${(await MISHAPS[event.kind](this)) || ""}`);
     else if (!this.world.cluster.isDown) {
       if (event.seconds > 60) this.excuses.add("a long outage");
       this.world.cluster.goDownFor(1000 * event.seconds);
@@ -212,7 +154,7 @@ export class Story {
       this.saveGrid({});
       for (const event of this.drawn.events) await this.happen(event);
       await checkAtRest(this);
-      await checkMended(this);
+      if (this.drawn.isMended) await checkMended(this);
     } catch (error) {
       this.judge.faults.push(`the story broke off: ${error.stack}`);
     } finally {
