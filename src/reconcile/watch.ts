@@ -1,6 +1,8 @@
 // Watching is observing again. It also sends what a limit held back, as room appears.
+
 import { sleep } from "../base/processes.js";
 import type { Workspace } from "../project/workspace.js";
+import type { Evidence } from "./evidence.js";
 import { judge } from "./judge.js";
 import { type LookAgain, observeAgain } from "./observe.js";
 import type { Request, Scope } from "./pass.js";
@@ -10,6 +12,7 @@ import { type Flock, isActive, isHeld, isLive, isWanted, type Sheep, type Wanted
 import { applyUpkeep } from "./upkeep.js";
 
 const TICK_MS = 300;
+const GLANCE_MS = 50;
 /** Tries to send held XPs are this far apart at least, and at most when no job of ours has made room. */
 const SOONEST_MS = 3000;
 const LATEST_MS = 60_000;
@@ -24,8 +27,16 @@ export async function lookAgain(project: Workspace, scope: Scope, before: Flock,
   return changed.length > 0 ? judge(scope.wanted, await observeAgain(project, scope, evidence, { changed })) : flock;
 }
 
-/** A look that takes long is followed by a longer rest. */
-const rest = (lastLookMs: number): Promise<void> => sleep(Math.min(3000, Math.max(TICK_MS, 5 * lastLookMs)));
+/** A look that takes long is followed by a longer rest. On the local queue, that ends as the last running job does. */
+async function rest({ store }: Workspace, { leases, freshness }: Evidence, lastLookMs: number): Promise<void> {
+  const ms = Math.min(3000, Math.max(TICK_MS, 5 * lastLookMs));
+  // Only the local queue asks for no pause, and its disk is seldom far away.
+  if (freshness.pauseMs > 0 || leases.length === 0) return sleep(ms);
+  for (let left = ms; left > 0; left -= GLANCE_MS) {
+    await sleep(GLANCE_MS);
+    if ((await store.leases.list()).length === 0) return;
+  }
+}
 
 /** The XPs among these that wait for a watcher, with the blocked steps that wait for one of them. */
 function sendable(sheeps: readonly WantedSheep[], isOwed: (sheep: Sheep) => boolean): WantedSheep[] {
@@ -73,7 +84,7 @@ export async function* watch(
   const isOwed = (sheep: Sheep): boolean => isHeld(sheep) || (cutOff.has(sheep.sig) && sheep.state === "new");
   const hasWork = (): boolean => watched(now.flock).some((sheep) => isAwaited(sheep) || isOwed(sheep));
   for (let cost = 0; hasWork() && now.problems.length === 0 && !signal?.aborted; ) {
-    await rest(cost);
+    await rest(project, now.flock.evidence, cost);
     const began = performance.now();
     const flock = await lookAgain(project, request, now.flock);
     cost = flock.evidence.freshness.askedAt === now.flock.evidence.freshness.askedAt ? performance.now() - began : cost;

@@ -1,7 +1,7 @@
 // A program in a process group of its own may be missed by the scheduler's last SIGKILL, and run on beside its successor.
 import { type ChildProcess, spawn } from "node:child_process";
 import { uniqueToken } from "../base/files.js";
-import { TREE_VARIABLE } from "../base/processes.js";
+import { HAS_PROC, TREE_VARIABLE } from "../base/processes.js";
 
 /**
  * Each line lists the process groups that now run. If the input ends without "done", the runner was killed. The script
@@ -17,8 +17,8 @@ for _ in 1 2 3; do
   done
 done`;
 
-/** The end of a group is told this late at most, so that in a busy pack one line tells of the next start too. */
-const END_DELAY_MS = 50;
+/** A change is told this late at most, so that a busy pack writes few lines. */
+const DELAY_MS = 50;
 
 /** A shell beside the runner, which kills the runner's programs if the runner dies. Make it before they start. */
 export class OrphanGuard {
@@ -57,14 +57,20 @@ export class OrphanGuard {
     this.shell?.stdin?.write(`${[...this.groups].join(" ")}\n`);
   }
 
+  private tellSoon(): void {
+    this.delayed ??= setTimeout(() => this.tell(), DELAY_MS);
+  }
+
   add(group: number): void {
     this.groups.add(group);
-    this.tell();
+    // Until the shell knows the group, it finds the program by the token, which takes /proc.
+    if (HAS_PROC) this.tellSoon();
+    else this.tell();
   }
 
   /** The id of a group that has ended may be given to a stranger. */
   remove(group: number): void {
-    if (this.groups.delete(group)) this.delayed ??= setTimeout(() => this.tell(), END_DELAY_MS);
+    if (this.groups.delete(group)) this.tellSoon();
   }
 
   close(): void {

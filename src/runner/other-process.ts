@@ -1,5 +1,7 @@
 // The program is a process that the user started, in a debugger perhaps. The runner stands beside it.
+
 import fs from "node:fs";
+import { afterAwake } from "../base/awake.js";
 import { bestEffort } from "../base/files.js";
 import { identify, liveness, TREE_VARIABLE } from "../base/processes.js";
 import type { AttemptFiles } from "../store/attempt-files.js";
@@ -69,7 +71,7 @@ export async function runOtherProcess(job: JobContext, other: OtherProcess): Pro
     bestEffort(() => fs.writeFileSync(files.stopPath, ""));
     if (kind === "terminate") return end();
     program.warn(spec.warning.signal);
-    setTimeout(end, spec.warning.seconds * 1000 * SHARE_OF_LEAD).unref();
+    afterAwake(spec.warning.seconds * 1000 * SHARE_OF_LEAD, end);
   });
 
   const { died, stop } = watchForDeath(other.pid);

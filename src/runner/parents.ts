@@ -1,5 +1,7 @@
 // Decides whether a job may start, or is blocked by a step above it or by `maxFailures`.
+
 import { hostname } from "node:os";
+import { AwakeClock } from "../base/awake.js";
 import { sleep } from "../base/processes.js";
 import { count } from "../base/text.js";
 import type { AttemptFiles } from "../store/attempt-files.js";
@@ -12,6 +14,7 @@ import type { JobContext } from "./rank.js";
 
 /** NFS can take this long to show what another node wrote. */
 const LAG_MS = 60_000;
+const LOOK_MS = 1000;
 
 /** How a job begins: it runs, or it is blocked. */
 export type FirstReport = Pick<Report, "state" | "reason" | "parents" | "isTripped">;
@@ -57,15 +60,15 @@ export async function tripOf({ batches }: Store, { tally }: Spec): Promise<Repor
 /** Schedulers forget old jobs, or do not tell success from failure, so a job looks at its parents itself. */
 export async function checkParents({ xp, spec, signals, waitForRetry }: JobContext): Promise<FirstReport> {
   if (!spec.parents?.length) return { state: "running" };
-  const deadline = Date.now() + LAG_MS;
+  const clock = new AwakeClock(LOOK_MS);
   const parents: Record<string, string> = {};
   for (const sig of spec.parents) {
     let progress = await progressOf(xp.sibling(sig));
     // A newer job has taken the place of the one that was waited for. This attempt gives way to one that waits again.
     const isReplaced = progress.state === "unfinished" && (progress.submittedAt ?? 0) > spec.job.submittedAt;
     if (isReplaced && (await waitForRetry?.())) return { state: "void" };
-    while (progress.mayLag && Date.now() < deadline && !signals.received) {
-      await sleep(1000);
+    while (progress.mayLag && clock.now() < LAG_MS && !signals.received) {
+      await sleep(LOOK_MS);
       progress = await progressOf(xp.sibling(sig));
     }
     if (progress.state !== "completed") return { state: "blocked", reason: `by ${sig}, ${progress.state}` };

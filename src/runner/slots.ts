@@ -1,6 +1,6 @@
 // Divides a pack's job among the XPs that run side by side.
 
-import type { JobHost, StopCause } from "../schedulers/host.js";
+import type { JobHost, Rank, StopCause } from "../schedulers/host.js";
 import { ranksOn } from "../schedulers/layout.js";
 import { ranksOnOneNode } from "../schedulers/one-node.js";
 import type { Pack } from "../store/batches.js";
@@ -21,6 +21,18 @@ function devicesOf({ gpus }: Pack, host: JobHost): string[] {
   return named && (count > 0 || host.signalsTasks) ? named : Array.from({ length: count }, (_, index) => String(index));
 }
 
+/** A port that was found free this recently is given to the slot's next XP too. */
+const SAME_PORT_MS = 100;
+
+function ranksOfSlot(worldSize: number): () => Promise<Rank[]> {
+  let last: { at: number; ranks: Promise<Rank[]> } | undefined;
+  return () => {
+    const at = performance.now();
+    if (!last || at - last.at > SAME_PORT_MS) last = { at, ranks: ranksOnOneNode(worldSize) };
+    return last.ranks;
+  };
+}
+
 export function slotsOf(pack: Pack, job: JobHost, signals: Signals, machineCpus: number): Slot[] {
   const { parallel } = pack;
   const devices = devicesOf(pack, job);
@@ -38,6 +50,7 @@ export function slotsOf(pack: Pack, job: JobHost, signals: Signals, machineCpus:
     const first = each > 0 ? slot * each : slot % Math.max(1, devices.length);
     const own = devices.slice(first, first + Math.max(1, each));
     const worldSize = ranksOn(own.length, pack);
+    const ranks = ranksOfSlot(worldSize);
     const host: JobHost = {
       id: job.id,
       node: job.node,
@@ -50,7 +63,7 @@ export function slotsOf(pack: Pack, job: JobHost, signals: Signals, machineCpus:
       get signalsTasks() {
         return job.signalsTasks && signals.received === "terminate";
       },
-      tasks: async () => ({ ranks: await ranksOnOneNode(worldSize) }),
+      tasks: async () => ({ ranks: await ranks() }),
       stopCause,
       // The pack asks once, for all its XPs.
       requeue: async () => undefined,
