@@ -13,6 +13,8 @@ import { applyUpkeep } from "./upkeep.js";
 
 const TICK_MS = 300;
 const GLANCE_MS = 50;
+/** Looks are this many times as far apart as one takes, so that watching leaves the cores to local jobs. */
+const REST = 30;
 /** Tries to send held XPs are this far apart at least, and at most when no job of ours has made room. */
 const SOONEST_MS = 3000;
 const LATEST_MS = 60_000;
@@ -29,7 +31,7 @@ export async function lookAgain(project: Workspace, scope: Scope, before: Flock,
 
 /** A look that takes long is followed by a longer rest. On the local queue, that ends as the last running job does. */
 async function rest({ store }: Workspace, { leases, freshness }: Evidence, lastLookMs: number): Promise<void> {
-  const ms = Math.min(3000, Math.max(TICK_MS, 5 * lastLookMs));
+  const ms = Math.min(3000, Math.max(TICK_MS, REST * lastLookMs));
   // Only the local queue asks for no pause, and its disk is seldom far away.
   if (freshness.pauseMs > 0 || leases.length === 0) return sleep(ms);
   for (let left = ms; left > 0; left -= GLANCE_MS) {
