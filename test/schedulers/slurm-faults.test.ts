@@ -42,6 +42,19 @@ describe.concurrent("what clusters do", () => {
     expect(project.read(`${folder}/saves`)).toBe("saved\n");
   });
 
+  test("a search that nobody watches outlasts a controller that is down", {}, async (project, cluster) => {
+    const search = 'search({ space: { seed: { int: [1, 9] } }, minimize: "loss", trials: 2, parallel: 1 })';
+    await project.define().grid("g", `launcher.bind({ wait: true }).${search};`).json("grid g");
+    await project.hasStarted(1);
+    await cluster.control("stop", "slurmctld");
+    project.write("go");
+    await until(async () => /Slurm cannot be reached/.test((await project.json("status")).grids[0].searches[0].reason));
+    await cluster.up();
+    await project.hasStarted(2);
+    await until(async () => (await project.json("status")).grids[0].searches[0].state === "over");
+    expect(project.starts()).toHaveLength(2);
+  });
+
   test("with the controller down the table is stale, and nothing changes", {}, async (project, cluster) => {
     project.define().grid("g", "launcher({ wait: true, seed: 1 }); launcher({ wait: true, seed: 2 });");
     await project.ok("grid g --no_monitoring");
