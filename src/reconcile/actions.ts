@@ -27,7 +27,7 @@ export type Action =
       origin: Attempt["origin"];
       healing: Healing | undefined;
       inFull: boolean;
-      /** It takes the place of a job that could not submit it, and so runs what that job ran. */
+      /** Set for a retry or a successor that its job could not submit. The new job runs what that one ran. */
       carriesOn: boolean;
     };
 

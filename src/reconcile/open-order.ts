@@ -18,7 +18,7 @@ export interface OpenOrder {
 
 export const ownShell = (store: Store): Shell => store.shells.create(submitterEnvironment());
 
-/** It saves the code, and throws if that cannot be done. */
+/** Saves the code, and throws if that cannot be done. */
 export async function todaysOrder(
   project: Workspace,
   request: { gitSave?: boolean | "snapshot" | undefined; say: (message: string) => void },

@@ -80,7 +80,7 @@ export const isDue = (condition: Condition): boolean =>
 export const isHeld = (sheep: Sheep): boolean =>
   sheep.state === "new" && ["held", "side run", "retry"].includes(sheep.cause);
 
-/** It ran to its end, even if its outputs have been purged since. A purge takes an XP's files, and not its result. */
+/** Whether the XP ran to its end. A purge of its outputs takes its files, and not its result. */
 export const hasCompleted = (sheep: Sheep): boolean =>
   sheep.state === "completed" || sheep.latest?.purged !== undefined;
 

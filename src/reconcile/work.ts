@@ -23,7 +23,7 @@ export interface Work {
   readonly code: Code;
   /** The XP as the project that gave this work defines it. */
   readonly xp?: Experiment;
-  /** These take room, so each job's are made only as it is submitted. */
+  /** The details take room, so each job's are made only as it is submitted. */
   details(options: { readsHistory: boolean }): Details;
 }
 

@@ -16,7 +16,7 @@ export interface Submission {
   logFolder: string;
   /** Jobs of this scheduler and site that must end first. The runner checks that they succeeded. */
   after: readonly JobRef[];
-  /** Those of the shell that ordered the jobs. The default is this process's own. They may hold secrets. */
+  /** The variables of the shell that ordered the jobs, secrets included. The default is this process's own. */
   variables?: Variables | undefined;
 }
 

@@ -135,7 +135,7 @@ export class Searches {
     return readText(this.path(name, "stuck"));
   }
 
-  /** It needs no lock, since the try may have failed before it had one. */
+  /** Takes no lock, since the try may have failed before it had one. */
   setStuck(name: string, why: string | undefined): Promise<void> {
     const path = this.path(name, "stuck");
     return why === undefined ? disk.remove(path) : disk.replace(path, why);

@@ -1,5 +1,5 @@
 // The variables of the shells that commands were typed in, for the jobs that are submitted later on their behalf.
-// They may hold secrets, so each file is its owner's alone.
+// Variables may hold secrets, so each file is its owner's alone.
 import { isRecord } from "../base/collections.js";
 import * as disk from "../base/disk.js";
 import { listFolder, PRIVATE, stateText, uniqueToken } from "../base/files.js";

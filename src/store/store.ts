@@ -152,7 +152,7 @@ export class Store {
     return grids.flatMap((grid) => Array.from(this.searches(grid).names(), (name) => ({ grid, name })));
   }
 
-  /** Those that may still add trials. Finding them takes one call. */
+  /** The searches that may still add trials. Finding them takes one call. */
   openSearches(): SearchName[] {
     return openSearchesIn(this.own("searches"));
   }

@@ -114,6 +114,17 @@ describe("an order", () => {
     expect(lab.starts.at(-1)).toMatchObject({ ema: "1", code: "v2" });
   });
 
+  test("takes a new file for a move of the working tree, and gives it to no winner", async ({ lab, project }) => {
+    project.write("conf/config.yaml", "defaults: [{model: small}]\nx: 0.5").write("conf/model/small.yaml", "width: 1");
+    lab.define(`${SNAPSHOT}, config: "conf/config.yaml"`).commit();
+    await project.grid("g", `launcher.${searchOf()};`).json("grid g");
+    project.write("conf/model/big.yaml", "width: 9");
+    expect((await project.ok("grid g --json")).stderr).toContain("has moved on (conf/model/big.yaml)");
+    await lab.finish();
+    const { stderr } = await project.grid("g", WITH_WINNER.replace("seed: 1", 'model: "big"')).dora("grid g");
+    expect([stderr, lab.starts.length]).toEqual([expect.stringContaining("does not take it"), 4]);
+  });
+
   test("passes from a search to the one that a watcher starts from its winner", async ({ lab, project }) => {
     const fine =
       'winner.search({ name: "fine", space: { seed: { int: [1, 3] } }, minimize: "loss", trials: 3, parallel: 1 })';

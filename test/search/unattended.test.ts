@@ -96,6 +96,14 @@ describe("a search with nobody watching", () => {
     expect(await lab.standing()).toMatchObject({ ...OVER, done: 2 });
   });
 
+  test("goes on past a finished trial whose record is damaged", async ({ lab, project }) => {
+    lab.isHeld = () => lab.starts.length > 2;
+    await project.grid("g", `launcher.${searchOf("trials: 6, parallel: 2")};`).json("grid g");
+    await lab.hasStarted(4);
+    project.write(`outputs/xps/${lab.starts[0].sig}/.dora/xp.json`, "{");
+    expect(await lab.finish()).toHaveLength(6);
+  });
+
   test("goes on after a program was killed", async ({ lab, project }) => {
     lab.fateOf = () => (lab.starts.length === 1 ? "SIGKILL" : 0);
     await project.grid("g", SEARCH).json("grid g");

@@ -19,7 +19,7 @@ export interface ProcessOptions {
   parent?: Process;
   /** The scheduler's job that it belongs to. */
   job?: unknown;
-  /** It is killed in the place of making this many changes to files. */
+  /** The number of the change to a file that the process is killed in the place of. */
   killAt?: number;
 }
 

@@ -105,12 +105,15 @@ export class SearchChanges {
   /** Call it before the lock is taken. Importing saved Python code can keep a process busy for minutes. */
   async openKeptOrders(): Promise<void> {
     const { store } = this.project;
-    const unrun = [...searchesBehind(this.grid.wanted)].filter(([sig]) => store.xp(sig).attempts().length === 0);
+    const { wanted } = this.grid;
+    const behind = searchesBehind(wanted);
+    const followers = wanted.filter(({ xp }) => behind.has(xp.sig) && !xp.place?.search);
+    const unrun = followers.filter(({ xp }) => store.xp(xp.sig).attempts().length === 0);
     for (const [name, order] of this.findKeptOrders()) {
       const record = this.grid.searching?.records.find(({ definition }) => definition.name === name);
       const mayAdd = record && !record.isHalted && trialsIn(record).length < record.definition.trials;
       // A failure matters only if something is due, and is then thrown again.
-      if (mayAdd || unrun.some(([, search]) => search === name)) await this.opener.open(order).catch(() => {});
+      if (mayAdd || unrun.some(({ xp }) => behind.get(xp.sig) === name)) await this.opener.open(order).catch(() => {});
     }
   }
 

@@ -27,7 +27,7 @@ function endingOf(sheep: Sheep, score: number | undefined, rules: Rules, now: nu
 }
 
 interface EndingOptions {
-  /** Those of the pass that follows, which may send trials again. */
+  /** The rules of the pass that follows, which may send trials again. */
   rules?: Rules | undefined;
   /** Read only the metrics of trials that have no score yet. */
   keepsScores?: boolean;

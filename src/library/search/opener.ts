@@ -1,6 +1,6 @@
 // Turns a stored order into a project, code and variables that jobs can be submitted from.
 
-import { dirname, relative } from "node:path";
+import { dirname } from "node:path";
 import { DoraError } from "../../base/errors.js";
 import { storesAlike } from "../../base/files.js";
 import { shortList } from "../../base/text.js";
@@ -12,7 +12,7 @@ import { type OpenOrder, ownShell } from "../../reconcile/open-order.js";
 import { Schedulers } from "../../schedulers/registry.js";
 import { xpIfValid } from "../../search/trials.js";
 import { inTree } from "../../snapshot/code.js";
-import { editedSince } from "../../snapshot/moved-on.js";
+import { editedSince, isEdited } from "../../snapshot/moved-on.js";
 import { trueTree } from "../../snapshot/true-tree.js";
 import type { Clone } from "../../store/attempts.js";
 import type { Code, Order } from "../../store/orders.js";
@@ -100,10 +100,8 @@ export class Opener {
     const saved = await load(clone).catch(asValue);
     if (saved instanceof Workspace && hasWholeConfig(order, saved)) return saved;
     // The project may read a file that git ignores. The working tree has it, and will do if it gives the same XPs.
-    const tree = await load().catch(asValue);
-    const projectFile = relative(clone.original, order.origin.file);
-    const isUsable = tree instanceof Workspace && !(await editedSince(tree, clone)).includes(projectFile);
-    if (isUsable && (saved instanceof DoraError || hasWholeConfig(order, tree))) return tree;
+    const tree = isEdited(order.origin.file, clone) ? undefined : await load().catch(asValue);
+    if (tree instanceof Workspace && (saved instanceof DoraError || hasWholeConfig(order, tree))) return tree;
     if (saved instanceof DoraError) throw saved;
     return saved;
   }

@@ -19,7 +19,7 @@ export function sampleOf({ project, scheduler }: OpenOrder, definition: SearchDe
   return { sig: xp.sig, record, program: project.programName(xp) };
 }
 
-/** It lacks only its shell, which is not stored until the command is accepted. */
+/** The order lacks only its shell, which is not stored until the command is accepted. */
 export async function newOrder(today: OpenOrder, definition: SearchDefinition): Promise<Order> {
   const { project, code, scheduler } = today;
   const settings = {

@@ -13,7 +13,7 @@ import { isInFlight, withEndings } from "./endings.js";
 import { findsFor } from "./finds.js";
 
 export interface StepOptions {
-  /** Those of the pass that follows, which may send trials again. */
+  /** The rules of the pass that follows, which may send trials again. */
   rules?: Rules | undefined;
   /** Look through the whole project for evidence. A job leaves that to commands. */
   looksAround: boolean;

@@ -1,20 +1,21 @@
-// Keeps a search going from its order alone. It only adds: it cancels nothing, and reads no grid file.
+// Keeps a search going from its order alone. A top-up only adds: it cancels nothing, and reads no grid file.
 
 import { ifRefused } from "../../base/disk.js";
-import { DoraError } from "../../base/errors.js";
+import { codeOf, DoraError, messageOf } from "../../base/errors.js";
 import { storesAlike } from "../../base/files.js";
 import { LockLostError } from "../../base/lock.js";
 import type { Workspace } from "../../project/workspace.js";
 import { isClosed } from "../../reconcile/evidence.js";
-import { judgeAttempt } from "../../reconcile/judge.js";
+import { judge } from "../../reconcile/judge.js";
 import { observeFiles } from "../../reconcile/observe.js";
 import type { OpenOrder } from "../../reconcile/open-order.js";
 import { type LockedPass, type Say, withLock } from "../../reconcile/pass.js";
 import { type Reconciled, runPass } from "../../reconcile/reconcile.js";
-import { isDue, isStale, jobId, type Sheep } from "../../reconcile/sheep.js";
+import { isDue, isStale, jobId, type Sheep, sheepOf } from "../../reconcile/sheep.js";
 import { todaysRecord, trialsIn, wantedTrials } from "../../search/trials.js";
 import type { SearchName, SearchRecord } from "../../store/searches.js";
 import type { Store } from "../../store/store.js";
+import { isInFlight } from "./endings.js";
 import type { Opener } from "./opener.js";
 import { type StoredSearch, storedSearch } from "./orders.js";
 import { step } from "./step.js";
@@ -60,14 +61,13 @@ export async function hasMissedAnEnd(
 ): Promise<boolean> {
   const own = new Set(submitted);
   const sigs = trialsIn(record).flatMap(({ sig, ending }) => (ending || own.has(sig) ? [] : sig));
-  const { xps } = await observeFiles(store, sigs);
-  return sigs.some((sig) => {
-    const { latest } = xps.get(sig) ?? {};
-    return latest && isClosed(latest) && !isDue(judgeAttempt(latest));
-  });
+  const flock = judge([], await observeFiles(store, sigs));
+  return sigs
+    .map((sig) => sheepOf(flock, sig))
+    .some((sheep) => sheep.latest && isClosed(sheep.latest) && !isInFlight(sheep));
 }
 
-/** It is due, or the scheduler has yet to confirm that it got a job. */
+/** Whether a trial is due, or the scheduler has yet to confirm that it got a job. */
 const needsSending = (sheep: Sheep | undefined): boolean => !sheep || isDue(sheep) || (isStale(sheep) && !jobId(sheep));
 
 async function addTrials(
@@ -115,8 +115,8 @@ export async function topUp(name: SearchName, surroundings: { opener: Opener; sa
   const { submitted, problems, outage } = await addFromOrder(surroundings, name, (pass, open, search) =>
     addTrials(pass, open, name.grid, search),
   ).catch((error: unknown): Added => {
-    if (!(error instanceof DoraError)) throw error;
-    return { submitted: [], problems: [error.message] };
+    if (!(error instanceof DoraError) && codeOf(error) === undefined) throw error;
+    return { submitted: [], problems: [messageOf(error)] };
   });
   const why = problems.join("\n") || outage;
   const searches = surroundings.opener.store.searches(name.grid);
@@ -125,7 +125,7 @@ export async function topUp(name: SearchName, surroundings: { opener: Opener; sa
   return { submitted, problems: problems.length > 0 ? [failure] : [], outage };
 }
 
-/** Those of `names` that have one of these XPs as a trial. A damaged record is left for its own grid to report. */
+/** The searches among `names` that have one of these XPs as a trial. A damaged record is left for its own grid to report. */
 export function searchesWith(
   store: Store,
   names: readonly SearchName[],
