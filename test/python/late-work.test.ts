@@ -1,14 +1,5 @@
-import { describe, expect, vi } from "vitest";
-import { explore } from "../../src/grid/evaluate.js";
-import { PythonGrid } from "../../src/library/python/grid.js";
-import { loadWorkspace } from "../../src/project/load.js";
+import { describe, expect } from "vitest";
 import { test } from "../support/project.js";
-
-// The source would look for the built package beside itself.
-vi.mock("../../src/base/package-files.js", async (original) => ({
-  ...(await original()),
-  packageFile: (path) => new URL(`../../${path}`, import.meta.url).pathname,
-}));
 
 const HEAD = `import _thread, asyncio, multiprocessing, queue, threading, time
 from concurrent.futures import ThreadPoolExecutor
@@ -123,17 +114,19 @@ threading.Timer(0.2, int).start()`;
   });
 });
 
-test("a PythonGrid that is driven again reads no file again, and a new one does", async ({ project }) => {
+test("a watcher takes its winners from the Python files that it began with", async ({ project }) => {
   const write = (seed) =>
-    project
-      .write("grids/_seeds.py", `SEED = ${seed}`)
-      .write("grids/g.py", `from ._seeds import SEED\ndef explorer(launcher): launcher(seed=SEED, epochs=${seed})`);
-  const workspace = await loadWorkspace(write(5).define().folder);
-  const file = project.path("grids/g.py");
-  const argvOf = async (grid) => (await explore(workspace, grid, { name: "g", file }, () => {})).wanted[0].xp.argv;
-  const first = new PythonGrid(workspace, "g", file);
-  expect(await argvOf(first)).toEqual(["seed=5", "epochs=5"]);
-  write(6);
-  expect(await argvOf(new PythonGrid(workspace, "g", file))).toContain("epochs=6");
-  expect(await argvOf(first)).toEqual(["seed=5", "epochs=5"]);
+    project.write("grids/_seeds.py", `SEED = ${seed}`).write(
+      "grids/g.py",
+      `from ._seeds import SEED
+def explorer(launcher):
+    search = launcher.bind(wait=True).search({"lr": {"choice": [0.5]}}, minimize="loss", trials=1)
+    for winner in search.best(1): winner(seed=SEED, epochs=${seed})`,
+    );
+  const watcher = write(5).define().ok("grid g");
+  await project.hasStarted(1);
+  write(6).write("go");
+  expect((await watcher).stdout).toMatch(/seed=5 epochs=5|epochs=5 seed=5/);
+  expect(project.starts()).toHaveLength(2);
+  expect((await project.json("grid g --dry_run")).xps[1].argv.join(" ")).toContain("seed=6 epochs=6");
 });

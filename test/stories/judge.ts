@@ -16,7 +16,8 @@ export interface Typed {
 
 export type Answer = "accepted" | "refused" | "unclear";
 
-const definitionOf = ({ grid: { search, resources } }: Typed) => search && { search, resources };
+const definitionOf = ({ grid: { search, resources } }: Typed) =>
+  search && { search, resources: { pack: undefined, ...resources } };
 const cancels = ({ flags }: Typed): boolean => flags.includes("-C");
 const hasPattern = ({ flags }: Typed): boolean => /^\d/.test(flags);
 const acts = (typed: Typed): boolean => typed.flags !== "" && !cancels(typed);
