@@ -34,6 +34,8 @@ export interface AskedSearch {
   definition: SearchDefinition;
   /** How many XPs the grid had asked for before it. */
   row: number;
+  /** The name of the search from whose winner it starts. */
+  winnerOf?: string | undefined;
   /** What `best()` was answered from, if it was called. */
   usedRanking?: readonly (readonly string[])[];
 }
@@ -158,14 +160,14 @@ export class Herd {
     );
   }
 
-  addSearch(definition: SearchDefinition): AskedSearch {
+  addSearch(definition: SearchDefinition, winnerOf: string | undefined): AskedSearch {
     if (this.phase !== "open")
       throw new DoraError("search() was called after the explorer had returned. Add the missing await.");
     if (this.searches.some((other) => other.definition.name === definition.name))
       throw new DoraError(
         `This grid has a search named "${definition.name}" already. Give this one a name of its own, as in name: "fine".`,
       );
-    const asked = { definition, row: this.wanted.size };
+    const asked = { definition, row: this.wanted.size, winnerOf };
     this.searches.push(asked);
     return asked;
   }

@@ -33,7 +33,7 @@ export function openSearch(
     contest: settings.contest,
   };
   cornerXps(project, definition);
-  const asked = herd.addSearch(definition);
+  const asked = herd.addSearch(definition, settings.winnerOf);
   const stored = project.store.searches(herd.grid.name).read(definition.name);
   const best = (n: unknown = 1): (readonly string[])[] => {
     if (!Number.isSafeInteger(n) || Number(n) < 0)

@@ -29,8 +29,8 @@ export interface OpenGrid extends ShownGrid {
   searching?: Searching | undefined;
   /** Imports its file anew and runs it, with these answers from its searches. */
   runAgain(rankings: Rankings): Promise<OpenGrid>;
-  /** Calls the explorer that was imported, whatever has become of its file since. */
-  exploreAgain(): Promise<OpenGrid>;
+  /** Calls the explorer that was imported, whatever has become of its file since. `project` defines its XPs. */
+  exploreAgain(project: Workspace): Promise<OpenGrid>;
 }
 
 function checkTable(table: unknown): Pick<OpenGrid, "table" | "leaves"> {
@@ -149,7 +149,8 @@ async function evaluateAndSelect(project: Workspace, source: GridSource, options
   const grid = {
     ...evaluated,
     runAgain: (rankings: Rankings) => openGrid(project, source, { ...options, rankings }),
-    exploreAgain: () => openGrid(project, source, { ...options, rankings: undefined, imported }),
+    exploreAgain: (other: Workspace) =>
+      openGrid(other, typeof source === "string" ? name : source, { ...options, rankings: undefined, imported }),
   };
   const selection = select(project, { name, wanted: grid.wanted }, patterns, say);
   if (patterns.length > 0 && selection.rows.length === 0 && !isDeleted) {

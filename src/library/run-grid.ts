@@ -85,11 +85,11 @@ async function* laterRounds(
   project: Workspace,
   first: Round,
   request: Request,
-  signal: AbortSignal | undefined,
+  { signal, debug }: Pick<GridOptions, "signal" | "debug">,
 ): AsyncGenerator<Round> {
   const { grid } = first;
   const follow = grid.searching && (await import("./search/follow.js"));
-  if (follow && !grid.selects) return yield* follow.followSearches(project, first, request, signal);
+  if (follow && !grid.selects && !debug) return yield* follow.followSearches(project, first, request, signal);
   const asked = follow?.watchersRequest(request, grid, follow.watchersOpener(project)) ?? request;
   const watched = (flock: Flock) => grid.rows.flatMap((row) => flock.wanted[row] ?? []);
   for await (const result of watch(project, asked, first.result, { watched, signal })) yield { grid, result };
@@ -152,7 +152,7 @@ export async function driveGrid(
     const every = 60_000 * (options.interval ?? (display?.isLive ? 0 : PIPE_INTERVAL_MINUTES));
     if (view.shown.some(isActive)) display?.show(frame());
     let shownAt = Date.now();
-    for await (const round of laterRounds(project, { grid, result }, request, options.signal)) {
+    for await (const round of laterRounds(project, { grid, result }, request, options)) {
       if (round.grid !== grid) view = new GridView(project, round.grid, round.result.flock, trim);
       ({ grid, result } = round);
       view.flock = result.flock;

@@ -3,6 +3,8 @@
 import { ifRefused, sideBySide } from "../base/disk.js";
 import { uniqueToken } from "../base/files.js";
 import type { JobRef } from "../base/job-ref.js";
+import { withVariables } from "../base/variables.js";
+import { withSecrets } from "../config/secrets.js";
 import { layoutOf } from "../schedulers/layout.js";
 import { type Resources, warningOf } from "../schedulers/resources.js";
 import type { Receipt, Scheduler, Submission } from "../schedulers/scheduler.js";
@@ -121,10 +123,13 @@ export async function sendBatch(
     submittedAt: job.submittedAt,
   });
   await store.batches.write(job.name, batchWith([]), { durable: true });
-  const submission = submissionOf(store, to, { name: job.name, resources: jobResources(asked, healing), cwd });
+  const variables = to.shell?.variables;
+  const setup = asked.setup && { setup: withVariables(variables, () => withSecrets(asked.setup ?? [])) };
+  const resources = { ...jobResources(asked, healing), ...setup };
+  const submission = submissionOf(store, to, { name: job.name, resources, cwd });
   const count = indexAt(members.length - 1) + 1;
   to.confirmLock();
-  const receipts = await to.scheduler.submit({ ...submission, count, after, variables: to.shell?.variables });
+  const receipts = await to.scheduler.submit({ ...submission, count, after, variables });
 
   const sent = await sideBySide([...members.entries()], async ([position, { sig, latest }]) => {
     const receipt = receipts[indexAt(position)];

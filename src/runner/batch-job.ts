@@ -96,7 +96,7 @@ export async function runBatchJob(args: readonly string[], arrangements: Arrange
   if (await job.host.postpone?.()) return 1;
   const { status, report } = await runXp(store, job, arrangements);
   // Whoever cancelled a trial by hand may be about to cancel the rest.
-  const wasKilled = report?.state === "killed" && !job.signals.received;
+  const wasKilled = report?.state === "killed" && job.signals.received !== "terminate";
   const isOver = report?.state === "completed" || report?.state === "failed" || report?.stoppedAt !== undefined;
   if (isOver || wasKilled) await afterXps(store, [job], arrangements);
   return job.host.exitStatus?.(status) ?? status;

@@ -83,7 +83,13 @@ async function runMembers(
 }
 
 /** Sends the job back to the queue for the members that are left, or says in their reports why it cannot go. */
-async function carryOn(store: Store, left: readonly Member[], host: JobHost, signals: Signals): Promise<void> {
+async function carryOn(
+  store: Store,
+  left: readonly Member[],
+  host: JobHost,
+  signals: Signals,
+  whenDone: () => Promise<void>,
+): Promise<void> {
   const report = (change: Report): Promise<unknown> =>
     sideBySide(left, async ({ sig, attempt }) => {
       const files = store.xp(sig).attempt(attempt);
@@ -99,6 +105,7 @@ async function carryOn(store: Store, left: readonly Member[], host: JobHost, sig
   } catch (error) {
     console.error(`dora: ${messageOf(error)}`);
     await report({ state: "killed", failure: "other", reason: "its pack could not be requeued" });
+    await whenDone();
   }
 }
 
@@ -121,6 +128,6 @@ export async function runPack(
   process.setMaxListeners(0);
   await whenStarted();
   const left = await runMembers(members, { pack, host, signals }, runMember);
-  await (left.length > 0 ? carryOn(store, left, host, signals) : whenDone());
+  await (left.length > 0 ? carryOn(store, left, host, signals, whenDone) : whenDone());
   return left.length > 0 ? 1 : 0;
 }

@@ -1,10 +1,12 @@
 // Runs one rank of the program, and reports how it ended.
+
 import type { ChildProcess } from "node:child_process";
 import fs from "node:fs";
 import { constants } from "node:os";
 import { afterAwake } from "../base/awake.js";
 import { codeOf, messageOf } from "../base/errors.js";
 import { bestEffort, readText, unlessDamaged } from "../base/files.js";
+import { withSecrets } from "../config/secrets.js";
 import type { JobHost, Rank } from "../schedulers/host.js";
 import type { AttemptFiles } from "../store/attempt-files.js";
 import type { RankReport, Spec } from "../store/attempts.js";
@@ -151,7 +153,7 @@ export class RankProcess {
     const { spec, host, signals, foreground, turn } = this.job;
     const never = (exit: Exit) => ({ exit: Promise.resolve(exit), closed: Promise.resolve() });
     if (signals.aborted) return never({ exitCode: null, signal: "SIGKILL" });
-    const [file = "", ...args] = [...spec.prefix, ...jobCommand(spec, this.job.files)];
+    const [file = "", ...args] = [...withSecrets(spec.prefix), ...jobCommand(spec, this.job.files)];
     const failure = (error: unknown): Exit => {
       const missing = fs.existsSync(spec.cwd) ? `there is no program "${file}"` : `the folder ${spec.cwd} is gone`;
       const cause = codeOf(error) === "ENOENT" ? missing : messageOf(error);

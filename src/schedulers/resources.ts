@@ -2,6 +2,7 @@ import { isRecord, isStringList, propertyOf } from "../base/collections.js";
 import { UsageError } from "../base/errors.js";
 import { signalNamed } from "../base/signal-names.js";
 import { camelCase, suggestOrList } from "../base/text.js";
+import { KnownSecrets } from "../config/secrets.js";
 import { BATCH_NAMES, type BatchName } from "./batch/names.js";
 
 import { isAutoRetry, isPack, type PackOptions, type RetryOptions } from "./unattended.js";
@@ -168,8 +169,8 @@ export function minutesOf(time: unknown): number | undefined {
   return minutesOf(Number(match[1] ?? 0) * 1440 + hours * 60 + minutes + seconds / 60);
 }
 
-/** Checks `changes` and applies them. Keys come out sorted, so that equal resources have equal JSON. */
-export function withResources(base: Resources, changes: unknown): Resources {
+/** Keys come out sorted, so that equal resources have equal JSON. */
+function merged(base: Resources, changes: unknown): Resources {
   if (!isRecord(changes)) throw new UsageError("Resources must be an object, such as { gpus: 8 }.");
   const result: Record<string, unknown> = { ...base };
   for (const [name, given] of Object.entries(changes)) {
@@ -187,9 +188,22 @@ export function withResources(base: Resources, changes: unknown): Resources {
   return sorted(result);
 }
 
+/**
+ * Checks `changes` and applies them. Resources are stored where others can read them, so a secret in `setup` or
+ * `prefix` gives way to its variable's name until a job needs it.
+ */
+export function withResources(base: Resources, changes: unknown): Resources {
+  const resources = merged(base, changes);
+  for (const key of ["setup", "prefix"] as const) {
+    const words = resources[key];
+    if (words && words !== base[key]) resources[key] = [...new KnownSecrets().concealAll(words)];
+  }
+  return resources;
+}
+
 /** Resources that were read from a file, in which JSON has made an unlimited time null. */
 export const storedResources = (stored: Record<string, unknown>): Resources =>
-  withResources({}, { ...stored, ...(stored.time === null && { time: 0 }) });
+  merged({}, { ...stored, ...(stored.time === null && { time: 0 }) });
 
 const withCamelCase = (object: object): object =>
   Object.fromEntries(Object.entries(object).map(([key, value]) => [camelCase(key), value]));

@@ -51,6 +51,13 @@ export interface OrderedSettings {
   interpreter?: string | undefined;
 }
 
+/** An XP of a search's space. There is one for each set of defaults in it, as the options of a config group have. */
+export interface Sample {
+  sig: string;
+  record: XpRecord;
+  program: string | undefined;
+}
+
 export interface Order {
   definition: SearchDefinition;
   /** The `dir` that it was left in. A copy of that folder must not run the original's code. */
@@ -60,9 +67,9 @@ export interface Order {
   settings: OrderedSettings;
   /** The id of the command's shell. The releases that stored no orders stored no shells. */
   shell?: string | undefined;
-  /** One XP of the search's space. A project that gives it another config or program is not the one that was ordered. */
-  sample: { sig: string; record: XpRecord; program: string | undefined };
+  /** A project that gives one of these another config or program is not the one that was ordered. */
+  samples: readonly Sample[];
 }
 
-export const isOrder = ({ definition, origin, code, settings, sample }: Record<string, unknown>): boolean =>
-  [definition, origin, code, settings, sample].every(isRecord);
+export const isOrder = ({ definition, origin, code, settings, samples }: Record<string, unknown>): boolean =>
+  [definition, origin, code, settings].every(isRecord) && Array.isArray(samples);

@@ -121,21 +121,22 @@ export function schedulerSuite(name, test) {
 
     test("runs set-up lines once on each trial of a search, and shows its variables to nobody", async ({ project }) => {
       const env = { DATA: "/data", HF_TOKEN: "hf_0123456789" };
-      project.write("run.sh", 'echo "$DATA $HF_TOKEN" >>seen; echo \'{"loss": 1}\' >>"$DORA_HISTORY"');
-      project.define('main: undefined, command: ["sh", "run.sh"], slurm: { setup: ["export DATA=$DATA/set"] }');
+      project.write("run.sh", 'echo "$DATA $HF_TOKEN $A $B" >>seen; echo \'{"loss": 1}\' >>"$DORA_HISTORY"');
+      const slurm = `{ setup: ["export DATA=$DATA/set", "export A=${env.HF_TOKEN}"], prefix: ["env", "B=${env.HF_TOKEN}"] }`;
+      project.define(`main: undefined, command: ["sh", "run.sh"], slurm: ${slurm}`);
       project.grid(
         "g",
         'launcher.search({ space: { seed: { int: [1, 9] } }, minimize: "loss", trials: 2, parallel: 1 });',
       );
       await project.json("grid g", { env });
-      // The watcher stands in where a job may not submit, and has none of those variables itself.
-      await project.ok("grid g");
-      expect(project.read("seen")).toBe("/data/set hf_0123456789\n".repeat(2));
-      const state = project.path("outputs/.dora");
+      // The watcher stands in where a job may not submit, from a shell with no DATA.
+      await project.ok("grid g", { env: { HF_TOKEN: env.HF_TOKEN } });
+      expect(project.read("seen")).toBe(`/data/set${" hf_0123456789".repeat(3)}\n`.repeat(2));
+      const state = project.path("outputs");
       const isOpen = (stat) => stat?.isFile() && (stat.mode & 0o044) !== 0;
       const files = fs
         .readdirSync(state, { recursive: true })
-        .filter((name) => /^(batches|searches|shells)/.test(name));
+        .filter((name) => /^(xps|.dora.(batches|searches|shells))/.test(name));
       const open = files.filter((name) => isOpen(fs.statSync(`${state}/${name}`, { throwIfNoEntry: false })));
       expect(open.filter((name) => project.read(`${state}/${name}`).includes(env.HF_TOKEN))).toEqual([]);
     });

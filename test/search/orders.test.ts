@@ -125,6 +125,55 @@ describe("an order", () => {
     expect([stderr, lab.starts.length]).toEqual([expect.stringContaining("does not take it"), 4]);
   });
 
+  test.for([
+    ["a resolver", 'config: "conf/config.yaml"'],
+    ["an `args` function", 'args: ({ x }) => [`--x=${x}`, `--data=${new URL("data", import.meta.url).pathname}`]'],
+  ])("gives each trial the project's own path where %s makes one", async ([, setting], { lab, project }) => {
+    project.write("conf/config.yaml", "x: 0.5\ndata: ${hydra:runtime.cwd}/data");
+    lab.define(`gitSave: true, ${setting}`).commit();
+    await project.grid("g", `launcher.${searchOf()};`).json("grid g");
+    expect(await lab.finish("data")).toEqual(Array(4).fill(project.path("data")));
+  });
+
+  test("without saved code, notices an edit to any option of a config group", async ({ lab, project }) => {
+    project.write("conf/config.yaml", "defaults: [{model: a}]\nx: 0.5");
+    for (const option of "abc") project.write(`conf/model/${option}.yaml`, `width: ${option}`);
+    lab.define('config: "conf/config.yaml"');
+    await project.grid("g", `launcher.${searchOf('space: { model: { choice: ["a", "b", "c"] } }')};`).json("grid g");
+    project.write("conf/model/c.yaml", "width: 999");
+    expect([(await lab.finish()).length, (await lab.standing()).reason]).toEqual([1, expect.stringContaining("999")]);
+  });
+
+  test("is kept under --no_git_save, which is said", async ({ lab, project }) => {
+    lab.define(SNAPSHOT).commit();
+    await project.grid("g", `launcher.${searchOf()};`).json("grid g");
+    expect((await project.ok("grid g --json --no_git_save")).stderr).toContain(
+      "from saved code, though gitSave is off",
+    );
+  });
+
+  const chained = (trials) =>
+    `for (const winner of launcher.${searchOf(`trials: ${trials}`)}.best(1))
+      winner.search({ name: "fine", space: { seed: { int: [1, 2] } }, minimize: "loss", trials: 2 });`;
+
+  test("passes to the search on its winner that a later command starts", async ({ lab, project }) => {
+    lab.define(SNAPSHOT).commit();
+    await project.grid("g", chained(2)).json("grid g");
+    await lab.finish();
+    lab.code("v2");
+    await project.json("grid g");
+    expect(await lab.finish("code")).toEqual(Array(4).fill("v1"));
+  });
+
+  test("moves the search on its winner to a new winner under a watcher", async ({ lab, project }) => {
+    lab.isHeld = () => false;
+    await project.grid("g", chained(1)).ok("grid g");
+    const { stderr } = await project.grid("g", chained(2)).ok("grid g");
+    const [first, second] = lab.starts.filter(({ seed }) => seed === "0").map(({ x }) => x);
+    expect(lab.starts.filter(({ seed }) => seed !== "0").map(({ x }) => x)).toEqual([first, first, second, second]);
+    expect(stderr).not.toContain("Another command");
+  });
+
   test("passes from a search to the one that a watcher starts from its winner", async ({ lab, project }) => {
     const fine =
       'winner.search({ name: "fine", space: { seed: { int: [1, 3] } }, minimize: "loss", trials: 3, parallel: 1 })';
@@ -251,6 +300,12 @@ describe("the variables of an order", () => {
     await project.json("grid g", { env: { DATA: "/data" } });
     expect(await lab.finish("data")).toEqual(Array(10).fill("/data"));
     expect(lab.starts.map(({ env }) => env.DATA)).toEqual(Array(10).fill("/data/set"));
+  });
+
+  test("need not hold a secret that a setup line sets by itself", async ({ lab, project }) => {
+    lab.define('slurm: { setup: ["export HF_TOKEN=hf_0123456789"] }');
+    await project.grid("g", `launcher.${searchOf()};`).json("grid g");
+    expect((await lab.finish("env")).map(({ HF_TOKEN }) => HF_TOKEN)).toEqual(Array(4).fill("hf_0123456789"));
   });
 
   test("are readable by their owner alone, and are not stored for a job that nothing can send again", async ({

@@ -104,6 +104,18 @@ describe("a search with nobody watching", () => {
     expect(await lab.finish()).toHaveLength(6);
   });
 
+  test.for(["", ".slurm({ pack: 2 })"])(
+    "goes on after an outage has cost launcher%s a requeue",
+    async (pack, { lab, project, world }) => {
+      await project.grid("g", `launcher${pack}.${searchOf()};`).json("grid g");
+      await lab.hasStarted(1);
+      world.cluster.goDownFor(5000);
+      lab.starts[0].job.runner.kill("SIGUSR2");
+      await world.pass(1000);
+      expect([(await lab.finish()).length, await lab.standing()]).toMatchObject([4, OVER]);
+    },
+  );
+
   test("goes on after a program was killed", async ({ lab, project }) => {
     lab.fateOf = () => (lab.starts.length === 1 ? "SIGKILL" : 0);
     await project.grid("g", SEARCH).json("grid g");

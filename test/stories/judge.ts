@@ -32,6 +32,7 @@ export class Judge {
   /** For each grid, the commands whose order may be in force. There are several while one runs, or after it was killed. */
   private readonly orders = new Map<string, (Typed | undefined)[]>();
   private readonly inForceAt = new Map<Job, Typed[]>();
+  private readonly forbidden = new Set<Job>();
   private readonly cancelledGrids = new Set<string>();
 
   constructor(private readonly drawn: Draw) {}
@@ -80,7 +81,8 @@ export class Judge {
   onSubmit(job: Job): void {
     const [name] = job.submission.resources.comment.split(" ");
     this.inForceAt.set(job, (this.orders.get(name) ?? []).filter(Boolean));
-    this.expect(!this.cancelledGrids.has(name), `a job was submitted after -C: ${job.id}`);
+    // A call on the scheduler that was under way may still land. Its job must then run nothing.
+    if (this.cancelledGrids.has(name)) this.forbidden.add(job);
   }
 
   /** The keys in which a start is not as an order, or an earlier start, has it. */
@@ -121,6 +123,7 @@ export class Judge {
     const before = this.starts.filter((other) => other.sig === sig);
     const earlier = before.at(-1);
     this.starts.push(start);
+    this.expect(!this.forbidden.has(start.job), `a job that was submitted after -C has run: ${start.job.id}`);
     this.expect(
       before.every(({ process }) => process.ending),
       `an XP ran twice at once: ${sig}`,

@@ -13,8 +13,9 @@ import type { SearchRecord } from "../../store/searches.js";
 import { searchCalled } from "../../view/grid-notes.js";
 import type { OpenGrid } from "../open-grid.js";
 import { searchesBehind } from "./followers.js";
-import { movesSince, type Opener } from "./opener.js";
-import { departuresFrom, listedSearches, newOrder, storedSearch } from "./orders.js";
+import { movesSince } from "./moves.js";
+import type { Opener } from "./opener.js";
+import { departuresFrom, listedSearches, newOrder, orderAfter, storedSearch } from "./orders.js";
 import type { Searching } from "./rows.js";
 import { step } from "./step.js";
 
@@ -143,25 +144,47 @@ export class SearchChanges {
     const order = this.kept.get(name);
     if (!order || this.told.has(name)) return;
     this.told.add(name);
-    const moves = await movesSince(order, this.project);
+    const moves = await movesSince(order, this.project, this.request);
     if (moves.length > 0)
       this.request.say(
         `${searchCalled(name)} goes on as it was ordered: ${moves.join(", and ")}. To order it anew, pass -U.`,
       );
   }
 
-  private async openKept(name: string, order: Order): Promise<OpenOrder> {
+  private async openKept<T>(name: string, order: Order, use: (open: OpenOrder) => T): Promise<T> {
     await this.tellOfMoves(name);
-    return this.opener.open(order).catch((error: unknown) => {
-      if (!(error instanceof DoraError)) throw error;
-      throw new DoraError(`Nothing was submitted or cancelled. ${error.message}\nPass -U to go on with today's code.`);
-    });
+    return this.opener
+      .open(order)
+      .then(use)
+      .catch((error: unknown) => {
+        if (!(error instanceof DoraError)) throw error;
+        throw new DoraError(
+          `Nothing was submitted or cancelled. ${error.message}\nPass -U to go on with today's code.`,
+        );
+      });
+  }
+
+  /** A search that starts from a winner follows that winner's order, until its user changes the search itself. */
+  private async inheritOrders(): Promise<Order[]> {
+    const inherited: Order[] = [];
+    for (const { definition, winnerOf = "" } of this.grid.searching?.asked ?? []) {
+      const parent = this.kept.get(winnerOf);
+      if (!parent || !this.suggests || this.kept.has(definition.name)) continue;
+      const { argv, contest } = definition;
+      const before = this.storedOrder(definition.name)?.definition;
+      if (before && !storesAlike({ ...before, argv, contest }, definition)) continue;
+      const order = await this.openKept(winnerOf, parent, (open) => orderAfter(parent, open, definition));
+      this.kept.set(definition.name, order);
+      inherited.push(order);
+    }
+    return inherited;
   }
 
   /** The fields that the searches add to the request of their pass. Throws if a new order cannot be made. */
   async forPass(wanted: readonly Wanted[]): Promise<Pick<Request, "searches" | "order" | "orderOf" | "onAccepted">> {
-    const { project, request, kept, definitions, suggests, replaced } = this;
     if (!this.grid.searching) return {};
+    const inherited = await this.inheritOrders();
+    const { project, request, kept, definitions, suggests, replaced } = this;
     const today = replaced.length > 0 ? await todaysOrder(project, request) : undefined;
     const orders = today ? await Promise.all(replaced.map((definition) => newOrder(today, definition))) : [];
     const behind = searchesBehind(wanted);
@@ -173,14 +196,14 @@ export class SearchChanges {
         const name = behind.get(xp.sig) ?? "";
         // A row that a flag runs again gets today's code.
         const order = hasRules(request.rules) ? undefined : kept.get(name);
-        return order && this.openKept(name, order);
+        return order && this.openKept(name, order, (open) => open);
       },
       onAccepted: async () => {
         const searches = project.store.searches(this.gridName);
         // An order that was found in the trials of an earlier release gets this command's variables.
         const adopted = suggests ? [...kept].flatMap(([name, order]) => (searches.order(name) ? [] : order)) : [];
         const shell = today?.shell ?? ownShell(project.store);
-        for (const order of [...orders, ...adopted])
+        for (const order of new Set([...orders, ...inherited, ...adopted]))
           await searches.writeOrder({ ...order, shell: order.shell ?? (await shell.keep()) });
         await this.keepRecords(replaced);
       },

@@ -68,7 +68,14 @@ async function addWhatIsDue(
     say("Another command has changed the search, so its new trials are not shown. Run this one again.");
     return { grid: { ...before, searching: undefined }, added, stamps };
   }
-  const grid = withRecords(project, before, searching);
+  const projects = new Map<string, Workspace>();
+  for (const { definition, isHalted } of searching.records) {
+    const { order } = storedSearch(project.store, { grid: watched.grid, name: definition.name }) ?? {};
+    // The top-up has reported an order that cannot be opened.
+    const open = order && !isHalted && (await opener.open(order).catch(() => undefined));
+    if (open) projects.set(definition.name, open.project);
+  }
+  const grid = withRecords(project, before, { ...searching, projects });
   const [name] = newlyAnswered(searching);
   if (name === undefined) return { grid, added, stamps };
   const follows = await submitWhatFollows(project, grid, { grid: watched.grid, name }, { opener, say });

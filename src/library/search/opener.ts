@@ -2,8 +2,6 @@
 
 import { dirname } from "node:path";
 import { DoraError } from "../../base/errors.js";
-import { storesAlike } from "../../base/files.js";
-import { shortList } from "../../base/text.js";
 import { numericJson } from "../../config/json.js";
 import { storedConfig } from "../../project/older-records.js";
 import { loadAsOrdered } from "../../project/ordered.js";
@@ -15,7 +13,7 @@ import { inTree } from "../../snapshot/code.js";
 import { editedSince, isEdited } from "../../snapshot/moved-on.js";
 import { trueTree } from "../../snapshot/true-tree.js";
 import type { Clone } from "../../store/attempts.js";
-import type { Code, Order } from "../../store/orders.js";
+import type { Code, Order, Sample } from "../../store/orders.js";
 import type { Shell } from "../../store/shells.js";
 import type { Store } from "../../store/store.js";
 import { wholeDifference } from "../../xp/drift.js";
@@ -40,11 +38,12 @@ function asValue(error: unknown): DoraError {
   throw error;
 }
 
-/** Whether the project gives the order's sample the same excluded keys too. */
-function hasWholeConfig({ sample }: Order, project: Workspace): boolean {
-  const [ordered, xp] = [storedConfig(sample.record), xpIfValid(project, sample.record.argv)];
-  return !!ordered && !!xp && wholeDifference(ordered, xp.resolved).length === 0;
-}
+/** Whether the project gives the order's samples the same excluded keys too. */
+const hasWholeConfig = ({ samples }: Order, project: Workspace): boolean =>
+  samples.every(({ record }) => {
+    const [ordered, xp] = [storedConfig(record), xpIfValid(project, record.argv)];
+    return !!ordered && !!xp && wholeDifference(ordered, xp.resolved).length === 0;
+  });
 
 /** A project that the caller has loaded already. A watcher's is not `isFresh`, and may read files that were edited since. */
 interface AtHand {
@@ -82,16 +81,14 @@ export class Opener {
   /** Spares a second import of a Python project where nothing at all has changed. */
   private async sameAtHand(order: Order): Promise<Workspace | undefined> {
     const { project, isFresh } = this.atHand ?? {};
-    const { code, sample, settings } = order;
+    const { code, samples, settings } = order;
     if (project?.folder !== order.origin.folder) return undefined;
     if (code.clone && (!isFresh || (await editedSince(project, code.clone)).length > 0)) return undefined;
-    const xp = xpIfValid(project, sample.record.argv);
-    const isSame =
-      xp &&
-      numericJson(xp.resolved.config) === sample.record.config &&
-      project.programName(xp) === sample.program &&
-      project.interpreter?.() === settings.interpreter;
-    return isSame ? project : undefined;
+    const isSame = ({ record, program }: Sample): boolean => {
+      const xp = xpIfValid(project, record.argv);
+      return !!xp && numericJson(xp.resolved.config) === record.config && project.programName(xp) === program;
+    };
+    return samples.every(isSame) && project.interpreter?.() === settings.interpreter ? project : undefined;
   }
 
   private async reloaded(order: Order, { clone }: Code, { variables }: Shell): Promise<Workspace> {
@@ -105,25 +102,4 @@ export class Opener {
     if (saved instanceof DoraError) throw saved;
     return saved;
   }
-}
-
-/** Ways in which today's project is no longer what a search that goes on was ordered with. */
-export async function movesSince(order: Order, project: Workspace): Promise<string[]> {
-  const { code, settings } = order;
-  const edited = code.clone ? await editedSince(project, code.clone) : [];
-  const { local } = settings;
-  const hasOtherQueue =
-    local && !storesAlike({ ...local, ...project.settings.local, gpus: undefined }, { ...local, gpus: undefined });
-  const hasOtherPython = settings.interpreter && settings.interpreter !== project.interpreter?.();
-  const saved = [code.commit?.slice(0, 10), code.snapshot].filter(Boolean).join("+");
-  return [
-    ...(edited.length > 0
-      ? [`on the code of ${saved}, though the working tree has moved on (${shortList(edited, 3)})`]
-      : []),
-    ...(project.folder === order.origin.folder ? [] : [`for the project in ${order.origin.folder}`]),
-    ...(!code.clone && project.settings.gitSave ? ["from the working tree, though the project sets gitSave"] : []),
-    ...(project.schedulers.choice().name === settings.scheduler ? [] : [`on the scheduler ${settings.scheduler}`]),
-    ...(hasOtherQueue ? ["with the earlier `local` settings"] : []),
-    ...(hasOtherPython ? [`with ${settings.interpreter}`] : []),
-  ];
 }

@@ -1,22 +1,35 @@
+import { groupBy } from "../../base/collections.js";
 import { DamagedFileError } from "../../base/files.js";
+import { numericJson } from "../../config/json.js";
 import { recordOf, revisit } from "../../project/stored.js";
 import { originOf, type Workspace } from "../../project/workspace.js";
 import { jobResources } from "../../reconcile/healing.js";
 import type { OpenOrder } from "../../reconcile/open-order.js";
 import { storedResources } from "../../schedulers/resources.js";
 import { cornerXps, trialsIn } from "../../search/trials.js";
-import type { Order, SearchDefinition } from "../../store/orders.js";
+import type { Order, Sample, SearchDefinition } from "../../store/orders.js";
 import type { SearchName, SearchRecord } from "../../store/searches.js";
 import type { Store } from "../../store/store.js";
 
 /** Throws if the search's trials could not be submitted. They may be due only later, when nobody is there to be told. */
-export function sampleOf({ project, scheduler }: OpenOrder, definition: SearchDefinition): Order["sample"] {
-  const [xp] = cornerXps(project, definition);
-  if (!xp) throw new Error("A space has no corner.");
-  project.program(xp);
+export function samplesOf({ project, scheduler }: OpenOrder, definition: SearchDefinition): Sample[] {
   scheduler.review(jobResources(storedResources(definition.resources), undefined));
-  const record = recordOf(xp, { parents: [], gridTags: undefined });
-  return { sig: xp.sig, record, program: project.programName(xp) };
+  const alike = groupBy(cornerXps(project, definition), ({ resolved }) =>
+    numericJson(resolved.choices ?? resolved.defaults),
+  );
+  return Array.from(alike.values(), ([xp]) => {
+    project.program(xp);
+    return {
+      sig: xp.sig,
+      record: recordOf(xp, { parents: [], gridTags: undefined }),
+      program: project.programName(xp),
+    };
+  });
+}
+
+/** The order of a search that starts from a winner of `parent`'s. `open` is that order's. */
+export function orderAfter(parent: Order, open: OpenOrder, definition: SearchDefinition): Order {
+  return { ...parent, definition, samples: samplesOf(open, definition) };
 }
 
 /** The order lacks only its shell, which is not stored until the command is accepted. */
@@ -34,7 +47,7 @@ export async function newOrder(today: OpenOrder, definition: SearchDefinition): 
     origin: originOf(project),
     code,
     settings,
-    sample: sampleOf(today, definition),
+    samples: samplesOf(today, definition),
   };
 }
 
@@ -58,7 +71,7 @@ function orderInTrials(store: Store, grid: string, search: SearchRecord): Order 
       code: { folder: cwd, projectFolder, clone, commit: attempt.commit, snapshot: attempt.snapshot },
       settings: { scheduler: attempt.job.scheduler, interpreter: isPython ? program.command[0] : undefined },
       shell: attempt.shell,
-      sample: { sig, record, program: attempt.program },
+      samples: [{ sig, record, program: attempt.program }],
     };
   }
   return undefined;
@@ -84,7 +97,11 @@ export function storedSearch(store: Store, { grid, name }: SearchName): StoredSe
 }
 
 /** How a project differs from the one that was ordered, in its defaults or its program. */
-export function departuresFrom({ sample }: Order, project: Workspace): string[] {
-  const { xp, drift } = revisit(project, { ...sample, argv: sample.record.argv });
-  return xp && project.programName(xp) !== sample.program ? ["it runs another program"] : drift;
+export function departuresFrom({ samples }: Order, project: Workspace): string[] {
+  project.prefetch(samples.map(({ record }) => record.argv));
+  const changes = samples.flatMap((sample) => {
+    const { xp, drift } = revisit(project, { ...sample, argv: sample.record.argv });
+    return xp && project.programName(xp) !== sample.program ? ["it runs another program"] : drift;
+  });
+  return [...new Set(changes)];
 }

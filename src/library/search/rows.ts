@@ -1,4 +1,5 @@
 // A grid's rows are the XPs that its file asks for, and the trials that its searches have recorded.
+import { DoraError } from "../../base/errors.js";
 import type { AskedSearch } from "../../grid/herd.js";
 import type { Workspace } from "../../project/workspace.js";
 import type { Wanted } from "../../reconcile/pass.js";
@@ -12,6 +13,8 @@ export interface Searching {
   own: readonly Wanted[];
   asked: readonly AskedSearch[];
   records: readonly SearchRecord[];
+  /** For a watcher, by the name of their search: the projects of the orders, which no edit reaches. */
+  projects?: ReadonlyMap<string, Workspace> | undefined;
 }
 
 export function openSearches(
@@ -25,7 +28,7 @@ export function openSearches(
 }
 
 /** Trials stand where the search was asked for. One that the grid also asks for by itself is as the grid says. */
-export function withTrials(project: Workspace, { grid, own, asked, records }: Searching): Wanted[] {
+export function withTrials(project: Workspace, { grid, own, asked, records, projects }: Searching): Wanted[] {
   const byHand = new Map(own.map((item) => [item.xp.sig, item]));
   const rows = new Map<string, Wanted>();
   const add = (items: readonly Wanted[]): void => {
@@ -34,7 +37,9 @@ export function withTrials(project: Workspace, { grid, own, asked, records }: Se
   for (const record of records) {
     const { name } = record.definition;
     add(own.slice(0, asked.find(({ definition }) => definition.name === name)?.row));
-    const trials = wantedTrials(project, grid, record.definition, trialsIn(record));
+    const trials = wantedTrials(projects?.get(name) ?? project, grid, record.definition, trialsIn(record));
+    if (trialsIn(record).some(({ sig }, at) => sig !== trials[at]?.xp.sig))
+      throw new DoraError("The project's defaults were edited while this command ran. Run it again.");
     for (const place of trials.flatMap(({ xp }) => byHand.get(xp.sig)?.xp.place ?? [])) place.search ??= name;
     add(trials);
   }

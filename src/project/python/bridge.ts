@@ -68,7 +68,9 @@ export class Bridge {
           env: {
             ...Object.fromEntries(inherited),
             ...pythonEnvironment(main.importRoot, main.clone),
-            DORA_PROJECT_FOLDER: main.folder,
+            DORA_PROJECT_FOLDER: main.clone
+              ? main.clone.original + main.folder.slice(main.clone.root.length)
+              : main.folder,
             PWD: main.folder,
           },
           stdio: [questions.read, answers.write, this.log],

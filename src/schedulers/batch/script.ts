@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { isRecord } from "../../base/collections.js";
 import { DoraError } from "../../base/errors.js";
-import { readState, replaceFile, stateText } from "../../base/files.js";
+import { PRIVATE, readState, replaceFile, stateText } from "../../base/files.js";
 import { shellLine, shellWord } from "../../base/text.js";
 import { warningOf } from "../resources.js";
 import type { Submission } from "../scheduler.js";
@@ -51,12 +51,14 @@ export function startLine({ logFolder }: Submission, first: number): string {
 
 export function writeJobFiles(dialect: Dialect, { variables, ...submission }: Submission): void {
   const pathOf = (name: string): string => join(submission.logFolder, name);
-  replaceFile(pathOf(FILES.environment), exportLines(portableEnvironment(variables)), { mode: 0o600 });
-  replaceFile(pathOf(FILES.script), jobScript(dialect, submission));
+  replaceFile(pathOf(FILES.environment), exportLines(portableEnvironment(variables)), PRIVATE);
+  // A `setup` line may hold a secret.
+  const access = submission.resources.setup?.length ? PRIVATE : {};
+  replaceFile(pathOf(FILES.script), jobScript(dialect, submission), access);
   // JSON has no Infinity.
   const { time } = submission.resources;
   const resources = { ...submission.resources, ...(time === Number.POSITIVE_INFINITY && { time: 0 }) };
-  replaceFile(pathOf(FILES.submission), stateText({ ...submission, resources }));
+  replaceFile(pathOf(FILES.submission), stateText({ ...submission, resources }), access);
 }
 
 export function readSubmission(logFolder: string): Submission {
