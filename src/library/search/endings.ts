@@ -18,7 +18,8 @@ function isAboutToRun(sheep: Sheep, { clear, replaceDone, retry }: Rules): boole
 function endingOf(sheep: Sheep, score: number | undefined, rules: Rules, now: number): Trial["ending"] {
   if (isAboutToRun(sheep, rules)) return undefined;
   // The job that is asking may be this trial's own. The scheduler explains a kill only once that job has ended.
-  if (sheep.latest?.report?.state === "killed" && ["running", "unknown"].includes(sheep.state)) return "in doubt";
+  const { report, status } = sheep.latest ?? {};
+  if (report?.state === "killed" && mayRun(sheep) && status?.state !== "pending") return "in doubt";
   if (isInFlight(sheep)) return undefined;
   if (mayComeBack(sheep.latest, now)) return "in doubt";
   if (score !== undefined) return "scored";
