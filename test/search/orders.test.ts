@@ -215,6 +215,17 @@ describe("an order", () => {
     expect(await lab.finish("code")).toEqual(codes);
   });
 
+  test("that a pattern has reopened says why it has no trial", async ({ lab, project }) => {
+    await project.grid("g", `launcher.${searchOf("trials: 1")};`).json("grid g");
+    await lab.finish();
+    await project.grid("g", `launcher.${searchOf()};`).json("grid g 0");
+    expect(await lab.standing()).toMatchObject({
+      done: 1,
+      trials: 4,
+      message: expect.stringContaining("had a pattern"),
+    });
+  });
+
   test("does not follow a copy of its folder", async ({ lab, project }) => {
     await project.grid("g", `launcher.${searchOf()};`).json("grid g");
     const cwd = `${project.root}/copy`;

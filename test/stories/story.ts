@@ -110,12 +110,15 @@ export class Story {
     const conclude = this.judge.beginCommand(command, { name, flags, grid, tree, shell });
     await world.until(() => command.ending || printed.stdout.includes(`Grid ${name}`));
     await world.pass(1);
-    const isRefused = REFUSAL.test(printed.stderr) && command.ending?.exitCode > 0;
+    const isRefused =
+      REFUSAL.test(printed.stderr) && !printed.stderr.includes("so -C acts on") && command.ending?.exitCode > 0;
     const isClean = !command.ending || command.ending.exitCode === 0 || /has halted/.test(printed.stderr);
     const answer = isRefused ? "refused" : isClean ? "accepted" : "unclear";
     conclude(answer, printed.stderr);
     this.note(`dora ${line} in ${shell} is ${answer}: ${printed.stderr.trim()}`);
     command.onEnd(() => this.note(`the command of ${shell} ends: ${JSON.stringify(command.ending)} ${printed.stderr}`));
+    const isEdited = gridFile(name, grid) !== gridFile(name, this.drawn.grid);
+    if (flags === "0 --retry" && isEdited) this.excuses.add("a command with a pattern adds no trial");
     if (killAt || answer === "unclear") this.excuses.add("a command was cut short");
     return answer;
   }

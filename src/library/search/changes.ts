@@ -220,9 +220,14 @@ export class SearchChanges {
         if (!this.grid.selects) await halt(project, gridName, searches.read(name) ?? record);
         continue;
       }
-      if (this.suggests || replaced.includes(record.definition)) await searches.write(record);
       await searches.setCancelled(name, record.isHalted === true);
-      if (this.suggests) await searches.setStuck(name, undefined);
+      if (!this.suggests && !replaced.includes(record.definition)) continue;
+      await searches.write(record);
+      const hasNoJob = !this.suggests && trialsIn(record).every(({ ending }) => ending);
+      await searches.setStuck(
+        name,
+        hasNoJob ? "The command that changed it had a pattern, and so added no trial." : undefined,
+      );
     }
   }
 }
