@@ -99,7 +99,8 @@ export class Judge {
     const own = typed && acts(typed) ? [typed] : [];
     const asOrdered = (some: Typed[]) => some.map(({ tree, shell }) => ({ ...tree, shell }));
     const isRetry = start.isRetry && earlier && !this.mayRepeat.has(sig);
-    const wasUpdated = isRetry && [...this.typedIn.values()].some(({ flags }) => flags === "-U");
+    // A retry that is still held back takes the order of a later command that acts on its XP.
+    const wasUpdated = isRetry && [...this.typedIn.values()].some(({ flags }) => /-U|--retry/.test(flags));
     const allowed = [
       ...(isRetry ? [earlier] : []),
       ...asOrdered(own),
