@@ -28,6 +28,7 @@ async function twoLaptops({ project, skip }, { setup = [], onLoad = "", wait = f
   const files = (laptop, main) => ({
     [main]: mainOf(laptop),
     "grids/g.ts": `export const explorer = (launcher) => launcher({ grid: "${laptop}", wait: ${wait} });`,
+    "grids/h.ts": `export const explorer = (launcher) => launcher({ grid: "${laptop}" });`,
     "dora.config.ts": `import fs from "node:fs";
       ${laptop === "A" ? onLoad : ""}
       export default { config: { project: "${laptop}", grid: "none", wait: false }, main: "${main}", remotes: ${remotes} };`,
@@ -88,8 +89,9 @@ describe.concurrent("while another laptop sends its code", () => {
     const { a, b, ran } = await twoLaptops({ project, skip }, { setup: ["sleep 2"] });
     await a("status").child;
     project.write("note", "makes A send again");
-    const ends = await Promise.all([a("grid g").child, b("grid g --dry_run --json").child, b("launch").child]);
-    expect(ends).toMatchObject([{ exitCode: 0 }, { exitCode: 0 }, { exitCode: 0 }]);
+    // Once A has stored grid g, B's defaults would rightly be refused for that grid.
+    const ends = await Promise.all([a("grid g").child, b("grid h --dry_run --json").child, b("launch").child]);
+    for (const { exitCode, stderr } of ends) expect(exitCode, stderr).toBe(0);
     expect(JSON.parse(ends[1].stdout).xps[0].argv).toContain("grid=B");
     expect((await ran()).split("\n").sort()).toEqual(["", "A A A", "B B none"]);
   });
