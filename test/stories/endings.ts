@@ -82,7 +82,10 @@ export async function checkAtRest(story: Story): Promise<void> {
 export async function checkMended(story: Story): Promise<void> {
   const { project, judge } = story;
   const answer = await story.mend();
-  const { xps, searches = [], submitted } = await project.json(`grid ${story.name} --dry_run`);
+  // Trials fail at random, so the search may have halted again, which makes the command fail.
+  const { exitCode, stdout, stderr } = await project.dora(`grid --json ${story.name} --dry_run`);
+  judge.expect(exitCode === 0 || stderr.includes("The search has halted"), `a dry run failed: ${stderr}`);
+  const { xps, searches = [], submitted } = JSON.parse(stdout);
   story.note(`mended: ${JSON.stringify({ searches, submitted, xps: xps.map((xp) => [xp.sig, xp.state, xp.reason]) })}`);
   judge.expect(answer === "accepted", `the mending command failed: ${answer}`);
   judge.expect(submitted.length === 0, `a watcher left work undone: ${submitted.length} XPs`);

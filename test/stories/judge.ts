@@ -102,7 +102,7 @@ export class Judge {
     // A retry that is still held back takes the order of a later command that acts on its XP.
     const wasUpdated = isRetry && [...this.typedIn.values()].some(({ flags }) => /-U|--retry/.test(flags));
     const allowed = [
-      ...(isRetry ? [earlier] : []),
+      ...(start.isRetry && earlier ? [earlier] : []),
       ...asOrdered(own),
       ...asOrdered(!isRetry || wasUpdated ? orders : []),
     ];

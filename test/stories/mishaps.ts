@@ -27,8 +27,10 @@ const excused = (excuse: string, deed: (story: Story) => void) => (story: Story)
 export const MISHAPS = {
   async cancel(story: Story) {
     const { project, world } = story;
-    const { logFolder } = pick(story, world.cluster.queued)?.submission ?? {};
+    const { logFolder, resources } = pick(story, world.cluster.queued)?.submission ?? {};
     const { sig } = (logFolder && pick(story, JSON.parse(project.read(`${logFolder}/batch.json`)).members)) ?? {};
+    // A packed program can end well before its runner sees the mark. The XP is cancelled all the same.
+    if (sig && resources.pack) story.judge.mayRepeat.add(sig);
     if (world.cluster.isDown) story.excuses.add("a cancel during an outage");
     return sig && (await project.dora(`cancel ${sig}`, { env: { SHELL_NAME: "other" } })).stderr;
   },
