@@ -98,11 +98,12 @@ export class Judge {
     const orders = role === "plain" ? [...this.typedIn.values()] : this.inForceAt.get(job);
     const own = typed && acts(typed) ? [typed] : [];
     const asOrdered = (some: Typed[]) => some.map(({ tree, shell }) => ({ ...tree, shell }));
-    const isRetry = start.isRetry && earlier && !this.mayRepeat.has(sig);
+    const mayBeRetry = start.isRetry && earlier;
+    const isRetry = mayBeRetry && !this.mayRepeat.has(sig);
     // A retry that is still held back takes the order of a later command that acts on its XP.
     const wasUpdated = isRetry && [...this.typedIn.values()].some(({ flags }) => /-U|--retry/.test(flags));
     const allowed = [
-      ...(start.isRetry && earlier ? [earlier] : []),
+      ...(mayBeRetry ? [earlier] : []),
       ...asOrdered(own),
       ...asOrdered(!isRetry || wasUpdated ? orders : []),
     ];
