@@ -23,7 +23,7 @@ export default defineConfig(({ mode }) => ({
     hookTimeout: 180_000,
     // A new process for each file would load the same libraries a hundred times.
     isolate: false,
-    // This is how a pretend process of test/world dies.
+    // A pretend process of test/world dies by throwing Killed.
     onUnhandledError: ({ name }) => name !== "Killed",
     restoreMocks: true,
     sequence: { sequencer: LongestFirst },

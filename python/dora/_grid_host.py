@@ -34,7 +34,7 @@ class GridHost:
         self._explorer = explorer
         # What the explorer raised.
         self.failure: BaseException | None = None
-        # These go by the number that the Node process gives each grid that it opens.
+        # Explorers and tables are kept under the number that the Node process gives each grid that it opens.
         self._explorers: dict[int, Explorer] = {}
         self._tables: dict[int, Table] = {}
         self._plot: tuple[HiPlotExplorer, str] | None = None

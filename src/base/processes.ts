@@ -136,7 +136,7 @@ const FEW_PROCESSES = 128;
  * handed out in order, so only those after its own need a look. False if that proves nothing.
  */
 export function hasLeftNothing(pid: number, token: string): boolean {
-  // One of them may fork and end before it is looked at, so this goes on until no id is new.
+  // A new process may fork and end before it is looked at, so the loop goes on until no id is new.
   for (let seen = pid; ; ) {
     const last = Number(readProc("sys/kernel/ns_last_pid"));
     if (last === seen) return true;

@@ -4,7 +4,7 @@ import { groupBy } from "../base/collections.js";
 import { sideBySide } from "../base/disk.js";
 import { messageOf } from "../base/errors.js";
 import { sleep } from "../base/processes.js";
-import { isOutOfRoom } from "../base/room.js";
+import { ifFull } from "../base/room.js";
 import { count } from "../base/text.js";
 import type { ActionOf } from "./actions.js";
 import { type Evidence, isClosed, isQueued, isUnanswered, jobIdOf } from "./evidence.js";
@@ -16,10 +16,8 @@ import type { LockedPass, Scope } from "./pass.js";
 export async function cancelJobs(pass: LockedPass, actions: readonly ActionOf<"cancel">[]): Promise<void> {
   await sideBySide(actions, async ({ sheep: { latest }, cause }) => {
     pass.confirmLock();
-    await latest?.files.update({ ...latest.attempt, cancelled: cause }).catch((error: unknown) => {
-      // The scheduler's own word on the job will have to do.
-      if (!isOutOfRoom(error)) throw error;
-    });
+    // On a full disk, the scheduler's own word on the job will have to do.
+    await latest?.files.update({ ...latest.attempt, cancelled: cause }).catch(ifFull);
   });
   const open = actions.flatMap(({ sheep: { sig, latest } }) => (latest && !isClosed(latest) ? { sig, latest } : []));
   const packed = open.filter(({ latest }) => latest.attempt.job.slot !== undefined);

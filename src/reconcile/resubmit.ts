@@ -49,7 +49,7 @@ async function resubmit(
     lock.confirm();
     if (!(await xp.addAttempt(files.number, contents, { isNew: false }))) return false;
     if (spec.tally) await store.batches.tally(spec.tally.name).add("batch", job.name);
-    // This job's own variables have been through the `setup` lines already.
+    // The stored variables are used, since the running job's own have been through the `setup` lines already.
     const shell = await store.shells.read(attempt.shell);
     const to = {
       scheduler,

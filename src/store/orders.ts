@@ -10,7 +10,7 @@ export interface SearchDefinition {
   name: string;
   /** The arguments that every trial starts with. */
   argv: readonly string[];
-  /** This and each point are JSON text, since JSON.parse would lose floats. */
+  /** The space and each of its points are JSON text, since JSON.parse would lose floats. */
   space: string;
   goal: Goal;
   trials: number;

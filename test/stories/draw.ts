@@ -38,7 +38,7 @@ export interface Draw {
   nodes: number;
   grid: Grid;
   events: Event[];
-  /** Its user puts all right at the end, and runs the grid once more. */
+  /** Whether the story ends with a user who mends the project, and runs the grid once more. */
   isMended: boolean;
 }
 

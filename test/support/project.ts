@@ -79,7 +79,7 @@ export class TestProject {
     };
   }
 
-  /** These two go by the clock that the project's jobs have, which in a world is not the system's. */
+  /** `until` and `sleep` go by the clock that the project's jobs have, which in a world is not the system's. */
   until(probe, options = {}) {
     return until(probe, options);
   }

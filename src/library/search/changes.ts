@@ -3,7 +3,7 @@
 import fs from "node:fs";
 import { DoraError } from "../../base/errors.js";
 import { storesAlike } from "../../base/files.js";
-import { isOutOfRoom } from "../../base/room.js";
+import { ifFull } from "../../base/room.js";
 import type { Workspace } from "../../project/workspace.js";
 import { type OpenOrder, ownShell, todaysOrder } from "../../reconcile/open-order.js";
 import { hasRules, type LockedPass, type Request, type Wanted } from "../../reconcile/pass.js";
@@ -18,10 +18,6 @@ import type { Opener } from "./opener.js";
 import { departuresFrom, listedSearches, newOrder, orderAfter, storedSearch } from "./orders.js";
 import type { Searching } from "./rows.js";
 import { step } from "./step.js";
-
-function ifFull(error: unknown): void {
-  if (!isOutOfRoom(error)) throw error;
-}
 
 /** A trial that never got a job must not get one at the next pass. */
 function halted({ store }: Workspace, record: SearchRecord): SearchRecord {

@@ -43,7 +43,7 @@ export async function addFromOrder(
       const now = storedSearch(opener.store, name);
       return isGoing(now) && storesAlike(now.order, seen.order) ? add(pass, open, now) : undefined;
     }).catch((error: unknown) => {
-      // This process was suspended for so long that another took the lock. What it had read is out of date.
+      // Another process took the lock during a long suspension, so the search must be read again.
       if (!(error instanceof LockLostError)) throw error;
     });
     if (added) return added;
